@@ -1,0 +1,70 @@
+"""Limits, and the checks that every kind of input shares."""
+
+import reprlib
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+MAX_REGIONS = 1_000_000
+HIGH_VALENCE = 12
+
+
+def is_integer(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def counted(count: int, singular: str, plural: str) -> str:
+    return f"{count:,} {singular if count == 1 else plural}"
+
+
+def check_size(regions: int) -> None:
+    if regions > MAX_REGIONS:
+        raise InputError(
+            f"The surface needs at least {regions:,} regions and the limit is {MAX_REGIONS:,}. "
+            "Use a coarser surface with a larger N."
+        )
+
+
+def check_connected(component: np.ndarray, name: Callable[[int], str]) -> None:
+    if component.any():
+        raise InputError(
+            f"The surface has {component.max() + 1:,} components, not connected to each other: the first "
+            f"piece apart from {name(0)} holds {name(int(np.argmax(component > 0)))}. "
+            "Give one component at a time."
+        )
+
+
+def check_valences(valence: np.ndarray, name: Callable[[int], str]) -> None:
+    """Refuse sharp vertices and warn of crowded ones. Valence 0 marks a vertex that is not in use."""
+    low = np.flatnonzero((valence > 0) & (valence < 3))
+    if low.size:
+        raise InputError(
+            f"{counted(low.size, 'vertex has', 'vertices have')} a valence below 3; the first is "
+            f"{name(low[0])}, with valence {valence[low[0]]}. At least three corners must meet at every "
+            "vertex: remove it or join the pieces around it differently."
+        )
+    if valence.max() > HIGH_VALENCE:
+        warnings.warn(
+            f"{counted(np.sum(valence > HIGH_VALENCE), 'vertex has', 'vertices have')} a valence above "
+            f"{HIGH_VALENCE}; the highest is {valence.max()}, at {name(int(valence.argmax()))}. "
+            "The regions there are strongly sheared and need a larger N.",
+            stacklevel=4,
+        )
+
+
+def as_points(values: Any, what: str, width: int, count: int | None = None) -> np.ndarray:
+    """A fresh array of finite floats, shaped (count, width)."""
+    try:
+        points = np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        points = np.empty(0)
+    if points.shape[1:] != (width,) or count not in (None, len(points)) or not np.isfinite(points).all():
+        raise InputError(
+            f"{what} must be {count or 'a list of'} rows of {width} finite numbers, "
+            f"not {reprlib.repr(values)}."
+        )
+    return points

@@ -1,0 +1,69 @@
+"""The JSON gluing file."""
+
+import json
+import re
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .checks import check_size, is_integer
+from .square import FACES, TRANSITION
+
+FORMAT_VERSION = 1
+
+# Each pattern also matches whole strings, so that what is inside them is left alone.
+_STRING = r'("(?:[^"\\\n]|\\.)*"?)'
+_COMMENT = re.compile(_STRING + r"|(?://|#).*|/\*(?s:.*?)(?:\*/|\Z)")
+_TRAILING_COMMA = re.compile(_STRING + r"|,(?=\s*[\]}])")
+
+
+def parse(text: str) -> dict[str, Any]:
+    """The file's fields, by lower-case name."""
+    check_size(text.count('"face_a"') // 4)
+    try:
+        document = _loads(text)
+    except RecursionError:
+        raise InputError("The JSON is nested too deeply. A gluing file needs only five levels.") from None
+    except ValueError as error:
+        raise InputError(f"The JSON is malformed or truncated ({error}). Correct it there.") from None
+    fields = {key.strip().lower(): v for key, v in document.items()} if isinstance(document, dict) else {}
+    version = fields.get("format_version", 1)
+    if not is_integer(version) or version < 1:
+        raise InputError(f'"format_version" must be a whole number from 1 up, not {reprlib.repr(version)}.')
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"The gluing file has format version {version}, newer than version {FORMAT_VERSION}, "
+            "which this release reads. Upgrade dedalus_multicube."
+        )
+    if "gluings" not in fields:
+        raise InputError('"gluings" is missing. A gluing file is a JSON object like {"gluings": [...]}.')
+    return fields
+
+
+def write(partner: np.ndarray, flipped: np.ndarray, **fields: Any) -> str:
+    """A gluing file with one gluing a line. Fields that are None are left out."""
+    lines = [
+        f'  "{key}": {json.dumps(value, default=np.ndarray.tolist)},\n'
+        for key, value in {"format_version": FORMAT_VERSION, **fields}.items()
+        if value is not None
+    ]
+    once = np.flatnonzero(np.arange(len(partner)) < partner)
+    matrices = TRANSITION.tolist()
+    gluings = ",\n".join(
+        f'    {{"a": {a // 4}, "face_a": "{FACES[a % 4]}", "b": {b // 4}, "face_b": "{FACES[b % 4]}", '
+        f'"C": {matrices[a % 4][b % 4][flip]}}}'
+        for a, b, flip in zip(once.tolist(), partner[once].tolist(), flipped[once].tolist())
+    )
+    return "{\n" + "".join(lines) + '  "gluings": [\n' + gluings + "\n  ]\n}\n"
+
+
+def _loads(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError:
+        # Tables are typed by hand. Blank out comments and trailing commas, keeping line and column numbers.
+        for pattern in (_COMMENT, _TRAILING_COMMA):
+            text = pattern.sub(lambda match: match[1] or re.sub(".", " ", match[0]), text)
+        return json.loads(text)

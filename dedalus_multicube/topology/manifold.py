@@ -1,0 +1,164 @@
+"""The Manifold class."""
+
+import os
+import reprlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from . import connectivity, gluing_file, quads, refinement
+from .checks import as_points, check_size
+from .gluings import from_list, from_permutations
+from .mesh import Mesh
+
+
+class Manifold:
+    """A closed, connected surface made of unit squares, called regions, glued face to face.
+
+    Each gluing is `(a, face_a, b, face_b)`, optionally followed by `reversed` or the matrix `C`, or a dict
+    with those keys. Without either it is the one of the two possible gluings that is no reflection.
+    `centers` places the regions in flat pictures, and `genus` is checked if it is given.
+
+    Attributes:
+        regions: the number of regions.
+        neighbour, neighbour_face: what each face meets, indexed [region, face] with faces in the
+            order -x, +x, -y, +y.
+        reversed: whether the tangent coordinates on the two sides of a face run opposite ways.
+        corner_vertex: the vertex at each corner, indexed [region, x side, y side].
+        vertex_valence: the number of corners at each vertex.
+        valences: how many vertices have each valence.
+        genus: the number of handles, or of cross-caps if the surface is not orientable.
+        orientation: -1 for the regions to mirror so that no reflection remains, else +1; None if there is
+            no such choice. With positions, +1 means that d/dx cross d/dy points outward.
+        positions: each vertex's place in space, or None.
+        from_mesh: whether the surface comes from a polygon mesh.
+    """
+
+    def __init__(
+        self,
+        gluings: Iterable[Any],
+        name: str | None = None,
+        centers: ArrayLike | None = None,
+        genus: int | None = None,
+    ) -> None:
+        if not isinstance(name, str | None):
+            raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
+        self._assemble(*from_list(gluings))
+        self.name = name
+        self.centers = None if centers is None else as_points(centers, "centers", 2, self.regions)
+        if genus is not None and not (np.isscalar(genus) and genus == self.genus):
+            raise InputError(
+                f"genus is given as {reprlib.repr(genus)}, but the gluings make "
+                f"{'an ' if self.orientable else 'a non-'}orientable surface of genus {self.genus} (Euler "
+                f"characteristic {self.euler_characteristic}). Correct the gluings or the genus."
+            )
+
+    @classmethod
+    def from_faces(cls, faces: Iterable[Iterable[int]], vertices: ArrayLike | None = None) -> "Manifold":
+        """The surface of a polygon mesh, whose faces list indices from 0 into `vertices`.
+
+        If all faces are quads each is a region; otherwise each face is split into a region per corner.
+        """
+        return cls._from_mesh(Mesh.from_faces(faces, vertices))
+
+    @classmethod
+    def from_permutations(cls, right: Iterable[int], up: Iterable[int]) -> "Manifold":
+        """The square-tiled surface where square a has right[a] to its right and up[a] above it."""
+        return cls._from_table(*from_permutations(right, up))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Manifold":
+        """The surface that the text of a gluing file describes."""
+        fields = gluing_file.parse(text)
+        manifold = cls(fields["gluings"], fields.get("name"), fields.get("centers"), fields.get("genus"))
+        manifold.from_mesh = fields.get("from_mesh") is True
+        if fields.get("positions") is not None:
+            manifold._place(as_points(fields["positions"], "positions", 3, len(manifold.vertex_valence)))
+        return manifold
+
+    def to_json(self) -> str:
+        """The text of a gluing file from which `from_json` restores every attribute."""
+        return gluing_file.write(
+            *self._table(),
+            name=self.name,
+            genus=self.genus,
+            from_mesh=self.from_mesh or None,
+            centers=self.centers,
+            positions=self.positions,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the gluing file."""
+        if Path(path).suffix.lower() not in ("", ".json"):
+            raise InputError(f"Cannot save {path}: a gluing file is JSON, so end its name in .json.")
+        try:
+            Path(path).write_text(self.to_json(), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"Cannot save {path}: {error.strerror}.") from None
+
+    def refine(self) -> "Manifold":
+        """The same surface with region a split into 4*a + 2*(x side) + (y side), all with a's axes."""
+        check_size(4 * self.regions)
+        fine = self._from_table(*refinement.refine_table(*self._table()))
+        fine.name, fine.from_mesh = self.name and f"{self.name}_refined", self.from_mesh
+        if self.centers is not None:
+            fine.centers = refinement.refine_centers(self.centers)
+        if self.positions is not None:
+            positions = np.empty((len(fine.vertex_valence), 3))
+            positions[fine.corner_vertex] = refinement.refine_patches(self.positions[self.corner_vertex])
+            fine._place(positions)
+        return fine
+
+    def same_gluing(self, other: "Manifold") -> bool:
+        """Whether both have the same faces glued in the same way, region by region."""
+        return all(map(np.array_equal, self._table(), other._table()))
+
+    def __repr__(self) -> str:
+        kind = "orientable" if self.orientable else "non-orientable"
+        return f"<Manifold {self.name or '(unnamed)'}: regions={self.regions}, genus={self.genus}, {kind}>"
+
+    @classmethod
+    def _from_mesh(cls, mesh: Mesh) -> "Manifold":
+        partner, flipped, positions = quads.glue(mesh)
+        manifold = cls._from_table(partner, flipped)
+        manifold.from_mesh = True
+        if positions is not None:
+            manifold._place(positions)
+        return manifold
+
+    @classmethod
+    def _from_table(cls, partner: np.ndarray, flipped: np.ndarray) -> "Manifold":
+        """The surface of a table that is known to be valid."""
+        manifold = cls.__new__(cls)
+        manifold._assemble(partner, flipped)
+        manifold.name = manifold.centers = None
+        return manifold
+
+    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+        return (4 * self.neighbour + self.neighbour_face).ravel(), self.reversed.ravel()
+
+    def _assemble(self, partner: np.ndarray, flipped: np.ndarray) -> None:
+        self.regions = len(partner) // 4
+        self.neighbour, self.neighbour_face = np.divmod(partner.reshape(-1, 4), 4)
+        self.reversed = flipped.reshape(-1, 4)
+        self.corner_vertex = connectivity.vertices(partner, flipped).reshape(-1, 2, 2)
+        self.vertex_valence = np.bincount(self.corner_vertex.ravel())
+        self.valences = {int(k): int(n) for k, n in zip(*np.unique(self.vertex_valence, return_counts=True))}
+        self.euler_characteristic = len(self.vertex_valence) - self.regions
+        self.orientation = connectivity.orientation(partner, flipped)
+        self.orientable = self.orientation is not None
+        self.genus = (2 - self.euler_characteristic) // (2 if self.orientable else 1)
+        self.positions: np.ndarray | None = None
+        self.from_mesh = False
+
+    def _place(self, positions: np.ndarray) -> None:
+        self.positions = positions
+        if self.orientation is not None:
+            # Outward normals enclose a positive volume.
+            patches = (positions - positions.mean(axis=0))[self.corner_vertex]
+            if np.einsum("a,aX,aijX->", self.orientation, quads.vector_areas(patches), patches) < 0:
+                self.orientation = -self.orientation
