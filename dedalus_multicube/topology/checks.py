@@ -3,7 +3,7 @@
 import reprlib
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 
@@ -17,8 +17,8 @@ def is_integer(value: object) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 
-def counted(count: int, singular: str, plural: str) -> str:
-    return f"{count:,} {singular if count == 1 else plural}"
+def counted(count: SupportsInt, singular: str, plural: str) -> str:
+    return f"{int(count):,} {singular if count == 1 else plural}"
 
 
 def check_size(regions: int) -> None:

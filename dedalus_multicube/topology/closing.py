@@ -36,7 +36,7 @@ def closed(mesh: Mesh) -> tuple[Mesh, np.ndarray]:
         raise InputError(
             f"The mesh has a boundary: {counted(np.sum(faces == 1), 'edge lies', 'edges lie')} in only one "
             f"face; the first is {mesh.edge_name(int(np.argmax(faces[edge] == 1)))}. "
-            "The surface must be closed: fill its holes."
+            "The surface must be closed: fill its holes, or check that its file is not truncated."
         )
     return mesh, edge
 

@@ -1,14 +1,20 @@
 """Read a surface from a file, by its extension."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import InputError
+from . import format_gmsh, format_obj, format_off, format_ply, format_stl, format_vtk, format_vtu
 from .files import decode, read_bytes
 from .manifold import Manifold
-from .mesh import Mesh
 
-_READERS: dict[str, Callable[[bytes], Mesh]] = {}
+_READERS = {
+    ".obj": format_obj.read,
+    ".off": format_off.read,
+    ".ply": format_ply.read,
+    ".stl": format_stl.read,
+    ".msh": format_gmsh.read,
+    ".vtk": format_vtk.read,
+}
 
 
 def read_surface(path: Path) -> Manifold:
@@ -24,8 +30,11 @@ def _read(path: Path) -> Manifold:
     suffix, data = path.suffix.lower(), read_bytes(path)
     if suffix in _READERS:
         return Manifold._from_mesh(_READERS[suffix](data))
-    if suffix in ("", ".json") or decode(data[:256]).lstrip().startswith("{"):
+    if suffix == ".vtu":
+        return Manifold._from_mesh(format_vtu.read(path))
+    if suffix == ".json" or decode(data[:256]).lstrip().startswith("{"):
         return Manifold.from_json(decode(data))
     raise InputError(
-        f'Unknown format "{path.suffix}". Use a gluing file (.json) or a mesh ({", ".join(_READERS)}).'
+        f'Unknown format "{path.suffix}". The extension must say what the file is: .json for gluings, '
+        f"or {', '.join(_READERS)} or .vtu for a mesh."
     )

@@ -38,7 +38,7 @@ def from_list(gluings: Any) -> tuple[np.ndarray, np.ndarray]:
 def from_permutations(right: Any, up: Any) -> tuple[np.ndarray, np.ndarray]:
     right, up = _permutation(right, "right"), _permutation(up, "up")
     if len(right) != len(up):
-        raise InputError(f"right has {len(right)} entries and up has {len(up)}. Give both one for each square.")
+        raise InputError(f"right has {len(right)} entries and up has {len(up)}. Give one for each square.")
     partner = 4 * np.stack([np.argsort(right), right, np.argsort(up), up], axis=1) + [1, 0, 3, 2]
     return _checked(partner.ravel(), np.zeros(partner.size, bool))
 
@@ -53,10 +53,10 @@ def _permutation(values: Any, name: str) -> np.ndarray:
     check_size(len(images))
     missing = set(range(len(images))).difference(images)
     if missing == {0} and len(images) in images:
-        raise InputError(f"{name} is numbered from 1, but squares are numbered from 0. Subtract 1 throughout.")
+        raise InputError(f"{name} is numbered from 1, but squares are numbered from 0. Subtract 1 from each.")
     if missing:
         raise InputError(
-            f"{name} is not a permutation: {min(missing)} is missing. List each of 0 to {len(images) - 1} once."
+            f"{name} is not a permutation: {min(missing)} is missing. List 0 to {len(images) - 1} once each."
         )
     return np.array(images, int)
 
@@ -75,7 +75,7 @@ def _row(gluing: Any) -> tuple[int, int, bool]:
             )
         gluing = [fields[key] for key in (*_REQUIRED, "c", "reversed") if key in fields]
     elif not isinstance(gluing, tuple | list) or len(gluing) not in (4, 5):
-        raise InputError(f"{reprlib.repr(gluing)} is not of the form (a, face_a, b, face_b[, reversed or C]).")
+        raise InputError(f"{reprlib.repr(gluing)} is not like (a, face_a, b, face_b[, reversed or C]).")
     a, b = _face(*gluing[:2]), _face(*gluing[2:4])
     if a == b:
         raise InputError(f"{face_name(a)} is glued to itself. Glue it to a different face.")

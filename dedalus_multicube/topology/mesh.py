@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,16 @@ class Mesh:
         for number, row in enumerate(rows):
             if not isinstance(row, Sequence) or not all(is_integer(v) and abs(v) < 2**62 for v in row):
                 raise InputError(f"Face {number} must be a list of vertex indices, not {reprlib.repr(row)}.")
-        corners = np.array([v for row in rows for v in row], int)
-        sizes = np.array([len(row) for row in rows], int)
         if vertices is not None:
-            return cls(as_points(vertices, "vertices", 3), corners, sizes)
-        labels, compact = np.unique(corners, return_inverse=True)
-        return cls(None, np.where(corners < 0, corners, compact), sizes, vertex_labels=labels)
+            return cls.from_lists(as_points(vertices, "vertices", 3), rows)
+        mesh = cls.from_lists([], rows)
+        labels, compact = np.unique(mesh.corners, return_inverse=True)
+        return cls(None, np.where(mesh.corners < 0, mesh.corners, compact), mesh.sizes, vertex_labels=labels)
+
+    @classmethod
+    def from_lists(cls, points: Any, faces: Sequence[Sequence[int]], **numbering: Any) -> "Mesh":
+        corners = np.fromiter(chain.from_iterable(faces), int)
+        return cls(np.reshape(points, (-1, 3)), corners, np.fromiter(map(len, faces), int), **numbering)
 
     @cached_property
     def face(self) -> np.ndarray:
