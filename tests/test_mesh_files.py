@@ -162,7 +162,7 @@ BAD = [
     ("msh", MSH.replace(b"2.2", b"4.0"), "Export version 4.1 or 2.2"),
     ("msh", MSH.replace(b"1 15 2", b"1 99 2"), "type 99 is not supported"),
     ("vtk", VTK.replace(b"POLYDATA", b"STRUCTURED_POINTS"), "no DATASET POLYDATA"),
-    ("vtu", b"<VTKFile", "truncated, damaged"),
+    ("vtu", b"<VTKFile", "truncated, not valid XML"),
     ("ply", OFF, 'must start with "ply"'),
     ("ply", PLY.replace(b"float z", b"float w"), "x, y and z"),
     ("ply", PLY.replace(b"uchar int", b"float int"), "no valid type"),

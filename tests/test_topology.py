@@ -182,7 +182,7 @@ def test_bad_gluings(gluings, message):
     "call, message",
     [
         (lambda: Manifold(TORUS, genus=2), "genus is given as 2, .* orientable surface of genus 1"),
-        (lambda: Manifold(TORUS, centers=[[0, 0], [1, 0]]), "centers must be 1 rows? of 2"),
+        (lambda: Manifold(TORUS, centers=[[0, 0], [1, 0]]), "centers must be 1 row of 2"),
         (lambda: Manifold(TORUS, name=3), "name must be a string"),
         (lambda: Manifold.from_permutations([2, 1], [1, 2]), "right is numbered from 1"),
         (lambda: Manifold.from_permutations([0, 1], [0, 0]), "up is not a permutation: 1 is missing"),

@@ -11,7 +11,7 @@ from dedalus_multicube.errors import InputError
 from dedalus_multicube.topology import Manifold
 
 TYPED = """// A Klein bottle, by Zoë
-{
+{ "format_version": 1.0,
   "Name": "a # b // c,]",  /* no comment starts
                               inside a string */
   "gluings": [
@@ -69,6 +69,12 @@ def test_bad_files(tmp_path, text, message):
     (tmp_path / "bad.json").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match="bad.json: .*" + message):
         manifolds.load(tmp_path / "bad.json")
+
+
+def test_a_code_page_that_breaks_the_json_is_named(tmp_path):
+    (tmp_path / "a.json").write_text('{"name": "表面", "gluings": []}', encoding="cp932")
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        manifolds.load(tmp_path / "a.json")
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):

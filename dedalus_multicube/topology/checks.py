@@ -63,8 +63,6 @@ def as_points(values: Any, what: str, width: int, count: int | None = None) -> n
     except (TypeError, ValueError, OverflowError):
         points = np.empty(0)
     if points.shape[1:] != (width,) or count not in (None, len(points)) or not np.isfinite(points).all():
-        raise InputError(
-            f"{what} must be {count or 'a list of'} rows of {width} finite numbers, "
-            f"not {reprlib.repr(values)}."
-        )
+        rows = "rows" if count is None else counted(count, "row", "rows")
+        raise InputError(f"{what} must be {rows} of {width} finite numbers, not {reprlib.repr(values)}.")
     return points

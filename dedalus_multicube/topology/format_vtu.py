@@ -29,6 +29,6 @@ def read(path: Path) -> Mesh:
         return Mesh.from_lists(grid.points.astype(float), faces, face_labels=np.array(labels))
     except (Exception, SystemExit) as error:
         raise InputError(
-            f"The file is truncated, damaged or not an unstructured grid ({error!r:.200}). "
+            f"The file is truncated, not valid XML in UTF-8, or not an unstructured grid ({error!r:.200}). "
             "Export it again, or save it as legacy .vtk."
         ) from None

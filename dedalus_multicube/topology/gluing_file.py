@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .checks import check_size, is_integer
+from .checks import check_size
 from .square import FACES, TRANSITION
 
 FORMAT_VERSION = 1
@@ -27,10 +27,12 @@ def parse(text: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError("The JSON is nested too deeply. A gluing file needs only five levels.") from None
     except ValueError as error:
-        raise InputError(f"The JSON is malformed or truncated ({error}). Correct it there.") from None
+        # In some Asian code pages, half of a character reads as a backslash.
+        fix = "Correct it there" if text.isascii() else "Save it as UTF-8, or correct it there"
+        raise InputError(f"The JSON is malformed or truncated ({error}). {fix}.") from None
     fields = {key.strip().lower(): v for key, v in document.items()} if isinstance(document, dict) else {}
     version = fields.get("format_version", 1)
-    if not is_integer(version) or version < 1:
+    if not isinstance(version, int | float) or version % 1 or version < 1:
         raise InputError(f'"format_version" must be a whole number from 1 up, not {reprlib.repr(version)}.')
     if version > FORMAT_VERSION:
         raise InputError(
