@@ -1,0 +1,86 @@
+"""The object that a script starts from."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from . import manifolds, references
+from .coupling.faces import reference_metric
+from .errors import InputError
+from .regions.parallel import together
+from .regions.patchwork import Patchwork
+from .symbolic import fields
+from .symbolic.operand import Operand
+
+
+class Domain(Patchwork):
+    """A surface with N × N Gauss-Legendre points in each region, shared out over the ranks of `comm`.
+
+    `surface` is a Manifold, a built-in name or a file. `reference` is the metric that operators use by default
+    and that defines smoothness across faces. Nonlinear terms are evaluated on `dealias` × N points, and
+    `penalty` multiplies the strength with which regions are tied together.
+    """
+
+    def __init__(
+        self,
+        surface: Any,
+        N: int,
+        reference: Any = None,
+        comm: MPI.Intracomm | None = None,
+        dealias: float = 1,
+        penalty: float = 1,
+    ):
+        comm = MPI.COMM_WORLD if comm is None else comm
+        with together(comm):
+            manifold = manifolds.load(surface)
+            reference = references.resolve("smooth" if reference is None else reference)
+        super().__init__(manifold, reference, N, comm, dealias, penalty)
+
+    def __repr__(self) -> str:
+        return f"<Domain {self.manifold.name}, N = {self.N}, reference {self.reference.name}>"
+
+    def Field(self, name: str | None = None) -> fields.Field:
+        return fields.Field(self, name)
+
+    def VectorField(self, name: str | None = None) -> fields.Field:
+        """A field with one up index."""
+        return fields.Field(self, name, "u")
+
+    def TensorField(self, name: str | None = None, indices: str = "dd", symmetric: bool = False) -> fields.Field:
+        """`indices` has a "u" for each up index and a "d" for each down one, so "d" is a one-form."""
+        return fields.Field(self, name, indices, symmetric)
+
+    def MetricField(self, name: str | None = None) -> fields.Field:
+        """A metric that starts as the reference metric."""
+        return fields.MetricField(self, name)
+
+    def Constant(self, name: str | None = None) -> fields.Field:
+        """One number for the whole surface: a gauge unknown, an eigenvalue, or a parameter that changes."""
+        return fields.Constant(self, name)
+
+    @cached_property
+    def metric(self) -> Operand:
+        """The reference metric, whose first and second derivatives are exact."""
+        return Operand(self, reference_metric(), "dd", "reference_metric")
+
+    def local_grids(self) -> tuple[np.ndarray, np.ndarray]:
+        """x and y, which broadcast against a field's data."""
+        points = self.grid.basis.points.copy()
+        return points[None, :, None], points[None, None, :]
+
+    @cached_property
+    def embedding(self) -> tuple[fields.Field, ...]:
+        """The scalar fields X, Y, Z, where the reference metric comes from a shape in space."""
+        points = self.grid.basis.points
+        positions = self.reference.embedding(self.manifold, self.regions, points, points)
+        if positions is None:
+            raise InputError(
+                f"The {self.reference.name} metric on {self.manifold.name} does not come from a shape in space. "
+                'Use reference="round" on sphere_6, reference="mesh" on a mesh, or one of dm.shapes.'
+            )
+        coordinates = tuple(self.Field(name) for name in "XYZ")
+        for field, values in zip(coordinates, positions):
+            field["g"] = values
+        return coordinates

@@ -1,0 +1,1 @@
+"""Reference metrics: their values and exact derivatives at any points of a region."""

@@ -1,0 +1,1 @@
+"""Scalar formulas as graphs, their derivatives, and the programs that evaluate them."""

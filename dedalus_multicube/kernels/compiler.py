@@ -1,0 +1,73 @@
+"""Compile C source into a library, through a cache on disk that many processes can share."""
+
+import contextlib
+import ctypes
+import fcntl
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+from pathlib import Path
+
+_FLAGS = ["-O3", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-shared", "-fPIC"]
+
+
+class CompilerError(RuntimeError):
+    pass
+
+
+@functools.cache
+def _processor() -> str:
+    """Kernels use every instruction of the processor, and a cluster's nodes may differ under one home."""
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as info:
+        return next((line for line in info if line.startswith(("flags", "Features"))), platform.machine())
+    return platform.machine()
+
+
+def _cache_folder() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(os.environ.get("DEDALUS_MULTICUBE_CACHE") or Path(home, "dedalus_multicube")).absolute()
+
+
+def _compile(source: str, library: Path) -> None:
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    for tuning in (["-march=native"], []):  # not every compiler knows the flag
+        command = [*compiler, *_FLAGS, *tuning, "-x", "c", "-", "-o", str(library), "-lm"]
+        try:
+            result = subprocess.run(command, input=source.encode(), capture_output=True)
+        except OSError as error:
+            raise CompilerError(f"{compiler[0]}: {error.strerror}") from None
+        if result.returncode == 0:
+            return
+    raise CompilerError(result.stderr.decode(errors="replace")[:500])
+
+
+def _cached(source: str, folder: Path) -> ctypes.CDLL:
+    digest = hashlib.sha256("\n".join([source, *_FLAGS, _processor()]).encode()).hexdigest()
+    library = folder / f"{digest[:32]}.so"
+    with contextlib.suppress(OSError):  # missing or damaged
+        return ctypes.CDLL(str(library))
+    folder.mkdir(parents=True, exist_ok=True)
+    with open(folder / "lock", "w") as lock, tempfile.TemporaryDirectory(dir=folder) as work:
+        # The lock only saves work. The rename is what keeps readers from seeing half a file.
+        with contextlib.suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        with contextlib.suppress(OSError):
+            return ctypes.CDLL(str(library))
+        _compile(source, Path(work, "kernel.so"))
+        os.replace(Path(work, "kernel.so"), library)
+    return ctypes.CDLL(str(library))
+
+
+@functools.cache
+def load(source: str) -> ctypes.CDLL:
+    with contextlib.suppress(OSError, CompilerError):  # the cache may be read-only or full
+        return _cached(source, _cache_folder())
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            return _cached(source, Path(folder))
+    except OSError as error:
+        raise CompilerError(str(error)) from None

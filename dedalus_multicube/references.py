@@ -1,0 +1,26 @@
+"""The reference metrics that `Domain(reference=...)` takes, by name or as objects."""
+
+import difflib
+from typing import Any
+
+from .errors import InputError
+from .geometry.blended import Paper, Smooth
+from .geometry.reference import Reference
+from .geometry.sphere import Round
+
+__all__ = ["Paper"]
+
+NAMED: dict[str, Reference] = {"smooth": Smooth(), "paper": Paper(), "paper_c0": Paper(c1=False), "round": Round()}
+
+
+def resolve(reference: Any) -> Reference:
+    if isinstance(reference, Reference):
+        return reference
+    name = str(reference).strip().lower()
+    if name in NAMED:
+        return NAMED[name]
+    nearest = difflib.get_close_matches(name, NAMED, n=1)
+    raise InputError(
+        f"{reference!r} is not a reference metric. {f'Did you mean {nearest[0]}? ' if nearest else ''}"
+        f"Choose from {', '.join(NAMED)}."
+    )

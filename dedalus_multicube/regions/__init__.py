@@ -1,0 +1,1 @@
+"""The Dedalus domain of a region, which rank owns which regions, and the grids on them."""

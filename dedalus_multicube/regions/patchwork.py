@@ -1,0 +1,74 @@
+"""A manifold with a reference metric and a resolution, shared out over the ranks."""
+
+from functools import cached_property
+from numbers import Integral, Real
+
+import numpy as np
+from mpi4py import MPI
+
+from ..errors import InputError
+from ..geometry.reference import Reference
+from ..topology import Manifold, partition
+from .exchange import Exchange
+from .grid import Grid
+from .parallel import memory_per_rank, together
+
+N_RANGE = range(4, 129)
+_LEAST_ARRAYS = 24  # the geometry, a few fields, and the work arrays of one expression
+
+
+class Patchwork:
+    """What the layers below the user's `Domain` need of it."""
+
+    def __init__(
+        self, manifold: Manifold, reference: Reference, N: int, comm: MPI.Intracomm, dealias: float, penalty: float
+    ):
+        if not isinstance(N, Integral) or N not in N_RANGE:
+            raise InputError(
+                f"N = {N!r} is not a whole number from {N_RANGE[0]} to {N_RANGE[-1]}. N counts the points along "
+                "one side of a region; for more resolution, split the regions with manifold.refine()."
+            )
+        if not (isinstance(dealias, Real) and 1 <= float(dealias) <= 3):
+            raise InputError(f"dealias = {dealias!r} is not a number from 1 to 3. Quadratic terms need 3/2.")
+        if not (isinstance(penalty, Real) and 0 < float(penalty) < np.inf):
+            raise InputError(f"penalty = {penalty!r} is not a positive number. The default is 1.")
+        self.manifold, self.reference, self.N, self.comm = manifold, reference, int(N), comm
+        self.dealias, self._penalty = float(dealias), float(penalty)
+        self.memory = memory_per_rank(comm)
+        self.require_memory(_LEAST_ARRAYS, "This domain")
+        owner = partition(manifold, comm.size)
+        self.regions = np.flatnonzero(owner == comm.rank)
+        with together(comm):
+            reference.check(manifold, self.regions)
+        self.grid = Grid(manifold, reference, owner, Exchange(manifold, owner, comm), self.N)
+
+    @property
+    def penalty(self) -> float:
+        return self._penalty
+
+    @property
+    def sigma(self) -> float:
+        return self.penalty * self.N**2
+
+    @cached_property
+    def dealias_grid(self) -> Grid:
+        grid, N = self.grid, int(np.ceil(self.dealias * self.N))
+        return grid if N == self.N else Grid(self.manifold, self.reference, grid.owner, grid.exchange, N)
+
+    @cached_property
+    def volume(self) -> float:
+        """The area of the reference metric, by this grid's quadrature."""
+        return float(self.grid.integ(self.grid.density))
+
+    def bytes_per_rank(self, arrays: float) -> float:
+        """The size of that many scalar fields on the fullest rank."""
+        return 8.0 * arrays * self.N**2 * -(-self.manifold.regions // self.comm.size)
+
+    def require_memory(self, arrays: float, what: str) -> None:
+        need = self.bytes_per_rank(arrays)
+        if need > self.memory:
+            raise InputError(
+                f"{what} needs about {need / 1e9:,.1f} GB a rank for {self.manifold.regions:,} regions at "
+                f"N = {self.N}, and this machine has {self.memory / 1e9:,.1f} GB a rank. "
+                "Lower N, use fewer regions, or spread the run over more machines."
+            )

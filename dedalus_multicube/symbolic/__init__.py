@@ -1,0 +1,1 @@
+"""Tensor expressions, reduced component by component to graphs."""

@@ -1,0 +1,234 @@
+"""Tensor expressions and their arithmetic."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..coupling.faces import reference_metric
+from ..coupling.jets import Jet
+from ..errors import EquationError
+from ..kernels import graph, tensors
+from ..kernels.functions import FUNCTIONS
+from ..kernels.graph import ZERO, Node, Place
+from ..kernels.program import Program
+from ..regions.patchwork import Patchwork
+
+if TYPE_CHECKING:
+    from .fields import Field
+
+UFUNCS = [name for name in FUNCTIONS if isinstance(getattr(np, name, None), np.ufunc)]
+_LONGEST_NAME = 200
+
+
+class Operand:
+    """A tensor on a domain. `indices` has a "u" for each up index and a "d" for each down one."""
+
+    def __init__(self, domain: Patchwork | None, nodes: Any, indices: str, name: str):
+        self.domain: Any = domain  # None for a plain number
+        self.nodes, self.indices = tensors.tensor(nodes), indices
+        self.name = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+
+    def __repr__(self) -> str:
+        return self.name
+
+    @property
+    def uniform(self) -> bool:
+        """Whether this is one number for the whole surface."""
+        return not self.indices and self.nodes.item().place == Place.UNIFORM
+
+    @property
+    def is_zero(self) -> bool:
+        return self.domain is None and self.nodes.item() is ZERO
+
+    @cached_property
+    def jet(self) -> Jet:
+        if self.indices:
+            require_curvature(self.domain, f"the derivative of the tensor {self}")
+        return Jet(self.nodes, self.indices, self.domain.sigma)
+
+    @cached_property
+    def _program(self) -> Program:
+        from .fields import require_no_rates
+
+        require_no_rates(self)
+        places = [Place.UNIFORM if self.uniform else Place.VOLUME] * self.nodes.size
+        return Program(list(self.nodes.flat), self.domain.grid, places)
+
+    def evaluate(self) -> Field:
+        """A new field with the present value. Collective."""
+        from .fields import Constant, Field  # fields are operands themselves
+
+        values = self._program.run()
+        result = Constant(self.domain, self.name) if self.uniform else Field(self.domain, self.name, self.indices)
+        for index, value in zip(np.ndindex(self.nodes.shape), values):
+            result.data[index] = value
+        return result
+
+    def __float__(self) -> float:
+        if not self.uniform:
+            raise EquationError(f"{self} is not a single number. Reduce it first, with integ(...) or ave(...).")
+        return float(self._program.run()[0])
+
+    def __add__(self, other: Any) -> Operand:
+        return _sum(self, "+", other)
+
+    def __radd__(self, other: Any) -> Operand:
+        return _sum(other, "+", self)
+
+    def __sub__(self, other: Any) -> Operand:
+        return _sum(self, "-", other)
+
+    def __rsub__(self, other: Any) -> Operand:
+        return _sum(other, "-", self)
+
+    def __neg__(self) -> Operand:
+        return Operand(self.domain, self.nodes * -1, self.indices, f"-{_bracket(self)}")
+
+    def __pos__(self) -> Operand:
+        return self
+
+    def __mul__(self, other: Any) -> Operand:
+        """The tensor product."""
+        a, b = self, as_operand(other)
+        nodes = np.multiply.outer(a.nodes, b.nodes)
+        return Operand(common_domain([a, b]), nodes, a.indices + b.indices, f"{_bracket(a)}*{_bracket(b)}")
+
+    def __rmul__(self, other: Any) -> Operand:
+        return as_operand(other) * self
+
+    def __truediv__(self, other: Any) -> Operand:
+        b = as_operand(other)
+        if b.indices or b.is_zero:
+            raise EquationError(f"cannot divide by {b}, which is {describe(b)}. For a metric, use inverse(...).")
+        nodes = self.nodes * (1 / b.nodes.item())
+        return Operand(common_domain([self, b]), nodes, self.indices, f"{_bracket(self)}/({b})")
+
+    def __rtruediv__(self, other: Any) -> Operand:
+        return as_operand(other) / self
+
+    def __pow__(self, other: Any) -> Operand:
+        return _pointwise("({})**{}", graph.power, self, other)
+
+    def __rpow__(self, other: Any) -> Operand:
+        return as_operand(other) ** self
+
+    def __xor__(self, other: Any) -> Operand:
+        raise EquationError("^ is not a power in Python. Write ** instead.")
+
+    def __abs__(self) -> Operand:
+        return self.__array_ufunc__(np.absolute, "__call__", self)
+
+    def __matmul__(self, other: Any) -> Operand:
+        """Contract our last index with the other's first, through the reference metric where they are alike."""
+        return contract_ends(self, as_operand(other), reference_metric())
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Operand:
+        name, operands = ufunc.__name__, [as_operand(value) for value in inputs]
+        if method != "__call__" or options or name not in (*_ARITHMETIC, *UFUNCS):
+            raise EquationError(f"numpy's {name} cannot be used on expressions. These can: {', '.join(UFUNCS)}.")
+        if name in _ARITHMETIC:
+            return _ARITHMETIC[name](*operands)
+        call = f"{name}({', '.join(['{}'] * len(inputs))})"
+        return _pointwise(call, lambda *nodes: graph.apply(name, *nodes), *operands)
+
+
+_ARITHMETIC: dict[str, Callable[..., Operand]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "matmul": operator.matmul,
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "square": lambda x: x**2,
+}
+
+
+def as_operand(value: Any) -> Operand:
+    if isinstance(value, Operand):
+        return value
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, Real) and np.isfinite(float(value)):
+        return Operand(None, value, "", f"{float(value):g}")
+    if isinstance(value, np.ndarray):
+        raise EquationError('an array cannot enter an expression. Put it in a field: f["g"] = array.')
+    if isinstance(value, complex):
+        raise EquationError("fields are real. Write the real and imaginary parts as two unknowns.")
+    raise EquationError(f"{value!r} is neither a finite number nor a field or expression of a multicube domain.")
+
+
+def common_domain(operands: Iterable[Operand]) -> Any:
+    placed = [operand for operand in operands if operand.domain is not None]
+    for operand in placed[1:]:
+        if operand.domain is not placed[0].domain:
+            raise EquationError(f"{placed[0]} and {operand} live on different domains. Build both on one.")
+    return placed[0].domain if placed else None
+
+
+def describe(operand: Operand) -> str:
+    """Its kind, in words."""
+    words = ", ".join({"u": "upper", "d": "lower"}[kind] for kind in operand.indices)
+    if len(operand.indices) > 1:
+        return f"a tensor with the indices ({words})"
+    return f"a tensor with one {words} index" if words else "zero" if operand.is_zero else "a scalar"
+
+
+def require_alike(a: Operand, b: Operand, first: str, second: str) -> None:
+    if a.indices != b.indices and not (a.is_zero or b.is_zero):
+        if len(a.indices) == len(b.indices):
+            fix = "Move an index first, with raise_index(...) or lower_index(...)."
+        else:
+            fix = "Contract it first, for example with div(...), trace(...) or v @ grad(u)."
+        raise EquationError(f"{first} is {describe(a)} and {second} is {describe(b)}.\n{fix}")
+
+
+def require_curvature(domain: Patchwork, what: str) -> None:
+    if not domain.reference.has_curvature:
+        raise EquationError(
+            f'{what} needs the curvature of the surface, but with reference="{domain.reference.name}" that sits '
+            'on edges and corners, where it is infinite. Use reference="smooth" or a smooth shape.'
+        )
+
+
+def contract_ends(a: Operand, b: Operand, g: np.ndarray) -> Operand:
+    for operand in (a, b):
+        if not operand.indices:
+            raise EquationError(f"@ contracts two indices, and {operand} is a scalar. Multiply with * instead.")
+    right = b.nodes
+    if a.indices[-1] == b.indices[0]:
+        right = tensors.act(flipper(g, b.indices[0]), right, 0)
+    indices = a.indices[:-1] + b.indices[1:]
+    return Operand(common_domain([a, b]), np.tensordot(a.nodes, right, 1), indices, f"{_bracket(a)}@{_bracket(b)}")
+
+
+def flipper(g: np.ndarray, kind: str) -> np.ndarray:
+    """The matrix that turns an index of this kind into the other kind."""
+    return g if kind == "u" else tensors.inverse(g)
+
+
+def _bracket(operand: Operand) -> str:
+    return f"({operand})" if " + " in operand.name or " - " in operand.name else operand.name
+
+
+def _sum(left: Any, sign: str, right: Any) -> Operand:
+    a, b = as_operand(left), as_operand(right)
+    require_alike(a, b, str(a), str(b))
+    nodes = a.nodes + b.nodes if sign == "+" else a.nodes - b.nodes
+    return Operand(common_domain([a, b]), nodes, a.indices or b.indices, f"{a} {sign} {_bracket(b)}")
+
+
+def _pointwise(template: str, function: Callable[..., Node], *values: Any) -> Operand:
+    operands = [as_operand(value) for value in values]
+    name = template.format(*operands)
+    for operand in operands:
+        if operand.indices:
+            raise EquationError(f"{name} needs a scalar, and {operand} is {describe(operand)}. Contract it first.")
+    return Operand(common_domain(operands), function(*(operand.nodes.item() for operand in operands)), "", name)
