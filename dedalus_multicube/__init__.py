@@ -6,6 +6,8 @@ from . import _startup  # noqa: F401
 from . import manifolds, references
 from .domain import Domain
 from .errors import EquationError, InputError, SolverError
+from .solvers.bdf import BDF
+from .solvers.problems import EVP, IVP, LBVP, NLBVP
 from .symbolic.algebra import dot, einsum, inverse, lower_index, raise_index, skew, sym, trace, transpose
 from .symbolic.calculus import ave, connection, div, dt, grad, integ, lap, ricci, scalar_curvature
 from .topology import Manifold

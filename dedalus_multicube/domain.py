@@ -48,7 +48,9 @@ class Domain(Patchwork):
         """A field with one up index."""
         return fields.Field(self, name, "u")
 
-    def TensorField(self, name: str | None = None, indices: str = "dd", symmetric: bool = False) -> fields.Field:
+    def TensorField(
+        self, name: str | None = None, indices: str = "dd", symmetric: bool = False
+    ) -> fields.Field:
         """`indices` has a "u" for each up index and a "d" for each down one, so "d" is a one-form."""
         return fields.Field(self, name, indices, symmetric)
 

@@ -10,7 +10,12 @@ from .geometry.sphere import Round
 
 __all__ = ["Paper"]
 
-NAMED: dict[str, Reference] = {"smooth": Smooth(), "paper": Paper(), "paper_c0": Paper(c1=False), "round": Round()}
+NAMED: dict[str, Reference] = {
+    "smooth": Smooth(),
+    "paper": Paper(),
+    "paper_c0": Paper(c1=False),
+    "round": Round(),
+}
 
 
 def resolve(reference: Any) -> Reference:

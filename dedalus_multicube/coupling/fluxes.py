@@ -32,7 +32,9 @@ def divergence(flux: np.ndarray, indices: str) -> np.ndarray:
         K = FACES.mean(FACES.normal(K, "near"), indices + dual(jet.indices))
         common = common - np.tensordot(K, jet.jump, jet.u.ndim) * (2 * jet.sigma * FACES.sign)
     correction = tensor(common - FACES.normal(flux, "value"))
-    return each(lambda x, y, f: graph.diff(x, f, 0) + graph.diff(y, f, 1), flux[0, ...], flux[1, ...], correction)
+    return each(
+        lambda x, y, f: graph.diff(x, f, 0) + graph.diff(y, f, 1), flux[0, ...], flux[1, ...], correction
+    )
 
 
 def _is_derivative(node: Node) -> bool:

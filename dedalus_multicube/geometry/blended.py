@@ -59,11 +59,14 @@ class Blended(Reference):
         X, Y = coordinate(x[:, None], 0), coordinate(y, 1)
         g = tensor([[1, c(X, Y)], [c(X, Y), 1]])
         if self.c1:
-            log_psi = sum(
-                -side * (self.f(0.5 - side * Y) * slope(c(X, side / 2), 0))
-                - side * (self.f(0.5 - side * X) * slope(c(side / 2, Y), 1))
-                for side in (-1, 1)
-            ) / 2
+            log_psi = (
+                sum(
+                    -side * (self.f(0.5 - side * Y) * slope(c(X, side / 2), 0))
+                    - side * (self.f(0.5 - side * X) * slope(c(side / 2, Y), 1))
+                    for side in (-1, 1)
+                )
+                / 2
+            )
             g = g * apply("exp", 4 * log_psi)
         return differentiate(g, order, (len(kinds), len(x), len(y)))[:, :, :, kind_of.ravel()]
 

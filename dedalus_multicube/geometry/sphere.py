@@ -37,7 +37,9 @@ class Round(Reference):
         if not manifold.orientable:
             return None
         local = np.broadcast_arrays(np.tan(np.pi / 2 * x[:, None]), np.tan(np.pi / 2 * y), 1.0)
-        return np.einsum("rac,axy->crxy", cube_frames(manifold)[regions], local / np.linalg.norm(local, axis=0))
+        return np.einsum(
+            "rac,axy->crxy", cube_frames(manifold)[regions], local / np.linalg.norm(local, axis=0)
+        )
 
     def definition(self) -> dict[str, Any]:
         return {"kind": "round"}

@@ -76,7 +76,9 @@ class Kernel:
         time: dict[Node, tuple[int, int]] = {}
         for node in nodes:
             phase, step = max([time[arg] for arg in node.args], default=(0, 0))
-            time[node] = (phase + 1, 0) if node.op in _COMMUNICATE else (phase, step + (node.op in PRIMITIVES))
+            time[node] = (
+                (phase + 1, 0) if node.op in _COMMUNICATE else (phase, step + (node.op in PRIMITIVES))
+            )
         return time
 
     def _storage(self, nodes: list[Node]) -> dict[Node, str]:
@@ -139,7 +141,9 @@ class Kernel:
                 formula = FUNCTIONS[node.op][0].format(*(names[arg] for arg in node.args))
                 (before if node.place == Place.UNIFORM else inside).append(f"double {name} = {formula};")
             elif node.place == Place.UNIFORM:  # other numbers are data, so one kernel serves all parameters
-                before.append(f"double {name} = numbers[{self.uniforms.setdefault(node, len(self.uniforms))}];")
+                before.append(
+                    f"double {name} = numbers[{self.uniforms.setdefault(node, len(self.uniforms))}];"
+                )
             else:
                 before.append(f"const double *in{i} = {self._pointer((self._stored[node], node), place)};")
                 inside.append(f"double {name} = in{i}[i];")

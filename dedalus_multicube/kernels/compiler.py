@@ -12,7 +12,15 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-_FLAGS = ["-O3", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-shared", "-fPIC"]
+_FLAGS = [
+    "-O3",
+    "-fopenmp-simd",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=fast",
+    "-shared",
+    "-fPIC",
+]
 
 
 class CompilerError(RuntimeError):

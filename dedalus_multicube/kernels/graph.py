@@ -177,7 +177,7 @@ def freeze(node: Node) -> Node:
 
 
 def _primitive(op: str, place: Place, value: Any, *args: tuple[Node, Place]) -> Node:
-    if all(arg is ZERO for arg, _ in args):
+    if all(arg is ZERO or (arg.op == "spread" and arg.args[0] is ZERO) for arg, _ in args):
         return ZERO
     spread = (arg if arg.place == at else _intern("spread", (arg,), int(at), at) for arg, at in args)
     return _intern(op, tuple(spread), value, place)

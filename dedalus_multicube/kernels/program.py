@@ -109,7 +109,9 @@ class _Compiled:
             arrays.update({("receive", node): receive[k] for k, node in enumerate(phase.means)})
             arrays.update({("sums", node): sums[k] for k, node in enumerate(phase.integrals)})
             slots = [kernel.uniforms[node] for node in phase.integrals]
-            self.phases.append((functools.partial(library[f"phase{i}"], *arguments), send, receive, sums, slots))
+            self.phases.append(
+                (functools.partial(library[f"phase{i}"], *arguments), send, receive, sums, slots)
+            )
 
         self.held: list[np.ndarray | None] = [grid.tables[name] for name in TABLES]
         self.inputs = []

@@ -16,8 +16,16 @@ _ENDS = np.array([-0.5, 0.5])
 
 
 class Grid:
-    def __init__(self, manifold: Manifold, reference: Reference, owner: np.ndarray, exchange: Exchange, N: int):
-        self.manifold, self.reference, self.owner, self.exchange, self.N = manifold, reference, owner, exchange, N
+    def __init__(
+        self, manifold: Manifold, reference: Reference, owner: np.ndarray, exchange: Exchange, N: int
+    ):
+        self.manifold, self.reference, self.owner, self.exchange, self.N = (
+            manifold,
+            reference,
+            owner,
+            exchange,
+            N,
+        )
         self.comm = exchange.comm
         self.regions = np.flatnonzero(owner == self.comm.rank)
         self.basis = line = basis(N)

@@ -21,7 +21,13 @@ class Patchwork:
     """What the layers below the user's `Domain` need of it."""
 
     def __init__(
-        self, manifold: Manifold, reference: Reference, N: int, comm: MPI.Intracomm, dealias: float, penalty: float
+        self,
+        manifold: Manifold,
+        reference: Reference,
+        N: int,
+        comm: MPI.Intracomm,
+        dealias: float,
+        penalty: float,
     ):
         if not isinstance(N, Integral) or N not in N_RANGE:
             raise InputError(

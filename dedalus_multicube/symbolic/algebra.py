@@ -24,7 +24,9 @@ def resolve(call: str, operand: Any, metric: Operand | None) -> tuple[Any, Opera
 def require_metric(metric: Any) -> Operand:
     g = as_operand(metric)
     if g.indices != "dd":
-        raise EquationError(f"a metric has two lower indices, and {g} is {describe(g)}. Use domain.MetricField().")
+        raise EquationError(
+            f"a metric has two lower indices, and {g} is {describe(g)}. Use domain.MetricField()."
+        )
     return g
 
 
@@ -66,7 +68,9 @@ def inverse(operand: Any) -> Operand:
     """The inverse of a tensor with two indices: g^ij for g_ij."""
     T = as_operand(operand)
     if len(T.indices) != 2:
-        raise EquationError(f"inverse(...) needs two indices, and {T} is {describe(T)}. For a scalar write 1/{T}.")
+        raise EquationError(
+            f"inverse(...) needs two indices, and {T} is {describe(T)}. For a scalar write 1/{T}."
+        )
     return Operand(T.domain, tensors.inverse(T.nodes), tensors.dual(T.indices[::-1]), f"inverse({T})")
 
 

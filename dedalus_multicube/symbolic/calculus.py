@@ -108,7 +108,9 @@ def integ(operand: Any, metric: Operand | None = None) -> Operand:
 def ave(operand: Any, metric: Operand | None = None) -> Operand:
     """The mean of a scalar over the surface."""
     domain, f, g = resolve("ave", operand, metric)
-    return Operand(domain, (integ(f, metric) / integ(Operand(domain, 1, "", "1"), metric)).nodes, "", f"ave({f})")
+    return Operand(
+        domain, (integ(f, metric) / integ(Operand(domain, 1, "", "1"), metric)).nodes, "", f"ave({f})"
+    )
 
 
 def dt(operand: Any) -> Operand:
@@ -116,11 +118,15 @@ def dt(operand: Any) -> Operand:
     domain, T, _ = resolve("dt", operand, None)
     fields = fields_in(T.nodes.flat)
     if any(field.rate_of for field in fields):
-        raise EquationError("dt(dt(u)) is second order in time. Add an unknown v with dt(u) - v = 0, and use dt(v).")
+        raise EquationError(
+            "dt(dt(u)) is second order in time. Add an unknown v with dt(u) - v = 0, and use dt(v)."
+        )
     if T in fields:
         return fields[0].rate
     rates = {leaf: rate for field in fields for leaf, rate in zip(field.leaves, field.rate.leaves)}
-    return Operand(domain, np.reshape(np.array(tangent(T.nodes.flat, rates)), T.nodes.shape), T.indices, f"dt({T})")
+    return Operand(
+        domain, np.reshape(np.array(tangent(T.nodes.flat, rates)), T.nodes.shape), T.indices, f"dt({T})"
+    )
 
 
 def connection(metric: Any) -> Operand:

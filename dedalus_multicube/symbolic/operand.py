@@ -65,14 +65,18 @@ class Operand:
         from .fields import Constant, Field  # fields are operands themselves
 
         values = self._program.run()
-        result = Constant(self.domain, self.name) if self.uniform else Field(self.domain, self.name, self.indices)
+        result = (
+            Constant(self.domain, self.name) if self.uniform else Field(self.domain, self.name, self.indices)
+        )
         for index, value in zip(np.ndindex(self.nodes.shape), values):
             result.data[index] = value
         return result
 
     def __float__(self) -> float:
         if not self.uniform:
-            raise EquationError(f"{self} is not a single number. Reduce it first, with integ(...) or ave(...).")
+            raise EquationError(
+                f"{self} is not a single number. Reduce it first, with integ(...) or ave(...)."
+            )
         return float(self._program.run()[0])
 
     def __add__(self, other: Any) -> Operand:
@@ -105,7 +109,9 @@ class Operand:
     def __truediv__(self, other: Any) -> Operand:
         b = as_operand(other)
         if b.indices or b.is_zero:
-            raise EquationError(f"cannot divide by {b}, which is {describe(b)}. For a metric, use inverse(...).")
+            raise EquationError(
+                f"cannot divide by {b}, which is {describe(b)}. For a metric, use inverse(...)."
+            )
         nodes = self.nodes * (1 / b.nodes.item())
         return Operand(common_domain([self, b]), nodes, self.indices, f"{_bracket(self)}/({b})")
 
@@ -131,7 +137,9 @@ class Operand:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Operand:
         name, operands = ufunc.__name__, [as_operand(value) for value in inputs]
         if method != "__call__" or options or name not in (*_ARITHMETIC, *UFUNCS):
-            raise EquationError(f"numpy's {name} cannot be used on expressions. These can: {', '.join(UFUNCS)}.")
+            raise EquationError(
+                f"numpy's {name} cannot be used on expressions. These can: {', '.join(UFUNCS)}."
+            )
         if name in _ARITHMETIC:
             return _ARITHMETIC[name](*operands)
         call = f"{name}({', '.join(['{}'] * len(inputs))})"
@@ -162,7 +170,9 @@ def as_operand(value: Any) -> Operand:
         raise EquationError('an array cannot enter an expression. Put it in a field: f["g"] = array.')
     if isinstance(value, complex):
         raise EquationError("fields are real. Write the real and imaginary parts as two unknowns.")
-    raise EquationError(f"{value!r} is neither a finite number nor a field or expression of a multicube domain.")
+    raise EquationError(
+        f"{value!r} is neither a finite number nor a field or expression of a multicube domain."
+    )
 
 
 def common_domain(operands: Iterable[Operand]) -> Any:
@@ -201,12 +211,16 @@ def require_curvature(domain: Patchwork, what: str) -> None:
 def contract_ends(a: Operand, b: Operand, g: np.ndarray) -> Operand:
     for operand in (a, b):
         if not operand.indices:
-            raise EquationError(f"@ contracts two indices, and {operand} is a scalar. Multiply with * instead.")
+            raise EquationError(
+                f"@ contracts two indices, and {operand} is a scalar. Multiply with * instead."
+            )
     right = b.nodes
     if a.indices[-1] == b.indices[0]:
         right = tensors.act(flipper(g, b.indices[0]), right, 0)
     indices = a.indices[:-1] + b.indices[1:]
-    return Operand(common_domain([a, b]), np.tensordot(a.nodes, right, 1), indices, f"{_bracket(a)}@{_bracket(b)}")
+    return Operand(
+        common_domain([a, b]), np.tensordot(a.nodes, right, 1), indices, f"{_bracket(a)}@{_bracket(b)}"
+    )
 
 
 def flipper(g: np.ndarray, kind: str) -> np.ndarray:
@@ -230,5 +244,9 @@ def _pointwise(template: str, function: Callable[..., Node], *values: Any) -> Op
     name = template.format(*operands)
     for operand in operands:
         if operand.indices:
-            raise EquationError(f"{name} needs a scalar, and {operand} is {describe(operand)}. Contract it first.")
-    return Operand(common_domain(operands), function(*(operand.nodes.item() for operand in operands)), "", name)
+            raise EquationError(
+                f"{name} needs a scalar, and {operand} is {describe(operand)}. Contract it first."
+            )
+    return Operand(
+        common_domain(operands), function(*(operand.nodes.item() for operand in operands)), "", name
+    )

@@ -34,6 +34,10 @@ def parse(expression: Any, namespace: Mapping[str, Any]) -> Operand:
             "Define it first, and give the problem namespace=locals()."
         ) from None
     except SyntaxError as error:
-        raise EquationError(f'"{expression}" is not valid Python ({error.msg}). Check its brackets and signs.') from None
+        raise EquationError(
+            f'"{expression}" is not valid Python ({error.msg}). Check its brackets and signs.'
+        ) from None
     except (TypeError, AttributeError, ZeroDivisionError) as error:
-        raise EquationError(f"{error}.\nCheck each call, and that no variable of yours hides an operator.") from error
+        raise EquationError(
+            f"{error}.\nCheck each call, and that no variable of yours hides an operator."
+        ) from error

@@ -1,0 +1,1 @@
+"""Linear systems: the vector of unknowns, GMRES, the preconditioner, direct solves and eigenvalues."""

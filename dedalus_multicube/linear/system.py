@@ -1,0 +1,103 @@
+"""The linear system (α M + β L) x = b, and the choice between the direct and the iterative solver."""
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernels.graph import Level, Node, Place
+from ..kernels.program import stored
+from .direct import Direct
+from .gmres import gmres
+from .principal import Principal
+from .space import Operator, Space
+
+logger = logging.getLogger(__name__)
+
+Inverse = Callable[[np.ndarray], np.ndarray]
+LARGEST_DENSE = 2400  # unknowns in a region; past this, iterating is quicker than factorising
+MEMORY_SHARE = 0.4
+
+
+class System:
+    """`matsolver` is "direct", "iterative" or "auto". With `reuse`, auto expects many solves of each matrix."""
+
+    def __init__(
+        self,
+        space: Space,
+        M: Sequence[Node],
+        L: Sequence[Node],
+        matsolver: str,
+        reuse: bool = True,
+        dealias: bool = False,
+    ):
+        if matsolver not in ("auto", "direct", "iterative"):
+            raise InputError(f'matsolver = {matsolver!r} is not known. Use "auto", "direct" or "iterative".')
+        self.space, self._matsolver, self._reuse = space, matsolver, reuse
+        self.factors = np.array([0.0, 1.0])  # α and β
+        alpha, beta = (
+            stored(self.factors[i, ...], Place.UNIFORM, Level.STATE, f"factor {i}") for i in (0, 1)
+        )
+        self._nodes = [alpha * m + beta * l for m, l in zip(M, L)]
+        self.operator = Operator(space, self._nodes, dealias)
+        self.direct = Direct(space, self._nodes)
+        self.exact: bool | None = (
+            None if matsolver == "auto" else matsolver == "direct"
+        )  # auto decides on first use
+        self.factorisations = 0
+        if self.exact:
+            space.domain.require_memory(self.direct.arrays, 'matsolver="direct"')
+
+    @cached_property
+    def _principal(self) -> Principal:
+        return Principal(self.space, self._nodes)
+
+    @property
+    def _affordable(self) -> bool:
+        domain = self.space.domain
+        return domain.bytes_per_rank(self.direct.arrays) < MEMORY_SHARE * domain.memory
+
+    def factorise(self) -> Inverse:
+        """The inverse of the present matrix: exact if `self.exact`, otherwise a preconditioner. Collective."""
+        if self.exact is None:
+            cheap = self.direct.pointwise or (self._reuse and self.direct.interior <= LARGEST_DENSE)
+            self.exact = self._affordable and (cheap or not self._principal.describes_operator())
+        self.factorisations += 1
+        return self.direct.factorise() if self.exact else self._principal.factorise()
+
+    def escalate(self) -> bool:
+        """Turn to the direct solver after the iterative one has failed, if that is allowed and fits."""
+        if self.exact or self._matsolver != "auto" or not self._affordable:
+            return False
+        logger.info("The preconditioner does not suit this problem; switching to the direct solver.")
+        self.exact = True
+        return True
+
+    def iterate(
+        self, inverse: Inverse, z: np.ndarray, target: float, weights: np.ndarray
+    ) -> tuple[np.ndarray, float, int]:
+        """One cycle of GMRES for the preconditioned right side z = inverse(b)."""
+        return gmres(self.space, lambda x: inverse(self.operator @ x), z, target, weights)
+
+    def solve(self, inverse: Inverse, b: np.ndarray, tolerance: float = 1e-13) -> np.ndarray | None:
+        """x, or None if the iteration does not converge. `b` may have several columns."""
+        if self.exact:
+            return inverse(b)
+        if b.ndim > 1:
+            columns = [self.solve(inverse, np.ascontiguousarray(column), tolerance) for column in b.T]
+            return None if any(x is None for x in columns) else np.array(columns).T
+        space, b = self.space, b.copy()
+        x, z = np.zeros_like(b), inverse(b)
+        error = scale = space.norm(z)
+        for _ in range(50):
+            if error <= tolerance * scale:
+                return x
+            # A single-precision preconditioner is linear to a few digits only, so cycles are kept short.
+            x += self.iterate(inverse, z, max(1e-4 * error, 0.5 * tolerance * scale), space.weights)[0]
+            z = inverse(b - self.operator @ x)
+            previous, error = error, space.norm(z)
+            if not error < 0.7 * previous:
+                break
+        return x if error <= 1e-9 * scale else None  # round-off in the operator sets a floor

@@ -1,0 +1,1 @@
+"""Problems, and the solvers that they build."""

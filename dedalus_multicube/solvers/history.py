@@ -1,0 +1,40 @@
+"""The last few states, and the polynomial through them."""
+
+import numpy as np
+
+
+class History:
+    """`times` lists the newest first."""
+
+    def __init__(self, depth: int, size: int):
+        self._states = np.zeros((depth, size))
+        self._slots = list(range(depth))
+        self.times: list[float] = []
+
+    def push(self, t: float, x: np.ndarray) -> None:
+        self._slots.insert(0, self._slots.pop())
+        self._states[self._slots[0]] = x
+        self.times = [t, *self.times][: len(self._slots)]
+
+    def restart(self, t: float, x: np.ndarray) -> None:
+        self.times = []
+        self.push(t, x)
+
+    def __getitem__(self, age: int) -> np.ndarray:
+        return self._states[self._slots[age]]
+
+    def combine(self, rows: list[np.ndarray]) -> np.ndarray:
+        """For each row of weights, newest first, the weighted sum of the states."""
+        weights = np.zeros((len(rows), len(self._slots)))
+        for row, out in zip(rows, weights):
+            out[self._slots[: len(row)]] = row
+        return weights @ self._states
+
+    def lagrange(self, t: float, count: int) -> np.ndarray:
+        """The weights of the newest `count` states in their polynomial's value at t."""
+        times = np.array(self.times[:count])
+        gaps = times[:, None] - times + np.eye(len(times))
+        return np.where(np.eye(len(times)), 1, (t - times) / gaps).prod(axis=1)
+
+    def at(self, t: float, count: int) -> np.ndarray:
+        return self.combine([self.lagrange(t, count)])[0]
