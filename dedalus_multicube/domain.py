@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from . import manifolds, references
+from . import references, shapes
 from .coupling.faces import reference_metric
 from .errors import InputError
+from .geometry.embedded import Embedded
 from .regions.parallel import together
 from .regions.patchwork import Patchwork
 from .symbolic import fields
@@ -18,9 +19,10 @@ from .symbolic.operand import Operand
 class Domain(Patchwork):
     """A surface with N × N Gauss-Legendre points in each region, shared out over the ranks of `comm`.
 
-    `surface` is a Manifold, a built-in name or a file. `reference` is the metric that operators use by default
-    and that defines smoothness across faces. Nonlinear terms are evaluated on `dealias` × N points, and
-    `penalty` multiplies the strength with which regions are tied together.
+    `surface` is a Manifold, a Shape, a built-in name or a file. `reference` is the metric that operators use by
+    default and that defines smoothness across faces: unless it is given, a shape's own metric, or else "smooth".
+    Nonlinear terms are evaluated on `dealias` × N points, and `penalty` multiplies the strength with which
+    regions are tied together.
     """
 
     def __init__(
@@ -34,9 +36,13 @@ class Domain(Patchwork):
     ):
         comm = MPI.COMM_WORLD if comm is None else comm
         with together(comm):
-            manifold = manifolds.load(surface)
-            reference = references.resolve("smooth" if reference is None else reference)
+            manifold, own = shapes.resolve(surface)
+            reference = references.resolve((own or "smooth") if reference is None else reference)
         super().__init__(manifold, reference, N, comm, dealias, penalty)
+        if isinstance(
+            reference, Embedded
+        ):  # output files need one size, and each rank knows only its regions
+            reference.size = comm.allreduce(reference.size_of(self.regions), MPI.MAX)
 
     def __repr__(self) -> str:
         return f"<Domain {self.manifold.name}, N = {self.N}, reference {self.reference.name}>"
