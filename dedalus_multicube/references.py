@@ -1,12 +1,14 @@
-"""The reference metrics that `Domain(reference=...)` takes, by name or as objects."""
+"""The reference metrics that `Domain(reference=...)` takes, by name, as objects or from output files."""
 
 import difflib
+import os
 from typing import Any
 
 from .errors import InputError
 from .geometry.blended import Paper, Smooth
 from .geometry.reference import Reference
 from .geometry.sphere import Round
+from .output.stored_references import last_metric
 
 __all__ = ["Paper"]
 
@@ -22,10 +24,14 @@ def resolve(reference: Any) -> Reference:
     if isinstance(reference, Reference):
         return reference
     name = str(reference).strip().lower()
-    if name in NAMED:
+    if name in NAMED and not isinstance(reference, os.PathLike):
         return NAMED[name]
+    if isinstance(reference, str | os.PathLike) and (
+        os.path.exists(reference) or os.sep in name or name.endswith(".h5")
+    ):
+        return last_metric(reference)
     nearest = difflib.get_close_matches(name, NAMED, n=1)
     raise InputError(
         f"{reference!r} is not a reference metric. {f'Did you mean {nearest[0]}? ' if nearest else ''}"
-        f"Choose from {', '.join(NAMED)}."
+        f"Choose from {', '.join(NAMED)}, or give the path of an output that holds a metric."
     )

@@ -1,1 +1,5 @@
-"""HDF5 files, restarts and pictures."""
+"""HDF5 files and restarts."""
+
+from .reader import Output, open_output
+
+__all__ = ["Output", "open_output"]

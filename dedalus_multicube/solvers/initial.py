@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import math
+import signal
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,6 +13,10 @@ import numpy as np
 from ..errors import EquationError, InputError
 from ..kernels.calculus import depends
 from ..output.evaluator import Clock
+from ..output.reader import shared_sets
+from ..output.restart import load_fields
+from ..output.sets import locate
+from ..output.signals import guard
 from .base import Solver
 from .bdf import BDF
 
@@ -28,6 +34,7 @@ class InitialValueSolver(Solver):
         self.timestepper = make_stepper(self)
         self.sim_time, self.iteration, self.dt = float(problem.time), 0, 0.0
         self.stop_sim_time = self.stop_wall_time = self.stop_iteration = np.inf
+        self.interrupted: int | None = None  # the signal that ended the loop
 
     @property
     def wall_time(self) -> float:
@@ -46,28 +53,57 @@ class InitialValueSolver(Solver):
     @property
     def proceed(self) -> bool:
         """Whether to take another step. When not, the final state has been written. Collective."""
-        slack = 0 if isinstance(self.timestepper, BDF) else 1e-6 * self.dt  # a sum of steps has round-off
-        reasons = {
-            "Simulation stop time reached.": self.sim_time >= self.stop_sim_time - slack,
-            "Wall stop time reached.": self.stop_wall_time < np.inf
-            and self._clock().wall_time >= self.stop_wall_time,
-            "Stop iteration reached.": self.iteration >= self.stop_iteration,
-        }
-        reason = next((reason for reason, reached in reasons.items() if reached), None)
-        if reason:
-            logger.info(reason)
-            self.problem.time["g"] = self.sim_time
+        if not self.evaluator.handlers:
+            return not self._stopped()
+        with guard.busy():
+            guard.hold()
+            self.interrupted = guard.collect(self.domain.comm) or self.interrupted
+            if not self._stopped():
+                return True
             self.evaluator.finish(self._clock())
-        return reason is None
+            self.interrupted = guard.collect(self.domain.comm) or self.interrupted
+            guard.release()
+        return False
+
+    def _stopped(self) -> bool:
+        # A sum of steps has round-off, and so has a restart at a multiple of sim_dt.
+        slack = 4 * math.ulp(self.sim_time) if isinstance(self.timestepper, BDF) else 1e-6 * self.dt
+        if self.interrupted:
+            logger.warning(f"Stopped by {signal.Signals(self.interrupted).name} at t = {self.sim_time:g}.")
+        elif self.sim_time >= self.stop_sim_time - slack:
+            logger.info("Simulation stop time reached.")
+        elif self.iteration >= self.stop_iteration:
+            logger.info("Stop iteration reached.")
+        elif self.stop_wall_time < np.inf and self._clock().wall_time >= self.stop_wall_time:
+            logger.warning(f"Wall stop time reached at t = {self.sim_time:g}.")
+        else:
+            return False
+        self.problem.time["g"] = self.sim_time
+        return True
+
+    def load_state(self, path: Any, index: int = -1, allow_missing: bool = False) -> tuple[int, float]:
+        """Go on from a write of a set file or an output folder. Returns its write number and time step."""
+        file, index = locate(shared_sets(path, self.domain.comm), index)
+        load_fields(self.state, file, index, allow_missing)
+        clock, write = file.clock(index), int(file.scales["write_number"][index])
+        self.sim_time, self.iteration, self.dt = clock.sim_time, clock.iteration, clock.timestep
+        self.problem.time["g"] = self.sim_time
+        self.evaluator.restarted_from(file.path)
+        logger.info(f"Loaded write {write} of {file.path}: iteration {self.iteration}, t = {self.sim_time:g}")
+        return write, self.dt
 
     def step(self, dt: float | None = None) -> None:
         """Advance by `dt`. BDF chooses its own step, and takes `dt`, if given, as the most that it may advance."""
+        with guard.busy():
+            self._step(dt)
+
+    def _step(self, dt: float | None) -> None:
         stepper, adaptive = self.timestepper, isinstance(self.timestepper, BDF)
         if not (adaptive if dt is None else 0 < dt < np.inf):
             raise InputError(f"The time step must be a positive number, not {dt!r}: call solver.step(dt).")
         self._take_state()
         if self.evaluator.handlers:
-            self.evaluator.write_scheduled(self._clock())
+            self.evaluator.start(self._clock())
         before = self.sim_time
         try:
             if adaptive:
@@ -115,7 +151,9 @@ class InitialValueSolver(Solver):
 
     def evaluate_handlers(self) -> None:
         """Write every handler's tasks now."""
-        self.evaluator.write(self._clock())
+        self.problem.time["g"] = self.sim_time
+        with guard.busy():
+            self.evaluator.write(self._clock())
 
     def evolve(
         self, timestep_function: Callable[[], float] | float | None = None, log_cadence: int = 100
@@ -135,6 +173,7 @@ class InitialValueSolver(Solver):
 
     def log_stats(self, format: str = ".4g") -> None:
         """Never communicates, so it is safe in a `finally` that only one rank reaches."""
+        guard.release()  # the usual end of a loop, however it was left
         logger.info(f"Final iteration: {self.iteration}")
         logger.info(f"Final sim time: {self.sim_time}")
         logger.info(f"Operator applications: {self.operator_applications}")

@@ -1,0 +1,87 @@
+"""The folder of a file handler: which earlier sets stay, and which set takes the next write."""
+
+import logging
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from ..errors import InputError
+from ..regions.patchwork import Patchwork
+from . import shadow
+from .schedule import Clock
+from .sets import SetFile, sets_in
+from .tasks import Task
+from .writer import Part, SetWriter
+
+logger = logging.getLogger(__name__)
+
+
+class Folder:
+    """Lives on the writing rank."""
+
+    def __init__(self, path: Path, domain: Patchwork, max_writes: int | None):
+        self.path, self._domain, self._max_writes = path, domain, max_writes
+        self._writer: SetWriter | None = None
+        self._write_number = 0
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot make the output folder {path}: {error.strerror}. Give another base_path."
+            ) from None
+
+    def _sets(self) -> dict[int, Path]:
+        self.path.mkdir(parents=True, exist_ok=True)
+        return sets_in(self.path).get(self.path.name, {})
+
+    def take_over(self, overwrite: bool, loaded: Collection[Path]) -> SetFile | None:
+        """Clear the folder or go on from its last set, which is returned."""
+        sets = list(self._sets().values())
+        for stale in self.path.glob(f".*{shadow.SUFFIX}"):  # left by a killed run
+            stale.unlink()
+        if overwrite and any(path.resolve() in loaded for path in sets):
+            logger.info(f"This run started from {self.path}, so it appends there and overwrites nothing.")
+        elif overwrite:
+            while sets:
+                sets.pop().unlink()
+        for path in reversed(sets):
+            try:
+                last = SetFile(path)
+            except InputError as error:
+                logger.warning(f"The write numbers do not count this set. {error}")
+            else:
+                self._write_number = int(last.scales["write_number"][-1])
+                return last
+        return None
+
+    def needs_new_set(self, tasks: Mapping[str, Task]) -> bool:
+        writer = self._writer
+        return not (
+            writer and writer.writes != self._max_writes and writer.tasks == tasks and writer.file.intact
+        )
+
+    def append(
+        self, new_set: bool, tasks: Mapping[str, Task], clock: Clock, attributes: str, parts: Iterable[Part]
+    ) -> None:
+        try:
+            if new_set or self._writer is None:
+                self.rest()
+                number = max(self._sets(), default=0) + 1
+                self._writer = SetWriter(
+                    self.path / f"{self.path.name}_s{number}.h5", number, self._domain, tasks
+                )
+            self._writer.append({**asdict(clock), "write_number": self._write_number + 1}, attributes, parts)
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"Cannot write t = {clock.sim_time:g} to {self.path}: {error.strerror or error}. The earlier "
+                "writes are whole. Free some space or write elsewhere, and go on with solver.load_state.",
+            ) from None
+        self._write_number += 1
+        if self._writer.writes == self._max_writes:
+            self.rest()
+
+    def rest(self) -> None:
+        """Leave nothing but the sets."""
+        if self._writer:
+            self._writer.file.drop_twin()

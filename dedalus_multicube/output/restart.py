@@ -1,0 +1,43 @@
+"""Fill a solver's unknowns from a write."""
+
+import logging
+from collections.abc import Sequence
+
+from ..errors import InputError
+from ..regions.parallel import together
+from ..symbolic.fields import Field
+from .reader import read_field
+from .sets import SetFile
+from .stored_references import require_same_geometry
+from .tasks import usable_name
+
+logger = logging.getLogger(__name__)
+
+
+def load_fields(fields: Sequence[Field], file: SetFile, index: int, allow_missing: bool) -> None:
+    """Set all of the fields, or none if it fails. Collective."""
+    domain = fields[0].domain
+    named: dict[str, Field] = {}
+    for field in fields:  # as add_tasks names them
+        named[usable_name(field.name, named)] = field
+    loaded = []
+    with together(domain.comm):
+        require_same_geometry(file, domain)
+        for name, field in named.items():
+            task = file.tasks.get(name)
+            if task is None and allow_missing:
+                logger.warning(f"{file.path} has no task {name}, so that field keeps its values.")
+            elif task is None:
+                raise InputError(
+                    f"{file.path} has no task {name}, only {', '.join(file.tasks)}. Write checkpoints with "
+                    "add_tasks(solver.state), or pass allow_missing=True to keep that field's values."
+                )
+            elif (task.indices, task.kind == "constant") != (field.indices, field.uniform):
+                raise InputError(
+                    f'The task {name} in {file.path} is a {task.kind} with the indices "{task.indices}", which '
+                    f"the unknown {field} is not. Give the unknowns the names that they had in that run."
+                )
+            else:
+                loaded.append((field, read_field(file, name, index, field)))
+    for field, values in loaded:
+        field["g"] = values

@@ -1,0 +1,59 @@
+"""An expression that a handler writes, and its name in the file."""
+
+import math
+import re
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..regions.basis import on_both_axes, resample
+from ..symbolic.fields import MetricField, layout_letter
+from ..symbolic.operand import Operand
+
+_UNSTORABLE = "[\0\ud800-\udfff]"
+
+
+def usable_name(text: str, taken: Container[str] = ()) -> str:
+    """The nearest name that HDF5 allows and that is not taken. To HDF5, a slash means a folder."""
+    name = re.sub(_UNSTORABLE, "?", text.replace("/", "÷"))
+    name = stem = "unnamed" if name in ("", ".") else name
+    count = 1
+    while name in taken:
+        count += 1
+        name = f"{stem}_{count}"
+    return name
+
+
+class Task:
+    """`size` is the number of points or coefficients along a side."""
+
+    def __init__(self, operand: Operand, layout: str, scales: Any):
+        self.operand, self.layout = operand, layout_letter(layout)
+        factors = np.ravel(1 if scales is None else scales)
+        N = operand.domain.N
+        if not (factors.dtype.kind in "iuf" and len(set(factors)) == 1 and 1 < factors[0] * N <= 2048):
+            raise InputError(
+                f"scales = {scales!r} must be one number, for both axes, that turns N = {N} into 2 to 2048 points."
+            )
+        # 7/29 * 29 is a little over 7.
+        self.size = math.ceil(factors[0] * N - 1e-9) if self.layout == "g" else N
+
+    @property
+    def kind(self) -> str:
+        if self.operand.uniform:
+            return "constant"
+        if isinstance(self.operand, MetricField):
+            return "metric"
+        return "symmetric" if getattr(self.operand, "symmetric", False) else "field"
+
+    def values(self) -> np.ndarray:
+        """This rank's part. A field is left in its layout, since the script may hold its data. Collective."""
+        field = self.operand.evaluate()
+        data, basis = field.data, field.domain.grid.basis
+        if field.uniform:
+            return data
+        if field.layout != self.layout:
+            data = on_both_axes(basis.forward if self.layout == "c" else basis.backward, data)
+        return resample(data, self.size)
