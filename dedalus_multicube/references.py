@@ -6,6 +6,7 @@ from typing import Any
 
 from .errors import InputError
 from .geometry.blended import Paper, Smooth
+from .geometry.embedded import Mesh
 from .geometry.reference import Reference
 from .geometry.sphere import Round
 from .output.stored_references import last_metric
@@ -17,6 +18,7 @@ NAMED: dict[str, Reference] = {
     "paper": Paper(),
     "paper_c0": Paper(c1=False),
     "round": Round(),
+    "mesh": Mesh(),
 }
 
 

@@ -15,7 +15,7 @@ from .reference import Reference
 class Flowed(Reference):
     """A Legendre series in each region of `manifold`, which was computed with the reference `evolved_with`.
 
-    `read(regions)` gives the coefficients [region, i, j, m, n] of the polynomials that have unit norm on [−1, 1].
+    `read(regions)` gives the coefficients [region, i, j, m, n] of polynomials with unit norm on [−1, 1].
     Only the regions that are asked for are read from the file `source`, and they are kept.
     """
 

@@ -36,7 +36,7 @@ class Evaluator:
         max_writes: int | None = None,
         mode: str | None = None,
     ) -> FileHandler:
-        """Write to the folder `base_path` at the start, at the end, and whenever one of the four rules says so.
+        """Write to the folder `base_path` at the start, at the end, and whenever a schedule says so.
 
         A set holds up to `max_writes` writes. Earlier sets are deleted at the first write (mode="overwrite",
         Dedalus's default) or kept (mode="append").
@@ -61,11 +61,12 @@ class Evaluator:
             if handler not in self._started:
                 handler._write(clock, self._loaded)
                 self._started.add(handler)
-            if not clock.same_moment(handler.schedule.previous) or not handler.schedule.previous.wall_time:
-                handler.schedule.previous = clock
+            elif clock.same_moment(handler.schedule.previous):
+                continue  # the wall time between steps counts too
+            handler.schedule.previous = clock
 
     def write_scheduled(self, clock: Clock, visit: Visit | None = None) -> None:
-        """After a step or, without `visit`, a solve. `visit(t)` puts the state at a time within the step in place."""
+        """After a step or, without `visit`, a solve. `visit(t)` shows the state at a time in the step."""
         for handler in self.handlers:
             times, due = handler.schedule.advance(clock, steady=visit is None)
             for t in times:

@@ -25,7 +25,7 @@ _TAG = 5
 
 
 class FileHandler:
-    """Writes its tasks to <base_path>/<name>_s<k>.h5, and with them `attributes`: numbers and strings, by name."""
+    """Writes its tasks to <base_path>/<name>_s<k>.h5, with the numbers and strings in `attributes`."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class FileHandler:
             self._folder = Folder(base_path, domain, max_writes) if self._comm.rank == 0 else None
 
     def add_task(self, task: Any, layout: str = "g", name: str | None = None, scales: Any = None) -> None:
-        """Write an expression or string, as grid values on `scales` × N points ("g") or as coefficients ("c")."""
+        """Write an expression or string, as values on `scales` × N points ("g") or coefficients ("c")."""
         try:
             operand = parse(task, self._namespace)
         except EquationError as error:
@@ -123,7 +123,7 @@ def _as_json(attributes: Mapping[str, Any]) -> str:
 
 
 def _through_root(comm: MPI.Intracomm, part: Part, consume: Callable[[Iterator[Part]], Any]) -> None:
-    """Give `consume`, on rank 0, the part of each rank in turn. A rank sends when asked, so parts never pile up."""
+    """Give `consume`, on rank 0, the part of each rank in turn. Ranks send when asked, so none pile up."""
     if comm.rank:
         comm.recv(source=0, tag=_TAG)
         comm.send(part, 0, _TAG)

@@ -34,8 +34,8 @@ def load_fields(fields: Sequence[Field], file: SetFile, index: int, allow_missin
                 )
             elif (task.indices, task.kind == "constant") != (field.indices, field.uniform):
                 raise InputError(
-                    f'The task {name} in {file.path} is a {task.kind} with the indices "{task.indices}", which '
-                    f"the unknown {field} is not. Give the unknowns the names that they had in that run."
+                    f'The task {name} in {file.path} is a {task.kind} with the indices "{task.indices}", '
+                    f"unlike the unknown {field}. Give the unknowns the names that they had in that run."
                 )
             else:
                 loaded.append((field, read_field(file, name, index, field)))

@@ -54,8 +54,8 @@ def read_sets(path: Any) -> list["SetFile"]:
     if path.name not in found and len(found) != 1:  # a folder may have been renamed
         inner = sorted(path.glob("*/*_s[0-9]*.h5"))
         raise InputError(
-            f"The folder {path} holds {'the sets of several handlers' if found else 'no output sets'}. Give one "
-            f"set file, or the folder of one file handler{f', such as {inner[0].parent}' if inner else ''}."
+            f"The folder {path} holds {'the sets of several handlers' if found else 'no output sets'}. "
+            f"Give one set file, or the folder of one handler{f', such as {inner[0].parent}' if inner else ''}."
         )
     return [SetFile(file) for file in (found.get(path.name) or found.popitem()[1]).values()]
 
@@ -66,7 +66,7 @@ def locate(sets: list["SetFile"], index: int) -> tuple["SetFile", int]:
     if not (isinstance(index, Integral) and -ends[-1] <= index < ends[-1]):
         where = sets[0].path if len(sets) == 1 else sets[0].path.parent
         raise InputError(
-            f"There is no write {index!r} in {where}. Give an index from 0 to {ends[-1] - 1}, or -1 for the last."
+            f"There is no write {index!r} in {where}. Give 0 to {ends[-1] - 1}, or -1 for the last."
         )
     index %= ends[-1]
     which = int(np.searchsorted(ends, index, side="right"))
@@ -109,7 +109,7 @@ class SetFile:
             raise
         except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(
-                f"{self.path} cannot be read as an output set: it is damaged, or another kind of file ({error}). "
+                f"{self.path} is damaged, or is not an output set ({error}). "
                 "Give a set that a file handler wrote, such as an earlier one of the same run."
             ) from None
 
@@ -121,8 +121,8 @@ class SetFile:
             )
         if attrs["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{self.path} has format version {attrs['format_version']}, newer than version {FORMAT_VERSION}, "
-                "which this release reads. Upgrade dedalus_multicube."
+                f"{self.path} has format version {attrs['format_version']}, newer than version "
+                f"{FORMAT_VERSION}, which this release reads. Upgrade dedalus_multicube."
             )
         if self._id not in (None, attrs["set_id"]):
             raise InputError(f"Another run has overwritten {self.path} since it was opened. Open it again.")

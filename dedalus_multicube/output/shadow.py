@@ -1,7 +1,7 @@
 """Grow an HDF5 file so that a kill, a full disk or a reader can never find it half written.
 
-HDF5 has no journal, so the visible file is never changed. A hidden twin takes each change, and then the two swap
-names. The twin is thus one change behind, and making that up costs the same however long the file is.
+HDF5 has no journal, so the visible file is never changed. A hidden twin takes each change, and then the
+two swap names. The twin is thus one change behind, which costs the same to make up however long the file is.
 """
 
 import contextlib
@@ -90,7 +90,7 @@ class ShadowedFile:
 
     @contextlib.contextmanager
     def change(self) -> Iterator[h5py.File]:
-        """The file as it is or as it was one change ago. What is done to it appears at once, or not at all."""
+        """The file as it is, or as it was one change ago. The change appears whole or not at all."""
         try:
             with self._open_twin() as disk:
                 try:

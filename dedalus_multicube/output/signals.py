@@ -12,8 +12,8 @@ from typing import Any
 
 from mpi4py import MPI
 
-# A script can leave its loop by `break` without our knowing. So a signal that the solver has not come back for
-# within this many seconds takes its usual course.
+# A script can leave its loop by `break` without our knowing. So a signal that the solver has not come back
+# for within this many seconds takes its usual course.
 PATIENCE = 5.0
 
 _DEFAULTS: dict[int, Any] = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.blended import Paper, Smooth
+from ..geometry.embedded import Embedded, Mesh
 from ..geometry.flowed import Flowed
 from ..geometry.reference import Reference
 from ..geometry.sphere import Round
@@ -17,7 +18,7 @@ from .sets import SetFile, read_sets
 
 
 def region_data(domain: Patchwork) -> dict[str, np.ndarray]:
-    """By kind, the arrays [this rank's regions, ...] that the reference metric needs beside its definition."""
+    """By kind, the arrays [this rank's regions, ...] that complete the definition of the reference."""
     chain = {link.definition()["kind"]: link for link in (domain.reference, domain.reference.normals_from)}
     return {
         kind: link.region_data(domain.manifold, domain.regions)
@@ -35,11 +36,17 @@ def restore(file: SetFile, manifold: Manifold, definition: dict[str, Any]) -> Re
             return Paper(k=k, l=l, c1=c1)
         case {"kind": "round"}:
             return Round()
+        case {"kind": "mesh"}:
+            return Mesh()
+        case {"kind": "embedded", "name": name}:
+            shape = Embedded.from_region_data(name, read)
+            shape.size = read(np.arange(0)).shape[-1]  # which it would otherwise find by reading every region
+            return shape
         case {"kind": "flowed", "name": name, "normals_from": normals_from}:
             return Flowed(name, file.path, manifold, restore(file, manifold, normals_from), read)
     raise InputError(
-        f"The reference metric of {file.path}, {definition}, is not one of this release's. Build the domain as "
-        "the run did, and use solver.load_state."
+        f"The reference metric of {file.path}, {definition}, is not one of this release's. Build the "
+        "domain as the run did, and use solver.load_state."
     )
 
 
@@ -50,7 +57,7 @@ def last_metric(path: Any) -> Flowed:
     if len(names) != 1:
         raise InputError(
             f"A reference metric needs a file with exactly one MetricField, and {file.path} has {len(names)} "
-            f"among its tasks {', '.join(file.tasks)}. Save the metric with a handler of its own: add_task(g)."
+            f"among its tasks {', '.join(file.tasks)}. Give the metric a handler of its own."
         )
 
     def read(regions: np.ndarray) -> np.ndarray:

@@ -93,7 +93,7 @@ class InitialValueSolver(Solver):
         return write, self.dt
 
     def step(self, dt: float | None = None) -> None:
-        """Advance by `dt`. BDF chooses its own step, and takes `dt`, if given, as the most that it may advance."""
+        """Advance by `dt`. BDF chooses its own step, and takes `dt`, if given, as its limit."""
         with guard.busy():
             self._step(dt)
 
@@ -158,7 +158,7 @@ class InitialValueSolver(Solver):
     def evolve(
         self, timestep_function: Callable[[], float] | float | None = None, log_cadence: int = 100
     ) -> None:
-        """Step until a stopping rule holds. The step is a number, a function that gives it, or None for BDF."""
+        """Step until a stopping rule holds. The step is a number, a function, or None for BDF."""
         if min(self.stop_sim_time, self.stop_wall_time, self.stop_iteration) == np.inf:
             raise InputError(
                 "Nothing would stop this run. Set solver.stop_sim_time, stop_wall_time or stop_iteration."
