@@ -1,0 +1,1 @@
+"""Pictures, movies and ParaView files. matplotlib is imported only when something is drawn."""
