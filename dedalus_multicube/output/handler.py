@@ -1,8 +1,9 @@
 """The file handler: evaluate tasks on all ranks, and pass them through the writing rank."""
 
+import contextlib
 import json
 import zlib
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -97,12 +98,9 @@ class FileHandler:
         with together(comm):
             attributes = _as_json(self.attributes)
             part = (self._domain.regions, values, region_data(self._domain) if new_set else {})
-        with together(comm):
-            _through_root(
-                comm,
-                part,
-                lambda parts: folder and folder.append(new_set, self.tasks, clock, attributes, parts),
-            )
+        with together(comm), _through_root(comm, part) as parts:
+            if folder:
+                folder.append(new_set, self.tasks, clock, attributes, parts)
         self._written, self._checksum = clock, checksum
 
     def _rest(self) -> None:
@@ -122,18 +120,16 @@ def _as_json(attributes: Mapping[str, Any]) -> str:
     return json.dumps(plain)
 
 
-def _through_root(comm: MPI.Intracomm, part: Part, consume: Callable[[Iterator[Part]], Any]) -> None:
-    """Give `consume`, on rank 0, the part of each rank in turn. Ranks send when asked, so none pile up."""
+@contextlib.contextmanager
+def _through_root(comm: MPI.Intracomm, part: Part) -> Iterator[Iterator[Part]]:
+    """On rank 0, the part of each rank in turn. A rank sends only when asked, so that parts never pile up."""
     if comm.rank:
         comm.recv(source=0, tag=_TAG)
         comm.send(part, 0, _TAG)
-        return
-    parts = (
-        comm.sendrecv(None, rank, _TAG, source=rank, recvtag=_TAG) if rank else part
-        for rank in range(comm.size)
-    )
+    ranks = range(0 if comm.rank else comm.size)
+    parts = (comm.sendrecv(None, rank, _TAG, source=rank, recvtag=_TAG) if rank else part for rank in ranks)
     try:
-        consume(parts)
+        yield parts
     finally:
         for _ in parts:  # after a failure, the other ranks are still waiting to send
             pass

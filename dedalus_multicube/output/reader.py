@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..geometry.reference import Reference
-from ..regions.basis import resample
+from ..regions.basis import basis, on_both_axes, resample
 from ..regions.parallel import together
 from ..symbolic.fields import Constant, Field, MetricField
 from ..topology import Manifold
@@ -29,8 +29,10 @@ def shared_sets(path: Any, comm: MPI.Intracomm) -> list[SetFile]:
 
 def read_field(file: SetFile, name: str, index: int, field: Field) -> np.ndarray:
     """A task's values on the grid and the regions of `field`."""
-    values = file.values(name, index, field.domain.regions)
-    return values if field.uniform else resample(values, field.domain.N)
+    values, grid = file.values(name, index, field.domain.regions), field.domain.grid
+    if isinstance(field, MetricField) and values.shape[-1] > grid.N:  # a truncated series can be indefinite
+        return on_both_axes(basis(values.shape[-1]).interpolation(grid.basis.points), values)
+    return values if field.uniform else resample(values, grid.N)
 
 
 class Output:
@@ -76,7 +78,7 @@ class Output:
         name, domain = usable_name(str(name)), self.domain
         task = file.task(name)
         if task.kind in ("constant", "metric"):
-            field = (Constant if task.kind == "constant" else MetricField)(domain, name)
+            field: Field = (Constant if task.kind == "constant" else MetricField)(domain, name)
         else:
             field = Field(domain, name, task.indices, symmetric=task.kind == "symmetric")
         with together(self._comm):

@@ -32,7 +32,8 @@ class Clock:
 
 
 def require_positive(name: str, value: Any, whole: bool = False) -> None:
-    if value is None or (isinstance(value, Real) and float(value) > 0 and not (whole and value % 1 > 0)):
+    number = float(value) if isinstance(value, Real) else math.nan
+    if value is None or (number > 0 and not (whole and number % 1 > 0)):
         return
     raise InputError(f"{name} = {value!r} must be a positive {'whole ' if whole else ''}number, or None.")
 

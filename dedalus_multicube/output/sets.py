@@ -54,8 +54,8 @@ def read_sets(path: Any) -> list["SetFile"]:
     if path.name not in found and len(found) != 1:  # a folder may have been renamed
         inner = sorted(path.glob("*/*_s[0-9]*.h5"))
         raise InputError(
-            f"The folder {path} holds {'the sets of several handlers' if found else 'no output sets'}. "
-            f"Give one set file, or the folder of one handler{f', such as {inner[0].parent}' if inner else ''}."
+            f"The folder {path} holds {'several outputs' if found else 'no output sets'}. "
+            f"Give a set file, or the folder of one handler{f', such as {inner[0].parent}' if inner else ''}."
         )
     return [SetFile(file) for file in (found.get(path.name) or found.popitem()[1]).values()]
 

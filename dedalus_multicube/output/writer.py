@@ -94,7 +94,8 @@ class SetWriter:
 
     def _lay_out_task(self, tasks: h5py.Group, scales: h5py.Group, name: str, task: Task) -> None:
         indices, size, regions = task.operand.indices, task.size, self.domain.manifold.regions
-        axes = [(f"component_{i}", np.arange(2)) for i in range(len(indices))]
+        chunks: tuple[int, ...]
+        axes: list[tuple[str, np.ndarray]] = [(f"component_{i}", np.arange(2)) for i in range(len(indices))]
         if task.kind == "constant":
             # Dedalus calls all three "constant", which xarray cannot load.
             axes = [(label, np.zeros(1)) for label in ("constant", "constant_1", "constant_2")]

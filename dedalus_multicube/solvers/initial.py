@@ -97,7 +97,7 @@ class InitialValueSolver(Solver):
         with guard.busy():
             self._step(dt)
 
-    def _step(self, dt: float | None) -> None:
+    def _step(self, dt: Any) -> None:
         stepper, adaptive = self.timestepper, isinstance(self.timestepper, BDF)
         if not (adaptive if dt is None else 0 < dt < np.inf):
             raise InputError(f"The time step must be a positive number, not {dt!r}: call solver.step(dt).")
