@@ -12,7 +12,7 @@ from ..topology import Manifold
 class Lattice:
     """n × n points in each region: from 2 to `most` a side, and about `budget` in all."""
 
-    def __init__(self, domain: Patchwork, budget: int = 100_000, most: int = 129):
+    def __init__(self, domain: Patchwork, budget: int, most: int):
         self.domain = domain
         self.n = int(np.clip(np.sqrt(budget / domain.manifold.regions), 2, most))
         self.points = np.linspace(-0.5, 0.5, self.n)

@@ -93,7 +93,9 @@ def _gif(frames: list[Path], file: Path, fps: float) -> None:
 
     def load(frame: Path) -> Any:
         with Image.open(frame) as image:
-            return image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+            colours = image.convert("RGB")
+        # Pillow dithers only towards a given palette; without that, 256 colours leave bands.
+        return colours.quantize(palette=colours.quantize(method=Image.Quantize.MAXCOVERAGE))
 
     rest = map(load, frames[1:])
     load(frames[0]).save(file, "GIF", save_all=True, append_images=rest, duration=1000 / fps, loop=0)

@@ -24,7 +24,8 @@ class Panel:
     """A shape as the camera sees it. Making one is collective; only rank 0 may use it."""
 
     def __init__(self, shape: Shape, style: Style):
-        self.shape, self.style, self.lattice = shape, style, Lattice(shape.domain)
+        self.shape, self.style = shape, style
+        self.lattice = Lattice(shape.domain, budget=100_000, most=4 * shape.domain.N + 33)
         self.solid = not shape.flat or style.warp != 0
         self.positions = self.lattice.gather(shape.positions(self.lattice.points))
         if self.positions is None:
