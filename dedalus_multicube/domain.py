@@ -19,8 +19,8 @@ from .symbolic.operand import Operand
 class Domain(Patchwork):
     """A surface with N × N Gauss-Legendre points in each region, shared out over the ranks of `comm`.
 
-    `surface` is a Manifold, a Shape, a built-in name or a file. `reference` is the metric that operators use by
-    default and that defines smoothness across faces: unless it is given, a shape's own metric, or else "smooth".
+    `surface` is a Manifold, a Shape, a built-in name or a file. `reference` is the metric that operators use
+    by default and that defines smoothness across faces; left out, it is a shape's own or else "smooth".
     Nonlinear terms are evaluated on `dealias` × N points, and `penalty` multiplies the strength with which
     regions are tied together.
     """
@@ -85,8 +85,8 @@ class Domain(Patchwork):
         positions = self.reference.embedding(self.manifold, self.regions, points, points)
         if positions is None:
             raise InputError(
-                f"The {self.reference.name} metric on {self.manifold.name} does not come from a shape in space. "
-                'Use reference="round" on sphere_6, reference="mesh" on a mesh, or one of dm.shapes.'
+                f"The {self.reference.name} metric on {self.manifold.name} does not come from a shape in "
+                'space. Use reference="round" on sphere_6, reference="mesh" on a mesh, or one of dm.shapes.'
             )
         coordinates = tuple(self.Field(name) for name in "XYZ")
         for field, values in zip(coordinates, positions):

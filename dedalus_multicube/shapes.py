@@ -77,7 +77,7 @@ def _placed(manifold: Manifold, sample: Sampler, name: str) -> Manifold:
 def from_map(manifold: Any, function: Callable[..., Any], name: str = "map") -> Shape:
     """The image of `function(region, x, y) -> (X, Y, Z)` on a Manifold, built-in surface or file.
 
-    `region` is one number, and x and y are arrays of one shape in [−½, ½]. Glued faces must have the same image.
+    `region` is one number; x and y are arrays of one shape, in [−½, ½]. Glued faces must have the same image.
     """
     _require_function(function, "function(region, x, y)")
 
@@ -91,8 +91,8 @@ def from_map(manifold: Any, function: Callable[..., Any], name: str = "map") -> 
                     np.copyto(component, value)
             except (TypeError, ValueError) as error:
                 raise InputError(
-                    f"The map must return (X, Y, Z), three real arrays shaped like x and y, but in region {region} "
-                    f"it returned something else: {error}."
+                    f"The map must return (X, Y, Z), three real arrays shaped like x and y, but in region "
+                    f"{region} it returned something else: {error}."
                 ) from None
         if not np.isfinite(X).all():
             r, _, i, j = np.argwhere(~np.isfinite(X))[0]
@@ -106,7 +106,7 @@ def from_map(manifold: Any, function: Callable[..., Any], name: str = "map") -> 
 
 
 def from_level_set(mesh: Any, F: Callable[..., Any], name: str = "level_set") -> Shape:
-    """The surface F(X, Y, Z) = 0, with the regions of a coarse mesh (a Manifold or a file) that lies near it."""
+    """The surface F(X, Y, Z) = 0, with the regions of a coarse mesh near it: a Manifold or a file."""
     _require_function(F, "F(X, Y, Z)")
     manifold = manifolds.load(mesh)
     return Shape(manifold, projection.Projection(manifold, F), str(name), projection.ADVICE)
@@ -126,7 +126,7 @@ def ellipsoid(a: float = 1.0, b: float = 0.8, c: float = 0.6) -> Shape:
 def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int] = (4, 4)) -> Shape:
     """(√(X² + Y²) − R)² + Z² = r², with `regions` = (m around the Z axis, n around the tube).
 
-    Region n i + j has the angle φ = 2π (i + ½ + x) / m around the axis and θ = 2π (j + ½ + y) / n around the tube.
+    In region n i + j, the angles around these are φ = 2π (i + ½ + x) / m and θ = 2π (j + ½ + y) / n.
     """
     _require_lengths(R=R, r=r)
     if r >= R:
@@ -136,8 +136,8 @@ def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int]
     pair = isinstance(regions, tuple | list | np.ndarray) and len(regions) == 2
     if not (pair and all(isinstance(count, Integral) and count > 0 for count in regions)):
         raise InputError(
-            f"regions = {reprlib.repr(regions)} must be two whole numbers from 1 up: how many regions lie around "
-            "the axis and around the tube, as in (4, 4)."
+            f"regions = {reprlib.repr(regions)} must be two whole numbers from 1 up: how many regions lie "
+            "around the axis and around the tube, as in (4, 4)."
         )
     m, n = map(int, regions)
     check_size(m * n)
@@ -161,8 +161,9 @@ def double_torus() -> Shape:
     """
 
     def F(X: np.ndarray, Y: np.ndarray, Z: np.ndarray) -> np.ndarray:
-        slab = ((X / 2.3) ** 2) ** 2 + ((Y / 1.5) ** 2) ** 2 + (X * Y) ** 2 / 20 + (Z / 0.9) ** 2
-        return slab + 2 * sum(np.exp(-((X - hole) ** 2 + Y**2) / 0.3) for hole in (-1, 1)) - 1
+        holes = sum(np.exp(-((X - centre) ** 2 + Y**2) / 0.3) for centre in (-1, 1))
+        outline = (X**2 / 2.3**2) ** 2 + (Y**2 / 1.5**2) ** 2 + (X * Y) ** 2 / 20
+        return outline + (Z / 0.9) ** 2 + 2 * holes - 1
 
     # The mesh bounds 5 × 3 × 1 boxes less two, spaced so that all regions converge about equally fast.
     solid = np.ones((5, 3, 1), int)

@@ -20,7 +20,7 @@ def _forward(M: int) -> np.ndarray:
     degree = np.arange(M)
     halved = np.where(degree % (M - 1), 1, 0.5)
     # Reducing the angle in whole numbers keeps every entry good to the last bit.
-    cosines = np.cos(np.pi / (M - 1) * (np.outer(degree, degree[::-1]) % (2 * M - 2)))
+    cosines = 2 * lobatto(M)[np.abs(np.outer(degree, degree[::-1]) % (2 * M - 2) - (M - 1))]
     return 2 / (M - 1) * np.outer(halved, halved) * cosines
 
 
@@ -49,7 +49,7 @@ def derivatives(
 
 
 def chop(coefficients: np.ndarray) -> np.ndarray | None:
-    """One region's coefficients [component, :, :] without their tail of noise, or None if they are still falling.
+    """One region's coefficients [component, :, :] without their tail of noise, or None if they still fall.
 
     Derivatives would amplify the noise. It is round-off, or a level plateau a little above that.
     """

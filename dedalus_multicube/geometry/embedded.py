@@ -47,8 +47,9 @@ class Mesh(Induced):
     def coefficients(self, manifold: Manifold, regions: np.ndarray) -> np.ndarray:
         if manifold.positions is None:
             raise InputError(
-                f'reference="mesh" needs the positions of the vertices in space, and {manifold.name or "this surface"} '
-                'has none. Load a mesh file, give vertices to Manifold.from_faces, or use reference="smooth".'
+                f'reference="mesh" needs the positions of the vertices in space, and '
+                f"{manifold.name or 'this surface'} has none. Load a mesh file, give vertices to "
+                'Manifold.from_faces, or use reference="smooth".'
             )
         return chebyshev.interpolate(np.moveaxis(manifold.positions[manifold.corner_vertex[regions]], -1, 1))
 
@@ -65,8 +66,8 @@ class Mesh(Induced):
             corner = np.asarray(manifold.positions)[manifold.corner_vertex[region, i, j]]
             raise InputError(
                 f'reference="mesh" needs convex faces with an area, but {bad.any(axis=(1, 2)).sum()} of the '
-                f"{manifold.regions} regions are degenerate or not convex; the first is region {region}, at the "
-                f"corner {point_name(corner)}. Move that vertex or triangulate the mesh, or use "
+                f"{manifold.regions} regions are degenerate or not convex; the first is region {region}, "
+                f"at the corner {point_name(corner)}. Move that vertex or triangulate the mesh, or use "
                 'reference="smooth", which needs only the topology.'
             )
 
@@ -95,8 +96,8 @@ class Embedded(Induced):
     def check(self, manifold: Manifold, regions: np.ndarray) -> None:
         if self._manifold is not None and not manifold.same_gluing(self._manifold):
             raise InputError(
-                f"The metric of the shape {self.name} belongs to its own gluing, and {manifold!r} has another. "
-                "Pass the shape itself, as in Domain(shape, N), and refine it with shape.refine()."
+                f"The metric of the shape {self.name} belongs to its own gluing, and {manifold!r} has "
+                "another. Pass the shape itself, as in Domain(shape, N), and refine it with shape.refine()."
             )
         self._polynomials(regions)
 

@@ -46,14 +46,16 @@ class Fit:
                     if (chopped := chebyshev.chop(coefficients)) is not None:
                         polynomials[a] = chopped
                     elif SIZES[-1] == M:
-                        size = np.abs(coefficients)
-                        tail = max(size[:, -4:].max(), size[:, :, -4:].max()) / size.max()
-                        raise InputError(
-                            f"The shape {self.name} does not converge in region {a}: at degree {M - 1} its "
-                            f"Chebyshev coefficients have fallen only to {tail:.0e}. It has a kink, a jump, noise "
-                            f"or very fine detail there. {self.advice} For fine detail, use shape.refine()."
-                        )
+                        raise self._unresolved(a, np.abs(coefficients))
         return polynomials
+
+    def _unresolved(self, region: int, size: np.ndarray) -> InputError:
+        tail = max(size[:, -4:].max(), size[:, :, -4:].max()) / size.max()
+        return InputError(
+            f"The shape {self.name} does not converge in region {region}: at degree {SIZES[-1] - 1} its "
+            f"Chebyshev coefficients have fallen only to {tail:.0e}. It has a kink, a jump, noise or very "
+            f"fine detail there. {self.advice} For fine detail, use shape.refine()."
+        )
 
     def _edges(self, regions: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """Check that the map is regular, and return [region, face, position or outward normal, :, point]."""
@@ -61,20 +63,20 @@ class Fit:
         dX = chebyshev.derivatives(coefficients, points, points, 1)
         X, Xx, Xy = dX[0, 0], dX[1, 0], dX[0, 1]
         normal = np.cross(Xx, Xy, axis=1)
-        bad = ~(_length(normal) > 1e-8 * (Xx**2 + Xy**2).sum(axis=1).max(axis=(1, 2), keepdims=True))
+        area = np.sqrt(_dot(normal, normal))
+        bad = ~(area > 1e-8 * (_dot(Xx, Xx) + _dot(Xy, Xy)).max(axis=(1, 2), keepdims=True))
         # Across a fold the normal turns over between one point and the next.
-        bad[:, 1:] |= (normal[:, :, 1:] * normal[:, :, :-1]).sum(axis=1) < 0
-        bad[:, :, 1:] |= (normal[..., 1:] * normal[..., :-1]).sum(axis=1) < 0
+        bad[:, 1:] |= _dot(normal[:, :, 1:], normal[:, :, :-1]) < -area[:, 1:] * area[:, :-1] / 2
+        bad[..., 1:] |= _dot(normal[..., 1:], normal[..., :-1]) < -area[..., 1:] * area[..., :-1] / 2
         if bad.any():
             r, i, j = np.argwhere(bad)[0]
             raise InputError(
                 f"The shape {self.name} is degenerate or folded in region {regions[r]}, near (x, y) = "
                 f"{point_name(points[[i, j]])}: its tangents there do not span a plane. {self.advice}"
             )
-        across_x, across_y = np.cross(Xy, normal, axis=1), np.cross(normal, Xx, axis=1)
-        faces = [(X[:, :, end], sign * across_x[:, :, end]) for end, sign in ((0, -1), (-1, 1))]
-        faces += [(X[..., end], sign * across_y[..., end]) for end, sign in ((0, -1), (-1, 1))]
-        return np.moveaxis([(position, n / _length(n)[:, None]) for position, n in faces], 2, 0)
+        outward = np.cross(_on_faces(Xy, Xx), _on_faces(normal, normal), axis=1) * [[-1], [1], [1], [-1]]
+        outward /= np.sqrt(_dot(outward, outward))[:, None]
+        return np.moveaxis(np.stack([_on_faces(X, X), outward], axis=1), 3, 1)
 
     def _check_gluings(self, regions: np.ndarray, nearby: np.ndarray, edges: np.ndarray) -> None:
         b, other = self.manifold.neighbour[regions], self.manifold.neighbour_face[regions]
@@ -112,5 +114,10 @@ def batches(regions: np.ndarray, M: int) -> list[np.ndarray]:
     return [regions[start : start + step] for start in range(0, len(regions), step)]
 
 
-def _length(vectors: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(vectors, axis=1)
+def _dot(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    return np.einsum("rcxy,rcxy->rxy", u, v)
+
+
+def _on_faces(on_x: np.ndarray, on_y: np.ndarray) -> np.ndarray:
+    """[..., face, point]: the first array on the faces −x and +x, and the second on −y and +y."""
+    return np.concatenate([on_x[..., [0, -1], :], on_y[..., [0, -1]].swapaxes(-1, -2)], axis=-2)

@@ -43,8 +43,8 @@ class Projection:
             values = np.asarray(self.F(*X))
         if values.shape != X.shape[1:] or values.dtype.kind not in "fi":
             raise InputError(
-                f"F(X, Y, Z) must return one real number for each point, but for arrays of the shape {X.shape[1:]} "
-                f"it returned {values.dtype} of the shape {values.shape}. Write it with numpy's functions."
+                f"F(X, Y, Z) must return one real number for each point, but for arrays of the shape "
+                f"{X.shape[1:]} it returned {values.dtype} of the shape {values.shape}. Write it with numpy."
             )
         return values
 
@@ -53,9 +53,10 @@ class Projection:
         P, n = (in_x.T @ np.moveaxis(self.corners[:, regions], -1, 1) @ in_y).reshape(2, 3, -1)
 
         def refuse(point: int, why: str) -> InputError:
+            region = regions[point // (len(x) * len(y))]
             return InputError(
-                f"The point {point_name(P[:, point])} in region {regions[point // (len(x) * len(y))]} of the mesh "
-                f"cannot be projected onto F = 0: {why}. {ADVICE}"
+                f"The point {point_name(P[:, point])} in region {region} of the mesh cannot be projected "
+                f"onto F = 0: {why}. {ADVICE}"
             )
 
         def f(t: np.ndarray, points: np.ndarray) -> np.ndarray:
