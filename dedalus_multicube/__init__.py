@@ -3,13 +3,27 @@
 from . import _startup  # noqa: F401
 
 # isort: split
-from . import manifolds, references
+from . import manifolds, plot, references, shapes
+from .data import bump, random_field
 from .domain import Domain
 from .errors import EquationError, InputError, SolverError
+from .output import open_output
 from .solvers.bdf import BDF
+from .solvers.flow_tools import CFL, GlobalFlowProperty
 from .solvers.problems import EVP, IVP, LBVP, NLBVP
-from .symbolic.algebra import dot, einsum, inverse, lower_index, raise_index, skew, sym, trace, transpose
+from .symbolic.algebra import component, dot, einsum, inverse, lower_index, raise_index, skew, sym, trace, transpose
 from .symbolic.calculus import ave, connection, div, dt, grad, integ, lap, ricci, scalar_curvature
 from .topology import Manifold
 
+# isort: split
+from . import problems  # last, since they are written with the names above
+
 __version__ = "0.1.0"
+__all__ = [
+    *("Domain", "Manifold", "manifolds", "references", "shapes"),
+    *("IVP", "LBVP", "NLBVP", "EVP", "BDF", "CFL", "GlobalFlowProperty", "problems"),
+    *("grad", "div", "lap", "dt", "integ", "ave", "connection", "ricci", "scalar_curvature"),
+    *("component", "dot", "einsum", "inverse", "lower_index", "raise_index", "skew", "sym", "trace", "transpose"),
+    *("bump", "random_field", "open_output", "plot"),
+    *("InputError", "EquationError", "SolverError"),
+]

@@ -85,7 +85,8 @@ def tangent(roots: Iterable[Node], increments: dict[Node, Node]) -> list[Node]:
             if _is_variable(node):
                 known[node] = rebuild(node, [change(arg) for arg in node.args])
             else:
-                terms = partials(node, active.__contains__).items()
+                # Integrals come last, so that the rest of the sum need not wait for them.
+                terms = sorted(partials(node, active.__contains__).items(), key=lambda term: -term[0].place)
                 known[node] = sum((by * change(variable) for variable, by in terms), ZERO)
         return known[node]
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import itertools
 import logging
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +15,7 @@ import numpy as np
 from . import compiler
 from .codegen import TABLES, Kernel
 from .graph import Level, Node, Place, leaf, substitute, walk
+from .identities import merge_equal
 from .interpreter import interpret
 
 logger = logging.getLogger(__name__)
@@ -23,6 +26,18 @@ INTERPRETED_RUNS = 3  # most expressions are evaluated once or twice, and are no
 def stored(array: np.ndarray, place: Place, level: Level, label: str = "stored") -> Node:
     """An input that reads whatever `array` holds at the time."""
     return leaf(lambda grid: array, place, level, label)
+
+
+_offsets = itertools.cycle(range(0, 4096, 64))
+
+
+def work_array(shape: tuple[int, ...]) -> np.ndarray:
+    """Aligned for vector loads. Successive arrays start at different places in a page, or a loop that reads
+    dozens of them would have them all compete for one set of the cache."""
+    size = math.prod(shape)
+    memory = np.empty(size + 512)
+    start = (next(_offsets) - memory.ctypes.data) % 4096 // 8
+    return memory[start : start + size].reshape(shape)
 
 
 class Program:
@@ -41,14 +56,14 @@ class Program:
     ):
         self.grid, self._level = grid, level
         self._places = [node.place for node in nodes] if places is None else places
-        self.outputs = [np.empty(grid.shapes[at]) for at in self._places] if outputs is None else outputs
+        self.outputs = [work_array(grid.shapes[at]) for at in self._places] if outputs is None else outputs
         self._runs = 0
         self._compiled: _Compiled | None = None
         self._ahead: Program | None = None
-        self._nodes = list(nodes)
+        self._nodes = nodes = merge_equal(nodes) if level == Level.INCREMENT else list(nodes)
         if level > Level.GEOMETRY:
             slow = [node for node in walk(nodes, lambda node: node.level < level) if node.level < level]
-            slow = [node for node in slow if node.args]
+            slow = [node for node in slow if node.args or (level == Level.STATE and node.place)]
             self._ahead = Program(slow, grid, level=Level(level - 1))
             inputs = [stored(array, node.place, node.level) for node, array in zip(slow, self._ahead.outputs)]
             for node, new in zip(slow, inputs):
@@ -119,7 +134,7 @@ class _Compiled:
             if role == "input":
                 self.inputs.append((len(self.held), node.value))
             elif role in ("kept", "scratch"):
-                arrays[role, node] = np.empty(grid.shapes[node.place][role == "scratch" :])
+                arrays[role, node] = work_array(grid.shapes[node.place][role == "scratch" :])
             self.held.append(arrays.get((role, node)))
         self.pointers[:] = [0 if array is None else _address(array) for array in self.held]
         self.parameters = [(i, node.value) for node, i in kernel.uniforms.items() if node.op == "input"]

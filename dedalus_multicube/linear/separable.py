@@ -1,18 +1,16 @@
-"""A model problem that is solved exactly and fast: μ u − a ∂ₓ²u − b ∂ᵧ²u = f, with μ, a, b constant in each region.
+"""A model problem that is solved exactly and fast: μ u − a ∂ₓ²u − b ∂ᵧ²u = f, with μ, a, b constant by region.
 
 The penalty method is taken in hybrid form, with one unknown λ for each point of an edge. In one dimension
 
     ∫ u′v′ − Σ_ends [u_n (v − ξ) + v_n (u − λ) − τ (u − λ)(v − ξ)]
 
-for test functions v and ξ. Its eigenvectors diagonalise every region's interior, and `Skeleton` solves for λ.
+for test functions v and ξ. Its eigenvectors, the *modes*, diagonalise every region's interior.
 """
 
 import numpy as np
 from scipy.linalg import eigh
 
 from ..regions.basis import Basis
-from .dissection import Dissection
-from .skeleton import Skeleton
 
 SINGLE = np.float32  # a preconditioner needs few digits
 
@@ -24,61 +22,55 @@ class BothAxes:
         self._left, self._right = matrix.astype(SINGLE, order="C"), matrix.T.astype(SINGLE, order="C")
 
     def __call__(self, data: np.ndarray) -> np.ndarray:
-        return self._left @ (data.reshape(-1, len(self._right)) @ self._right).reshape(data.shape)
+        rows, columns = self._left.shape
+        return self._left @ (data.reshape(-1, columns) @ self._right).reshape(*data.shape[:-1], rows)
 
 
 class Line:
-    """The one-dimensional problem, for functions given by their values at `nodes`."""
+    """The one-dimensional problem."""
 
-    def __init__(self, line: Basis, tau: float, nodes: np.ndarray):
+    def __init__(self, line: Basis, tau: float):
         W, D, ends = np.diag(line.weights), line.derivative, line.ends
         outward = ends @ D * [[-1], [1]]
         stiffness = D.T @ W @ D - ends.T @ outward - outward.T @ ends + tau * ends.T @ ends
         self.tau = tau
-        self.values, modes = eigh(stiffness, W)
-        self.beta = (outward - tau * ends) @ modes  # [side, mode]: couples the modes to λ
-        self.edge_to_modes = modes.T @ W
-        at_nodes = line.interpolation(nodes) @ modes
-        self.test, self.evaluate = BothAxes(at_nodes.T), BothAxes(at_nodes)
+        self.values, self.modes = eigh(stiffness, W)
+        self.to_modes = self.modes.T @ W
+        self.beta = (tau * ends - outward) @ self.modes  # [side, mode]: couples the modes to λ
+        self.analyse, self.evaluate = BothAxes(self.to_modes), BothAxes(self.modes)
 
 
 class Separable:
-    """`turn[region, face, point, c, A]` gives component c inside from the components A in the edge's frame."""
+    """Interiors are held as modes (component, region, i, j), and faces as values (component, region, 4, N)."""
 
-    def __init__(self, plan: Dissection, line: Line, mu: np.ndarray, a: np.ndarray, b: np.ndarray, turn: np.ndarray):
-        regions, _, N, width, _ = turn.shape
-        green = 1 / (mu[:, None, None] + a[:, None, None] * line.values[:, None] + b[:, None, None] * line.values)
-        coupling = np.stack([a, b], axis=1)[:, :, None, None] * line.beta  # [region, axis, side, mode across]
+    def __init__(self, line: Line, mu: np.ndarray, a: np.ndarray, b: np.ndarray):
+        self._line, self._stiffness = line, np.stack([a, b], axis=1)
+        self._green = 1 / (mu[:, None, None] + a[:, None, None] * line.values[:, None] + b[:, None, None] * line.values)
+        self._coupling = self._stiffness[:, :, None, None] * line.beta  # [region, axis, side, mode across]
+        self.green, self._to_modes = self._green.astype(SINGLE), line.to_modes.astype(SINGLE)
+        self._in_x, self._in_y = self._coupling.swapaxes(0, 1).astype(SINGLE)
 
-        # The Schur complement [region, (axis, side, mode along) twice], and then at the points of the faces
-        S, along = np.zeros((regions, 2, 2, N, 2, 2, N)), np.arange(N)
-        for axis, (c, across) in enumerate([(a, green), (b, green.swapaxes(1, 2))]):
+    def schur_complement(self) -> np.ndarray:
+        """Each region's matrix [region, face, point, face, point] for λ, once its interior is eliminated."""
+        line, coupling, (regions, N, _) = self._line, self._coupling, self._green.shape
+        S, along = np.zeros((regions, 2, 2, N, 2, 2, N)), np.arange(N)  # (axis, side, mode along) twice
+        for axis, across in enumerate([self._green, self._green.swapaxes(1, 2)]):
             through = np.einsum("rsi,rti,rij->jrst", coupling[:, axis], coupling[:, axis], across, optimize=True)
-            S[:, axis, :, along, axis, :, along] = line.tau * c[:, None, None] * np.eye(2) - through
-        S[:, 0, :, :, 1] = -np.einsum("rsi,rtj,rij->rsjti", coupling[:, 0], coupling[:, 1], green)
+            S[:, axis, :, along, axis, :, along] = line.tau * self._stiffness[:, axis, None, None] * np.eye(2) - through
+        S[:, 0, :, :, 1] = -np.einsum("rsi,rtj,rij->rsjti", coupling[:, 0], coupling[:, 1], self._green)
         S[:, 1, :, :, 0] = S[:, 0, :, :, 1].transpose(0, 3, 4, 1, 2)
-        S = line.edge_to_modes.T @ (S.reshape(-1, N) @ line.edge_to_modes).reshape(regions, 4, N, 4 * N)
+        S = line.to_modes.T @ (S.reshape(-1, N) @ line.to_modes).reshape(regions, 4, N, 4 * N)
+        return S.astype(SINGLE).reshape(regions, 4, N, 4, N)
 
-        self._turn = turn.transpose(3, 0, 1, 4, 2).astype(SINGLE, order="C")  # [c, region, face, A, point]
-        frames = self._turn.reshape(width, regions, 4 * width * N).transpose(1, 2, 0)
-        turned = (frames @ frames.swapaxes(1, 2).copy()).reshape(regions, 4, width, N, 4, width, N)
-        turned *= S.astype(SINGLE).reshape(regions, 4, 1, N, 4, 1, N)
-        self._skeleton = Skeleton(plan, turned.reshape(regions, 4 * width * N, 4 * width * N))
-        self._line, self._green, self._coupling = line, green.astype(SINGLE), coupling.astype(SINGLE)
-        self._edge_to_modes = line.edge_to_modes.astype(SINGLE)
+    def fluxes(self, u: np.ndarray) -> np.ndarray:
+        """What an interior solution with λ = 0 contributes to the equations for λ."""
+        modes = np.concatenate([self._in_x @ u, self._in_y @ u.swapaxes(2, 3)], axis=2)
+        return (modes.reshape(-1, u.shape[-1]) @ self._to_modes).reshape(modes.shape)
 
-    def __call__(self, load: np.ndarray) -> np.ndarray:
-        """u at the nodes from the integrals of f against their cardinal functions, as (component, region, x, y)."""
-        width, regions, N, _ = load.shape
-        in_x, in_y, to_modes = self._coupling[:, 0], self._coupling[:, 1], self._edge_to_modes
-        u = self._line.test(load)
-        u *= self._green
-        fluxes = np.concatenate([in_x @ u, in_y @ u.swapaxes(2, 3)], axis=2).reshape(-1, N) @ to_modes
-        sources = (self._turn * fluxes.reshape(width, regions, 4, 1, N)).sum(axis=0)
-        edges = self._skeleton.solve(sources.reshape(regions, 4 * width * N, 1)).reshape(sources.shape)
-        edges = ((self._turn * edges).sum(axis=3).reshape(-1, N) @ to_modes.T).reshape(width, regions, 4, N)
-        lifted = in_x.swapaxes(1, 2) @ edges[:, :, :2]
-        lifted += edges[:, :, 2:].swapaxes(2, 3) @ in_y
-        lifted *= self._green
-        u += lifted
-        return self._line.evaluate(u)
+    def extend(self, faces: np.ndarray) -> np.ndarray:
+        """The interior solution for given λ and f = 0."""
+        modes = (faces.reshape(-1, faces.shape[-1]) @ self._to_modes.T).reshape(faces.shape)
+        u = self._in_x.swapaxes(1, 2) @ modes[:, :, :2]
+        u += modes[:, :, 2:].swapaxes(2, 3) @ self._in_y
+        u *= self.green
+        return u

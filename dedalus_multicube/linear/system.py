@@ -40,7 +40,8 @@ class System:
         alpha, beta = (
             stored(self.factors[i, ...], Place.UNIFORM, Level.STATE, f"factor {i}") for i in (0, 1)
         )
-        self._nodes = [alpha * m + beta * l for m, l in zip(M, L)]
+        self._mass = [alpha * m for m in M]
+        self._nodes = [m + beta * l for m, l in zip(self._mass, L)]
         self.operator = Operator(space, self._nodes, dealias)
         self.direct = Direct(space, self._nodes)
         self.exact: bool | None = (
@@ -52,7 +53,7 @@ class System:
 
     @cached_property
     def _principal(self) -> Principal:
-        return Principal(self.space, self._nodes)
+        return Principal(self.space, self._nodes, self._mass)
 
     @property
     def _affordable(self) -> bool:

@@ -1,7 +1,7 @@
 """A manifold with a reference metric and a resolution, shared out over the ranks."""
 
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 from mpi4py import MPI
@@ -29,7 +29,7 @@ class Patchwork:
         dealias: float,
         penalty: float,
     ):
-        if not isinstance(N, Integral) or N not in N_RANGE:
+        if not isinstance(N, int | np.integer) or N not in N_RANGE:
             raise InputError(
                 f"N = {N!r} is not a whole number from {N_RANGE[0]} to {N_RANGE[-1]}. N counts the points along "
                 "one side of a region; for more resolution, split the regions with manifold.refine()."

@@ -10,7 +10,7 @@ from ..errors import EquationError
 from . import algebra, calculus
 from .operand import UFUNCS, Operand, as_operand
 
-_ALGEBRA = "dot einsum inverse lower_index raise_index skew sym trace transpose"
+_ALGEBRA = "component dot einsum inverse lower_index raise_index skew sym trace transpose"
 _CALCULUS = "ave connection div dt grad integ lap ricci scalar_curvature"
 BUILT_IN: dict[str, Any] = {
     **{name: getattr(np, name) for name in [*UFUNCS, "abs", "square", "pi"]},

@@ -1,0 +1,55 @@
+"""Smooth data on a surface that has no global coordinates: both kinds are made by diffusion."""
+
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .solvers.problems import LBVP
+from .symbolic.calculus import ave, lap
+from .symbolic.fields import Field, check_points
+
+STEPS = 24  # implicit Euler steps: the result has twice as many derivatives
+
+
+def _diffuse(u: Field, width: float, what: str) -> None:
+    """Spread u with the heat kernel whose standard deviation in each direction is `width`."""
+    if not 0 < width < np.inf:
+        raise InputError(f"{what} must be a positive number, in the units of the reference metric.")
+    before = u.copy()
+    problem = LBVP([u])
+    problem.add_equation((u - width**2 / (2 * STEPS) * lap(u), before))
+    solver = problem.build_solver()
+    for _ in range(STEPS):
+        before["g"] = u["g"]
+        solver.solve()
+
+
+def random_field(domain: Any, length: float, seed: int = 0, name: str | None = None) -> Field:
+    """A smooth Gaussian field of mean 0 and variance 1, whose correlation is about exp(−distance² / 2 length²).
+
+    The same seed gives the same field on any number of ranks, and at any N that resolves it.
+    """
+    u, N = Field(domain, name), domain.N
+    # Coefficients are drawn in order of degree, so that a larger N only adds to them.
+    i, j = np.indices((N, N))
+    order = np.maximum(i, j) ** 2 + np.maximum(i, j) + i - j
+    for coefficients, region in zip(u["c"], domain.regions):
+        coefficients[...] = np.random.default_rng([seed, region]).standard_normal(N * N)[order]
+    u["g"] /= np.sqrt(domain.grid.density)  # white with respect to area
+    u["g"] -= float(ave(u))
+    _diffuse(u, length / np.sqrt(2), f"length = {length!r}")
+    u["g"] -= float(ave(u))
+    u["g"] /= np.sqrt(float(ave(u**2)))
+    return u
+
+
+def bump(domain: Any, point: tuple[int, float, float], width: float, name: str | None = None) -> Field:
+    """About exp(−distance² / 2 width²) around the point (region, x, y), where it is 1; smooth across faces."""
+    region, x, y = (value.item() for value in check_points(domain, *point))
+    u, grid = Field(domain, name), domain.grid
+    at_point = np.outer(*grid.basis.interpolation(np.array([x, y])))
+    u["g"] = (domain.regions == region)[:, None, None] * at_point / (grid.weights * grid.density)
+    _diffuse(u, width, f"width = {width!r}")
+    u["g"] /= u.at(region, x, y)
+    return u
