@@ -7,6 +7,7 @@ import numpy as np
 
 import dedalus_multicube as dm
 
+STEADY = 1e-10  # a start with smaller errors is left as it is: on a fine grid, they are round-off
 ROUND_OFF = 3e-13  # an error that nothing can improve
 
 
@@ -37,8 +38,6 @@ class RicciFlow:
             "E_H": np.sqrt(dm.integ(dm.dot(H, H, metric=g), metric=g) / dm.integ(_coordinate_size(g), metric=g)),
             "E_GB": abs(dm.integ(R, metric=g) - 4 * np.pi * chi) / D,
         }
-        R0 = dm.scalar_curvature(domain.metric)
-        self._reference_error = np.sqrt(V0 * dm.integ((R0 - dm.ave(R0)) ** 2)) / D
 
     def add_noise(self, amplitude: float, seed: int = 0) -> None:
         """Add white noise, uniform in ±amplitude, to each component at each point."""
@@ -64,7 +63,7 @@ class RicciFlow:
         Calls `report(E_R)` now and then, and returns whether the flow has settled. Steady states come in
         families, along which the solution drifts, so ∂ₜg is no guide to that.
         """
-        settled = self._is_steady()
+        settled = max(float(self.measures["E_R"]), float(self.measures["E_V"])) < STEADY
         patience = 0.02 * self.volume  # curvature needs a time of the order of the area to spread
         best, improved_at = np.full(2, np.inf), solver.sim_time
         while True:
@@ -82,13 +81,6 @@ class RicciFlow:
             settled = solver.sim_time > 1.25 * improved_at + patience or errors.max() <= ROUND_OFF
             if report:
                 report(E_R)
-
-    def _is_steady(self) -> bool:
-        if max(float(self.measures["E_R"]), float(self.measures["E_V"])) < ROUND_OFF:
-            return True
-        # On a coarse grid, only the exact derivatives of the reference can show that.
-        moved = self.volume != self.domain.volume or np.any(self.g["g"] != self.domain.MetricField()["g"])
-        return not self.domain.comm.allreduce(bool(moved)) and float(self._reference_error) < ROUND_OFF
 
 
 def _coordinate_size(g: Any) -> Any:

@@ -17,6 +17,7 @@ class Round(Reference):
     """Fits every gluing whose vertices all have valence 3: the cube, and the projective plane."""
 
     name = "round"
+    uniform = True
 
     def check(self, manifold: Manifold, regions: np.ndarray) -> None:
         if set(manifold.valences) != {3}:

@@ -105,8 +105,7 @@ class Direct:
         diagonal[is_first, faces_end + space.constants :] -= 1
         return Z
 
-    def factorise(self, matrices: np.ndarray | None = None) -> "Pointwise | Condensed":
-        matrices = self.matrices() if matrices is None else matrices
+    def factorise(self, matrices: np.ndarray) -> "Pointwise | Condensed":
         with np.errstate(all="ignore"):
             return Pointwise(self.space, matrices) if self.pointwise else Condensed(self, matrices)
 

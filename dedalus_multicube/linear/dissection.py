@@ -23,6 +23,7 @@ class Front:
 
     variables: np.ndarray  # global unknowns are negative
     slots: np.ndarray
+    regions: int = 1  # how many it covers
     height: int = 0
     parts: list[tuple[Front, np.ndarray]] = field(default_factory=list)  # with their places in this matrix
     eliminated: np.ndarray = field(default_factory=lambda: np.empty((2, 0), int))  # the two slots of each
@@ -85,13 +86,13 @@ class Dissection:
 
         peers, self.parent = _rank_tree(comm.rank, min(comm.size, manifold.regions))
         for peer in peers:
-            theirs = comm.recv(source=peer)
-            remote = Front(theirs, self.size + np.arange(len(theirs)), height=top.height, rank=peer)
+            theirs, count = comm.recv(source=peer)
+            remote = Front(theirs, self.size + np.arange(len(theirs)), count, top.height, rank=peer)
             self.size += len(theirs)
             self.global_slots = np.vstack([self.global_slots, remote.slots[len(theirs) - globals_ :]])
             top = self._merge([top, remote])
         if self.parent is not None:
-            comm.send(top.variables, self.parent)
+            comm.send((top.variables, top.regions), self.parent)
         self.top = top
 
         groups: dict[tuple[int, int, int], list[Front]] = {}
@@ -113,12 +114,13 @@ class Dissection:
         last[inverse] = np.arange(len(variables))
         is_global = distinct < 0
         closed = (counts == 2) & ~is_global
-        if (closed | is_global).all():  # no edge is left open: this is the root
+        regions = sum(part.regions for part in parts)
+        if regions == self.grid.manifold.regions:
             closed[:] = True
         order = np.argsort(np.where(closed, 0, 1 + is_global), kind="stable")
         positions = np.split(np.argsort(order)[inverse], np.cumsum([len(part.slots) for part in parts])[:-1])
         gone, kept = order[: closed.sum()], order[closed.sum() :]
-        front = Front(distinct[kept], slots[first[kept]], 1 + max(part.height for part in parts))
+        front = Front(distinct[kept], slots[first[kept]], regions, 1 + max(part.height for part in parts))
         front.parts = list(zip(parts, positions))
         front.eliminated = np.array(
             [slots[first[gone]], np.where(is_global[gone], self._zero, slots[last[gone]])]

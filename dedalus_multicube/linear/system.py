@@ -44,11 +44,9 @@ class System:
         self._nodes = [m + beta * l for m, l in zip(self._mass, L)]
         self.operator = Operator(space, self._nodes, dealias)
         self.direct = Direct(space, self._nodes)
-        self.exact: bool | None = (
-            None if matsolver == "auto" else matsolver == "direct"
-        )  # auto decides on first use
+        self.method = matsolver  # "auto" is settled on first use
         self.factorisations = 0
-        if self.exact:
+        if matsolver == "direct":
             space.domain.require_memory(self.direct.arrays, 'matsolver="direct"')
 
     @cached_property
@@ -61,19 +59,32 @@ class System:
         return domain.bytes_per_rank(self.direct.arrays) < MEMORY_SHARE * domain.memory
 
     def factorise(self) -> Inverse:
-        """The inverse of the present matrix: exact if `self.exact`, otherwise a preconditioner. Collective."""
-        if self.exact is None:
+        """The inverse of the present matrix if the method is "direct", otherwise a preconditioner. Collective."""
+        if self.method == "auto":
             cheap = self.direct.pointwise or (self._reuse and self.direct.interior <= LARGEST_DENSE)
-            self.exact = self._affordable and (cheap or not self._principal.describes_operator())
+            direct = self._affordable and (cheap or not self._principal.describes_operator())
+            self.method = "direct" if direct else "iterative"
         self.factorisations += 1
-        return self.direct.factorise() if self.exact else self._principal.factorise()
+        if self.method == "iterative":
+            return self._principal.factorise()
+        matrices = self.direct.matrices()
+        if self.method == "refined":
+            np.einsum("...ii->...i", matrices)[...] *= 1 + 1e-9
+        return self.direct.factorise(matrices)
 
     def escalate(self) -> bool:
-        """Turn to the direct solver after the iterative one has failed, if that is allowed and fits."""
-        if self.exact or self._matsolver != "auto" or not self._affordable:
+        """After a failure, turn to the next more robust method, if there is one.
+
+        Elimination breaks down if a part of the surface, held fixed at its rim, is at a resonance, as a
+        hemisphere is for Δ + 2. The method "refined" factorises a matrix just off it, and iterates from there.
+        """
+        if self.method == "iterative" and self._matsolver == "auto" and self._affordable:
+            logger.info("The preconditioner does not suit this problem; switching to the direct solver.")
+            self.method = "direct"
+        elif self.method == "direct":
+            self.method = "refined"
+        else:
             return False
-        logger.info("The preconditioner does not suit this problem; switching to the direct solver.")
-        self.exact = True
         return True
 
     def iterate(
@@ -84,7 +95,7 @@ class System:
 
     def solve(self, inverse: Inverse, b: np.ndarray, tolerance: float = 1e-13) -> np.ndarray | None:
         """x, or None if the iteration does not converge. `b` may have several columns."""
-        if self.exact:
+        if self.method == "direct":
             return inverse(b)
         if b.ndim > 1:
             columns = [self.solve(inverse, np.ascontiguousarray(column), tolerance) for column in b.T]

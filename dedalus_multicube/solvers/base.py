@@ -14,6 +14,9 @@ from .damping import damped
 from .equations import pair, quote, rows
 from .state import State
 
+# Iteration controls the error, and the residual is larger than that by the norm of the operator.
+TRIAL_RESIDUAL = {"direct": 1e-7, "refined": 1e-4, "iterative": 1e-2}
+
 
 class Solver:
     def __init__(self, problem: Any):
@@ -50,14 +53,15 @@ class Solver:
         b = space.random(0, 1)[:, 0] + 0.5
         with np.errstate(all="ignore"):
             x = system.solve(inverse, b, 1e-9)
-            if x is not None and space.norm(system.operator @ x - b) <= (
-                1e-5 if system.exact else 1e-2
-            ) * space.norm(b):
-                return inverse
+            residual = np.inf if x is None else space.norm(system.operator @ x - b) / space.norm(b)
+        if residual <= TRIAL_RESIDUAL[system.method]:
+            return inverse
+        self.require_finite(system.operator @ b)
+        del inverse
         if system.escalate():
             return self.factorise(system)
-        self.require_finite(system.operator @ b)
-        sizes = np.nan_to_num(self.unknowns.sizes(b if x is None else x)) * [
+        x = b if x is None else x
+        sizes = np.nan_to_num(self.unknowns.sizes(x)) * [
             not f.uniform for f in self.unknowns.fields
         ]
         u, equation = self.unknowns.fields[np.argmax(sizes)], self.equations[np.argmax(sizes)]
@@ -70,7 +74,7 @@ class Solver:
             )
         doubt = (
             ""
-            if system.exact
+            if system.method != "iterative"
             else ", or the iterative solver cannot converge on it (a lower N allows the direct one)"
         )
         raise EquationError(

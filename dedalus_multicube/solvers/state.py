@@ -30,6 +30,11 @@ class State:
         }
 
     @property
+    def lengths(self) -> list[int]:
+        """Of each field's part of the vector."""
+        return [part.stop - part.start for part in self.slices.values()]
+
+    @property
     def rates(self) -> list[Node]:
         return [leaf for field in self.fields for leaf in field.rate.leaves]
 
@@ -63,10 +68,7 @@ class State:
 
     def weights(self, scales: np.ndarray) -> np.ndarray:
         """For the norm that sums each field's mean square, relative to its scale."""
-        weights = self.space.weights.copy()
-        for part, factor in zip(self.slices.values(), 1 / (self.counts * scales**2)):
-            weights[part] *= factor
-        return weights
+        return self.space.weights * np.repeat(1 / (self.counts * scales**2), self.lengths)
 
     def defect(self, x: np.ndarray, metrics: bool = True) -> str | None:
         """What is wrong with x and where, the same on every rank, or None. Collective."""

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError
-from ..kernels import graph
+from ..kernels import graph, tensors
 from ..kernels.graph import Level, Node, Place
 from ..regions.basis import on_both_axes, resample
 from ..regions.grid import Grid
@@ -70,8 +71,12 @@ class Field(Operand):
     def _leaf(self, index: tuple[int, ...], label: str) -> Node:
         values = self._data.reshape(()) if self.place == Place.UNIFORM else self._data[index]
         node = graph.leaf(Component(self, values), self.place, Level.STATE, label)
-        node.slope = lambda axis: self.jet.first[(axis, *index)]
+        node.slope = lambda axis: self._slopes[(axis, *index)]
         return node
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        return self.jet.first
 
     @cached_property
     def rate(self) -> Field:
@@ -219,6 +224,15 @@ class MetricField(Field):
     def __init__(self, domain: Patchwork, name: str | None = None):
         super().__init__(domain, name, "dd", symmetric=True)
         self["g"] = domain.grid.metric()[0]
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        # Near a uniform reference, only the small difference needs spectral derivatives. A blended reference
+        # is rougher than the metrics that evolve from it, and subtracting it would cost digits.
+        if not self.domain.reference.uniform:
+            return self.jet.first
+        reference = Operand(self.domain, reference_metric(), "dd", "reference")
+        return tensors.partial(reference.nodes) + (self - reference).jet.first
 
 
 def check_points(domain: Patchwork, region: Any, x: Any, y: Any) -> tuple[np.ndarray, ...]:
