@@ -11,7 +11,18 @@ from .output import open_output
 from .solvers.bdf import BDF
 from .solvers.flow_tools import CFL, GlobalFlowProperty
 from .solvers.problems import EVP, IVP, LBVP, NLBVP
-from .symbolic.algebra import component, dot, einsum, inverse, lower_index, raise_index, skew, sym, trace, transpose
+from .symbolic.algebra import (
+    component,
+    dot,
+    einsum,
+    inverse,
+    lower_index,
+    raise_index,
+    skew,
+    sym,
+    trace,
+    transpose,
+)
 from .symbolic.calculus import ave, connection, div, dt, grad, integ, lap, ricci, scalar_curvature
 from .topology import Manifold
 
@@ -23,7 +34,18 @@ __all__ = [
     *("Domain", "Manifold", "manifolds", "references", "shapes"),
     *("IVP", "LBVP", "NLBVP", "EVP", "BDF", "CFL", "GlobalFlowProperty", "problems"),
     *("grad", "div", "lap", "dt", "integ", "ave", "connection", "ricci", "scalar_curvature"),
-    *("component", "dot", "einsum", "inverse", "lower_index", "raise_index", "skew", "sym", "trace", "transpose"),
+    *(
+        "component",
+        "dot",
+        "einsum",
+        "inverse",
+        "lower_index",
+        "raise_index",
+        "skew",
+        "sym",
+        "trace",
+        "transpose",
+    ),
     *("bump", "random_field", "open_output", "plot"),
     *("InputError", "EquationError", "SolverError"),
 ]

@@ -49,7 +49,13 @@ def progress(total: float | None) -> Iterator[Callable[[float, str], None]]:
     """Gives update(done, text): a live bar on a terminal, and a line every two seconds in a log."""
     console = Console()
     if console.is_terminal:
-        with Progress(BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}"), console=console, transient=True) as bar:
+        with Progress(
+            BarColumn(20),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}"),
+            console=console,
+            transient=True,
+        ) as bar:
             task = bar.add_task("starting", total=total)
             yield lambda done, text: bar.update(task, completed=done, description=text)
         return

@@ -25,7 +25,9 @@ def at_least(least: float, kind: type = float) -> Callable[[str], Any]:
 
 
 def add_domain_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-N", type=int, help="points along a side of a region, 4 to 128 (default: 24, less on big meshes)")
+    parser.add_argument(
+        "-N", type=int, help="points along a side of a region, 4 to 128 (default: 24, less on big meshes)"
+    )
     parser.add_argument(
         "--reference",
         metavar="METRIC",
@@ -40,7 +42,15 @@ def load(surface: str) -> tuple[Any, Any]:
 
 def build_domain(args: argparse.Namespace) -> Domain:
     manifold, own = load(args.surface)
-    N = args.N if args.N is not None else 24 if manifold.regions <= 200 else 12 if manifold.regions <= 2000 else 6
+    N = (
+        args.N
+        if args.N is not None
+        else 24
+        if manifold.regions <= 200
+        else 12
+        if manifold.regions <= 2000
+        else 6
+    )
     return Domain(manifold, N, args.reference or own)
 
 

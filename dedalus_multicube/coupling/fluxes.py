@@ -44,4 +44,4 @@ def _is_derivative(node: Node) -> bool:
 def damping(jet: Jet, rate: np.ndarray) -> np.ndarray:
     """lift({rate} ½[u]), where rate[a] is a density that holds on the faces which cross axis a."""
     flux = jet.jump * (graph.mean(FACES.normal(rate, "near").item()) * FACES.sign / 2)
-    return each(lambda f: graph.diff(ZERO, f, 0) + graph.diff(ZERO, f, 1), tensor(flux))
+    return each(lambda f: graph.lift(f, f), tensor(flux))

@@ -66,8 +66,18 @@ class Jet:
         penalty = self.sigma * np.multiply.outer(FACES.shared_outward, self.jump)
         p = each(lambda node: node.args[0], self.first)
         correction = FACES.mean(q0, "d" + self.indices) - penalty - (each(graph.trace, p) + (q0 - du))
-        dp = np.stack([each(lambda v, f, a=a: graph.diff(v, f, a), p, correction) for a in range(2)])
-        return (dp + dp.swapaxes(0, 1)) / 2
+
+        def hessian(index: tuple[int, ...]) -> list[list[Node]]:
+            (px, py), (cx, cy) = p[(slice(None), *index)], correction[(slice(None), *index)]
+            # ½ (∂ₓ p_y + ∂ᵧ p_x) needs one product only: the two differ by the lifted slope of the jump.
+            slope = graph.along(-self.jump[index] / 2)
+            mixed = graph.diff(py, (cy + slope) / 2, 0) + graph.lift(ZERO, (cx - slope) / 2)
+            return [[graph.diff(px, cx, 0), mixed], [mixed, graph.diff(py, cy, 1)]]
+
+        P = np.empty((2, 2, *self.u.shape), dtype=object)
+        for index in np.ndindex(self.u.shape):
+            P[(..., *index)] = hessian(index)
+        return P
 
 
 def unlifted(derivative: FirstDerivative) -> Node:

@@ -84,6 +84,8 @@ def tangent(roots: Iterable[Node], increments: dict[Node, Node]) -> list[Node]:
         if node not in known:
             if _is_variable(node):
                 known[node] = rebuild(node, [change(arg) for arg in node.args])
+            elif node.place == Place.FACE:  # transport is cheaper in its factored form
+                known[node] = sum((by * change(arg) for arg, by in _local(node)), ZERO)
             else:
                 # Integrals come last, so that the rest of the sum need not wait for them.
                 terms = sorted(partials(node, active.__contains__).items(), key=lambda term: -term[0].place)

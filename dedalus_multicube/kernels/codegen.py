@@ -13,7 +13,7 @@ from itertools import groupby
 from .functions import FUNCTIONS
 from .graph import PRIMITIVES, Node, Place, walk
 
-TABLES = ("derivative", "derivative_t", "lift", "value", "across", "near", "weights")
+TABLES = ("halves", "halves_t", "derivative_t", "lift", "value", "across", "near", "weights")
 _SIZE = {Place.VOLUME: "n * n", Place.FACE: "4 * n"}
 _COMMUNICATE = ("mean", "integ")
 
@@ -116,10 +116,11 @@ class Kernel:
         out = self._pointer(array, node.place)
         u, *face = (self._pointer((self._stored[arg], arg), arg.place) for arg in node.args)
         table = {name: f"p[{i}]" for i, name in enumerate(TABLES)}
-        if node.op == "diff" and node.value == 0:
-            return f"product(n, {table['derivative']}, {u}, {table['lift']}, {face[0]}, {out});"
         if node.op == "diff":
-            return f"product(n, {u}, {table['derivative_t']}, {face[0]} + 2 * n, {table['lift']}, {out});"
+            name, halves = (("diff_x", "halves"), ("diff_y", "halves_t"))[node.value]
+            return f"{name}(n, {table[halves]}, {u}, {face[0]}, {out});"
+        if node.op == "lift":
+            return f"lift(n, {table['lift']}, {u}, {face[0]}, {out});"
         if node.op == "along":
             row = f"two_rows(n, {u} + s * n, {table['derivative_t']}, {out} + s * n);"
             return f"for (int s = 0; s < 4; s += 2) {row}"

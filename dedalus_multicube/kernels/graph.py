@@ -32,7 +32,7 @@ class Level(IntEnum):
 
 
 # Linear operations that couple grid points. `regions.Grid` defines them, and `primitives.c` repeats them.
-PRIMITIVES = frozenset({"diff", "trace", "along", "mean", "integ"})
+PRIMITIVES = frozenset({"diff", "lift", "trace", "along", "mean", "integ"})
 
 
 class Node:
@@ -186,6 +186,11 @@ def _primitive(op: str, place: Place, value: Any, *args: tuple[Node, Place]) -> 
 def diff(volume: Node, correction: Node, axis: int) -> Node:
     """∂ volume + lift(ν correction) along one axis, ν = ±1 being the outward direction."""
     return _primitive("diff", Place.VOLUME, axis, (volume, Place.VOLUME), (correction, Place.FACE))
+
+
+def lift(x_faces: Node, y_faces: Node) -> Node:
+    """lift(ν ·) of one formula on the faces ±x and of another on the faces ±y."""
+    return _primitive("lift", Place.VOLUME, None, (x_faces, Place.FACE), (y_faces, Place.FACE))
 
 
 def trace(volume: Node, kind: str = "value") -> Node:

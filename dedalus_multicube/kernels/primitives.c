@@ -4,31 +4,97 @@
 typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define AT(p) (*(lanes *)(p))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define ALIGNED __attribute__((aligned(64)))
 #define PRIMITIVE static __attribute__((noinline, unused)) void
 
 static inline double sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
 static inline double maximum(double x, double y) { return x > y || x != x ? x : y; }
 
-/* c = a b + Σ column[s] ⊗ row[s] over the two sides s. A last tile overlaps its neighbour, so any n ≥ 4 fits. */
-PRIMITIVE product(long n, const double *a, const double *b, const double *column, const double *row, double *c) {
-    for (long i0 = 0; i0 < n; i0 += 4)
-        for (long j0 = 0; j0 < n; j0 += 8) {
-            long i = MIN(i0, n - 4), j = MIN(j0, n - 4), l = MIN(j0 + 4, n - 4);
-            lanes left[4], right[4];
-            for (int m = 0; m < 4; m++) {
-                left[m] = column[i + m] * AT(row + j) + column[n + i + m] * AT(row + n + j);
-                right[m] = column[i + m] * AT(row + l) + column[n + i + m] * AT(row + n + l);
-            }
-            for (long k = 0; k < n; k++)
-                for (int m = 0; m < 4; m++) {
-                    left[m] += a[(i + m) * n + k] * AT(b + k * n + j);
-                    right[m] += a[(i + m) * n + k] * AT(b + k * n + l);
-                }
-            for (int m = 0; m < 4; m++) {
-                AT(c + (i + m) * n + j) = left[m];
-                AT(c + (i + m) * n + l) = right[m];
-            }
+#ifdef __AVX__ /* or GCC loads the value anew for every use */
+#define KEEP_IN_REGISTER(x) __asm__("" : "+x"(x))
+#else
+#define KEEP_IN_REGISTER(x)
+#endif
+
+/* Four rows of c = a b, at the columns j[0], ..., j[width - 1] and the three after each. */
+static inline __attribute__((always_inline)) void
+tile(int width, const long *j, long inner, long columns, const double *a, const double *b, double *c) {
+    lanes sum[4][3] = {{{0}}};
+    for (long k = 0; k < inner; k++) {
+        lanes row[3];
+        for (int v = 0; v < width; v++) {
+            lanes loaded = AT(b + k * columns + j[v]);
+            KEEP_IN_REGISTER(loaded);
+            row[v] = loaded;
         }
+        for (int m = 0; m < 4; m++)
+            for (int v = 0; v < width; v++) sum[m][v] += a[m * inner + k] * row[v];
+    }
+    for (int m = 0; m < 4; m++)
+        for (int v = 0; v < width; v++) AT(c + m * columns + j[v]) = sum[m][v];
+}
+
+/* c = a b. A last tile overlaps its neighbour, so any sizes from 4 fit. BLAS would spend as long on packing. */
+PRIMITIVE product(long rows, long inner, long columns, const double *a, const double *b, double *c) {
+    for (long i0 = 0; i0 < rows; i0 += 4)
+        for (long i = MIN(i0, rows - 4), j0 = 0, last = columns - 4; j0 < columns;) {
+            long left = (columns - j0 + 3) / 4, j[3] = {MIN(j0, last), MIN(j0 + 4, last), MIN(j0 + 8, last)};
+            if (left == 3 || left > 4) tile(3, j, inner, columns, a + i * inner, b, c + i * columns), j0 += 12;
+            else tile(2, j, inner, columns, a + i * inner, b, c + i * columns), j0 += 8;
+        }
+}
+
+/* The derivative and the lift act together on (face, values, face). The points are symmetric, so the even and
+   the odd part of that vector each need a matrix of half the size. `halves` holds the two, h ≥ 4 by k. */
+#define HALF_SIZES long half = (n + 1) / 2, k = half + 1, h = half < 4 ? 4 : half
+
+PRIMITIVE diff_x(long n, const double *halves, const double *u, const double *face, double *out) {
+    HALF_SIZES;
+    double in[2][k * n] ALIGNED, part[2][h * n] ALIGNED;
+    for (long i = 0; i < k; i++) {
+        const double *low = i ? u + (i - 1) * n : face, *high = i ? u + (n - i) * n : face + n;
+#pragma omp simd
+        for (long j = 0; j < n; j++) in[0][i * n + j] = low[j] + high[j], in[1][i * n + j] = low[j] - high[j];
+    }
+    for (int s = 0; s < 2; s++) product(h, k, n, halves + s * h * k, in[s], part[s]);
+    for (long i = 0; i < half; i++)
+#pragma omp simd
+        for (long j = 0; j < n; j++) {
+            double even = part[0][i * n + j], odd = part[1][i * n + j];
+            out[(n - 1 - i) * n + j] = odd - even, out[i * n + j] = odd + even;
+        }
+}
+
+static inline lanes reversed(const double *p) { lanes x = AT(p); return (lanes){x[3], x[2], x[1], x[0]}; }
+
+PRIMITIVE diff_y(long n, const double *halves_t, const double *u, const double *face, double *out) {
+    HALF_SIZES;
+    double in[2][n * (h + 1) + 4] ALIGNED, part[2][n * h] ALIGNED;
+    for (long i = 0; i < n; i++) {
+        double *even = in[0] + i * k + 1, *odd = in[1] + i * k + 1;
+        even[-1] = face[2 * n + i] + face[3 * n + i], odd[-1] = face[2 * n + i] - face[3 * n + i];
+        for (long j0 = 0; j0 < half; j0 += 4) {
+            long j = MIN(j0, h - 4);
+            lanes low = AT(u + i * n + j), high = reversed(u + i * n + n - 4 - j);
+            AT(even + j) = low + high, AT(odd + j) = low - high;
+        }
+    }
+    for (int s = 0; s < 2; s++) product(n, k, h, in[s], halves_t + s * h * k, part[s]);
+    for (long i = 0; i < n; i++)
+        for (long j0 = 0; j0 < half; j0 += 4) {
+            long j = MIN(j0, h - 4);
+            lanes even = AT(part[0] + i * h + j), odd = AT(part[1] + i * h + j), high = odd - even;
+            AT(out + i * n + n - 4 - j) = (lanes){high[3], high[2], high[1], high[0]};
+            AT(out + i * n + j) = odd + even;
+        }
+}
+
+PRIMITIVE lift(long n, const double *rows, const double *x_faces, const double *y_faces, double *out) {
+    for (long i = 0; i < n; i++) {
+        double a = rows[i], b = rows[n + i], c = y_faces[2 * n + i], d = y_faces[3 * n + i];
+#pragma omp simd
+        for (long j = 0; j < n; j++) out[i * n + j] = a * x_faces[j] + b * x_faces[n + j] + c * rows[j] + d * rows[n + j];
+    }
 }
 
 /* out[s] = rows[s] b for two rows. */

@@ -49,10 +49,14 @@ class Elliptic:
 
         # Both sides of an edge agree on its frame, and `turn` takes that to a region's own frame, √a.
         frame, coframe = grid.frames
-        root, inverse_root = square_root(grid.mean(times(coframe, grid.trace(a, "near"), coframe.swapaxes(0, 1))))
+        root, inverse_root = square_root(
+            grid.mean(times(coframe, grid.trace(a, "near"), coframe.swapaxes(0, 1)))
+        )
         frame, coframe = times(root, frame), times(inverse_root, coframe)
         to_edge, from_edge = self._spins.change({"d": frame, "u": coframe})
-        turn = self._spins.turn(times(square_root(times(frame.swapaxes(0, 1), frame))[1], frame.swapaxes(0, 1)))
+        turn = self._spins.turn(
+            times(square_root(times(frame.swapaxes(0, 1), frame))[1], frame.swapaxes(0, 1))
+        )
         edges = self._edge_solver(model, turn)
         long_step = grid.comm.allreduce(bool(np.any(mu < SHORT_STEP)))
         nearby, sample, project, sample_t, project_t, low = self._coarse
@@ -70,7 +74,9 @@ class Elliptic:
             values = edges(load)
             extension = model.extend(act(from_edge, values))
             if long_step:
-                extension[low] += project(act(from_frame, sample(model.extend(act(turn, values)))) - sample(extension))
+                extension[low] += project(
+                    act(from_frame, sample(model.extend(act(turn, values)))) - sample(extension)
+                )
             u += extension
             return line.evaluate(u)
 
@@ -82,7 +88,11 @@ class Elliptic:
         fine, coarse = self.grid.basis, basis(min(COARSE, self.grid.N))
         # Linear interpolation keeps rough coefficients positive.
         nearby = np.array([np.interp(coarse.points, fine.points, unit) for unit in np.eye(fine.N)]).T
-        sample, count, root = fine.interpolation(coarse.points) @ self._line.modes, 2 * coarse.N // 3, coarse.weights**0.5
+        sample, count, root = (
+            fine.interpolation(coarse.points) @ self._line.modes,
+            2 * coarse.N // 3,
+            coarse.weights**0.5,
+        )
         project = np.linalg.pinv(sample[:, :count] * root[:, None]) * root
         return nearby, *map(BothAxes, (sample, project, sample.T, project.T)), np.s_[..., :count, :count]
 
@@ -96,7 +106,7 @@ class Elliptic:
             frames = turn[part, part].transpose(2, 3, 1, 4, 0).reshape(regions, size, width)
             turned = (frames @ frames.swapaxes(1, 2).copy()).reshape(regions, 4, width, N, 4, width, N)
             turned *= S[:, :, None, :, :, None]
-            skeletons.append(Skeleton(plan, turned.reshape(regions, size, size)))
+            skeletons.append(Skeleton(plan, turned.reshape(regions, size, size), symmetric=True))
 
         def solve(load: np.ndarray) -> np.ndarray:
             for skeleton, part in zip(skeletons, self._spins.parts):

@@ -19,10 +19,27 @@ def invert(matrix: np.ndarray) -> np.ndarray:
     return getri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
 
 
+def _add_at(F: np.ndarray, places: np.ndarray, part: np.ndarray) -> None:
+    """F[places, places] += part, where places may repeat."""
+    starts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
+    if len(places) < 40 * len(starts) or not len(places):
+        np.add.at(F.reshape(-1), (places[:, None] * len(F) + places).ravel(), part.ravel())
+        return
+    # Long runs of consecutive places go faster as slices.
+    stops = [*starts[1:], len(places)]
+    runs = [
+        (slice(start, stop), slice(places[start], places[start] + stop - start))
+        for start, stop in zip(starts, stops)
+    ]
+    for rows, to_rows in runs:
+        for columns, to_columns in runs:
+            F[to_rows, to_columns] += part[rows, columns]
+
+
 class Skeleton:
     """The factors of Σ_regions matrices[region], each over the slots of its region. Collective."""
 
-    def __init__(self, plan: Dissection, matrices: np.ndarray):
+    def __init__(self, plan: Dissection, matrices: np.ndarray, symmetric: bool = False):
         self.plan, self.dtype, comm = plan, matrices.dtype, plan.grid.comm
         self._stages: list[tuple[Any, ...]] = []
         remainders: dict[Front, np.ndarray] = {}
@@ -38,24 +55,24 @@ class Skeleton:
 
         for fronts in plan.stages:
             e, k = fronts[0].eliminated.shape[1], len(fronts[0].slots)
-            forward, backward = (
-                np.empty((len(fronts), e + k, e), self.dtype),
+            inverses, right = (
+                np.empty((len(fronts), e, e), self.dtype),
                 np.empty((len(fronts), e, k), self.dtype),
             )
-            for front, down, up in zip(fronts, forward, backward):
+            left = right.swapaxes(1, 2) if symmetric else np.empty((len(fronts), k, e), self.dtype)
+            for i, front in enumerate(fronts):
                 F = np.zeros((e + k, e + k), self.dtype)
                 for part, places in front.parts:
-                    np.add.at(
-                        F.reshape(-1), (places[:, None] * (e + k) + places).ravel(), remainder(part).ravel()
-                    )
-                down[:e] = invert(F[:e, :e])
-                np.matmul(F[e:, :e], down[:e], out=down[e:])
-                np.matmul(down[:e], F[:e, e:], out=up)
-                remainders[front] = F[e:, e:] - F[e:, :e] @ up
+                    _add_at(F, places, remainder(part))
+                inverses[i] = invert(F[:e, :e])
+                np.matmul(inverses[i], F[:e, e:], out=right[i])
+                if not symmetric:
+                    np.matmul(F[e:, :e], inverses[i], out=left[i])
+                remainders[front] = F[e:, e:] - F[e:, :e] @ right[i]
             first, second = np.stack([front.eliminated for front in fronts], axis=1)
             kept = np.array([front.slots for front in fronts])
             remote = [part for front in fronts for part, _ in front.parts if part.rank is not None]
-            self._stages.append((first, second, kept, forward, backward, remote))
+            self._stages.append((first, second, kept, inverses, left, right, remote))
         if plan.top and plan.parent is not None:
             comm.Send(np.ascontiguousarray(remainder(plan.top)), plan.parent)
 
@@ -68,15 +85,14 @@ class Skeleton:
         own = len(sources) * plan.per_region
         y[:own] = sources.reshape(own, columns)
         partial = []
-        for first, second, kept, forward, _, remote in self._stages:
+        for first, second, kept, inverses, left, _, remote in self._stages:
             for front in remote:
                 comm.Recv(y[front.slots[0] : front.slots[-1] + 1], front.rank)
             if not kept.size:
                 self._pool_globals(y)
-            e = first.shape[1]
-            result = forward @ (y[first] + y[second])
-            y[kept] -= result[:, e:]
-            partial.append(result[:, :e])
+            load = y[first] + y[second]
+            y[kept] -= left @ load
+            partial.append(inverses @ load)
         if plan.parent is not None:
             self._pool_globals(y)
             message = y[plan.top.slots]
@@ -84,8 +100,8 @@ class Skeleton:
             comm.Recv(message, plan.parent)
             y[plan.top.slots] = message
             y[plan.global_slots] = message[len(message) - plan.globals :]
-        for first, second, kept, _, backward, remote in reversed(self._stages):
-            y[first] = y[second] = values = partial.pop() - backward @ y[kept]
+        for first, second, kept, _, _, right, remote in reversed(self._stages):
+            y[first] = y[second] = values = partial.pop() - right @ y[kept]
             if not kept.size:
                 y[plan.global_slots] = values[0, : plan.globals]
             for front in remote:

@@ -15,6 +15,16 @@ from .exchange import Exchange
 _ENDS = np.array([-0.5, 0.5])
 
 
+def _even_and_odd(matrix: np.ndarray) -> np.ndarray:
+    """The first rows of `matrix` as they act on u[k] + u[−1−k] and on u[k] − u[−1−k], for `primitives.c`."""
+    half = (len(matrix) + 1) // 2
+    front, back = matrix[: max(half, 4), : half + 1], matrix[: max(half, 4), : -half - 2 : -1]
+    halves = np.array([front + back, front - back]) / 2
+    if len(matrix) % 2:  # the middle point is its own mirror image
+        halves[..., -1] /= 2
+    return halves
+
+
 class Grid:
     def __init__(
         self, manifold: Manifold, reference: Reference, owner: np.ndarray, exchange: Exchange, N: int
@@ -32,10 +42,14 @@ class Grid:
         count = len(self.regions)
         self.shapes = {Place.UNIFORM: (), Place.VOLUME: (count, N, N), Place.FACE: (count, 4, N)}
         self.weights = np.outer(line.weights, line.weights)
+        lift = line.ends / line.weights * [[-1], [1]]  # the adjoint of the trace, times ν
+        halves = _even_and_odd(np.column_stack([lift[0], line.derivative, lift[1]]))
         tables = {
+            "halves": halves,
+            "halves_t": halves.swapaxes(1, 2),
             "derivative": line.derivative,
             "derivative_t": line.derivative.T,
-            "lift": line.ends / line.weights * [[-1], [1]],  # the adjoint of the trace, times ν
+            "lift": lift,
             "value": line.ends,
             "across": line.ends @ line.derivative,
             "near": line.ends**2 / line.weights / N**2,  # positive, and sums to 1
@@ -51,6 +65,10 @@ class Grid:
         if axis == 0:
             return derivative @ volume + lift.T @ correction[:, :2]
         return volume @ derivative.T + correction[:, 2:].swapaxes(1, 2) @ lift
+
+    def lift(self, x_faces: np.ndarray, y_faces: np.ndarray) -> np.ndarray:
+        lift = self.tables["lift"]
+        return lift.T @ x_faces[:, :2] + y_faces[:, 2:].swapaxes(1, 2) @ lift
 
     def trace(self, volume: np.ndarray, kind: str = "value") -> np.ndarray:
         rows = self.tables[kind]

@@ -61,9 +61,7 @@ class Solver:
         if system.escalate():
             return self.factorise(system)
         x = b if x is None else x
-        sizes = np.nan_to_num(self.unknowns.sizes(x)) * [
-            not f.uniform for f in self.unknowns.fields
-        ]
+        sizes = np.nan_to_num(self.unknowns.sizes(x)) * [not f.uniform for f in self.unknowns.fields]
         u, equation = self.unknowns.fields[np.argmax(sizes)], self.equations[np.argmax(sizes)]
         if u.indices:
             fix = f"Add a term such as 1e-3*{u}, or for each null field h a Constant tau, a term tau*h and integ(h@{u}) = 0."

@@ -30,12 +30,16 @@ class BDF:
     def __init__(self, solver: Any, matsolver: str, tolerance: float | None):
         self.tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
         if not 1e-12 <= self.tolerance <= 0.1:
-            raise InputError(f"tolerance = {tolerance!r} must be from 1e-12 to 0.1. The default is {DEFAULT_TOLERANCE}.")
+            raise InputError(
+                f"tolerance = {tolerance!r} must be from 1e-12 to 0.1. The default is {DEFAULT_TOLERANCE}."
+            )
         self.solver, self.unknowns, self.space = solver, solver.unknowns, solver.space
         solver.domain.require_memory(ARRAYS * self.space.rows, "This run")
         G = solver.with_damping(solver.residual)
         M = tangent(G, dict(zip(self.unknowns.rates, self.space.increments)))
-        self.system = System(self.space, M, tangent(G, self.unknowns.increments), matsolver, reuse=False, dealias=True)
+        self.system = System(
+            self.space, M, tangent(G, self.unknowns.increments), matsolver, reuse=False, dealias=True
+        )
         self.residual = Evaluation(self.space, G, dealias=True)
         self._evolves = np.array([depends(G, set(field.rate.leaves)) for field in self.unknowns.fields])
         self.history = History(len(GROWTH) + 2, self.space.size)
@@ -78,7 +82,9 @@ class BDF:
                 inconsistent = first and errors[1] > 1 and attempt > 3
                 if errors[self.order] <= 1 or inconsistent:
                     if first:
-                        np.copyto(history[0], x, where=inconsistent or ~np.repeat(self._evolves, unknowns.lengths))
+                        np.copyto(
+                            history[0], x, where=inconsistent or ~np.repeat(self._evolves, unknowns.lengths)
+                        )
                     self._plan(dt, errors, may_grow=not attempt)
                     return new_t, x
                 self._failure = "the error estimate stays above the tolerance"
@@ -150,7 +156,9 @@ class BDF:
         if len(history.times) == 1:
             return {1: change / self.tolerance}
         reach = self._steps_at_order >= self.order
-        orders = [k for k in range(1, min(len(GROWTH) + 1, len(history.times))) if abs(k - self.order) <= reach]
+        orders = [
+            k for k in range(1, min(len(GROWTH) + 1, len(history.times))) if abs(k - self.order) <= reach
+        ]
         gaps = t - np.array(history.times)
         predictions = history.combine([history.lagrange(t, k + 1) for k in orders])
         return {
@@ -160,7 +168,9 @@ class BDF:
 
     def _plan(self, dt: float, errors: dict[int, float], may_grow: bool) -> None:
         """Choose the order and the size of the next step."""
-        growth = {k: min(0.8 * max(error, 1e-12) ** (-1 / (k + 1)), GROWTH[k - 1]) for k, error in errors.items()}
+        growth = {
+            k: min(0.8 * max(error, 1e-12) ** (-1 / (k + 1)), GROWTH[k - 1]) for k, error in errors.items()
+        }
         best = max(growth, key=growth.__getitem__)
         self._steps_at_order = self._steps_at_order + 1 if best == self.order else 0
         self.order, self._dt = best, dt * np.clip(growth[best], 0.5, np.inf if may_grow else 1)

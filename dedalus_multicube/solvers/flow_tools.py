@@ -15,7 +15,9 @@ class GlobalFlowProperty:
     """Reductions of named expressions over the surface. Each is collective, and uses the present state."""
 
     def __init__(self, solver: Any, cadence: int = 1):
-        self.solver = solver  # `cadence` is accepted for Dedalus's sake: nothing is computed until it is asked for
+        self.solver = (
+            solver  # `cadence` is accepted for Dedalus's sake: nothing is computed until it is asked for
+        )
         self._properties: dict[str, tuple[Operand, ...]] = {}
 
     def add_property(self, property: Any, name: str, precompute_integral: bool = False) -> None:
@@ -26,7 +28,9 @@ class GlobalFlowProperty:
 
     def _property(self, name: str) -> tuple[Operand, ...]:
         if name not in self._properties:
-            raise InputError(f"There is no property {name!r} among {list(self._properties)}. Call add_property first.")
+            raise InputError(
+                f"There is no property {name!r} among {list(self._properties)}. Call add_property first."
+            )
         return self._properties[name]
 
     def _values(self, name: str) -> np.ndarray:
@@ -84,14 +88,18 @@ class CFL:
     def add_velocity(self, velocity: Operand, metric: Operand | None = None) -> None:
         """A vector, or a one-form that `metric` turns into one."""
         if len(velocity.indices) != 1:
-            raise EquationError(f"{velocity} is {describe(velocity)}, not a velocity. For a speed, use add_speed.")
+            raise EquationError(
+                f"{velocity} is {describe(velocity)}, not a velocity. For a speed, use add_speed."
+            )
         v = velocity if velocity.indices == "u" else algebra.raise_index(velocity, metric=metric)
         self.add_frequency(sum(abs(algebra.component(v, i)) * self._inverse_spacing[i] for i in range(2)))
 
     def add_speed(self, speed: Any, metric: Operand | None = None) -> None:
         """The speed, measured in `metric`, of waves that travel in every direction."""
         inverse = algebra.inverse(self.solver.domain.metric if metric is None else metric)
-        self.add_frequency(speed * sum(algebra.component(inverse, i, i) ** 0.5 * self._inverse_spacing[i] for i in range(2)))
+        self.add_frequency(
+            speed * sum(algebra.component(inverse, i, i) ** 0.5 * self._inverse_spacing[i] for i in range(2))
+        )
 
     def compute_timestep(self) -> float:
         """Collective. As in Dedalus, the first step is `initial_dt`."""
@@ -99,7 +107,9 @@ class CFL:
         if steps > 0 and (steps - 1) % self.cadence == 0:
             local = np.max(sum(frequency.evaluate()["g"] for frequency in self._frequencies), initial=0)
             highest = self.solver.domain.comm.allreduce(local, MPI.MAX)
-            dt = min(self.safety / highest if highest else np.inf, self.max_dt, self.max_change * self.stored_dt)
+            dt = min(
+                self.safety / highest if highest else np.inf, self.max_dt, self.max_change * self.stored_dt
+            )
             dt = max(dt, self.min_dt, self.min_change * self.stored_dt)
             if abs(dt - self.stored_dt) > self.threshold * self.stored_dt and dt < np.inf:
                 self.stored_dt = float(dt)

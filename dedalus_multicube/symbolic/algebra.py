@@ -135,5 +135,7 @@ def component(operand: Any, *index: int) -> Operand:
     """One component in each region's own coordinates, as a scalar. It jumps at faces, as coordinates do."""
     T = as_operand(operand)
     if len(index) != len(T.indices) or set(index) - {0, 1}:
-        raise EquationError(f"{T} is {describe(T)}, so it has no component {index}. Give 0 or 1 for each index.")
+        raise EquationError(
+            f"{T} is {describe(T)}, so it has no component {index}. Give 0 or 1 for each index."
+        )
     return Operand(T.domain, T.nodes[index], "", f"component({', '.join(map(str, (T, *index)))})")
