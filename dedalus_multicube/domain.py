@@ -39,9 +39,7 @@ class Domain(Patchwork):
             manifold, own = shapes.resolve(surface)
             reference = references.resolve((own or "smooth") if reference is None else reference)
         super().__init__(manifold, reference, N, comm, dealias, penalty)
-        if isinstance(
-            reference, Embedded
-        ):  # output files need one size, and each rank knows only its regions
+        if isinstance(reference, Embedded):  # output files need one size, and each rank knows only its regions
             reference.size = comm.allreduce(reference.size_of(self.regions), MPI.MAX)
 
     def __repr__(self) -> str:
@@ -54,9 +52,7 @@ class Domain(Patchwork):
         """A field with one up index."""
         return fields.Field(self, name, "u")
 
-    def TensorField(
-        self, name: str | None = None, indices: str = "dd", symmetric: bool = False
-    ) -> fields.Field:
+    def TensorField(self, name: str | None = None, indices: str = "dd", symmetric: bool = False) -> fields.Field:
         """`indices` has a "u" for each up index and a "d" for each down one, so "d" is a one-form."""
         return fields.Field(self, name, indices, symmetric)
 

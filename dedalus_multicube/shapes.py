@@ -130,9 +130,7 @@ def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int]
     """
     _require_lengths(R=R, r=r)
     if r >= R:
-        raise InputError(
-            f"A torus with R = {R} and r = {r} touches its axis. The tube's radius r must be below R."
-        )
+        raise InputError(f"A torus with R = {R} and r = {r} touches its axis. The tube's radius r must be below R.")
     pair = isinstance(regions, tuple | list | np.ndarray) and len(regions) == 2
     if not (pair and all(isinstance(count, Integral) and count > 0 for count in regions)):
         raise InputError(
@@ -204,9 +202,7 @@ def resolve(surface: Any) -> tuple[Manifold, Reference | None]:
         nearest = difflib.get_close_matches(surface.lower(), [*NAMED, *manifolds.names()], n=1, cutoff=0.5)
         message = str(error)
         if nearest and nearest[0] in NAMED:
-            message = re.sub(
-                r'(nor a file\.)( Did you mean ".*?"\?)?', rf'\1 Did you mean "{nearest[0]}"?', message
-            )
+            message = re.sub(r'(nor a file\.)( Did you mean ".*?"\?)?', rf'\1 Did you mean "{nearest[0]}"?', message)
         raise InputError(f"{message} The built-in shapes are {', '.join(NAMED)}.") from None
 
 
@@ -218,6 +214,4 @@ def _require_function(function: Any, signature: str) -> None:
 def _require_lengths(**lengths: Any) -> None:
     for name, length in lengths.items():
         if not (isinstance(length, Real) and 1e-30 < float(length) < 1e30):
-            raise InputError(
-                f"{name} = {reprlib.repr(length)} must be a positive length, from 1e-30 to 1e30."
-            )
+            raise InputError(f"{name} = {reprlib.repr(length)} must be a positive length, from 1e-30 to 1e30.")

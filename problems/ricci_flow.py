@@ -35,9 +35,7 @@ class RicciFlow:
         self.measures = {
             "E_R": np.sqrt(V * dm.integ((R - dm.ave(R, metric=g)) ** 2, metric=g)) / D,
             "E_V": abs(V - V0) / V0,
-            "E_H": np.sqrt(
-                dm.integ(dm.dot(H, H, metric=g), metric=g) / dm.integ(_coordinate_size(g), metric=g)
-            ),
+            "E_H": np.sqrt(dm.integ(dm.dot(H, H, metric=g), metric=g) / dm.integ(_coordinate_size(g), metric=g)),
             "E_GB": abs(dm.integ(R, metric=g) - 4 * np.pi * chi) / D,
         }
 

@@ -19,9 +19,7 @@ def laplace_spectrum(domain: dm.Domain, k: int = 10, metric: object = "uniform")
     elif metric == "reference":
         problem.add_equation((dm.lap(phi) + lam * phi, 0))
     elif isinstance(metric, str):
-        raise dm.InputError(
-            f'metric = {metric!r} is not known. Use "uniform", "reference" or a metric field.'
-        )
+        raise dm.InputError(f'metric = {metric!r} is not known. Use "uniform", "reference" or a metric field.')
     else:
         problem.add_equation((dm.lap(phi, metric=metric) + lam * phi, 0))  # type: ignore[arg-type]
     solver = problem.build_solver()

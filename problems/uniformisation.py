@@ -53,9 +53,7 @@ def _make_round(u: Any, K: Any, area: float) -> None:
             modes.append((np.exp(2 * u) * phi).evaluate())
     multipliers, near = [domain.Constant(name=f"tau{i}") for i in range(len(modes))], u.copy()
     problem = dm.NLBVP([u, *multipliers])
-    problem.add_equation(
-        (dm.lap(u) + np.exp(2 * u) + sum(tau * mode for tau, mode in zip(multipliers, modes)), K)
-    )
+    problem.add_equation((dm.lap(u) + np.exp(2 * u) + sum(tau * mode for tau, mode in zip(multipliers, modes)), K))
     for mode in modes:
         problem.add_equation((dm.integ(mode * (u - near)), 0))
     problem.build_solver().solve()

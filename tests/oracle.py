@@ -18,9 +18,7 @@ def reference_geometry(domain):
     lower = (np.einsum("jik...->ijk...", dg) + np.einsum("kij...->ijk...", dg) - dg) / 2
     d_lower = (np.einsum("ajik...->aijk...", ddg) + np.einsum("akij...->aijk...", ddg) - ddg) / 2
     gamma = np.einsum("il...,ljk...->ijk...", inverse, lower)
-    d_gamma = np.einsum(
-        "il...,aljk...->aijk...", inverse, d_lower - np.einsum("alm...,mjk...->aljk...", dg, gamma)
-    )
+    d_gamma = np.einsum("il...,aljk...->aijk...", inverse, d_lower - np.einsum("alm...,mjk...->aljk...", dg, gamma))
     ricci = np.einsum("iijk...->jk...", d_gamma) - np.einsum("kiij...->jk...", d_gamma)
     ricci += np.einsum("iil...,ljk...->jk...", gamma, gamma) - np.einsum("ikl...,lij...->jk...", gamma, gamma)
     return g, gamma, d_gamma, np.einsum("jk...,jk...->...", inverse, ricci)
@@ -84,6 +82,4 @@ def expanded_flow(metric, geometry, index, volume_terms):
     pair_up = contract("ab,ibp->iap", inverse, last_up)  # q_i^ap
     quadratic = contract("iap,jap->ij", q, pair_up) / 2 - plus_transpose(contract("jpa,aip->ij", q, ends_up))
     quadratic += contract("ajp,pia->ij", q, ends_up) - contract("ajp,aip->ij", q, ends_up)
-    return (
-        laplacian + quadratic - curvature * (d3.Trace(inverse @ reference) * g - reference) + volume_terms * g
-    )
+    return laplacian + quadratic - curvature * (d3.Trace(inverse @ reference) * g - reference) + volume_terms * g

@@ -13,9 +13,7 @@ from dedalus_multicube.topology import FACES, Manifold
 NORMALS = np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])
 TANGENTS = np.abs(NORMALS[:, ::-1])
 SYMMETRIES = [
-    np.diag(signs)[list(order)]
-    for signs in itertools.product([1, -1], repeat=2)
-    for order in [(0, 1), (1, 0)]
+    np.diag(signs)[list(order)] for signs in itertools.product([1, -1], repeat=2) for order in [(0, 1), (1, 0)]
 ]
 
 
@@ -144,6 +142,4 @@ def stl_bytes(vertices, faces, binary=False):
         facets = b"".join(struct.pack("<12fH", 0, 0, 0, *corners.ravel(), 0) for corners in triangles)
         return b"solid, and yet binary".ljust(80) + struct.pack("<I", len(triangles)) + facets
     facet = b"facet normal 0 0 0\nouter loop\n%sendloop\nendfacet\n"
-    return (
-        b"solid a\n" + b"".join(facet % rows(corners, "vertex ") for corners in triangles) + b"endsolid a\n"
-    )
+    return b"solid a\n" + b"".join(facet % rows(corners, "vertex ") for corners in triangles) + b"endsolid a\n"

@@ -106,9 +106,7 @@ def test_obj_dialects(load):
             assert is_cube(load("obj", head + faces + b"l 1 2\nv 7 7 7\n"))
 
 
-@pytest.mark.parametrize(
-    "header", [b"COFF\n8 6 12\n", b"OFF 8 6 0\n", b"OFF8 6 0\n", b"8 6\n", b"# a\nNOFF\n8 6\n"]
-)
+@pytest.mark.parametrize("header", [b"COFF\n8 6 12\n", b"OFF 8 6 0\n", b"OFF8 6 0\n", b"8 6\n", b"# a\nNOFF\n8 6\n"])
 def test_off_dialects(load, header):
     coloured = rows([*row, 0.5, 1, 0] for row in [*VERTICES, *with_sizes(QUADS)])
     assert is_cube(load("off", header + coloured))
@@ -122,9 +120,7 @@ def test_ply_with_seams_and_further_properties(load):
         b"property int flags\nend_header\n2 0.5 0.5\n"
     )
     body = rows([255, *point] for point in VERTICES[QUADS].reshape(-1, 3))
-    assert is_cube(
-        load("ply", header + body + rows([1, 0.5, 4, *range(k, k + 4), 0] for k in range(0, 24, 4)))
-    )
+    assert is_cube(load("ply", header + body + rows([1, 0.5, 4, *range(k, k + 4), 0] for k in range(0, 24, 4))))
 
 
 def test_vtk_triangle_strips(load):

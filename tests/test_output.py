@@ -241,9 +241,7 @@ def test_version_1_stays_readable():
     x, y = output.domain.local_grids()
     assert output.sim_time.tolist() == [0, 0.5]
     assert output.attributes == {"V0": 8.0}
-    assert_allclose(
-        output.field("u")["g"], np.exp(-0.5) * (np.arange(8)[:, None, None] + x * y**2), atol=1e-14
-    )
+    assert_allclose(output.field("u")["g"], np.exp(-0.5) * (np.arange(8)[:, None, None] + x * y**2), atol=1e-14)
     assert_allclose(output.series("total"), 28 * np.exp(-output.sim_time))
     assert_allclose(dm.Domain("torus_8", 5, reference=VERSION_1).volume, 8)
 

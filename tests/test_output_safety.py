@@ -89,10 +89,7 @@ def test_sigkill_at_every_operation_of_a_write():
 
 
 def test_readers_beside_a_run_that_is_then_killed():
-    script = (
-        PRELUDE
-        + "solver = ramp()\nsolver.step(1.0)\nprint('ready', flush=True)\nrun(solver, 1.0, wall_time=100)"
-    )
+    script = PRELUDE + "solver = ramp()\nsolver.step(1.0)\nprint('ready', flush=True)\nrun(solver, 1.0, wall_time=100)"
     environment = {**os.environ, **ENVIRONMENT}
     with subprocess.Popen([*command(), "-c", script], env=environment, stdout=subprocess.PIPE) as process:
         try:
@@ -124,9 +121,7 @@ def test_a_write_does_not_cost_more_in_a_long_set(monkeypatch):
     monkeypatch.setattr(writer, "_CHUNK_BYTES", 6000)  # several chunks a write, the last one partial
     solver, written, write = ramp(N=16), [], shadow._Disk.write
     solver.step(1.0)
-    monkeypatch.setattr(
-        shadow._Disk, "write", lambda disk, data: written.append(len(data)) or write(disk, data)
-    )
+    monkeypatch.setattr(shadow._Disk, "write", lambda disk, data: written.append(len(data)) or write(disk, data))
     monkeypatch.setattr(shadow.shutil, "copy", None)
     for _ in range(40):
         written.clear()

@@ -127,9 +127,7 @@ def test_a_metric_is_drawn_by_its_curvature_about_the_mean(sphere):
     g["g"] *= np.exp(sphere.embedding[2]["g"])
     figure = plot.flat(g)
     assert bar(figure).get_ylabel() == "scalar curvature of g"
-    assert np.mean(bar(figure).get_ylim()) == pytest.approx(
-        8 * np.pi / float(dm.integ(1, metric=g)), rel=1e-3
-    )
+    assert np.mean(bar(figure).get_ylim()) == pytest.approx(8 * np.pi / float(dm.integ(1, metric=g)), rel=1e-3)
 
 
 def test_tensors_are_drawn_by_their_norm(sphere):

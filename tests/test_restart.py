@@ -209,9 +209,7 @@ def test_restarts_on_other_numbers_of_ranks():
     v["g"] = cubic(domain)
     save("out", v)
     for ranks in 3, 2:
-        result = run_python(
-            ACROSS_RANKS, ranks, cwd=".", env={"PYTHONPATH": str(Path(dm.__file__).parents[1])}
-        )
+        result = run_python(ACROSS_RANKS, ranks, cwd=".", env={"PYTHONPATH": str(Path(dm.__file__).parents[1])})
         assert result.returncode == 0, result.stderr
     output = open_output("out")
     assert_allclose(output.series("t"), [np.nan, *range(7)], atol=1e-12)  # the first set lacks this task

@@ -23,9 +23,7 @@ def flowed(domain, stop_time):
     R, V = dm.scalar_curvature(g), dm.integ(1, metric=g)
     H = dm.einsum("ij,kl,jkl->i", g, dm.inverse(g), dm.connection(g))
     problem = dm.IVP([g], namespace=locals())
-    problem.add_equation(
-        "dt(g) = -2*ricci(g) + ave(R, metric=g)*g - 10*(V - V0)/V*g + 2*sym(grad(H, metric=g))"
-    )
+    problem.add_equation("dt(g) = -2*ricci(g) + ave(R, metric=g)*g - 10*(V - V0)/V*g + 2*sym(grad(H, metric=g))")
     solver = problem.build_solver(dm.BDF, tolerance=1e-8)
     solver.stop_sim_time = stop_time
     while solver.proceed:
@@ -113,9 +111,7 @@ def test_vectors_on_the_projective_plane():
     """The antipodal map keeps the gradients of even harmonics and the turned gradients of odd ones."""
     domain = dm.Domain("projective_plane", N=14, reference="round")
     l = np.arange(1, 4)
-    assert spectrum(domain.VectorField(), 15) == pytest.approx(
-        np.repeat(l * (l + 1) - 1, 2 * l + 1), abs=1e-8
-    )
+    assert spectrum(domain.VectorField(), 15) == pytest.approx(np.repeat(l * (l + 1) - 1, 2 * l + 1), abs=1e-8)
 
 
 def test_symmetric_tensors_on_the_projective_plane():

@@ -73,10 +73,7 @@ def test_vertices_and_orientation_agree_with_the_coordinate_maps(seed):
         for corner in itertools.product([0, 1], repeat=2):
             if corner[other // 2] == other % 2:
                 x = normals[face] / 2 + C @ (np.array(corner) - 0.5 - normals[other] / 2)
-                assert (
-                    manifold.corner_vertex[a, int(x[0] > 0), int(x[1] > 0)]
-                    == manifold.corner_vertex[b][corner]
-                )
+                assert manifold.corner_vertex[a, int(x[0] > 0), int(x[1] > 0)] == manifold.corner_vertex[b][corner]
         if manifold.orientable:
             assert manifold.orientation[a] * manifold.orientation[b] == round(np.linalg.det(C))
 
@@ -95,9 +92,7 @@ def test_the_forms_of_a_gluing_agree():
 
 def test_the_default_gluing_is_no_reflection():
     bolza = manifolds.load("bolza")
-    both_sides = [
-        (a, FACES[f], bolza.neighbour[a, f], FACES[bolza.neighbour_face[a, f]]) for a, f in np.ndindex(4, 4)
-    ]
+    both_sides = [(a, FACES[f], bolza.neighbour[a, f], FACES[bolza.neighbour_face[a, f]]) for a, f in np.ndindex(4, 4)]
     assert Manifold(both_sides).orientation.tolist() == [1, 1, 1, 1]
     assert Manifold(both_sides).same_gluing(bolza)
 

@@ -84,9 +84,7 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
         manifolds.load(tmp_path / "huge.json")
 
 
-@pytest.mark.parametrize(
-    "name, message", [("absent/a.json", "No such file"), ("a.obj", "end its name in .json")]
-)
+@pytest.mark.parametrize("name, message", [("absent/a.json", "No such file"), ("a.obj", "end its name in .json")])
 def test_bad_places_to_save(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         manifolds.load("torus_1").save(tmp_path / name)

@@ -28,9 +28,7 @@ def test_a_ring_is_cut_at_its_necks():
 
 
 def test_a_shuffled_torus_is_cut_near_the_optimum():
-    torus = relabelled(
-        manifolds.load("torus_1").refine().refine().refine().refine(), np.random.default_rng(0)
-    )
+    torus = relabelled(manifolds.load("torus_1").refine().refine().refine().refine(), np.random.default_rng(0))
     assert faces_cut(torus, partition(torus, 2)) <= 1.25 * 32  # two circles of 16
 
 

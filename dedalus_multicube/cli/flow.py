@@ -16,9 +16,7 @@ POOR = 1e-5  # an E_R that a larger N should improve
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "surface", metavar="SURFACE", nargs="?", help=f"{options.SURFACE}; optional with --restart"
-    )
+    parser.add_argument("surface", metavar="SURFACE", nargs="?", help=f"{options.SURFACE}; optional with --restart")
     options.add_domain_arguments(parser)
     add = parser.add_argument
     add("--noise", type=options.at_least(0), default=0, help="amplitude of white noise added to the metric")
@@ -65,9 +63,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         solver.load_state(args.restart)
     if args.stop_time is not None:
         if args.stop_time < solver.sim_time * (1 - 1e-12):
-            raise InputError(
-                f"{args.restart} is at t = {solver.sim_time:g} already. Give a later --stop-time."
-            )
+            raise InputError(f"{args.restart} is at t = {solver.sim_time:g} already. Give a later --stop-time.")
         solver.stop_sim_time = args.stop_time
     if args.noise:
         flow.add_noise(args.noise, args.seed)
@@ -115,6 +111,7 @@ def _verdict(E_R: float, settled: bool, N: int) -> list[str]:
     if E_R > POOR:
         larger = f"-N {N * 3 // 2}" if N * 3 // 2 in N_RANGE else "a refined surface"
         return [
-            f"E_R has stalled at {E_R:.1e}, because N = {N} is too small to resolve the metric. Try a larger N: {larger}."
+            f"E_R has stalled at {E_R:.1e}, because N = {N} is too small to resolve the metric. "
+            f"Try a larger N: {larger}."
         ]
     return []

@@ -42,15 +42,7 @@ def load(surface: str) -> tuple[Any, Any]:
 
 def build_domain(args: argparse.Namespace) -> Domain:
     manifold, own = load(args.surface)
-    N = (
-        args.N
-        if args.N is not None
-        else 24
-        if manifold.regions <= 200
-        else 12
-        if manifold.regions <= 2000
-        else 6
-    )
+    N = args.N if args.N is not None else 24 if manifold.regions <= 200 else 12 if manifold.regions <= 2000 else 6
     return Domain(manifold, N, args.reference or own)
 
 

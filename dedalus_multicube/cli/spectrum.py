@@ -15,9 +15,7 @@ POOR = 1e-4  # relative to the largest eigenvalue
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("surface", metavar="SURFACE", help=options.SURFACE)
     options.add_domain_arguments(parser)
-    parser.add_argument(
-        "-k", type=options.at_least(1, int), default=10, help="how many, from 0 (default: 10)"
-    )
+    parser.add_argument("-k", type=options.at_least(1, int), default=10, help="how many, from 0 (default: 10)")
     parser.add_argument(
         "--metric",
         choices=("uniform", "reference"),

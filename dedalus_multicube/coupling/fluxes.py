@@ -4,9 +4,9 @@ import numpy as np
 
 from ..kernels import graph
 from ..kernels.calculus import partials
-from ..kernels.graph import ZERO, Node
-from ..kernels.tensors import dual, each, tensor
-from .faces import FACES
+from ..kernels.graph import ZERO, Node, Place
+from ..kernels.tensors import dual, each, flip, tensor
+from .faces import FACES, reference_metric
 from .jets import FirstDerivative, Jet, unlifted
 
 
@@ -18,7 +18,7 @@ def divergence(flux: np.ndarray, indices: str) -> np.ndarray:
     F* has opposite signs on the two sides, so integrals are conserved. K is averaged with the weights of
     trace(lift(·)), and then the factor 2σ = 2N² keeps a diffusion definite however its coefficient varies.
     """
-    by_variable = {index: partials(flux[index]) for index in np.ndindex(flux.shape)}
+    by_variable = {index: partials(flux.item(index)) for index in np.ndindex(flux.shape)}
     marks = {node: node.value for terms in by_variable.values() for node in terms if _is_derivative(node)}
     inner = graph.substitute(flux.flat, {node: unlifted(of) for node, of in marks.items()}, marks=False)
     ours = FACES.normal(tensor(inner).reshape(flux.shape), "value")
@@ -32,9 +32,7 @@ def divergence(flux: np.ndarray, indices: str) -> np.ndarray:
         K = FACES.mean(FACES.normal(K, "near"), indices + dual(jet.indices))
         common = common - np.tensordot(K, jet.jump, jet.u.ndim) * (2 * jet.sigma * FACES.sign)
     correction = tensor(common - FACES.normal(flux, "value"))
-    return each(
-        lambda x, y, f: graph.diff(x, f, 0) + graph.diff(y, f, 1), flux[0, ...], flux[1, ...], correction
-    )
+    return each(lambda x, y, f: graph.diff(x, f, 0) + graph.diff(y, f, 1), flux[0, ...], flux[1, ...], correction)
 
 
 def _is_derivative(node: Node) -> bool:
@@ -42,6 +40,10 @@ def _is_derivative(node: Node) -> bool:
 
 
 def damping(jet: Jet, rate: np.ndarray) -> np.ndarray:
-    """lift({rate} ½[u]), where rate[a] is a density that holds on the faces which cross axis a."""
+    """lift({rate} ½[u]), where rate[a] is a density that holds on the faces which cross axis a.
+
+    Indices are moved before the lift and back after it, which makes the term exactly dissipative.
+    """
     flux = jet.jump * (graph.mean(FACES.normal(rate, "near").item()) * FACES.sign / 2)
-    return each(lambda f: graph.lift(f, f), tensor(flux))
+    flux = flip(tensor(flux), jet.indices, reference_metric(Place.FACE))
+    return flip(each(lambda f: graph.lift(f, f), flux), dual(jet.indices), reference_metric())

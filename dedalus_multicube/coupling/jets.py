@@ -11,6 +11,7 @@ and P by the chain rule, and since P is symmetric they obey the Ricci identity e
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -67,8 +68,8 @@ class Jet:
         p = each(lambda node: node.args[0], self.first)
         correction = FACES.mean(q0, "d" + self.indices) - penalty - (each(graph.trace, p) + (q0 - du))
 
-        def hessian(index: tuple[int, ...]) -> list[list[Node]]:
-            (px, py), (cx, cy) = p[(slice(None), *index)], correction[(slice(None), *index)]
+        def hessian(index: Any) -> list[list[Node]]:
+            (px, py), (cx, cy) = p[(..., *index)], correction[(..., *index)]
             # ½ (∂ₓ p_y + ∂ᵧ p_x) needs one product only: the two differ by the lifted slope of the jump.
             slope = graph.along(-self.jump[index] / 2)
             mixed = graph.diff(py, (cy + slope) / 2, 0) + graph.lift(ZERO, (cx - slope) / 2)

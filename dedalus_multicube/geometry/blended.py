@@ -59,7 +59,7 @@ class Blended(Reference):
         X, Y = coordinate(x[:, None], 0), coordinate(y, 1)
         g = tensor([[1, c(X, Y)], [c(X, Y), 1]])
         if self.c1:
-            log_psi = (
+            log_psi: Any = (
                 sum(
                     -side * (self.f(0.5 - side * Y) * slope(c(X, side / 2), 0))
                     - side * (self.f(0.5 - side * X) * slope(c(side / 2, Y), 1))

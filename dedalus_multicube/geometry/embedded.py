@@ -57,10 +57,13 @@ class Mesh(Induced):
         # Every rank checks the whole mesh, which is cheap, so that the count is the whole mesh's.
         ends = chebyshev.lobatto(2)
         dX = chebyshev.derivatives(self.coefficients(manifold, np.arange(manifold.regions)), ends, ends, 1)
-        # ∂ₓX × ∂ᵧX is linear, so it vanishes nowhere if at each corner it leans towards its mean.
+        # ∂ₓX × ∂ᵧX is linear. It vanishes nowhere if at each corner it leans towards its mean, nor if its
+        # corners span space, as on a twisted patch, and their parallelogram therefore misses zero.
         normal = np.cross(dX[1, 0], dX[0, 1], axis=1)
+        size = (normal**2).sum(axis=1).max(axis=(1, 2), keepdims=True)
         leaning = (normal * normal.mean(axis=(2, 3), keepdims=True)).sum(axis=1)
-        bad = ~(leaning > 1e-10 * (normal**2).sum(axis=1).max(axis=(1, 2), keepdims=True))
+        twist = np.abs(np.linalg.det(normal.reshape(-1, 3, 4)[..., :3]))[:, None, None]
+        bad = ~((leaning > 1e-10 * size) | (twist > 1e-6 * size**1.5))
         if bad.any():
             region, i, j = np.argwhere(bad)[0]
             corner = np.asarray(manifold.positions)[manifold.corner_vertex[region, i, j]]

@@ -13,9 +13,7 @@ from ..errors import InputError
 from ..topology import Manifold
 from .embedded import point_name
 
-ADVICE = (
-    "F must be smooth, with a gradient on the surface; if it is, move the mesh closer or use a finer one."
-)
+ADVICE = "F must be smooth, with a gradient on the surface; if it is, move the mesh closer or use a finer one."
 
 
 class Projection:

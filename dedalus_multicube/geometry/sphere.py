@@ -38,9 +38,7 @@ class Round(Reference):
         if not manifold.orientable:
             return None
         local = np.broadcast_arrays(np.tan(np.pi / 2 * x[:, None]), np.tan(np.pi / 2 * y), 1.0)
-        return np.einsum(
-            "rac,axy->crxy", cube_frames(manifold)[regions], local / np.linalg.norm(local, axis=0)
-        )
+        return np.einsum("rac,axy->crxy", cube_frames(manifold)[regions], local / np.linalg.norm(local, axis=0))
 
     def definition(self) -> dict[str, Any]:
         return {"kind": "round"}
@@ -49,7 +47,7 @@ class Round(Reference):
 def cube_frames(manifold: Manifold) -> np.ndarray:
     """The directions in space of each region's x, y and outward normal, on a cube."""
     frames = {0: np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]])}
-    frames[0][0] *= manifold.orientation[0]
+    frames[0][0] *= np.asarray(manifold.orientation)[0]
     for face in (0, 1, 2, 3) * 2:
         for a, frame in list(frames.items()):
             axis, side = divmod(face, 2)

@@ -7,15 +7,21 @@ primitives is one vectorised loop.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib.resources import files
 from itertools import groupby
+from typing import Any
 
 from .functions import FUNCTIONS
 from .graph import PRIMITIVES, Node, Place, walk
 
 TABLES = ("halves", "halves_t", "derivative_t", "lift", "value", "across", "near", "weights")
+ROUTINES = ("diff_x", "diff_y", "lift", "trace", "along", "integ")  # of primitives.c
+_HEADER = """#include <math.h>
+typedef void routine(long, const double *, const double *, const double *, double *);
+static inline double sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
+static inline double maximum(double x, double y) { return x > y || x != x ? x : y; }"""
 _SIZE = {Place.VOLUME: "n * n", Place.FACE: "4 * n"}
 _COMMUNICATE = ("mean", "integ")
+Array = tuple[str, Any]  # a role, and a node or the position of an output
 
 
 @dataclass
@@ -29,13 +35,13 @@ class Phase:
 class Kernel:
     """The C source for `outputs`, and the arguments that it expects.
 
-    Each function takes (n, regions, pointers, numbers). The pointers are the grid's `TABLES`, then `arrays`,
-    which are (role, node) pairs: "input"; "output" (by position); "kept" between phases; "scratch" for one
-    region; "send" and "receive" of a mean; "sums" of an integral by region. The numbers are `uniforms`.
+    Each function takes (n, regions, `ROUTINES`, pointers, numbers). The numbers are `uniforms`. The pointers are
+    the grid's `TABLES` and then `arrays`, whose roles are: "input"; "output"; "kept" between phases; "scratch"
+    for one region; "send" and "receive" of a mean; "sums" of an integral by region.
     """
 
     def __init__(self, outputs: Sequence[tuple[Node, Place]]):
-        self.arrays: dict[tuple[str, Node | int], int] = {}
+        self.arrays: dict[Array, int] = {}
         self.uniforms: dict[Node, int] = {}
         nodes = walk(node for node, _ in outputs)
         self._time = self._schedule(nodes)
@@ -43,7 +49,9 @@ class Kernel:
         self._stored = self._storage(nodes)
 
         # A job computes a node into an array: (time, is pointwise, place, node, array)
-        jobs = [(self._time[node], True, at, node, ("output", i)) for i, (node, at) in enumerate(outputs)]
+        jobs: list[tuple[Any, ...]] = [
+            (self._time[node], True, at, node, ("output", i)) for i, (node, at) in enumerate(outputs)
+        ]
         for node in nodes:
             if node.op == "mean":
                 self.phases[self._time[node][0] - 1].means.append(node)
@@ -64,9 +72,9 @@ class Kernel:
                 bodies[phase] += [self._call(node, array) for node, array in work]
             else:  # a uniform output is due even on a rank without regions
                 (afterwards if place == Place.UNIFORM else bodies)[phase] += self._loop(place, work)
-        lines = [files(__package__).joinpath("primitives.c").read_text(encoding="utf-8")]
+        lines = [_HEADER]
         for phase, (body, after) in enumerate(zip(bodies, afterwards)):
-            lines += [f"void phase{phase}(long n, long regions, double **p, const double *numbers) {{"]
+            lines += [f"void phase{phase}(long n, long regions, routine **f, double **p, const double *numbers) {{"]
             lines += ["for (long r = 0; r < regions; r++) {", *body, "}", *after, "}"]
         self.source = "\n".join(lines)
 
@@ -76,9 +84,7 @@ class Kernel:
         time: dict[Node, tuple[int, int]] = {}
         for node in nodes:
             phase, step = max([time[arg] for arg in node.args], default=(0, 0))
-            time[node] = (
-                (phase + 1, 0) if node.op in _COMMUNICATE else (phase, step + (node.op in PRIMITIVES))
-            )
+            time[node] = (phase + 1, 0) if node.op in _COMMUNICATE else (phase, step + (node.op in PRIMITIVES))
         return time
 
     def _storage(self, nodes: list[Node]) -> dict[Node, str]:
@@ -106,34 +112,33 @@ class Kernel:
                     needed[arg] = max(needed[arg], self._time[node][0] if node in stored else needed[node])
         return stored
 
-    def _pointer(self, array: tuple[str, Node | int], place: Place) -> str:
+    def _pointer(self, array: Array, place: Place) -> str:
         pointer = f"p[{len(TABLES) + self.arrays.setdefault(array, len(self.arrays))}]"
         if place == Place.UNIFORM:
             return f"{pointer} + r" if array[0] == "sums" else pointer
         return pointer if array[0] == "scratch" else f"{pointer} + r * {_SIZE[place]}"
 
-    def _call(self, node: Node, array: tuple[str, Node | int]) -> str:
-        out = self._pointer(array, node.place)
-        u, *face = (self._pointer((self._stored[arg], arg), arg.place) for arg in node.args)
-        table = {name: f"p[{i}]" for i, name in enumerate(TABLES)}
+    def _call(self, node: Node, array: Array) -> str:
         if node.op == "diff":
-            name, halves = (("diff_x", "halves"), ("diff_y", "halves_t"))[node.value]
-            return f"{name}(n, {table[halves]}, {u}, {face[0]}, {out});"
-        if node.op == "lift":
-            return f"lift(n, {table['lift']}, {u}, {face[0]}, {out});"
-        if node.op == "along":
-            row = f"two_rows(n, {u} + s * n, {table['derivative_t']}, {out} + s * n);"
-            return f"for (int s = 0; s < 4; s += 2) {row}"
-        return f"{node.op}(n, {table[node.value or 'weights']}, {u}, {out});"
+            routine, table = (("diff_x", "halves"), ("diff_y", "halves_t"))[node.value]
+        else:
+            routine, table = (
+                node.op,
+                {"along": "derivative_t", "integ": "weights"}.get(node.op, node.value or node.op),
+            )
+        first, second, *_ = [*(self._pointer((self._stored[arg], arg), arg.place) for arg in node.args), "0"]
+        out = self._pointer(array, node.place)
+        return f"f[{ROUTINES.index(routine)}](n, p[{TABLES.index(table)}], {first}, {second}, {out});"
 
-    def _loop(self, place: Place, work: list[tuple[Node, tuple[str, Node | int]]]) -> list[str]:
+    def _loop(self, place: Place, work: list[tuple[Node, Array]]) -> list[str]:
         computed = {node for node, array in work if array[1] is node}
 
         def ready(node: Node) -> bool:
             return not node.pointwise or (node in self._stored and node not in computed)
 
         names: dict[Node, str] = {}
-        before, inside = [], []
+        before: list[str] = []
+        inside: list[str] = []
         for i, node in enumerate(walk((node for node, _ in work), ready)):
             name = names[node] = f"v{i}"
             if node.op == "number" and abs(node.value) in (0, 0.25, 0.5, 1, 2, 4):
@@ -142,9 +147,7 @@ class Kernel:
                 formula = FUNCTIONS[node.op][0].format(*(names[arg] for arg in node.args))
                 (before if node.place == Place.UNIFORM else inside).append(f"double {name} = {formula};")
             elif node.place == Place.UNIFORM:  # other numbers are data, so one kernel serves all parameters
-                before.append(
-                    f"double {name} = numbers[{self.uniforms.setdefault(node, len(self.uniforms))}];"
-                )
+                before.append(f"double {name} = numbers[{self.uniforms.setdefault(node, len(self.uniforms))}];")
             else:
                 before.append(f"const double *in{i} = {self._pointer((self._stored[node], node), place)};")
                 inside.append(f"double {name} = in{i}[i];")

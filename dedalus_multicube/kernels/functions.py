@@ -17,7 +17,6 @@ FUNCTIONS: dict[str, tuple[str, Callable[..., tuple[Any, ...]]]] = {
     "multiply": ("{} * {}", lambda f, x, y: (y, x)),
     "spread": ("{}", lambda f, x: (1,)),
     "mark": ("{}", lambda f, x: (1,)),
-    "freeze": ("{}", lambda f, x: (0,)),  # a coefficient that linearisation holds fixed
     "reciprocal": ("1 / {}", lambda f, x: (-f * f,)),
     "power": ("pow({}, {})", lambda f, x, y: (y * x ** (y - 1), f * apply("log", x))),
     "sqrt": ("sqrt({})", lambda f, x: (0.5 / f,)),

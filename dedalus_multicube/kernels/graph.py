@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import weakref
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from enum import IntEnum
 from typing import Any
 
@@ -172,10 +172,6 @@ def apply(ufunc: str, *args: Node) -> Node:
     return _intern(ufunc, args)
 
 
-def freeze(node: Node) -> Node:
-    return _intern("freeze", (node,)) if node.args else node
-
-
 def _primitive(op: str, place: Place, value: Any, *args: tuple[Node, Place]) -> Node:
     if all(arg is ZERO or (arg.op == "spread" and arg.args[0] is ZERO) for arg, _ in args):
         return ZERO
@@ -221,24 +217,25 @@ def rebuild(node: Node, args: list[Node]) -> Node:
         return args[0]
     if node.op in PRIMITIVES:
         return _primitive(node.op, node.place, node.value, *zip(args, (old.place for old in node.args)))
-    simplify = {"add": add, "multiply": multiply, "power": power, "freeze": freeze}.get(node.op)
+    simplify = {"add": add, "multiply": multiply, "power": power}.get(node.op)
     return simplify(*args) if simplify else apply(node.op, *args)
 
 
-def walk(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda node: False) -> list[Node]:
+def walk(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
     """The nodes under `roots`, each after its arguments, without looking inside those where `stop` holds."""
     order, seen = [], set()
-    stack = [(root, False) for root in reversed(list(roots))]
+    stack: list[tuple[Any, Iterator[Node]]] = [(None, iter(roots))]
     while stack:
-        node, ready = stack.pop()
-        if ready:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            if not stop(node):
-                stack.extend([(arg, False) for arg in node.args[::-1]])
-    return order
+        for node in stack[-1][1]:
+            if node not in seen:
+                seen.add(node)
+                if node.args and not (stop and stop(node)):
+                    stack.append((node, iter(node.args)))
+                    break
+                order.append(node)
+        else:
+            order.append(stack.pop()[0])
+    return order[:-1]
 
 
 def substitute(roots: Iterable[Node], replacements: dict[Node, Node], marks: bool = True) -> list[Node]:

@@ -22,7 +22,7 @@ def interpret(roots: Sequence[Node], grid: Any) -> list[Any]:
                 value = node.value
             elif node.op == "input":
                 value = node.value(grid)
-            elif node.op in ("mark", "freeze"):
+            elif node.op == "mark":
                 value = args[0]
             elif node.op == "spread":
                 value = np.broadcast_to(args[0], grid.shapes[Place(node.value)])

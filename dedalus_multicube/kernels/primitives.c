@@ -1,14 +1,10 @@
-/* The grid's linear operations on one region: n × n values with y fastest, and 4 × n on its faces. */
-#include <math.h>
+/* The grid's linear operations on one region: n × n values with y fastest, and 4 × n on its faces.
+   Kernels call each as (n, table, first argument, second argument, result). */
 
 typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define AT(p) (*(lanes *)(p))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define ALIGNED __attribute__((aligned(64)))
-#define PRIMITIVE static __attribute__((noinline, unused)) void
-
-static inline double sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
-static inline double maximum(double x, double y) { return x > y || x != x ? x : y; }
 
 #ifdef __AVX__ /* or GCC loads the value anew for every use */
 #define KEEP_IN_REGISTER(x) __asm__("" : "+x"(x))
@@ -35,7 +31,7 @@ tile(int width, const long *j, long inner, long columns, const double *a, const 
 }
 
 /* c = a b. A last tile overlaps its neighbour, so any sizes from 4 fit. BLAS would spend as long on packing. */
-PRIMITIVE product(long rows, long inner, long columns, const double *a, const double *b, double *c) {
+static void product(long rows, long inner, long columns, const double *a, const double *b, double *c) {
     for (long i0 = 0; i0 < rows; i0 += 4)
         for (long i = MIN(i0, rows - 4), j0 = 0, last = columns - 4; j0 < columns;) {
             long left = (columns - j0 + 3) / 4, j[3] = {MIN(j0, last), MIN(j0 + 4, last), MIN(j0 + 8, last)};
@@ -48,7 +44,7 @@ PRIMITIVE product(long rows, long inner, long columns, const double *a, const do
    the odd part of that vector each need a matrix of half the size. `halves` holds the two, h ≥ 4 by k. */
 #define HALF_SIZES long half = (n + 1) / 2, k = half + 1, h = half < 4 ? 4 : half
 
-PRIMITIVE diff_x(long n, const double *halves, const double *u, const double *face, double *out) {
+void diff_x(long n, const double *halves, const double *u, const double *face, double *out) {
     HALF_SIZES;
     double in[2][k * n] ALIGNED, part[2][h * n] ALIGNED;
     for (long i = 0; i < k; i++) {
@@ -67,7 +63,7 @@ PRIMITIVE diff_x(long n, const double *halves, const double *u, const double *fa
 
 static inline lanes reversed(const double *p) { lanes x = AT(p); return (lanes){x[3], x[2], x[1], x[0]}; }
 
-PRIMITIVE diff_y(long n, const double *halves_t, const double *u, const double *face, double *out) {
+void diff_y(long n, const double *halves_t, const double *u, const double *face, double *out) {
     HALF_SIZES;
     double in[2][n * (h + 1) + 4] ALIGNED, part[2][n * h] ALIGNED;
     for (long i = 0; i < n; i++) {
@@ -89,7 +85,7 @@ PRIMITIVE diff_y(long n, const double *halves_t, const double *u, const double *
         }
 }
 
-PRIMITIVE lift(long n, const double *rows, const double *x_faces, const double *y_faces, double *out) {
+void lift(long n, const double *rows, const double *x_faces, const double *y_faces, double *out) {
     for (long i = 0; i < n; i++) {
         double a = rows[i], b = rows[n + i], c = y_faces[2 * n + i], d = y_faces[3 * n + i];
 #pragma omp simd
@@ -98,7 +94,7 @@ PRIMITIVE lift(long n, const double *rows, const double *x_faces, const double *
 }
 
 /* out[s] = rows[s] b for two rows. */
-PRIMITIVE two_rows(long n, const double *rows, const double *b, double *out) {
+static void two_rows(long n, const double *rows, const double *b, double *out) {
     for (long j0 = 0; j0 < n; j0 += 8) {
         long j = MIN(j0, n - 4), l = MIN(j0 + 4, n - 4);
         lanes left[2] = {{0}}, right[2] = {{0}};
@@ -114,7 +110,7 @@ PRIMITIVE two_rows(long n, const double *rows, const double *b, double *out) {
     }
 }
 
-PRIMITIVE trace(long n, const double *rows, const double *u, double *face) {
+void trace(long n, const double *rows, const double *u, const double *unused, double *face) {
     two_rows(n, rows, u, face);
     for (long i0 = 0; i0 < n; i0 += 4) {
         long i = MIN(i0, n - 4), k = 0;
@@ -132,7 +128,11 @@ PRIMITIVE trace(long n, const double *rows, const double *u, double *face) {
     }
 }
 
-PRIMITIVE integ(long n, const double *weights, const double *u, double *out) {
+void along(long n, const double *derivative_t, const double *face, const double *unused, double *out) {
+    for (int s = 0; s < 4; s += 2) two_rows(n, face + s * n, derivative_t, out + s * n);
+}
+
+void integ(long n, const double *weights, const double *u, const double *unused, double *out) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (long i = 0; i < n * n; i++) sum += weights[i] * u[i];

@@ -8,19 +8,18 @@ import itertools
 import logging
 import math
 from collections.abc import Sequence
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
 from . import compiler
-from .codegen import TABLES, Kernel
+from .codegen import ROUTINES, TABLES, Kernel
 from .graph import Level, Node, Place, leaf, substitute, walk
 from .identities import merge_equal
 from .interpreter import interpret
 
 logger = logging.getLogger(__name__)
-
-INTERPRETED_RUNS = 3  # most expressions are evaluated once or twice, and are not worth compiling
 
 
 def stored(array: np.ndarray, place: Place, level: Level, label: str = "stored") -> Node:
@@ -71,13 +70,16 @@ class Program:
             self._nodes = substitute(nodes, dict(zip(slow, inputs)))
             if level == Level.STATE:
                 self.refresh()
+        # Most expressions are evaluated once or twice, and are not worth compiling unless they are large.
+        work = len(walk(self._nodes)) * grid.manifold.regions * grid.N**2 / grid.comm.size
+        self._interpreted_runs = 1 if work > 1e7 else 3
 
     def refresh(self) -> None:
         if self._ahead:
             self._ahead.run()
 
     def run(self) -> Sequence[np.ndarray]:
-        if self._runs == INTERPRETED_RUNS and self._nodes:
+        if self._runs == self._interpreted_runs and self._nodes:
             self._compile()
         self._runs += 1
         if self._compiled:
@@ -104,6 +106,12 @@ def _warn_once(cause: str) -> None:
     )
 
 
+@functools.cache
+def _routines() -> ctypes.Array:
+    library = compiler.load(files(__package__).joinpath("primitives.c").read_text(encoding="utf-8"))
+    return (ctypes.c_void_p * len(ROUTINES))(*(ctypes.cast(library[name], ctypes.c_void_p) for name in ROUTINES))
+
+
 class _Compiled:
     """A kernel bound to its arrays."""
 
@@ -112,7 +120,7 @@ class _Compiled:
         regions, n, _ = grid.shapes[Place.VOLUME]
         self.numbers = np.array([node.value if node.op == "number" else 0.0 for node in kernel.uniforms])
         self.pointers = np.zeros(len(TABLES) + len(kernel.arrays), np.uintp)
-        arguments = (ctypes.c_long(n), ctypes.c_long(regions))
+        arguments: tuple = (ctypes.c_long(n), ctypes.c_long(regions), _routines())
         arguments += (ctypes.c_void_p(self.pointers.ctypes.data), ctypes.c_void_p(self.numbers.ctypes.data))
 
         arrays: dict[tuple[str, Any], np.ndarray] = {("output", i): out for i, out in enumerate(outputs)}
@@ -124,9 +132,7 @@ class _Compiled:
             arrays.update({("receive", node): receive[k] for k, node in enumerate(phase.means)})
             arrays.update({("sums", node): sums[k] for k, node in enumerate(phase.integrals)})
             slots = [kernel.uniforms[node] for node in phase.integrals]
-            self.phases.append(
-                (functools.partial(library[f"phase{i}"], *arguments), send, receive, sums, slots)
-            )
+            self.phases.append((functools.partial(library[f"phase{i}"], *arguments), send, receive, sums, slots))
 
         self.held: list[np.ndarray | None] = [grid.tables[name] for name in TABLES]
         self.inputs = []

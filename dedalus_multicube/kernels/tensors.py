@@ -50,6 +50,17 @@ def transform(T: np.ndarray, matrices: Sequence[np.ndarray | None]) -> np.ndarra
     return result
 
 
+def flipper(g: np.ndarray, kind: str) -> np.ndarray:
+    """The matrix that turns an up ("u") or down ("d") index into the other kind."""
+    return g if kind == "u" else inverse(g)
+
+
+def flip(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
+    """Turn the last indices, which are of the kinds `indices`, into the other kind."""
+    matrices = {kind: flipper(g, kind) for kind in indices}
+    return transform(T, [None] * (T.ndim - len(indices)) + [matrices[kind] for kind in indices])
+
+
 def partial(T: np.ndarray) -> np.ndarray:
     """∂_a T by the chain rule, with a in front."""
     return np.stack([each(lambda node, axis=axis: slope(node, axis), T) for axis in range(2)])

@@ -21,9 +21,7 @@ class Direct:
     def __init__(self, space: Space, nodes: Sequence[Node]):
         self.space, self._nodes = space, list(nodes)
         linear = [node for node in graph.walk(nodes) if node.level == Level.INCREMENT]
-        self._means, self._integrals = (
-            [node for node in linear if node.op == op] for op in ("mean", "integ")
-        )
+        self._means, self._integrals = ([node for node in linear if node.op == op] for op in ("mean", "integ"))
         self.pointwise = not space.constants and not any(node.op in graph.PRIMITIVES for node in linear)
         self.interior = space.rows * space.grid.N**2
         self.globals = space.constants + len(self._integrals)
@@ -83,20 +81,19 @@ class Direct:
         units = [inside[row, :, i, j] for row, i, j in np.ndindex(space.rows, grid.N, grid.N)]
         units += [edges[0, k, :, face, i] for face, k, i in np.ndindex(4, len(self._means), grid.N)]
         faces_end = len(units)
-        units += space.split(space.argument)[space.rows :] + [
-            integrals[i, ...] for i in range(len(integrals))
-        ]
+        units += space.split(space.argument)[space.rows :] + [integrals[i, ...] for i in range(len(integrals))]
         Z = np.zeros((regions, len(units), len(units)))
         interior_rows = Z[:, :, :n].reshape(regions, len(units), space.rows, grid.N, grid.N)
         face_rows = Z[:, :, n:faces_end].reshape(regions, len(units), 4, len(self._means), grid.N)
         condition_rows, integral_rows = np.split(Z[:, :, faces_end:], [space.constants], axis=2)
+        integrands = volumes[space.rows :].reshape(len(integrals), regions, grid.N**2)
         is_first = grid.regions == 0  # it carries the terms that belong to no region
         for column, unit in enumerate(units):
             respond(unit)
             interior_rows[:, column] = volumes[: space.rows].swapaxes(0, 1)
             face_rows[:, column] = edges[1].transpose(1, 2, 0, 3)
             if len(integrals):
-                integral_rows[:, column] = np.tensordot(volumes[space.rows :], grid.weights, 2).T
+                integral_rows[:, column] = (integrands @ grid.weights.ravel()).T
             if column >= faces_end:
                 condition_rows[is_first, column] = conditions
         # Summed over regions: (ours − mean) + (theirs − mean) = 0, and Σ parts − integral = 0.
@@ -136,21 +133,14 @@ class Condensed:
             B[...] = B @ A
             D -= B @ C
             C[...] = A @ C
-        self._skeleton = (
-            Skeleton(direct.plan, matrices[:, n:, n:].swapaxes(1, 2)) if direct.boundary else None
-        )
+        self._skeleton = Skeleton(direct.plan, matrices[:, n:, n:].swapaxes(1, 2)) if direct.boundary else None
 
     def __call__(self, b: np.ndarray) -> np.ndarray:
         """Solve for one right side, or for each column of `b`."""
         space, Z, n = self.space, self._Z, self._direct.interior
         rows, regions, N, _ = space.shape
         columns = b.shape[1] if b.ndim > 1 else 1
-        f = (
-            b[: space.volume_size]
-            .reshape(rows, regions, N * N, columns)
-            .swapaxes(0, 1)
-            .reshape(regions, n, columns)
-        )
+        f = b[: space.volume_size].reshape(rows, regions, N * N, columns).swapaxes(0, 1).reshape(regions, n, columns)
         solved = Z[:, :n].swapaxes(1, 2) @ f
         u, sources = solved[:, :n], -solved[:, n:]
         x = np.zeros((space.size, columns), Z.dtype)

@@ -106,9 +106,7 @@ class Dissection:
         return self._merge([leaves[tree]]) if self._self_glued[tree] else leaves[tree]
 
     def _merge(self, parts: list[Front]) -> Front:
-        variables, slots = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("variables", "slots")
-        )
+        variables, slots = (np.concatenate([getattr(part, name) for part in parts]) for name in ("variables", "slots"))
         distinct, first, inverse, counts = np.unique(variables, True, True, True)
         last = np.empty_like(first)
         last[inverse] = np.arange(len(variables))
@@ -122,9 +120,7 @@ class Dissection:
         gone, kept = order[: closed.sum()], order[closed.sum() :]
         front = Front(distinct[kept], slots[first[kept]], regions, 1 + max(part.height for part in parts))
         front.parts = list(zip(parts, positions))
-        front.eliminated = np.array(
-            [slots[first[gone]], np.where(is_global[gone], self._zero, slots[last[gone]])]
-        )
+        front.eliminated = np.array([slots[first[gone]], np.where(is_global[gone], self._zero, slots[last[gone]])])
         self._fronts.append(front)
         return front
 

@@ -6,7 +6,6 @@ because multiplying by a frame would alias the highest modes, which the penalty 
 of an edge's extension into a region follow the frame; without that, long time steps converge slowly.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,9 +16,8 @@ from .dissection import Dissection
 from .frames import Spins, act, square_root, times
 from .separable import SINGLE, BothAxes, Line, Separable
 from .skeleton import Skeleton
-from .space import Block
+from .space import Block, Map
 
-Map = Callable[[np.ndarray], np.ndarray]
 COARSE = 9  # points on which the lowest modes are turned
 SHORT_STEP = 30  # past this m / √det a, the mass term makes turning them unnecessary
 
@@ -49,14 +47,10 @@ class Elliptic:
 
         # Both sides of an edge agree on its frame, and `turn` takes that to a region's own frame, √a.
         frame, coframe = grid.frames
-        root, inverse_root = square_root(
-            grid.mean(times(coframe, grid.trace(a, "near"), coframe.swapaxes(0, 1)))
-        )
+        root, inverse_root = square_root(grid.mean(times(coframe, grid.trace(a, "near"), coframe.swapaxes(0, 1))))
         frame, coframe = times(root, frame), times(inverse_root, coframe)
         to_edge, from_edge = self._spins.change({"d": frame, "u": coframe})
-        turn = self._spins.turn(
-            times(square_root(times(frame.swapaxes(0, 1), frame))[1], frame.swapaxes(0, 1))
-        )
+        turn = self._spins.turn(times(square_root(times(frame.swapaxes(0, 1), frame))[1], frame.swapaxes(0, 1)))
         edges = self._edge_solver(model, turn)
         long_step = grid.comm.allreduce(bool(np.any(mu < SHORT_STEP)))
         nearby, sample, project, sample_t, project_t, low = self._coarse
@@ -74,9 +68,7 @@ class Elliptic:
             values = edges(load)
             extension = model.extend(act(from_edge, values))
             if long_step:
-                extension[low] += project(
-                    act(from_frame, sample(model.extend(act(turn, values)))) - sample(extension)
-                )
+                extension[low] += project(act(from_frame, sample(model.extend(act(turn, values)))) - sample(extension))
             u += extension
             return line.evaluate(u)
 

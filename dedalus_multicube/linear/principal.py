@@ -8,8 +8,8 @@ import numpy as np
 from ..kernels.calculus import Term, symbols
 from ..kernels.graph import ZERO, Node, Place
 from ..kernels.program import Program
-from .elliptic import Elliptic, Map
-from .space import Block, Space
+from .elliptic import Elliptic
+from .space import Block, Map, Space
 
 Symbols = Sequence[dict[Term, Node]]
 
@@ -18,17 +18,13 @@ class _Unknown:
     def __init__(self, space: Space, block: Block, whole: Symbols, mass: Symbols):
         self.space, self.block, self.rows = space, block, slice(block.rows.start, block.rows.stop)
 
-        def coefficient(
-            terms: Symbols, i: int, j: int
-        ) -> Node:  # a trace, which does not depend on the frame
+        def coefficient(terms: Symbols, i: int, j: int) -> Node:  # a trace, which does not depend on the frame
             diagonal = (terms[row].get((space.increments[row], i, j), ZERO) for row in block.rows)
             return sum(diagonal, ZERO) / len(block.rows)
 
         a = [-coefficient(whole, 2, 0), -coefficient(whole, 1, 1) / 2, -coefficient(whole, 0, 2)]
         self.diffusive = a[0] is not ZERO
-        self._symbol = Program(
-            [coefficient(whole, 0, 0), coefficient(mass, 0, 0), *a], space.grid, [Place.VOLUME] * 5
-        )
+        self._symbol = Program([coefficient(whole, 0, 0), coefficient(mass, 0, 0), *a], space.grid, [Place.VOLUME] * 5)
 
     @cached_property
     def _elliptic(self) -> Elliptic:
@@ -48,9 +44,7 @@ class _Unknown:
             inverse = 1 / m
             return lambda r: r * inverse
         sign = np.sign(xx)
-        if (
-            self.block.indices
-        ):  # connection terms of both signs blur m: trust only what holds all over a region
+        if self.block.indices:  # connection terms of both signs blur m: trust only what holds all over a region
             m = np.abs(mass) + np.maximum((sign * (m - mass)).min(axis=(1, 2), keepdims=True), 0)
         solve = self._elliptic.factorise(np.abs(m), sign * np.array([[xx, xy], [xy, yy]]))
         return solve if np.all(sign > 0) else lambda r: solve(sign * r)

@@ -45,9 +45,7 @@ class Separable:
 
     def __init__(self, line: Line, mu: np.ndarray, a: np.ndarray, b: np.ndarray):
         self._line, self._stiffness = line, np.stack([a, b], axis=1)
-        self._green = 1 / (
-            mu[:, None, None] + a[:, None, None] * line.values[:, None] + b[:, None, None] * line.values
-        )
+        self._green = 1 / (mu[:, None, None] + a[:, None, None] * line.values[:, None] + b[:, None, None] * line.values)
         self._coupling = self._stiffness[:, :, None, None] * line.beta  # [region, axis, side, mode across]
         self.green, self._to_modes = self._green.astype(SINGLE), line.to_modes.astype(SINGLE)
         self._in_x, self._in_y = self._coupling.swapaxes(0, 1).astype(SINGLE)
@@ -57,12 +55,8 @@ class Separable:
         line, coupling, (regions, N, _) = self._line, self._coupling, self._green.shape
         S, along = np.zeros((regions, 2, 2, N, 2, 2, N)), np.arange(N)  # (axis, side, mode along) twice
         for axis, across in enumerate([self._green, self._green.swapaxes(1, 2)]):
-            through = np.einsum(
-                "rsi,rti,rij->jrst", coupling[:, axis], coupling[:, axis], across, optimize=True
-            )
-            S[:, axis, :, along, axis, :, along] = (
-                line.tau * self._stiffness[:, axis, None, None] * np.eye(2) - through
-            )
+            through = np.einsum("rsi,rti,rij->jrst", coupling[:, axis], coupling[:, axis], across, optimize=True)
+            S[:, axis, :, along, axis, :, along] = line.tau * self._stiffness[:, axis, None, None] * np.eye(2) - through
         S[:, 0, :, :, 1] = -np.einsum("rsi,rtj,rij->rsjti", coupling[:, 0], coupling[:, 1], self._green)
         S[:, 1, :, :, 0] = S[:, 0, :, :, 1].transpose(0, 3, 4, 1, 2)
         S = line.to_modes.T @ (S.reshape(-1, N) @ line.to_modes).reshape(regions, 4, N, 4 * N)

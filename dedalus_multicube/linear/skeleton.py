@@ -28,8 +28,7 @@ def _add_at(F: np.ndarray, places: np.ndarray, part: np.ndarray) -> None:
     # Long runs of consecutive places go faster as slices.
     stops = [*starts[1:], len(places)]
     runs = [
-        (slice(start, stop), slice(places[start], places[start] + stop - start))
-        for start, stop in zip(starts, stops)
+        (slice(start, stop), slice(places[start], places[start] + stop - start)) for start, stop in zip(starts, stops)
     ]
     for rows, to_rows in runs:
         for columns, to_columns in runs:

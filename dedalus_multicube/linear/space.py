@@ -1,6 +1,6 @@
 """The unknowns as one vector, and formulas as maps into such vectors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..kernels.program import Program
 from ..regions.basis import resample
 from ..regions.grid import Grid
 from ..regions.patchwork import Patchwork
+
+Map = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Space:
         x = np.empty((self.size, count))
         for i, region in enumerate(self.grid.regions):
             part = self.volumes(x)[:, i]
-            part[...] = np.random.default_rng([seed, region + 1]).uniform(-1, 1, part.shape)
+            part[...] = np.random.default_rng([seed, int(region) + 1]).uniform(-1, 1, part.shape)
         x[self.volume_size :] = np.random.default_rng([seed, 0]).uniform(-1, 1, (self.constants, count))
         return x
 
@@ -69,9 +71,7 @@ class Space:
 class Evaluation:
     """One formula for each row of a space. The vector that a call returns is overwritten by the next call."""
 
-    def __init__(
-        self, space: Space, nodes: Sequence[Node], dealias: bool = False, level: Level = Level.STATE
-    ):
+    def __init__(self, space: Space, nodes: Sequence[Node], dealias: bool = False, level: Level = Level.STATE):
         self.space, self.calls = space, 0
         self._result = np.zeros(space.size)
         self._parts = space.split(self._result)
@@ -97,3 +97,8 @@ class Operator(Evaluation):
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         self.space.argument[:] = x
         return self()
+
+    def on_columns(self, X: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(X):
+            return self.on_columns(X.real) + 1j * self.on_columns(X.imag)
+        return np.array([(self @ x).copy() for x in X.T]).T

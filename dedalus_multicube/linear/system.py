@@ -1,7 +1,7 @@
 """The linear system (α M + β L) x = b, and the choice between the direct and the iterative solver."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,17 +12,18 @@ from ..kernels.program import stored
 from .direct import Direct
 from .gmres import gmres
 from .principal import Principal
-from .space import Operator, Space
+from .space import Map, Operator, Space
 
 logger = logging.getLogger(__name__)
 
-Inverse = Callable[[np.ndarray], np.ndarray]
-LARGEST_DENSE = 2400  # unknowns in a region; past this, iterating is quicker than factorising
 MEMORY_SHARE = 0.4
 
 
 class System:
-    """`matsolver` is "direct", "iterative" or "auto". With `reuse`, auto expects many solves of each matrix."""
+    """`matsolver` is "direct", "iterative" or "auto".
+
+    Auto iterates if a region has more than `dense_limit` unknowns, provided that the preconditioner suits.
+    """
 
     def __init__(
         self,
@@ -30,16 +31,14 @@ class System:
         M: Sequence[Node],
         L: Sequence[Node],
         matsolver: str,
-        reuse: bool = True,
+        dense_limit: int = 1100,
         dealias: bool = False,
     ):
         if matsolver not in ("auto", "direct", "iterative"):
             raise InputError(f'matsolver = {matsolver!r} is not known. Use "auto", "direct" or "iterative".')
-        self.space, self._matsolver, self._reuse = space, matsolver, reuse
+        self.space, self._matsolver, self._dense_limit = space, matsolver, dense_limit
         self.factors = np.array([0.0, 1.0])  # α and β
-        alpha, beta = (
-            stored(self.factors[i, ...], Place.UNIFORM, Level.STATE, f"factor {i}") for i in (0, 1)
-        )
+        alpha, beta = (stored(self.factors[i, ...], Place.UNIFORM, Level.STATE, f"factor {i}") for i in (0, 1))
         self._mass = [alpha * m for m in M]
         self._nodes = [m + beta * l for m, l in zip(self._mass, L)]
         self.operator = Operator(space, self._nodes, dealias)
@@ -58,10 +57,10 @@ class System:
         domain = self.space.domain
         return domain.bytes_per_rank(self.direct.arrays) < MEMORY_SHARE * domain.memory
 
-    def factorise(self) -> Inverse:
+    def factorise(self) -> Map:
         """The inverse of the present matrix if the method is "direct", otherwise a preconditioner. Collective."""
         if self.method == "auto":
-            cheap = self.direct.pointwise or (self._reuse and self.direct.interior <= LARGEST_DENSE)
+            cheap = self.direct.pointwise or self.direct.interior <= self._dense_limit
             direct = self._affordable and (cheap or not self._principal.describes_operator())
             self.method = "direct" if direct else "iterative"
         self.factorisations += 1
@@ -87,13 +86,11 @@ class System:
             return False
         return True
 
-    def iterate(
-        self, inverse: Inverse, z: np.ndarray, target: float, weights: np.ndarray
-    ) -> tuple[np.ndarray, float, int]:
+    def iterate(self, inverse: Map, z: np.ndarray, target: float, weights: np.ndarray) -> tuple[np.ndarray, float, int]:
         """One cycle of GMRES for the preconditioned right side z = inverse(b)."""
         return gmres(self.space, lambda x: inverse(self.operator @ x), z, target, weights)
 
-    def solve(self, inverse: Inverse, b: np.ndarray, tolerance: float = 1e-13) -> np.ndarray | None:
+    def solve(self, inverse: Map, b: np.ndarray, tolerance: float = 1e-13) -> np.ndarray | None:
         """x, or None if the iteration does not converge. `b` may have several columns."""
         if self.method == "direct":
             return inverse(b)
@@ -102,14 +99,14 @@ class System:
             return None if any(x is None for x in columns) else np.array(columns).T
         space, b = self.space, b.copy()
         x, z = np.zeros_like(b), inverse(b)
-        error = scale = space.norm(z)
+        error = size = space.norm(z)
         for _ in range(50):
-            if error <= tolerance * scale:
+            if error <= tolerance * size:
                 return x
             # A single-precision preconditioner is linear to a few digits only, so cycles are kept short.
-            x += self.iterate(inverse, z, max(1e-4 * error, 0.5 * tolerance * scale), space.weights)[0]
+            x += self.iterate(inverse, z, max(1e-4 * error, 0.5 * tolerance * size), space.weights)[0]
             z = inverse(b - self.operator @ x)
-            previous, error = error, space.norm(z)
+            previous, error, size = error, space.norm(z), space.norm(x)
             if not error < 0.7 * previous:
                 break
-        return x if error <= 1e-9 * scale else None  # round-off in the operator sets a floor
+        return x if error <= 1e-8 * size else None  # round-off in the operator sets a floor

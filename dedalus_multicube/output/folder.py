@@ -56,9 +56,7 @@ class Folder:
 
     def needs_new_set(self, tasks: Mapping[str, Task]) -> bool:
         writer = self._writer
-        return not (
-            writer and writer.writes != self._max_writes and writer.tasks == tasks and writer.file.intact
-        )
+        return not (writer and writer.writes != self._max_writes and writer.tasks == tasks and writer.file.intact)
 
     def append(
         self, new_set: bool, tasks: Mapping[str, Task], clock: Clock, attributes: str, parts: Iterable[Part]
@@ -67,9 +65,7 @@ class Folder:
             if new_set or self._writer is None:
                 self.rest()
                 number = max(self._sets(), default=0) + 1
-                self._writer = SetWriter(
-                    self.path / f"{self.path.name}_s{number}.h5", number, self._domain, tasks
-                )
+                self._writer = SetWriter(self.path / f"{self.path.name}_s{number}.h5", number, self._domain, tasks)
             self._writer.append({**asdict(clock), "write_number": self._write_number + 1}, attributes, parts)
         except OSError as error:
             raise OSError(

@@ -109,14 +109,10 @@ class FileHandler:
 
 
 def _as_json(attributes: Mapping[str, Any]) -> str:
-    plain = {
-        key: value.item() if isinstance(value, np.generic) else value for key, value in attributes.items()
-    }
+    plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in attributes.items()}
     for key, value in plain.items():
         if not (isinstance(key, str) and isinstance(value, int | float | str)):
-            raise InputError(
-                f"handler.attributes[{key!r}] = {value!r} must be a number or a string, under a string."
-            )
+            raise InputError(f"handler.attributes[{key!r}] = {value!r} must be a number or a string, under a string.")
     return json.dumps(plain)
 
 

@@ -51,9 +51,7 @@ class Output:
         self.sim_time = np.concatenate([file.scales["sim_time"] for file in self._sets])
 
     def __repr__(self) -> str:
-        return (
-            f"<Output up to {self._last.path.name}: {len(self.sim_time)} writes of {', '.join(self.tasks)}>"
-        )
+        return f"<Output up to {self._last.path.name}: {len(self.sim_time)} writes of {', '.join(self.tasks)}>"
 
     @cached_property
     def manifold(self) -> Manifold:

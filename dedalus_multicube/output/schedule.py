@@ -47,8 +47,7 @@ class Schedule:
         require_positive("iter", iter, whole=True)
         if not (custom is None or callable(custom)):
             raise InputError(
-                f"custom_schedule = {custom!r} must be a function of iteration, wall_time, sim_time and "
-                "timestep."
+                f"custom_schedule = {custom!r} must be a function of iteration, wall_time, sim_time and timestep."
             )
         self.sim_dt, self.wall_dt, self.iter, self.custom = sim_dt, wall_dt, iter, custom
         self.previous = Clock()

@@ -65,9 +65,7 @@ def locate(sets: list["SetFile"], index: int) -> tuple["SetFile", int]:
     ends = np.cumsum([file.writes for file in sets])
     if not (isinstance(index, Integral) and -ends[-1] <= index < ends[-1]):
         where = sets[0].path if len(sets) == 1 else sets[0].path.parent
-        raise InputError(
-            f"There is no write {index!r} in {where}. Give 0 to {ends[-1] - 1}, or -1 for the last."
-        )
+        raise InputError(f"There is no write {index!r} in {where}. Give 0 to {ends[-1] - 1}, or -1 for the last.")
     index %= ends[-1]
     which = int(np.searchsorted(ends, index, side="right"))
     return sets[which], int(index - ends[which]) + sets[which].writes

@@ -80,9 +80,7 @@ class ShadowedFile:
     @property
     def intact(self) -> bool:
         """Whether the visible file is still the one that we put there."""
-        return bool(
-            self._published and self.path.exists() and os.path.samestat(self._published, self.path.stat())
-        )
+        return bool(self._published and self.path.exists() and os.path.samestat(self._published, self.path.stat()))
 
     def drop_twin(self) -> None:
         """Free its space. The next change, if one comes, starts with a copy."""

@@ -65,9 +65,7 @@ def last_metric(path: Any) -> Flowed:
         return np.moveaxis(on_both_axes(basis(g.shape[-1]).forward, g), 2, 0)
 
     manifold = file.manifold()
-    return Flowed(
-        f"flowed ({file.path.name})", file.path, manifold, restore(file, manifold, file.definition), read
-    )
+    return Flowed(f"flowed ({file.path.name})", file.path, manifold, restore(file, manifold, file.definition), read)
 
 
 def require_same_geometry(file: SetFile, domain: Patchwork) -> None:

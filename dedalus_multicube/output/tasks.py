@@ -35,8 +35,7 @@ class Task:
         N = operand.domain.N
         if not (factors.dtype.kind in "iuf" and len(set(factors)) == 1 and 1 < factors[0] * N <= 2048):
             raise InputError(
-                f"scales = {scales!r} must be one number, for both axes, that turns N = {N} into 2 to 2048 "
-                "points."
+                f"scales = {scales!r} must be one number, for both axes, that turns N = {N} into 2 to 2048 points."
             )
         # 7/29 * 29 is a little over 7.
         self.size = math.ceil(factors[0] * N - 1e-9) if self.layout == "g" else N

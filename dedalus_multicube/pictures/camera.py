@@ -26,9 +26,7 @@ def best_view(positions: np.ndarray, up: str, holes: bool) -> tuple[float, float
 
     def merit(view: tuple[float, float]) -> float:
         eye = rotation(view, up)[2]
-        return (
-            np.abs(eye @ areas).sum() * (1 + lean @ eye + abs(through @ eye)) * (1 if view[0] < 45 else 0.78)
-        )
+        return np.abs(eye @ areas).sum() * (1 + lean @ eye + abs(through @ eye)) * (1 if view[0] < 45 else 0.78)
 
     views = list(itertools.product([20, 55], [-60, -30, 30, 60, 120, 150, -150, -120]))
     merits = np.array([merit(view) for view in views])

@@ -43,9 +43,7 @@ class Scale:
             low, high = (low, low + width) if style.vmax is None else (high - width, high)
         self.low, self.high = low, high
         slack = (high - low) / 1000
-        self.extend = [["neither", "max"], ["min", "both"]][int(least < low - slack)][
-            int(most > high + slack)
-        ]
+        self.extend = [["neither", "max"], ["min", "both"]][int(least < low - slack)][int(most > high + slack)]
 
     def colours(self, values: np.ndarray) -> np.ndarray:
         return self.cmap((values - self.low) / (self.high - self.low))
@@ -85,9 +83,7 @@ def _beside(ax: Any) -> Any:
     def locate(bar: Any, renderer: Any) -> Any:
         box, inch = ax.bbox, ax.figure.dpi
         height = max(0.8 * box.height, 1.2 * inch)
-        place = Bbox.from_bounds(
-            box.x1 + 0.15 * inch, box.y0 + (box.height - height) / 2, 0.14 * inch, height
-        )
+        place = Bbox.from_bounds(box.x1 + 0.15 * inch, box.y0 + (box.height - height) / 2, 0.14 * inch, height)
         return place.transformed(ax.figure.transSubfigure.inverted())
 
     bar = ax.inset_axes([1, 0, 1, 1])

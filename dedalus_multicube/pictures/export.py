@@ -92,9 +92,7 @@ class _Mesh:
         """What stands for a field in the file: its name there, and its samples on rank 0. Collective."""
         lattice = self.lattice
         if len(field.indices) != 1:
-            name = (
-                f"scalar curvature of {name}" if is_metric(field) else f"|{name}|" if field.indices else name
-            )
+            name = f"scalar curvature of {name}" if is_metric(field) else f"|{name}|" if field.indices else name
             return name, sample(field, lattice).values
         vector = lattice.sample(field.evaluate()["g"])
         if field.indices == "d":

@@ -18,9 +18,7 @@ from .style import Style, require_plain_axes
 _MARGINS = np.array([[0.65, 0.55], [1.3, 0.45]])  # inches: left and bottom, right and top
 
 
-def flat(
-    field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: Any = None, **options: Any
-) -> Any:
+def flat(field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: Any = None, **options: Any) -> Any:
     """Draw a field on the regions laid side by side. Edges with the same letter are glued, arrow to arrow.
 
     `warp` raises the layout into a relief. `dm.plot` lists the options.
@@ -28,9 +26,7 @@ def flat(
     return _single(field, Shape(domain_of(field), flat=True), path, ax, {**options, "warp": warp})
 
 
-def surface(
-    field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: Any = None, **options: Any
-) -> Any:
+def surface(field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: Any = None, **options: Any) -> Any:
     """Draw a field in space: on the embedding, else the mesh, else the sphere for a cube's gluing.
 
     `warp` moves the surface outward where the field is above its mean. `dm.plot` lists the options.

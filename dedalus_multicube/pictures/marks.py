@@ -38,9 +38,7 @@ def mark_layout(ax: Any, manifold: Manifold, centers: np.ndarray, frames: np.nda
             at, along, inward = middle[side], tangent[side], -normal[side]
             barb = at + min(5 / size, 0.11) * np.array([along, -along, inward - along])
             ax.fill(*barb.T, facecolor=_INK, edgecolor="white", linewidth=0.4, zorder=1.5)
-            _write(
-                ax, at + inward * min(12 / size, 0.21), _letters(k), min(size / 12 + 3.5, 10), style="italic"
-            )
+            _write(ax, at + inward * min(12 / size, 0.21), _letters(k), min(size / 12 + 3.5, 10), style="italic")
 
 
 def mark_axes(ax: Any, rotation: np.ndarray, names: str) -> None:

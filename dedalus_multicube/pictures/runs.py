@@ -16,9 +16,7 @@ from .style import require_plain_axes
 
 def opened(output: Output | PathLike) -> Output:
     if not isinstance(output, Output | str | os.PathLike):
-        raise InputError(
-            f"{output!r} is not a saved run. Give the folder or a file that a file handler wrote."
-        )
+        raise InputError(f"{output!r} is not a saved run. Give the folder or a file that a file handler wrote.")
     run = output if isinstance(output, Output) else open_output(output)
     if not len(run.sim_time):
         raise InputError("The run has no finished write yet. Try again when it has made one.")

@@ -30,9 +30,7 @@ class Basis:
 
     def polynomials(self, points: np.ndarray) -> np.ndarray:
         """The values [point, degree] of Dedalus's Legendre polynomials, which have unit norm on [−1, 1]."""
-        return np.polynomial.legendre.legvander(2 * np.asarray(points), self.N - 1) * np.sqrt(
-            np.arange(self.N) + 0.5
-        )
+        return np.polynomial.legendre.legvander(2 * np.asarray(points), self.N - 1) * np.sqrt(np.arange(self.N) + 0.5)
 
     def interpolation(self, points: np.ndarray) -> np.ndarray:
         return self.polynomials(points) @ self.forward

@@ -7,11 +7,8 @@ from ..topology import Manifold
 
 
 class Exchange:
-    """Counts the `messages` and `bytes` that this rank sends."""
-
     def __init__(self, manifold: Manifold, owner: np.ndarray, comm: MPI.Intracomm):
         self.comm = comm
-        self.messages = self.bytes = 0
         regions = np.flatnonzero(owner == comm.rank)
         neighbour, face = manifold.neighbour[regions].ravel(), manifold.neighbour_face[regions].ravel()
         self._reversed = np.flatnonzero(manifold.reversed[regions])
@@ -31,8 +28,6 @@ class Exchange:
         received = [np.empty_like(message) for message in sent]
         requests = [self.comm.Irecv(buffer, peer) for (peer, _, _), buffer in zip(self._peers, received)]
         requests += [self.comm.Isend(buffer, peer) for (peer, _, _), buffer in zip(self._peers, sent)]
-        self.messages += len(sent)
-        self.bytes += sum(message.nbytes for message in sent)
         theirs = ours.take(self._opposite, axis=1)
         MPI.Request.Waitall(requests)
         for (_, _, arriving), message in zip(self._peers, received):

@@ -26,9 +26,7 @@ def _even_and_odd(matrix: np.ndarray) -> np.ndarray:
 
 
 class Grid:
-    def __init__(
-        self, manifold: Manifold, reference: Reference, owner: np.ndarray, exchange: Exchange, N: int
-    ):
+    def __init__(self, manifold: Manifold, reference: Reference, owner: np.ndarray, exchange: Exchange, N: int):
         self.manifold, self.reference, self.owner, self.exchange, self.N = (
             manifold,
             reference,
@@ -137,4 +135,4 @@ class Grid:
 
     @cached_property
     def orientation(self) -> np.ndarray:
-        return self.manifold.orientation[self.regions, None, None] * np.ones((self.N, self.N))
+        return np.asarray(self.manifold.orientation)[self.regions, None, None] * np.ones((self.N, self.N))

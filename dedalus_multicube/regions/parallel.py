@@ -28,7 +28,7 @@ def abort_on_uncaught_exception() -> None:
 @contextlib.contextmanager
 def together(comm: MPI.Intracomm) -> Iterator[None]:
     """Raise on every rank the first exception that any rank meets in a block free of communication."""
-    failure = None
+    failure: Any = None
     try:
         yield
     except Exception as error:

@@ -20,6 +20,14 @@ _LEAST_ARRAYS = 24  # the geometry, a few fields, and the work arrays of one exp
 class Patchwork:
     """What the layers below the user's `Domain` need of it."""
 
+    manifold: Manifold
+    reference: Reference
+    N: int
+    comm: MPI.Intracomm
+    regions: np.ndarray  # this rank's, in order
+    grid: Grid
+    memory: float  # bytes for each rank
+
     def __init__(
         self,
         manifold: Manifold,
@@ -34,9 +42,9 @@ class Patchwork:
                 f"N = {N!r} is not a whole number from {N_RANGE[0]} to {N_RANGE[-1]}. N counts the points along "
                 "one side of a region; for more resolution, split the regions with manifold.refine()."
             )
-        if not (isinstance(dealias, Real) and 1 <= float(dealias) <= 3):
+        if not (isinstance(dealias, int | float | Real) and 1 <= float(dealias) <= 3):
             raise InputError(f"dealias = {dealias!r} is not a number from 1 to 3. Quadratic terms need 3/2.")
-        if not (isinstance(penalty, Real) and 0 < float(penalty) < np.inf):
+        if not (isinstance(penalty, int | float | Real) and 0 < float(penalty) < np.inf):
             raise InputError(f"penalty = {penalty!r} is not a positive number. The default is 1.")
         self.manifold, self.reference, self.N, self.comm = manifold, reference, int(N), comm
         self.dealias, self._penalty = float(dealias), float(penalty)

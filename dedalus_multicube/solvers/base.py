@@ -7,7 +7,8 @@ import numpy as np
 
 from ..errors import EquationError, SolverError
 from ..kernels.graph import Node
-from ..linear.system import Inverse, System
+from ..linear.space import Map
+from ..linear.system import System
 from ..output.evaluator import Evaluator
 from ..symbolic.fields import fields_in
 from .damping import damped
@@ -15,7 +16,7 @@ from .equations import pair, quote, rows
 from .state import State
 
 # Iteration controls the error, and the residual is larger than that by the norm of the operator.
-TRIAL_RESIDUAL = {"direct": 1e-7, "refined": 1e-4, "iterative": 1e-2}
+TRIAL_RESIDUAL = {"direct": 1e-7, "refined": 1e-4, "iterative": 0.03}
 
 
 class Solver:
@@ -46,13 +47,13 @@ class Solver:
                 "zero or the root or logarithm of a negative number."
             )
 
-    def factorise(self, system: System) -> Inverse:
+    def factorise(self, system: System) -> Map:
         """The system's inverse, after a trial with a right side that no singular system can meet."""
         space, inverse = self.space, system.factorise()
         system.operator.refresh()
         b = space.random(0, 1)[:, 0] + 0.5
         with np.errstate(all="ignore"):
-            x = system.solve(inverse, b, 1e-9)
+            x = system.solve(inverse, b, 1e-11)
             residual = np.inf if x is None else space.norm(system.operator @ x - b) / space.norm(b)
         if residual <= TRIAL_RESIDUAL[system.method]:
             return inverse
@@ -64,7 +65,10 @@ class Solver:
         sizes = np.nan_to_num(self.unknowns.sizes(x)) * [not f.uniform for f in self.unknowns.fields]
         u, equation = self.unknowns.fields[np.argmax(sizes)], self.equations[np.argmax(sizes)]
         if u.indices:
-            fix = f"Add a term such as 1e-3*{u}, or for each null field h a Constant tau, a term tau*h and integ(h@{u}) = 0."
+            fix = (
+                f"Add a term such as 1e-3*{u}; or, for each null field h, a Constant tau, the term tau*h and the "
+                f"equation integ(h@{u}) = 0."
+            )
         else:
             fix = (
                 f'Add a gauge condition: an unknown tau = domain.Constant(name="tau"), the term "+ tau" in that '
@@ -75,16 +79,12 @@ class Solver:
             if system.method != "iterative"
             else ", or the iterative solver cannot converge on it (a lower N allows the direct one)"
         )
-        raise EquationError(
-            f'in "{equation.text}", the problem is singular{doubt}: {u} is not determined.\n{fix}'
-        )
+        raise EquationError(f'in "{equation.text}", the problem is singular{doubt}: {u} is not determined.\n{fix}')
 
-    def solve_linear(self, system: System, inverse: Inverse, b: np.ndarray) -> np.ndarray:
+    def solve_linear(self, system: System, inverse: Map, b: np.ndarray) -> np.ndarray:
         x = system.solve(inverse, b)
         if x is None:
-            raise SolverError(
-                f'The iterative solver did not converge on {self.quoted}. Try matsolver="direct".'
-            )
+            raise SolverError(f'The iterative solver did not converge on {self.quoted}. Try matsolver="direct".')
         return x
 
 
@@ -99,9 +99,7 @@ class Coefficients:
         """Since the last call; true on the first. Collective."""
         changed = self._copies is None
         if self._fields and self._copies is not None:
-            differs = any(
-                not np.array_equal(field["g"], copy) for field, copy in zip(self._fields, self._copies)
-            )
+            differs = any(not np.array_equal(field["g"], copy) for field, copy in zip(self._fields, self._copies))
             changed = bool(self._fields[0].domain.comm.allreduce(differs))
         if changed:
             self._copies = [field["g"].copy() for field in self._fields]

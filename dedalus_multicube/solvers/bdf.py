@@ -9,6 +9,7 @@ from ..kernels.calculus import depends, tangent
 from ..linear.gmres import RESTART
 from ..linear.space import Evaluation
 from ..linear.system import System
+from ..symbolic.fields import fields_in
 from .history import History
 
 DEFAULT_TOLERANCE = 1e-6
@@ -38,12 +39,14 @@ class BDF:
         G = solver.with_damping(solver.residual)
         M = tangent(G, dict(zip(self.unknowns.rates, self.space.increments)))
         self.system = System(
-            self.space, M, tangent(G, self.unknowns.increments), matsolver, reuse=False, dealias=True
+            self.space, M, tangent(G, self.unknowns.increments), matsolver, dense_limit=0, dealias=True
         )
         self.residual = Evaluation(self.space, G, dealias=True)
         self._evolves = np.array([depends(G, set(field.rate.leaves)) for field in self.unknowns.fields])
+        self._autonomous = all((field.rate_of or field) in solver.state for field in fields_in(G))
         self.history = History(len(GROWTH) + 2, self.space.size)
         self.order, self.rejected, self._stalls = 1, 0, 0
+        self._alpha = 1.0  # of the preconditioner
 
     @property
     def applications(self) -> int:
@@ -82,9 +85,7 @@ class BDF:
                 inconsistent = first and errors[1] > 1 and attempt > 3
                 if errors[self.order] <= 1 or inconsistent:
                     if first:
-                        np.copyto(
-                            history[0], x, where=inconsistent or ~np.repeat(self._evolves, unknowns.lengths)
-                        )
+                        np.copyto(history[0], x, where=inconsistent or ~np.repeat(self._evolves, unknowns.lengths))
                     self._plan(dt, errors, may_grow=not attempt)
                     return new_t, x
                 self._failure = "the error estimate stays above the tolerance"
@@ -106,12 +107,14 @@ class BDF:
         system.factors[:] = alpha, 1
         self.solver.problem.time["g"] = t
         change = space.norm(x - history[0], self._controlled) if len(history.times) > 1 else np.inf
-        allowed, previous = self._allowed(change), np.inf
+        allowed, previous, converged = self._allowed(change), np.inf, False
         self._drift += change
         for iteration in range(7):
             if defect := self.unknowns.defect(x):
                 self._failure = defect
                 return None
+            if converged:
+                return x
             self.unknowns.set(x)
             self.unknowns.set(alpha * x - past, rates=True)
             r = self.residual()
@@ -125,7 +128,7 @@ class BDF:
                 return x
             if not size < previous:
                 break
-            if iteration or self._drift > RELINEARISE:
+            if iteration or self._drift > RELINEARISE or not self._autonomous:
                 system.operator.refresh()
                 self._drift = 0
             # Second derivatives amplify what a solve leaves by N⁴, so each gains two digits at least, and four
@@ -133,6 +136,8 @@ class BDF:
             target = np.clip(0.03 * allowed * (FOLLOW * change > allowed / 2), 1e-4 * size, 1e-2 * size)
             update, remaining, iterations = system.iterate(self._inverse, z, target, self._weights)
             x, previous = x - update, size
+            # What Newton's method leaves is the square of its update.
+            converged = remaining <= target <= 0.03 * allowed and 1e3 * size**2 < allowed
             if iterations > RESTART // 2 and not self._fresh:
                 self._inverse, previous = None, np.inf
             elif remaining > 10 * target:
@@ -156,9 +161,7 @@ class BDF:
         if len(history.times) == 1:
             return {1: change / self.tolerance}
         reach = self._steps_at_order >= self.order
-        orders = [
-            k for k in range(1, min(len(GROWTH) + 1, len(history.times))) if abs(k - self.order) <= reach
-        ]
+        orders = [k for k in range(1, min(len(GROWTH) + 1, len(history.times))) if abs(k - self.order) <= reach]
         gaps = t - np.array(history.times)
         predictions = history.combine([history.lagrange(t, k + 1) for k in orders])
         return {
@@ -168,9 +171,7 @@ class BDF:
 
     def _plan(self, dt: float, errors: dict[int, float], may_grow: bool) -> None:
         """Choose the order and the size of the next step."""
-        growth = {
-            k: min(0.8 * max(error, 1e-12) ** (-1 / (k + 1)), GROWTH[k - 1]) for k, error in errors.items()
-        }
+        growth = {k: min(0.8 * max(error, 1e-12) ** (-1 / (k + 1)), GROWTH[k - 1]) for k, error in errors.items()}
         best = max(growth, key=growth.__getitem__)
         self._steps_at_order = self._steps_at_order + 1 if best == self.order else 0
         self.order, self._dt = best, dt * np.clip(growth[best], 0.5, np.inf if may_grow else 1)

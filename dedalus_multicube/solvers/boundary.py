@@ -22,6 +22,7 @@ class BoundaryValueSolver(Solver):
     def __init__(self, problem: Any):
         super().__init__(problem)
         self.iteration = 0
+        self._partials = [partials(node) for node in self.residual] if self.space.constants else []
 
     def evaluate_handlers(self) -> None:
         """Write every handler's tasks now."""
@@ -30,8 +31,8 @@ class BoundaryValueSolver(Solver):
     def _report_gauges(self, scales: np.ndarray) -> None:
         """A constant that is only added to an equation is zero if that equation could be met without it."""
         for tau in (field for field in self.state if field.uniform):
-            uses = [(row, partials(node).get(tau.leaves[0])) for row, node in enumerate(self.residual)]
-            uses = [(row, by) for row, by in uses if by is not None]
+            leaf = tau.leaves[0]
+            uses = [(row, by[leaf]) for row, by in enumerate(self._partials) if leaf in by]
             if len(uses) == 1 and uses[0][0] < self.space.rows and uses[0][1].op == "number":
                 row, by = uses[0]
                 i = next(i for i, rows in enumerate(self.unknowns.rows.values()) if row in rows)
@@ -74,15 +75,13 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         super().__init__(problem)
         G: list[Node] = self.with_damping(self.residual)
         L = tangent(G, self.unknowns.increments)
-        self.system = System(self.space, [ZERO] * len(L), L, matsolver, dealias=True)
+        self.system = System(self.space, [ZERO] * len(L), L, matsolver, dense_limit=200, dealias=True)
         self._residual = Evaluation(self.space, G, dealias=True)
         self.perturbations: list[Field] = [field.rate for field in self.state]
 
     def _linearise(self) -> tuple[np.ndarray, Any]:
         x = self.unknowns.get()
-        self.unknowns.require_valid(
-            x, f"after {self.iteration} Newton iterations", "Start from a better guess."
-        )
+        self.unknowns.require_valid(x, f"after {self.iteration} Newton iterations", "Start from a better guess.")
         self.require_finite(self._residual(), f" after {self.iteration} Newton iterations")
         return x, self.factorise(self.system)
 
@@ -116,9 +115,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
                 # Deuflhard's test: the next update, by the same matrix, must be smaller. It needs no scaling.
                 for damping in 0.5 ** np.arange(14):
                     self.unknowns.set(x + damping * update)
-                    if self.unknowns.defect(x + damping * update) or self.unknowns.defect(
-                        self._residual(), False
-                    ):
+                    if self.unknowns.defect(x + damping * update) or self.unknowns.defect(self._residual(), False):
                         continue
                     if space.norm(self._update(inverse), weights) < (1 - damping / 4) * size:
                         break

@@ -24,9 +24,7 @@ from .state import State
 
 def metric_of(nodes: Sequence[Node]) -> np.ndarray:
     """The metric of the equations' divergences if they agree on one, otherwise the reference."""
-    metrics = {
-        tuple(node.value.metric.flat) for node in graph.walk(nodes) if isinstance(node.value, Divergence)
-    }
+    metrics = {tuple(node.value.metric.flat) for node in graph.walk(nodes) if isinstance(node.value, Divergence)}
     return tensors.tensor(metrics.pop()).reshape(2, 2) if len(metrics) == 1 else reference_metric()
 
 
@@ -36,10 +34,8 @@ def damped(state: State, nodes: Sequence[Node]) -> list[Node]:
     fields, sigma = [field for field in state.fields if not field.uniform], state.domain.sigma
     density = tensors.determinant(metric_of(nodes)) ** 0.5
 
-    def own(u: Field, variables: list[Node], *derivatives: int) -> Node:
-        return sum(
-            (terms[row].get((variables[row], *derivatives), ZERO) for row in state.rows[u]), ZERO
-        ) / len(u.leaves)
+    def own(u: Field, variables: list[Node], i: int, j: int) -> Node:
+        return sum((terms[row].get((variables[row], i, j), ZERO) for row in state.rows[u]), ZERO) / len(u.leaves)
 
     def rate(u: Field, axis: int) -> Node:
         once, twice = (1 - axis, axis), (2 - 2 * axis, 2 * axis)
@@ -71,7 +67,9 @@ def damped(state: State, nodes: Sequence[Node]) -> list[Node]:
                 penalty += product / (other_mass * sigma)
             elif other_value is not ZERO and len(u.indices) < len(w.indices):
                 penalty += 2 * sigma * product / other_value
-        return graph.freeze(density * (mass * graph.apply("absolute", speed_squared) ** 0.5 + penalty))
+        if speed_squared is not ZERO:  # the tiny term keeps the root differentiable where the flow is at rest
+            penalty += mass * (graph.apply("absolute", speed_squared) + 1e-200) ** 0.5
+        return density * penalty
 
     added = [ZERO] * len(nodes)
     for u in fields:

@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..errors import EquationError
 from ..kernels.calculus import depends, order, tangent
-from ..kernels.graph import ZERO, Level, Node, Place
+from ..kernels.graph import ZERO, Level, Node
 from ..kernels.program import stored
 from ..symbolic.fields import Field
 from .state import State
@@ -26,22 +26,13 @@ def quoting(text: str) -> Iterator[None]:
 @dataclass(eq=False)
 class Equation:
     text: str
-    indices: str
+    kind: int  # the number of indices, or −1 for a condition on single numbers
     left: np.ndarray
     right: np.ndarray
 
     @property
     def nodes(self) -> list[Node]:
         return [*self.left.flat, *self.right.flat]
-
-    @property
-    def kind(self) -> int:
-        """The number of indices, or −1 for a condition on single numbers."""
-        return (
-            -1
-            if not self.indices and all(n.place == Place.UNIFORM for n in self.nodes)
-            else len(self.indices)
-        )
 
 
 def quote(equations: Sequence[Equation]) -> str:
@@ -66,8 +57,9 @@ def pair(state: State, equations: Sequence[Equation]) -> list[Equation]:
         if len(given) < len(unknowns):
             fix = "a condition such as integ(u) = 0" if kind < 0 else "an equation with add_equation"
             raise EquationError(
-                f"Too few equations: {len(given)} for the {len(unknowns)} unknowns {unknowns}, each {_kind_name(kind)}. "
-                f"The problem has {quote(equations) or 'no equation'}.\nAdd {fix}, or drop an unknown."
+                f"Too few equations: {len(given)} for the {len(unknowns)} unknowns {unknowns}, each "
+                f"{_kind_name(kind)}. The problem has {quote(equations) or 'no equation'}.\n"
+                f"Add {fix}, or drop an unknown."
             )
         if len(given) > len(unknowns):
             fix = 'tau = domain.Constant(name="tau")' if kind < 0 else "a field"
@@ -75,17 +67,13 @@ def pair(state: State, equations: Sequence[Equation]) -> list[Equation]:
                 f"Too many equations: {quote(given)} for the {len(unknowns)} unknowns {unknowns}, each "
                 f"{_kind_name(kind)}.\nDrop an equation, or add {fix} to the unknowns."
             )
-    orders = np.array(
-        [[order(equation.nodes, field.leaves) for equation in equations] for field in state.fields]
-    )
+    orders = np.array([[order(equation.nodes, field.leaves) for equation in equations] for field in state.fields])
     evolves = np.array(
         [[order(equation.nodes, field.rate.leaves) >= 0 for equation in equations] for field in state.fields]
     )
     for field, used in zip(state.fields, ((orders >= 0) | evolves).any(axis=1)):
         if not used:
-            raise EquationError(
-                f"The unknown {field} appears in none of {quote(equations)}.\nUse it, or drop it."
-            )
+            raise EquationError(f"The unknown {field} appears in none of {quote(equations)}.\nUse it, or drop it.")
     fits = np.equal.outer([_kind(field) for field in state.fields], [equation.kind for equation in equations])
     affinity = np.array([0, 2, 1, 4])[orders + 1] + 16 * evolves
     return [equations[i] for i in linear_sum_assignment(np.where(fits, -affinity, np.inf))[1]]

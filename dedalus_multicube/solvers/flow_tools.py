@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from ..errors import EquationError, InputError
 from ..symbolic import algebra, calculus
-from ..symbolic.operand import Operand, as_operand, describe
+from ..symbolic.operand import Operand, describe
 from ..symbolic.parsing import parse
 
 
@@ -15,9 +15,7 @@ class GlobalFlowProperty:
     """Reductions of named expressions over the surface. Each is collective, and uses the present state."""
 
     def __init__(self, solver: Any, cadence: int = 1):
-        self.solver = (
-            solver  # `cadence` is accepted for Dedalus's sake: nothing is computed until it is asked for
-        )
+        self.solver = solver  # `cadence` is accepted for Dedalus's sake: nothing is computed until it is asked for
         self._properties: dict[str, tuple[Operand, ...]] = {}
 
     def add_property(self, property: Any, name: str, precompute_integral: bool = False) -> None:
@@ -28,9 +26,7 @@ class GlobalFlowProperty:
 
     def _property(self, name: str) -> tuple[Operand, ...]:
         if name not in self._properties:
-            raise InputError(
-                f"There is no property {name!r} among {list(self._properties)}. Call add_property first."
-            )
+            raise InputError(f"There is no property {name!r} among {list(self._properties)}. Call add_property first.")
         return self._properties[name]
 
     def _values(self, name: str) -> np.ndarray:
@@ -57,7 +53,7 @@ class GlobalFlowProperty:
 class CFL:
     """The time step that explicit transport and waves allow, with Dedalus's arguments.
 
-    The spacing is that of the Gauss points, scaled so that `safety=1` is about the limit of `RK443`.
+    The spacing is half a Gauss point's quadrature weight, so that `RK443` is stable up to `safety=1`.
     """
 
     def __init__(
@@ -79,26 +75,25 @@ class CFL:
         self._frequencies: list[Operand] = []
         domain = solver.domain
         self._inverse_spacing = [domain.Field(f"inverse spacing {axis}") for axis in "xy"]
-        inverse = SPACING / domain.grid.basis.weights
+        inverse = 2 / domain.grid.basis.weights
         self._inverse_spacing[0]["g"], self._inverse_spacing[1]["g"] = inverse[:, None], inverse
 
     def add_frequency(self, frequency: Any) -> None:
-        self._frequencies.append(abs(as_operand(frequency)) + 0 * self._inverse_spacing[0])
+        self._frequencies.append(abs(frequency) + 0 * self._inverse_spacing[0])
 
     def add_velocity(self, velocity: Operand, metric: Operand | None = None) -> None:
         """A vector, or a one-form that `metric` turns into one."""
         if len(velocity.indices) != 1:
-            raise EquationError(
-                f"{velocity} is {describe(velocity)}, not a velocity. For a speed, use add_speed."
-            )
+            raise EquationError(f"{velocity} is {describe(velocity)}, not a velocity. For a speed, use add_speed.")
         v = velocity if velocity.indices == "u" else algebra.raise_index(velocity, metric=metric)
         self.add_frequency(sum(abs(algebra.component(v, i)) * self._inverse_spacing[i] for i in range(2)))
 
     def add_speed(self, speed: Any, metric: Operand | None = None) -> None:
         """The speed, measured in `metric`, of waves that travel in every direction."""
         inverse = algebra.inverse(self.solver.domain.metric if metric is None else metric)
+        # Waves in second-order form feel the penalty, which makes them stiffer than transport.
         self.add_frequency(
-            speed * sum(algebra.component(inverse, i, i) ** 0.5 * self._inverse_spacing[i] for i in range(2))
+            1.6 * speed * sum(algebra.component(inverse, i, i) ** 0.5 * self._inverse_spacing[i] for i in range(2))
         )
 
     def compute_timestep(self) -> float:
@@ -107,13 +102,8 @@ class CFL:
         if steps > 0 and (steps - 1) % self.cadence == 0:
             local = np.max(sum(frequency.evaluate()["g"] for frequency in self._frequencies), initial=0)
             highest = self.solver.domain.comm.allreduce(local, MPI.MAX)
-            dt = min(
-                self.safety / highest if highest else np.inf, self.max_dt, self.max_change * self.stored_dt
-            )
+            dt = min(self.safety / highest if highest else np.inf, self.max_dt, self.max_change * self.stored_dt)
             dt = max(dt, self.min_dt, self.min_change * self.stored_dt)
             if abs(dt - self.stored_dt) > self.threshold * self.stored_dt and dt < np.inf:
                 self.stored_dt = float(dt)
         return self.stored_dt
-
-
-SPACING = 2.0

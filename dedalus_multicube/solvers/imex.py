@@ -12,8 +12,8 @@ from ..errors import EquationError, InputError
 from ..kernels import graph
 from ..kernels.calculus import depends, tangent
 from ..kernels.graph import ZERO
-from ..linear.space import Evaluation, Operator
-from ..linear.system import Inverse, System
+from ..linear.space import Evaluation, Map, Operator
+from ..linear.system import System
 from .base import Coefficients
 from .damping import damped
 from .equations import quoting, require_linear
@@ -36,9 +36,7 @@ class IMEX:
                 )
                 if depends(equation.right.flat, set(rates)):
                     raise EquationError("dt(...) is on the right side.\nMove it to the left, or use dm.BDF.")
-                if depends(
-                    tangent(equation.left.flat, dict(zip(leaves + rates, 2 * space.increments))), set(time)
-                ):
+                if depends(tangent(equation.left.flat, dict(zip(leaves + rates, 2 * space.increments))), set(time)):
                     raise EquationError(
                         "a coefficient on the left depends on time.\nMove its term to the right, or use dm.BDF."
                     )
@@ -52,7 +50,7 @@ class IMEX:
         self.system = System(space, M, L, matsolver)
         self._explicit = all(node is ZERO for node in L)
         self._coefficients = Coefficients(M + L)
-        self._inverses: dict[tuple[float, float], Inverse] = {}
+        self._inverses: dict[tuple[float, float], Map] = {}
         self._checked = False
         self.history = History(5, space.size)
 
@@ -78,9 +76,7 @@ class IMEX:
         if key not in self._inverses:
             while len(self._inverses) >= self._matrices:
                 del self._inverses[next(iter(self._inverses))]
-            self._inverses[key] = (
-                self.system.factorise() if self._checked else self.solver.factorise(self.system)
-            )
+            self._inverses[key] = self.system.factorise() if self._checked else self.solver.factorise(self.system)
             self._checked = True
         return self.solver.solve_linear(self.system, self._inverses[key], source / a)
 
@@ -112,11 +108,7 @@ class Multistep(IMEX):
         self._iteration += 1
         self._past.appendleft((x.copy(), (self.L @ x).copy(), self.F(t, x)))
         states, LX, F = zip(*self._past)
-        source = (
-            sum(cj * Fj for cj, Fj in zip(c[1:], F))
-            - sum(bj * LXj for bj, LXj in zip(b[1:], LX))
-            - b[0] * LX[0]
-        )
+        source = sum(cj * Fj for cj, Fj in zip(c[1:], F)) - sum(bj * LXj for bj, LXj in zip(b[1:], LX)) - b[0] * LX[0]
         if len(a) > 2:  # Σ a_j = 0
             source -= self.M @ sum((aj * (Xj - x) for aj, Xj in zip(a[2:], states[1:])), 0 * x)
         return x + self.solve(a[0], b[0], source)

@@ -28,9 +28,7 @@ class InitialValueSolver(Solver):
         self._started = time.monotonic()
         super().__init__(problem)
         if not depends(self.residual, set(self.unknowns.rates)):
-            raise EquationError(
-                f"None of {self.quoted} has a dt(...) of an unknown.\nUse dm.LBVP or dm.NLBVP."
-            )
+            raise EquationError(f"None of {self.quoted} has a dt(...) of an unknown.\nUse dm.LBVP or dm.NLBVP.")
         self.timestepper = make_stepper(self)
         self.sim_time, self.iteration, self.dt = float(problem.time), 0, 0.0
         self.stop_sim_time = self.stop_wall_time = self.stop_iteration = np.inf
@@ -155,14 +153,10 @@ class InitialValueSolver(Solver):
         with guard.busy():
             self.evaluator.write(self._clock())
 
-    def evolve(
-        self, timestep_function: Callable[[], float] | float | None = None, log_cadence: int = 100
-    ) -> None:
+    def evolve(self, timestep_function: Callable[[], float] | float | None = None, log_cadence: int = 100) -> None:
         """Step until a stopping rule holds. The step is a number, a function, or None for BDF."""
         if min(self.stop_sim_time, self.stop_wall_time, self.stop_iteration) == np.inf:
-            raise InputError(
-                "Nothing would stop this run. Set solver.stop_sim_time, stop_wall_time or stop_iteration."
-            )
+            raise InputError("Nothing would stop this run. Set solver.stop_sim_time, stop_wall_time or stop_iteration.")
         try:
             while self.proceed:
                 self.step(timestep_function() if callable(timestep_function) else timestep_function)

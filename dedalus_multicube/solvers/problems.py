@@ -12,7 +12,7 @@ from ..kernels import graph
 from ..kernels.calculus import depends, order, tangent
 from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
-from ..symbolic.operand import Operand, common_domain, require_alike
+from ..symbolic.operand import common_domain, require_alike
 from ..symbolic.parsing import parse
 from .bdf import BDF
 from .boundary import LinearBoundaryValueSolver, NonlinearBoundaryValueSolver
@@ -26,12 +26,10 @@ class Problem:
     """`variables` are the unknown fields. Strings can use their names, those in `namespace`, and the operators."""
 
     def __init__(self, variables: Sequence[Field], namespace: Mapping[str, Any] | None = None):
-        self.variables = [variables] if isinstance(variables, Operand) else list(variables)
+        self.variables: list[Field] = [variables] if isinstance(variables, Field) else list(variables)
         fields = [variable for variable in self.variables if isinstance(variable, Field)]
         if len(set(fields)) < len(self.variables) or all(field.uniform for field in fields):
-            raise InputError(
-                f"The unknowns {variables} must be distinct fields, not all constants, as in [u, tau]."
-            )
+            raise InputError(f"The unknowns {variables} must be distinct fields, not all constants, as in [u, tau].")
         self.domain = common_domain(fields)
         self.equations: list[Equation] = []
         self._given = {} if namespace is None else namespace
@@ -56,10 +54,9 @@ class Problem:
             left, right = (parse(side, self.namespace) for side in sides)
             common_domain([self.variables[0], left, right])
             require_alike(left, right, "the left side", "the right side")
-            indices = left.indices or right.indices
-            parsed = Equation(
-                text, indices, *(np.broadcast_to(side.nodes, (2,) * len(indices)) for side in (left, right))
-            )
+            rank = len(left.indices or right.indices)
+            nodes = (np.broadcast_to(side.nodes, (2,) * rank) for side in (left, right))
+            parsed = Equation(text, -1 if left.uniform and right.uniform else rank, *nodes)
             for field in self.variables:
                 if (count := order(parsed.nodes, field.leaves + field.rate.leaves)) > 2:
                     raise EquationError(
@@ -77,9 +74,7 @@ class Problem:
 
     def _require_unknown(self, equation: Equation, leaves: list[Node]) -> None:
         if not depends(equation.nodes, set(leaves)):
-            raise EquationError(
-                f"none of the unknowns {self.variables} appears.\nList every unknown in the problem."
-            )
+            raise EquationError(f"none of the unknowns {self.variables} appears.\nList every unknown in the problem.")
 
 
 class LBVP(Problem):
@@ -89,9 +84,7 @@ class LBVP(Problem):
         super()._check(equation)
         require_linear(equation.left.flat, self._leaves, "Use dm.NLBVP.")
         if depends(equation.right.flat, set(self._leaves)):
-            raise EquationError(
-                "the right side has an unknown.\nMove linear terms to the left, or use dm.NLBVP."
-            )
+            raise EquationError("the right side has an unknown.\nMove linear terms to the left, or use dm.NLBVP.")
 
     def build_solver(self, matsolver: str = "auto") -> LinearBoundaryValueSolver:
         return LinearBoundaryValueSolver(self, matsolver)
@@ -107,14 +100,10 @@ class NLBVP(Problem):
 class EVP(Problem):
     """λ M X + L X = 0, where `eigenvalue` is the `domain.Constant` that stands for λ."""
 
-    def __init__(
-        self, variables: Sequence[Field], eigenvalue: Field, namespace: Mapping[str, Any] | None = None
-    ):
+    def __init__(self, variables: Sequence[Field], eigenvalue: Field, namespace: Mapping[str, Any] | None = None):
         super().__init__(variables, namespace)
         if not isinstance(eigenvalue, Constant) or eigenvalue in self.variables:
-            raise InputError(
-                'The eigenvalue must be a domain.Constant(name="lam") that is not among the unknowns.'
-            )
+            raise InputError('The eigenvalue must be a domain.Constant(name="lam") that is not among the unknowns.')
         self.eigenvalue = self._own[eigenvalue.name] = eigenvalue
 
     def _check(self, equation: Equation) -> None:
@@ -122,9 +111,7 @@ class EVP(Problem):
         nodes, lam = list(np.ravel(equation.left - equation.right)), self.eigenvalue.leaves[0]
         require_linear(nodes, self._leaves, "Linearise it about a known state.")
         if any(node is not ZERO for node in graph.substitute(nodes, dict.fromkeys(self._leaves, ZERO))):
-            raise EquationError(
-                "a term has no unknown in it.\nAn eigenvalue problem is homogeneous: drop the term."
-            )
+            raise EquationError("a term has no unknown in it.\nAn eigenvalue problem is homogeneous: drop the term.")
         if depends(tangent(nodes, {lam: ONE}), {lam}):
             raise EquationError(
                 f"the eigenvalue appears nonlinearly.\nAdd an unknown v with v - {self.eigenvalue}*u = 0 in its place."
@@ -137,21 +124,13 @@ class EVP(Problem):
 class IVP(Problem):
     """Equations with dt(...), and constraints. `time` is the name of the time in strings, or a `domain.Constant`."""
 
-    def __init__(
-        self, variables: Sequence[Field], time: str | Field = "t", namespace: Mapping[str, Any] | None = None
-    ):
+    def __init__(self, variables: Sequence[Field], time: str | Field = "t", namespace: Mapping[str, Any] | None = None):
         super().__init__(variables, namespace)
         if not isinstance(time, str | Constant):
-            raise InputError(
-                "time must be a name or a domain.Constant. Pass a namespace as namespace=locals()."
-            )
+            raise InputError("time must be a name or a domain.Constant. Pass a namespace as namespace=locals().")
         if isinstance(time, str):  # expressions built beforehand may already use a constant of that name
             given = self._given.get(time)
-            time = (
-                given
-                if isinstance(given, Constant) and given not in self.variables
-                else Constant(self.domain, time)
-            )
+            time = given if isinstance(given, Constant) and given not in self.variables else Constant(self.domain, time)
         self.time = time
         self._own.setdefault(time.name, time)
 
@@ -162,9 +141,7 @@ class IVP(Problem):
                     f"{field.rate_of} is not an unknown, so it has no {field}.\nTake it out of dt(...)."
                 )
         self.time.rate["g"] = 1
-        self._require_unknown(
-            equation, self._leaves + [leaf for field in self.variables for leaf in field.rate.leaves]
-        )
+        self._require_unknown(equation, self._leaves + [leaf for field in self.variables for leaf in field.rate.leaves])
 
     def build_solver(
         self, timestepper: Any, matsolver: str = "auto", tolerance: float | None = None
@@ -174,7 +151,5 @@ class IVP(Problem):
             return InitialValueSolver(self, lambda solver: BDF(solver, matsolver, tolerance))
         stepper = imex_stepper(timestepper)
         if tolerance is not None:
-            raise InputError(
-                "IMEX schemes have no tolerance: their accuracy is set by the time step. Use dm.BDF."
-            )
+            raise InputError("IMEX schemes have no tolerance: their accuracy is set by the time step. Use dm.BDF.")
         return InitialValueSolver(self, lambda solver: stepper(solver, matsolver))

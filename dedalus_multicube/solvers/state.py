@@ -25,9 +25,7 @@ class State:
         self.leaves = [leaf for field in self.fields for leaf in field.leaves]
         self.increments = dict(zip(self.leaves, self.space.increments))
         bounds = np.cumsum([0] + [part.size for part in self.space.split(self.space.argument)])
-        self.slices = {
-            field: slice(bounds[rows.start], bounds[rows.stop]) for field, rows in self.rows.items()
-        }
+        self.slices = {field: slice(bounds[rows.start], bounds[rows.stop]) for field, rows in self.rows.items()}
 
     @property
     def lengths(self) -> list[int]:
@@ -39,9 +37,7 @@ class State:
         return [leaf for field in self.fields for leaf in field.rate.leaves]
 
     def get(self) -> np.ndarray:
-        return np.concatenate(
-            [field["g"][index].ravel() for field in self.fields for index in field.independent]
-        )
+        return np.concatenate([field["g"][index].ravel() for field in self.fields for index in field.independent])
 
     def set(self, x: np.ndarray, rates: bool = False) -> None:
         parts = iter(self.space.split(x))
@@ -55,10 +51,7 @@ class State:
 
     def sizes(self, x: np.ndarray) -> np.ndarray:
         """The root mean square of each field's part of x."""
-        sums = [
-            (x[part] @ x[part]) * (self.domain.comm.rank == 0 or not f.uniform)
-            for f, part in self.slices.items()
-        ]
+        sums = [(x[part] @ x[part]) * (self.domain.comm.rank == 0 or not f.uniform) for f, part in self.slices.items()]
         return np.sqrt(self.domain.grid.total(np.array(sums)) / self.counts)
 
     @property
@@ -75,18 +68,14 @@ class State:
         domain, parts = self.domain, self.space.split(x)
         found = []
         for number, (field, rows) in enumerate(self.rows.items()):
-            tests = [
-                np.isfinite(x[self.slices[field]]).reshape(len(rows), *parts[rows.start].shape).all(axis=0)
-            ]
+            tests = [np.isfinite(x[self.slices[field]]).reshape(len(rows), *parts[rows.start].shape).all(axis=0)]
             if metrics and isinstance(field, MetricField):
                 xx, xy, yy = parts[rows.start : rows.stop]
                 with np.errstate(all="ignore"):
                     tests.append((xx > 0) & (xx * yy > xy * xy))
             for kind, good in enumerate(tests):
                 if not good.all():
-                    found.append(
-                        (kind, number, -1 if field.uniform else int(domain.regions[np.argwhere(~good)[0, 0]]))
-                    )
+                    found.append((kind, number, -1 if field.uniform else int(domain.regions[np.argwhere(~good)[0, 0]])))
         if not domain.grid.total(np.float64(len(found))):
             return None
         kind, number, region = domain.comm.allreduce(min(found, default=(2, 0, 0)), MPI.MIN)

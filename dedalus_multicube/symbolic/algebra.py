@@ -7,7 +7,8 @@ import numpy as np
 from ..coupling.faces import ORIENTATION, reference_metric
 from ..errors import EquationError
 from ..kernels import tensors
-from .operand import Operand, as_operand, common_domain, contract_ends, describe, flipper
+from ..kernels.tensors import flipper
+from .operand import Operand, as_operand, common_domain, contract_ends, describe
 
 
 def resolve(call: str, operand: Any, metric: Operand | None) -> tuple[Any, Operand, np.ndarray]:
@@ -24,9 +25,7 @@ def resolve(call: str, operand: Any, metric: Operand | None) -> tuple[Any, Opera
 def require_metric(metric: Any) -> Operand:
     g = as_operand(metric)
     if g.indices != "dd":
-        raise EquationError(
-            f"a metric has two lower indices, and {g} is {describe(g)}. Use domain.MetricField()."
-        )
+        raise EquationError(f"a metric has two lower indices, and {g} is {describe(g)}. Use domain.MetricField().")
     return g
 
 
@@ -68,9 +67,7 @@ def inverse(operand: Any) -> Operand:
     """The inverse of a tensor with two indices: g^ij for g_ij."""
     T = as_operand(operand)
     if len(T.indices) != 2:
-        raise EquationError(
-            f"inverse(...) needs two indices, and {T} is {describe(T)}. For a scalar write 1/{T}."
-        )
+        raise EquationError(f"inverse(...) needs two indices, and {T} is {describe(T)}. For a scalar write 1/{T}.")
     return Operand(T.domain, tensors.inverse(T.nodes), tensors.dual(T.indices[::-1]), f"inverse({T})")
 
 
@@ -135,7 +132,5 @@ def component(operand: Any, *index: int) -> Operand:
     """One component in each region's own coordinates, as a scalar. It jumps at faces, as coordinates do."""
     T = as_operand(operand)
     if len(index) != len(T.indices) or set(index) - {0, 1}:
-        raise EquationError(
-            f"{T} is {describe(T)}, so it has no component {index}. Give 0 or 1 for each index."
-        )
+        raise EquationError(f"{T} is {describe(T)}, so it has no component {index}. Give 0 or 1 for each index.")
     return Operand(T.domain, T.nodes[index], "", f"component({', '.join(map(str, (T, *index)))})")

@@ -15,7 +15,7 @@ from ..kernels.calculus import NoSlope, slope, tangent
 from ..kernels.graph import Node
 from .algebra import require_metric, require_rank, resolve
 from .fields import fields_in
-from .operand import Operand, describe, flipper, require_curvature
+from .operand import Operand, describe, require_curvature
 
 
 def _partial(T: Operand) -> np.ndarray:
@@ -66,17 +66,18 @@ def div(operand: Any, metric: Operand | None = None) -> Operand:
     rest, adjoint = T.indices[1:], tensors.dual(T.indices[1:])
     if rest:
         require_curvature(domain, f"the divergence of the tensor {T}")
-    flip = {kind: flipper(g, kind) for kind in "ud"}
     density = tensors.determinant(g) ** 0.5
+    flux = _pointwise_divergences(T.nodes)
+    if T.indices[0] == "d":
+        flux = tensors.act(tensors.inverse(g), flux, 0)
     # The adjoint differentiates the flux with its further indices moved, and moves them back afterwards.
-    moves = [flip["d"] if T.indices[0] == "d" else None, *(flip[kind] for kind in rest)]
-    flux = tensors.transform(_pointwise_divergences(T.nodes), moves) * density
+    flux = tensors.flip(flux, rest, g) * density
     gamma = _christoffel(domain, g) if rest else np.empty(0)
 
     def finish(result: Any) -> np.ndarray:
         for a in range(2 if rest else 0):
             result = result + tensors.connection_terms(flux[a, ...], adjoint, gamma, a)
-        return tensors.transform(tensors.tensor(result * (1 / density)), [flip[kind] for kind in adjoint])
+        return tensors.flip(tensors.tensor(result * (1 / density)), adjoint, g)
 
     @cache
     def pointwise() -> np.ndarray:
@@ -87,7 +88,7 @@ def div(operand: Any, metric: Operand | None = None) -> Operand:
         return graph.mark(node, meaning, lambda axis: slope(meaning.pointwise(), axis))
 
     nodes = finish(divergence(flux, adjoint))
-    marks = {nodes[index]: marked(index, nodes[index]) for index in np.ndindex(nodes.shape)}
+    marks = {nodes[index]: marked(index, nodes.item(index)) for index in np.ndindex(nodes.shape)}
     return Operand(domain, tensors.each(marks.__getitem__, nodes), rest, f"div({T})")
 
 
@@ -102,15 +103,14 @@ def integ(operand: Any, metric: Operand | None = None) -> Operand:
     domain, f, g = resolve("integ", operand, metric)
     if f.indices:
         raise EquationError(f"only scalars can be integrated, and {f} is {describe(f)}. Contract it first.")
-    return Operand(domain, graph.integ(f.nodes.item() * tensors.determinant(g) ** 0.5), "", f"integ({f})")
+    return Operand(domain, graph.integ(f.nodes.item() * tensors.determinant(g) ** 0.5), "", f"integ({f})", uniform=True)
 
 
 def ave(operand: Any, metric: Operand | None = None) -> Operand:
     """The mean of a scalar over the surface."""
-    domain, f, g = resolve("ave", operand, metric)
-    return Operand(
-        domain, (integ(f, metric) / integ(Operand(domain, 1, "", "1"), metric)).nodes, "", f"ave({f})"
-    )
+    domain, f, _ = resolve("ave", operand, metric)
+    mean = integ(f, metric) / integ(Operand(domain, 1, "", "1"), metric)
+    return Operand(domain, mean.nodes, "", f"ave({f})", uniform=True)
 
 
 def dt(operand: Any) -> Operand:
@@ -118,14 +118,16 @@ def dt(operand: Any) -> Operand:
     domain, T, _ = resolve("dt", operand, None)
     fields = fields_in(T.nodes.flat)
     if any(field.rate_of for field in fields):
-        raise EquationError(
-            "dt(dt(u)) is second order in time. Add an unknown v with dt(u) - v = 0, and use dt(v)."
-        )
+        raise EquationError("dt(dt(u)) is second order in time. Add an unknown v with dt(u) - v = 0, and use dt(v).")
     if T in fields:
         return fields[0].rate
     rates = {leaf: rate for field in fields for leaf, rate in zip(field.leaves, field.rate.leaves)}
     return Operand(
-        domain, np.reshape(np.array(tangent(T.nodes.flat, rates)), T.nodes.shape), T.indices, f"dt({T})"
+        domain,
+        np.reshape(np.array(tangent(T.nodes.flat, rates)), T.nodes.shape),
+        T.indices,
+        f"dt({T})",
+        T.uniform,
     )
 
 

@@ -24,9 +24,7 @@ _LAYOUTS = {"g": "g", "grid": "g", "c": "c", "coeff": "c"}
 
 def layout_letter(layout: str) -> str:
     if not isinstance(layout, str) or layout not in _LAYOUTS:
-        raise InputError(
-            f'{layout!r} is not a layout. Use "g" for grid values or "c" for Legendre coefficients.'
-        )
+        raise InputError(f'{layout!r} is not a layout. Use "g" for grid values or "c" for Legendre coefficients.')
     return _LAYOUTS[layout]
 
 
@@ -49,13 +47,9 @@ class Field(Operand):
     place = Place.VOLUME
     rate_of: Field | None = None
 
-    def __init__(
-        self, domain: Patchwork, name: str | None = None, indices: str = "", symmetric: bool = False
-    ):
+    def __init__(self, domain: Patchwork, name: str | None = None, indices: str = "", symmetric: bool = False):
         if not isinstance(indices, str) or set(indices) - set("ud") or len(indices) > 6:
-            raise InputError(
-                f'indices = {indices!r} must be up to six letters "u" (up) or "d" (down), like "ud".'
-            )
+            raise InputError(f'indices = {indices!r} must be up to six letters "u" (up) or "d" (down), like "ud".')
         if symmetric and indices not in ("uu", "dd"):
             raise InputError(f'A symmetric field has the indices "uu" or "dd", not {indices!r}.')
         self.symmetric, self.layout = symmetric, "g"
@@ -66,7 +60,7 @@ class Field(Operand):
         leaves = {index: self._leaf(index, f"{name}{indices}{index}") for index in self.independent}
         self.leaves = list(leaves.values())
         nodes = np.reshape([leaves.get(index) or leaves[0, 1] for index in np.ndindex(shape)], shape)
-        super().__init__(domain, nodes, indices, "unnamed" if name is None else str(name))
+        super().__init__(domain, nodes, indices, "unnamed" if name is None else str(name), self.place == Place.UNIFORM)
 
     def _leaf(self, index: tuple[int, ...], label: str) -> Node:
         values = self._data.reshape(()) if self.place == Place.UNIFORM else self._data[index]
@@ -82,11 +76,7 @@ class Field(Operand):
     def rate(self) -> Field:
         """The field that stands for this one's time derivative."""
         name = f"dt({self})"
-        rate = (
-            Constant(self.domain, name)
-            if self.uniform
-            else Field(self.domain, name, self.indices, self.symmetric)
-        )
+        rate = Constant(self.domain, name) if self.uniform else Field(self.domain, name, self.indices, self.symmetric)
         rate.rate_of = self
         return rate
 
@@ -181,9 +171,7 @@ class Field(Operand):
         source = operand.evaluate()
         source.change_scales(1)
         if len(source.tensorsig) != len(self.indices):
-            raise InputError(
-                f"{self} has {len(self.indices)} indices, and {operand} has {len(source.tensorsig)}."
-            )
+            raise InputError(f"{self} has {len(self.indices)} indices, and {operand} has {len(source.tensorsig)}.")
         self["g"][..., self._local_index(a), :, :] = source["g"]
 
     def at(self, region: Any, x: Any, y: Any) -> np.ndarray:
@@ -238,9 +226,7 @@ class MetricField(Field):
 def check_points(domain: Patchwork, region: Any, x: Any, y: Any) -> tuple[np.ndarray, ...]:
     region, x, y = np.broadcast_arrays(region, x, y)
     last = domain.manifold.regions - 1
-    inside = (
-        (region % 1 == 0) & (region >= 0) & (region <= last) & (np.maximum(abs(x), abs(y)) <= 0.5 + 1e-12)
-    )
+    inside = (region % 1 == 0) & (region >= 0) & (region <= last) & (np.maximum(abs(x), abs(y)) <= 0.5 + 1e-12)
     if not np.all(inside):
         point = tuple(values[~inside].flat[0].item() for values in (region, x, y))
         raise InputError(
@@ -256,6 +242,4 @@ def fields_in(nodes: Iterable[Node]) -> list[Field]:
 
 def require_no_rates(operand: Operand) -> None:
     if any(field.rate_of for field in fields_in(operand.nodes.flat)):
-        raise EquationError(
-            f"{operand} has dt(...), which only an IVP's equations can. Use their right side instead."
-        )
+        raise EquationError(f"{operand} has dt(...), which only an IVP's equations can. Use their right side instead.")

@@ -29,18 +29,14 @@ _LONGEST_NAME = 200
 class Operand:
     """A tensor on a domain. `indices` has a "u" for each up index and a "d" for each down one."""
 
-    def __init__(self, domain: Patchwork | None, nodes: Any, indices: str, name: str):
+    def __init__(self, domain: Patchwork | None, nodes: Any, indices: str, name: str, uniform: bool = False):
         self.domain: Any = domain  # None for a plain number
         self.nodes, self.indices = tensors.tensor(nodes), indices
+        self.uniform = uniform  # one number for the whole surface
         self.name = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
 
     def __repr__(self) -> str:
         return self.name
-
-    @property
-    def uniform(self) -> bool:
-        """Whether this is one number for the whole surface."""
-        return not self.indices and self.nodes.item().place == Place.UNIFORM
 
     @property
     def is_zero(self) -> bool:
@@ -65,18 +61,14 @@ class Operand:
         from .fields import Constant, Field  # fields are operands themselves
 
         values = self._program.run()
-        result = (
-            Constant(self.domain, self.name) if self.uniform else Field(self.domain, self.name, self.indices)
-        )
+        result = Constant(self.domain, self.name) if self.uniform else Field(self.domain, self.name, self.indices)
         for index, value in zip(np.ndindex(self.nodes.shape), values):
             result.data[index] = value
         return result
 
     def __float__(self) -> float:
         if not self.uniform:
-            raise EquationError(
-                f"{self} is not a single number. Reduce it first, with integ(...) or ave(...)."
-            )
+            raise EquationError(f"{self} is not a single number. Reduce it first, with integ(...) or ave(...).")
         return float(self._program.run()[0])
 
     def __add__(self, other: Any) -> Operand:
@@ -92,7 +84,7 @@ class Operand:
         return _sum(other, "-", self)
 
     def __neg__(self) -> Operand:
-        return Operand(self.domain, self.nodes * -1, self.indices, f"-{_bracket(self)}")
+        return _combined([self], self.nodes * -1, self.indices, f"-{_bracket(self)}")
 
     def __pos__(self) -> Operand:
         return self
@@ -101,7 +93,7 @@ class Operand:
         """The tensor product."""
         a, b = self, as_operand(other)
         nodes = np.multiply.outer(a.nodes, b.nodes)
-        return Operand(common_domain([a, b]), nodes, a.indices + b.indices, f"{_bracket(a)}*{_bracket(b)}")
+        return _combined([a, b], nodes, a.indices + b.indices, f"{_bracket(a)}*{_bracket(b)}")
 
     def __rmul__(self, other: Any) -> Operand:
         return as_operand(other) * self
@@ -109,11 +101,9 @@ class Operand:
     def __truediv__(self, other: Any) -> Operand:
         b = as_operand(other)
         if b.indices or b.is_zero:
-            raise EquationError(
-                f"cannot divide by {b}, which is {describe(b)}. For a metric, use inverse(...)."
-            )
+            raise EquationError(f"cannot divide by {b}, which is {describe(b)}. For a metric, use inverse(...).")
         nodes = self.nodes * (1 / b.nodes.item())
-        return Operand(common_domain([self, b]), nodes, self.indices, f"{_bracket(self)}/({b})")
+        return _combined([self, b], nodes, self.indices, f"{_bracket(self)}/({b})")
 
     def __rtruediv__(self, other: Any) -> Operand:
         return as_operand(other) / self
@@ -137,9 +127,7 @@ class Operand:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Operand:
         name, operands = ufunc.__name__, [as_operand(value) for value in inputs]
         if method != "__call__" or options or name not in (*_ARITHMETIC, *UFUNCS):
-            raise EquationError(
-                f"numpy's {name} cannot be used on expressions. These can: {', '.join(UFUNCS)}."
-            )
+            raise EquationError(f"numpy's {name} cannot be used on expressions. These can: {', '.join(UFUNCS)}.")
         if name in _ARITHMETIC:
             return _ARITHMETIC[name](*operands)
         call = f"{name}({', '.join(['{}'] * len(inputs))})"
@@ -165,14 +153,12 @@ def as_operand(value: Any) -> Operand:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, Real) and np.isfinite(float(value)):
-        return Operand(None, value, "", f"{float(value):g}")
+        return Operand(None, value, "", f"{float(value):g}", uniform=True)
     if isinstance(value, np.ndarray):
         raise EquationError('an array cannot enter an expression. Put it in a field: f["g"] = array.')
     if isinstance(value, complex):
         raise EquationError("fields are real. Write the real and imaginary parts as two unknowns.")
-    raise EquationError(
-        f"{value!r} is neither a finite number nor a field or expression of a multicube domain."
-    )
+    raise EquationError(f"{value!r} is neither a finite number nor a field or expression of a multicube domain.")
 
 
 def common_domain(operands: Iterable[Operand]) -> Any:
@@ -211,21 +197,16 @@ def require_curvature(domain: Patchwork, what: str) -> None:
 def contract_ends(a: Operand, b: Operand, g: np.ndarray) -> Operand:
     for operand in (a, b):
         if not operand.indices:
-            raise EquationError(
-                f"@ contracts two indices, and {operand} is a scalar. Multiply with * instead."
-            )
+            raise EquationError(f"@ contracts two indices, and {operand} is a scalar. Multiply with * instead.")
     right = b.nodes
     if a.indices[-1] == b.indices[0]:
-        right = tensors.act(flipper(g, b.indices[0]), right, 0)
+        right = tensors.act(tensors.flipper(g, b.indices[0]), right, 0)
     indices = a.indices[:-1] + b.indices[1:]
-    return Operand(
-        common_domain([a, b]), np.tensordot(a.nodes, right, 1), indices, f"{_bracket(a)}@{_bracket(b)}"
-    )
+    return _combined([a, b], np.tensordot(a.nodes, right, 1), indices, f"{_bracket(a)}@{_bracket(b)}")
 
 
-def flipper(g: np.ndarray, kind: str) -> np.ndarray:
-    """The matrix that turns an index of this kind into the other kind."""
-    return g if kind == "u" else tensors.inverse(g)
+def _combined(operands: list[Operand], nodes: Any, indices: str, name: str) -> Operand:
+    return Operand(common_domain(operands), nodes, indices, name, all(operand.uniform for operand in operands))
 
 
 def _bracket(operand: Operand) -> str:
@@ -236,7 +217,7 @@ def _sum(left: Any, sign: str, right: Any) -> Operand:
     a, b = as_operand(left), as_operand(right)
     require_alike(a, b, str(a), str(b))
     nodes = a.nodes + b.nodes if sign == "+" else a.nodes - b.nodes
-    return Operand(common_domain([a, b]), nodes, a.indices or b.indices, f"{a} {sign} {_bracket(b)}")
+    return _combined([a, b], nodes, a.indices or b.indices, f"{a} {sign} {_bracket(b)}")
 
 
 def _pointwise(template: str, function: Callable[..., Node], *values: Any) -> Operand:
@@ -244,9 +225,5 @@ def _pointwise(template: str, function: Callable[..., Node], *values: Any) -> Op
     name = template.format(*operands)
     for operand in operands:
         if operand.indices:
-            raise EquationError(
-                f"{name} needs a scalar, and {operand} is {describe(operand)}. Contract it first."
-            )
-    return Operand(
-        common_domain(operands), function(*(operand.nodes.item() for operand in operands)), "", name
-    )
+            raise EquationError(f"{name} needs a scalar, and {operand} is {describe(operand)}. Contract it first.")
+    return _combined(operands, function(*(operand.nodes.item() for operand in operands)), "", name)

@@ -38,6 +38,4 @@ def parse(expression: Any, namespace: Mapping[str, Any]) -> Operand:
             f'"{expression}" is not valid Python ({error.msg}). Check its brackets and signs.'
         ) from None
     except (TypeError, AttributeError, ZeroDivisionError) as error:
-        raise EquationError(
-            f"{error}.\nCheck each call, and that no variable of yours hides an operator."
-        ) from error
+        raise EquationError(f"{error}.\nCheck each call, and that no variable of yours hides an operator.") from error

@@ -122,9 +122,7 @@ def _table(a: np.ndarray, b: np.ndarray, flips: np.ndarray) -> tuple[np.ndarray,
     partner, flipped = np.full(size, -1), np.zeros(size, bool)
     partner[ours], flipped[ours] = theirs, flips
     # A gluing may appear once from each side, provided that the two agree.
-    twice = np.r_[
-        ours[(partner[ours] != theirs) | (flipped[ours] != flips)], np.flatnonzero(np.bincount(a) > 1)
-    ]
+    twice = np.r_[ours[(partner[ours] != theirs) | (flipped[ours] != flips)], np.flatnonzero(np.bincount(a) > 1)]
     if twice.size:
         first, second = np.sort(np.flatnonzero(ours == twice.min()) % len(a))[:2]
         raise InputError(

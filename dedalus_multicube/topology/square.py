@@ -19,10 +19,7 @@ ANTICLOCKWISE = np.array([False, True, True, False])
 
 # TRANSITION[face_a, face_b, flipped] is C in x_A = f_a + C (x_B - f_b), where f is a face's midpoint.
 TRANSITION = np.stack(
-    [
-        sign * np.einsum("ai,bj->abij", TANGENT, TANGENT) - np.einsum("ai,bj->abij", NORMAL, NORMAL)
-        for sign in (1, -1)
-    ],
+    [sign * np.einsum("ai,bj->abij", TANGENT, TANGENT) - np.einsum("ai,bj->abij", NORMAL, NORMAL) for sign in (1, -1)],
     axis=2,
 )
 

@@ -1,0 +1,125 @@
+import json
+
+import h5py
+import numpy as np
+import pytest
+from expected import BOLZA, FLOORS, VOLUMES
+from launch import run
+from surfaces import cube_mesh, write_mesh
+
+from dedalus_multicube.cli import main
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, code=0):
+        try:
+            returned = main(line.split())
+        except SystemExit as stop:
+            returned = stop.code
+        out, err = capsys.readouterr()
+        assert returned == code, err
+        return err if code else json.loads(out) if "--json" in line else out
+
+    return call
+
+
+def test_info(cli):
+    result = cli("info genus5 --json")
+    assert [result[key] for key in ("regions", "euler_characteristic", "orientable", "genus")] == [
+        40,
+        -8,
+        True,
+        5,
+    ]
+    assert result["valences"] == {"4": 16, "6": 16}
+    assert "16 of valence 6" in cli("info genus5")
+
+
+def test_flow_under_mpiexec_prints_one_object(tmp_path):
+    process = run(["-m", "dedalus_multicube", "flow", "genus2_10", "-N", 16, "--json"], 2, tmp_path)
+    assert process.returncode == 0, process.stderr
+    result = json.loads(process.stdout)
+    assert result["E_R"] == pytest.approx(FLOORS["smooth"]["genus2_10"][16], rel=0.1)
+    assert result["volume"] == pytest.approx(VOLUMES["genus2_10"][0], rel=1e-4)
+    assert {"E_V", "E_H", "E_GB", "sim_time", "steps", "seconds"} < set(result)
+    assert not list(tmp_path.iterdir())
+
+
+def test_bad_input_under_mpiexec_is_one_message():
+    process = run(["-m", "dedalus_multicube", "flow", "sphere_66"], 2)
+    assert process.returncode == 2 and not process.stdout
+    assert process.stderr.count("Did you mean") == 1 and "Traceback" not in process.stderr
+
+
+def test_a_stalled_flow_suggests_a_larger_n(cli, tmp_path):
+    out = cli("flow bolza -N 8 --picture before_and_after.png")
+    assert "N = 8 is too small" in out and "-N 12" in out and "E_GB" in out
+    assert out.rstrip().endswith("before_and_after.png") and (tmp_path / "before_and_after.png").exists()
+    assert "has not settled" in cli("flow bolza -N 8 --stop-time 0.001")
+
+
+def test_a_restart_continues_the_run_and_nothing_is_overwritten(cli, tmp_path):
+    flow = "flow genus2 -N 10 --reference paper --tolerance 1e-7 --json"
+    whole = cli(f"{flow} --stop-time 0.1")
+    cli(f"{flow} --stop-time 0.05 --output run")
+    first = (tmp_path / "run/run_s1.h5").read_bytes()
+    assert "--overwrite" in cli(f"{flow} --output run", code=2)
+    assert "genus2" in cli("flow torus_10 --restart run", code=2)
+    assert "paper" in cli("flow genus2 --reference smooth --restart run", code=2)
+    assert "later --stop-time" in cli("flow --restart run --stop-time 0.01", code=2)
+    rest = cli("flow --restart run --output run --stop-time 0.1 --tolerance 1e-7 --json")
+    assert rest["sim_time"] == 0.1 and rest["E_R"] == pytest.approx(whole["E_R"], rel=1e-4)
+    assert (tmp_path / "run/run_s1.h5").read_bytes() == first
+    with h5py.File(tmp_path / "run/run_s2.h5") as file:
+        assert file["tasks/E_R"][-1].item() == pytest.approx(rest["E_R"])
+    assert cli("flow --restart run -N 14 --stop-time 0.11 --json")["E_V"] < 1e-2
+    assert any(name.endswith("measures.png") for name in cli("plot run --json")["files"])
+
+
+def test_a_flowed_metric_serves_as_a_reference(cli):
+    flow = cli("flow bolza -N 24 --output run --json")
+    result = cli("spectrum bolza -N 24 -k 2 --reference run --metric reference --json")
+    assert result["eigenvalues"][1] * flow["volume"] / (4 * np.pi) == pytest.approx(BOLZA[1][0], abs=1e-6)
+
+
+def test_the_error_estimate_of_a_spectrum_covers_its_error(cli):
+    for N, resolved in ((6, False), (16, True)):
+        result = cli(f"spectrum bolza -N {N} -k 4 --json")
+        error = np.abs(np.array(result["eigenvalues"]) - [0, *[BOLZA[1][0]] * 3]).max()
+        assert error < result["error_estimate"] < 1000 * error and result["resolved"] == resolved
+
+
+def test_a_mesh_says_which_geometry_it_means(cli, tmp_path):
+    write_mesh(tmp_path / "cube.obj", *cube_mesh())
+    for command in (
+        "info cube.obj",
+        "flow cube.obj -N 6 --stop-time 1e-6",
+        "spectrum cube.obj -N 6 --metric reference",
+    ):
+        assert "topology only" in cli(command)
+    assert "topology only" not in cli("spectrum cube.obj -N 6 --reference mesh --metric reference")
+    assert "--metric reference" in cli("spectrum cube.obj --reference mesh", code=2)
+    assert "edges and corners" in cli("flow cube.obj --reference mesh", code=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("flow", "needs a SURFACE"),
+        ("flow genus2 -N 200", "from 4 to 128"),
+        ("flow genus2000 -N 128", "GB a rank"),
+        ("flow genus2 -N 6 --noise 3", "less noise"),
+        ("flow genus2 --noise nan", "finite number"),
+        ("flow genus2 -N 6 --tolerance 5", "from 1e-12"),
+        ("flow genus2 -N 6 --picture a.txt", ".png"),
+        ("flow --restart nowhere", "nowhere"),
+        ("spectrum genus2 -k 0", "at least 1"),
+        ("spectrum torus_1 -N 4 -k 100", "cannot be found"),
+        ("info missing.obj", "missing.obj"),
+    ],
+)
+def test_bad_input_exits_with_2(cli, line, message):
+    assert message in cli(line, code=2)
