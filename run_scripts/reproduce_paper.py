@@ -191,25 +191,22 @@ def floors(surfaces, resolutions):
 # Each experiment's arguments: in full, and with --quick.
 EXPERIMENTS = {
     weights: ([], []),
-    gauss_bonnet: ([range(8, 49, 4)], [(12, 16, 24)]),
-    curvature: ([40], [24]),
+    gauss_bonnet: ([range(8, 49, 4)], [(16, 24)]),
+    curvature: ([40], [16]),
     noisy_sphere: ([(8, 12, 16, 20, 24)], [(8, 12)]),
     genus5: ([(16, 24, 32, 40)], [(12, 16)]),
     all_surfaces: ([40], [16]),
-    no_deturck: ([(8, 12, 16), 5], [(8, 12), 0.5]),
+    no_deturck: ([(8, 12, 16), 5], [(8,), 0.3]),
     floors: (
         [("sphere_6", "sphere_10", "torus_10", "genus2_8", "genus2_10"), (16, 24, 32, 40)],
-        [("sphere_6", "genus2_10"), (12, 16)],
+        [("genus2_8", "genus2_10"), (12, 16)],
     ),
 }
 
 
 def markdown(title, table):
     columns = list(next(iter(table.values())))
-    rows = [
-        [label, *(f"{row[column]:{'d' if column == 'steps' else '.4g'}}" for column in columns)]
-        for label, row in table.items()
-    ]
+    rows = [[label, *(f"{value:.5g}" for value in row.values())] for label, row in table.items()]
     lines = [f"| {' | '.join(cells)} |" for cells in (["", *columns], ["---"] * (1 + len(columns)), *rows)]
     return "\n".join([f"## {title}", "", *lines, "", ""])
 

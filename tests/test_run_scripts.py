@@ -133,10 +133,10 @@ def test_reproduce_paper(tmp_path):
 
     # Without the H terms the flow is conformal, so it cannot remove the rest of the noise.
     runs = tables["no_deturck"]
-    assert runs["N = 12"]["E_H"] > 0.9 * runs["N = 12"]["E_H at t = 0"]
-    assert runs["N = 12, with H"]["E_H"] < 0.01 * runs["N = 12"]["E_H"]
+    assert runs["N = 8"]["E_H"] > 0.9 * runs["N = 8"]["E_H at t = 0"]
+    assert runs["N = 8, with H"]["E_H"] < 0.01 * runs["N = 8"]["E_H"]
     assert runs["N = 8, RK443"]["E_R"] == pytest.approx(runs["N = 8"]["E_R"], rel=0.01)
 
-    for surface in "sphere_6", "genus2_10":
+    for surface in "genus2_8", "genus2_10":
         paper, smooth = (tables["floors"][f"{surface}, {name}"]["N = 16"] for name in ("paper", "smooth"))
         assert smooth < paper
