@@ -66,7 +66,8 @@ class Jet:
             q0[:, 1, 0] = q0[:, 0, 1]
         penalty = self.sigma * np.multiply.outer(FACES.shared_outward, self.jump)
         p = each(lambda node: node.args[0], self.first)
-        correction = FACES.mean(q0, "d" + self.indices) - penalty - (each(graph.trace, p) + (q0 - du))
+        lifted = np.stack([each(lambda jump, a=a: graph.rim(-jump / 2, a), self.jump) for a in range(2)])
+        correction = FACES.mean(q0, "d" + self.indices) - penalty - (q0 + lifted)
 
         def hessian(index: Any) -> list[list[Node]]:
             (px, py), (cx, cy) = p[(..., *index)], correction[(..., *index)]

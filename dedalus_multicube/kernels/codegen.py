@@ -11,10 +11,22 @@ from itertools import groupby
 from typing import Any
 
 from .functions import FUNCTIONS
-from .graph import PRIMITIVES, Node, Place, walk
+from .graph import PRIMITIVES, Level, Node, Place, walk
 
-TABLES = ("halves", "halves_t", "derivative_t", "lift", "value", "across", "near", "weights")
-ROUTINES = ("diff_x", "diff_y", "lift", "trace", "along", "integ")  # of primitives.c
+# A primitive and its parameter: its routine in primitives.c, and the table of the grid which that needs
+_CALLS = {
+    ("diff", 0): ("diff_x", "halves"),
+    ("diff", 1): ("diff_y", "halves_t"),
+    ("lift", None): ("lift", "lift"),
+    ("trace", "value"): ("trace", "value"),
+    ("trace", "across"): ("trace", "across"),
+    ("trace", "near"): ("trace", "near"),
+    ("rim", 0): ("rim_x", "rim"),
+    ("rim", 1): ("rim_y", "rim"),
+    ("along", None): ("along", "derivative_t"),
+    ("integ", None): ("integ", "weights"),
+}
+ROUTINES, TABLES = (list(dict.fromkeys(column)) for column in zip(*_CALLS.values()))
 _HEADER = """#include <math.h>
 typedef void routine(long, const double *, const double *, const double *, double *);
 static inline double sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
@@ -32,12 +44,17 @@ class Phase:
     integrals: list[Node] = field(default_factory=list)
 
 
+def is_geometry(role: str, node: Any) -> bool:
+    return role == "input" and node.level == Level.GEOMETRY
+
+
 class Kernel:
     """The C source for `outputs`, and the arguments that it expects.
 
-    Each function takes (n, regions, `ROUTINES`, pointers, numbers). The numbers are `uniforms`. The pointers are
-    the grid's `TABLES` and then `arrays`, whose roles are: "input"; "output"; "kept" between phases; "scratch"
-    for one region; "send" and "receive" of a mean; "sums" of an integral by region.
+    Each function takes (n, regions, twin, `ROUTINES`, pointers, numbers). Region r reads its geometry, inside
+    and on its faces, from the regions twin[r], so that regions which are alike share it in the cache. The numbers
+    are `uniforms`. The pointers are the grid's `TABLES` and then `arrays`, whose roles are: "input"; "output";
+    "kept" between phases; "scratch" for one region; "send" and "receive" of a mean; "sums" of an integral.
     """
 
     def __init__(self, outputs: Sequence[tuple[Node, Place]]):
@@ -74,7 +91,9 @@ class Kernel:
                 (afterwards if place == Place.UNIFORM else bodies)[phase] += self._loop(place, work)
         lines = [_HEADER]
         for phase, (body, after) in enumerate(zip(bodies, afterwards)):
-            lines += [f"void phase{phase}(long n, long regions, routine **f, double **p, const double *numbers) {{"]
+            lines += [
+                f"void phase{phase}(long n, long regions, const long *twin, routine **f, double **p, const double *numbers) {{"
+            ]
             lines += ["for (long r = 0; r < regions; r++) {", *body, "}", *after, "}"]
         self.source = "\n".join(lines)
 
@@ -116,16 +135,13 @@ class Kernel:
         pointer = f"p[{len(TABLES) + self.arrays.setdefault(array, len(self.arrays))}]"
         if place == Place.UNIFORM:
             return f"{pointer} + r" if array[0] == "sums" else pointer
-        return pointer if array[0] == "scratch" else f"{pointer} + r * {_SIZE[place]}"
+        if array[0] == "scratch":
+            return pointer
+        region = f"twin[2 * r + {place - 1}]" if is_geometry(*array) else "r"
+        return f"{pointer} + {region} * {_SIZE[place]}"
 
     def _call(self, node: Node, array: Array) -> str:
-        if node.op == "diff":
-            routine, table = (("diff_x", "halves"), ("diff_y", "halves_t"))[node.value]
-        else:
-            routine, table = (
-                node.op,
-                {"along": "derivative_t", "integ": "weights"}.get(node.op, node.value or node.op),
-            )
+        routine, table = _CALLS[node.op, node.value]
         first, second, *_ = [*(self._pointer((self._stored[arg], arg), arg.place) for arg in node.args), "0"]
         out = self._pointer(array, node.place)
         return f"f[{ROUTINES.index(routine)}](n, p[{TABLES.index(table)}], {first}, {second}, {out});"

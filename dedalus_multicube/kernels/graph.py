@@ -32,17 +32,18 @@ class Level(IntEnum):
 
 
 # Linear operations that couple grid points. `regions.Grid` defines them, and `primitives.c` repeats them.
-PRIMITIVES = frozenset({"diff", "lift", "trace", "along", "mean", "integ"})
+PRIMITIVES = frozenset({"diff", "lift", "trace", "rim", "along", "mean", "integ"})
 
 
 class Node:
     """One operation and its arguments. `slope(axis)`, where set, replaces the chain rule."""
 
-    __slots__ = ("op", "args", "value", "place", "level", "key", "slope", "slopes", "__weakref__")
+    __slots__ = ("op", "args", "value", "place", "level", "key", "waits", "slope", "slopes", "__weakref__")
 
     def __init__(self, op: str, args: tuple[Node, ...], value: Any, place: Place, level: Level, key: int):
         self.op, self.args, self.value = op, args, value
         self.place, self.level, self.key = place, level, key
+        self.waits: bool = op == "integ" or any([arg.waits for arg in args])  # for a sum over all ranks
         self.slope: Callable[[int], Node] | None = None
         self.slopes: list[Node | None] = [None, None]
 
@@ -139,6 +140,12 @@ def add(a: Node, b: Node) -> Node:
     (p, x), (q, y) = _factor(a), _factor(b)
     if x is y:
         return _scale(p + q, x)
+    if b.waits and not a.waits:
+        return add(b, a)
+    if x.op == "add" and not b.waits and x.args[0].waits != x.args[1].waits:
+        # Terms that need no integral are summed first, so that a kernel keeps one array while it waits.
+        early, late = sorted(x.args, key=lambda term: term.waits)
+        return _commute("add", late * p, early * p + b)
     return _scale(p, _commute("add", x, y)) if p == q else _commute("add", a, b)
 
 
@@ -192,6 +199,11 @@ def lift(x_faces: Node, y_faces: Node) -> Node:
 def trace(volume: Node, kind: str = "value") -> Node:
     """On each face: the `value`, the coordinate derivative `across` it, or a positive average `near` it."""
     return _primitive("trace", Place.FACE, kind, (volume, Place.VOLUME))
+
+
+def rim(face: Node, axis: int) -> Node:
+    """trace(lift(ν face)) for the lift along one axis, without a pass over the volume."""
+    return _primitive("rim", Place.FACE, axis, (face, Place.FACE))
 
 
 def along(face: Node) -> Node:

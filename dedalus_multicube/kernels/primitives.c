@@ -128,6 +128,32 @@ void trace(long n, const double *rows, const double *u, const double *unused, do
     }
 }
 
+/* The table has the two rows of the lift and then those of the trace; `own` is the first face of the axis. */
+static void rim(long n, const double *table, const double *face, long own, double *out) {
+    const double *lift = table, *ends = table + 2 * n, *f = face + own * n;
+    for (int t = 0; t < 2; t++) {
+        double a = 0, b = 0, c = 0, d = 0;
+#pragma omp simd reduction(+ : a, b, c, d)
+        for (long i = 0; i < n; i++) {
+            double end = ends[t * n + i];
+            a += end * lift[i], b += end * lift[n + i], c += end * f[i], d += end * f[n + i];
+        }
+#pragma omp simd
+        for (long i = 0; i < n; i++) {
+            out[(own + t) * n + i] = a * f[i] + b * f[n + i];
+            out[(2 - own + t) * n + i] = c * lift[i] + d * lift[n + i];
+        }
+    }
+}
+
+void rim_x(long n, const double *table, const double *face, const double *unused, double *out) {
+    rim(n, table, face, 0, out);
+}
+
+void rim_y(long n, const double *table, const double *face, const double *unused, double *out) {
+    rim(n, table, face, 2, out);
+}
+
 void along(long n, const double *derivative_t, const double *face, const double *unused, double *out) {
     for (int s = 0; s < 4; s += 2) two_rows(n, face + s * n, derivative_t, out + s * n);
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import hashlib
 import itertools
 import logging
 import math
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from . import compiler
-from .codegen import ROUTINES, TABLES, Kernel
+from .codegen import ROUTINES, TABLES, Kernel, is_geometry
 from .graph import Level, Node, Place, leaf, substitute, walk
 from .identities import merge_equal
 from .interpreter import interpret
@@ -59,7 +60,7 @@ class Program:
         self._runs = 0
         self._compiled: _Compiled | None = None
         self._ahead: Program | None = None
-        self._nodes = nodes = merge_equal(nodes) if level == Level.INCREMENT else list(nodes)
+        self._nodes = nodes = merge_equal(nodes)
         if level > Level.GEOMETRY:
             slow = [node for node in walk(nodes, lambda node: node.level < level) if node.level < level]
             slow = [node for node in slow if node.args or (level == Level.STATE and node.place)]
@@ -120,7 +121,15 @@ class _Compiled:
         regions, n, _ = grid.shapes[Place.VOLUME]
         self.numbers = np.array([node.value if node.op == "number" else 0.0 for node in kernel.uniforms])
         self.pointers = np.zeros(len(TABLES) + len(kernel.arrays), np.uintp)
-        arguments: tuple = (ctypes.c_long(n), ctypes.c_long(regions), _routines())
+        geometry = [node for role, node in kernel.arrays if is_geometry(role, node)]
+        by_place = ([node.value(grid) for node in geometry if node.place == at] for at in (Place.VOLUME, Place.FACE))
+        self.twin = np.column_stack([_twins(arrays, regions) for arrays in by_place])
+        arguments: tuple = (
+            ctypes.c_long(n),
+            ctypes.c_long(regions),
+            self.twin.ctypes.data_as(ctypes.c_void_p),
+            _routines(),
+        )
         arguments += (ctypes.c_void_p(self.pointers.ctypes.data), ctypes.c_void_p(self.numbers.ctypes.data))
 
         arrays: dict[tuple[str, Any], np.ndarray] = {("output", i): out for i, out in enumerate(outputs)}
@@ -159,6 +168,13 @@ class _Compiled:
                 grid.mean(send, out=receive)
             if slots:
                 self.numbers[slots] = grid.total(sums.sum(axis=1))
+
+
+def _twins(arrays: list[np.ndarray], regions: int) -> np.ndarray:
+    """For each region, the first one on which all the arrays are the same."""
+    first: dict[bytes, int] = {}
+    digests = (hashlib.sha256(b"".join(array[r].tobytes() for array in arrays)).digest() for r in range(regions))
+    return np.array([first.setdefault(digest, r) for r, digest in enumerate(digests)], ctypes.c_long)
 
 
 def _address(array: np.ndarray) -> int:

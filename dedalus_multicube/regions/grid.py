@@ -48,6 +48,7 @@ class Grid:
             "derivative": line.derivative,
             "derivative_t": line.derivative.T,
             "lift": lift,
+            "rim": np.vstack([lift, line.ends]),
             "value": line.ends,
             "across": line.ends @ line.derivative,
             "near": line.ends**2 / line.weights / N**2,  # positive, and sums to 1
@@ -71,6 +72,9 @@ class Grid:
     def trace(self, volume: np.ndarray, kind: str = "value") -> np.ndarray:
         rows = self.tables[kind]
         return np.concatenate([rows @ volume, rows @ volume.swapaxes(-1, -2)], axis=-2)
+
+    def rim(self, face: np.ndarray, axis: int) -> np.ndarray:
+        return self.trace(self.lift(face * (1 - axis), face * axis))
 
     def along(self, face: np.ndarray) -> np.ndarray:
         return face @ self.tables["derivative_t"]
