@@ -5,11 +5,13 @@ import time
 import numpy as np
 
 import dedalus_multicube as dm
+from dedalus_multicube.regions.basis import basis
 
 from . import cases
 
 
 def sphere_eigenvalues(N, tolerance, relative=False):
+    basis.cache_clear()
     start = time.perf_counter()
     domain = dm.Domain("sphere_6", N, reference="round")
     u, lam = domain.Field(name="u"), domain.Constant(name="lam")
@@ -22,6 +24,7 @@ def sphere_eigenvalues(N, tolerance, relative=False):
 
 def torus_poisson(regions, N, matsolver):
     """The first solve's time, the worst relative L² error, and the time of a further right side."""
+    basis.cache_clear()
     start = time.perf_counter()
     domain = dm.Domain(dm.shapes.torus_of_revolution(cases.R, cases.r, regions), N)
     u, f, tau = domain.Field(name="u"), domain.Field(name="f"), domain.Constant(name="tau")

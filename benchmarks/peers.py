@@ -3,19 +3,24 @@
 import itertools
 
 from . import ours, rivals
-from .measure import Row, require
+from .measure import Row, python, require
 
 TRIALS = {}  # problem -> contender -> [(seconds, error)], for the plot
+
+
+def afresh(function, settings):
+    """One call in a new process, where nothing is set up but the imports and the kernel cache on disk."""
+    imports = f"import json, logging, {function.__module__} as side; logging.disable(logging.INFO)"
+    return python(["-c", f"{imports}; print(json.dumps({{'result': side.{function.__name__}{settings}}}))"])["result"]
 
 
 def climb(problem, contender, function, families, accuracy):
     """Each family lists settings of rising cost. Returns the fastest of all settings that are accurate."""
     accurate = []
+    function(*families[0][0])  # fills the kernel cache
     for family in families:
         for settings in family:
             seconds, error, *_ = function(*settings)
-            if error > accuracy and contender == "dedalus_multicube":
-                seconds = function(*settings)[0]  # the first call may have compiled a kernel
             TRIALS.setdefault(problem, {}).setdefault(contender, []).append((seconds, error))
             if error <= accuracy:
                 accurate.append((min(seconds, function(*settings)[0]) if seconds < 10 else seconds, settings))
@@ -25,9 +30,9 @@ def climb(problem, contender, function, families, accuracy):
     return min(accurate)[1]
 
 
-def duel(our_function, our_settings, their_function, their_settings, rounds=5):
-    """The least of each time over several rounds in turn, for both sides."""
-    results = [(our_function(*our_settings), their_function(*their_settings)) for _ in range(rounds)]
+def duel(our_function, our_settings, their_function, their_settings, rounds=7):
+    """The least of each time over several rounds in turn."""
+    results = [(afresh(our_function, our_settings), afresh(their_function, their_settings)) for _ in range(rounds)]
     return [[min(values) for values in zip(*side)] for side in zip(*results)]
 
 
@@ -54,7 +59,7 @@ def linear_elements():
     problem = "The same, relative error"
     settings = [[(N, 1e-3, True) for N in range(6, 14)]]
     mine = climb(problem, "dedalus_multicube", ours.sphere_eigenvalues, settings, 1e-4)
-    us = min(ours.sphere_eigenvalues(*mine) for _ in range(5))
+    us = min(afresh(ours.sphere_eigenvalues, mine) for _ in range(5))
     # The error falls as frequency⁻², so one cheap mesh tells which is the coarsest that will do.
     error, lumped = min((rivals.lapy_eigenvalues(50, lumped)[1], lumped) for lumped in (True, False))
     needed = int(50 * (error / 1e-4) ** 0.5) + 1

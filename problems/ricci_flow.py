@@ -7,7 +7,6 @@ import numpy as np
 
 import dedalus_multicube as dm
 
-STEADY = 1e-10  # a start with smaller errors is left as it is: on a fine grid, they are round-off
 ROUND_OFF = 3e-13  # an error that nothing can improve
 
 
@@ -63,7 +62,7 @@ class RicciFlow:
         Calls `report(E_R)` now and then, and returns whether the flow has settled. Steady states come in
         families, along which the solution drifts, so ∂ₜg is no guide to that.
         """
-        settled = max(float(self.measures["E_R"]), float(self.measures["E_V"])) < STEADY
+        settled = max(float(self.measures["E_R"]), float(self.measures["E_V"])) < ROUND_OFF
         patience = 0.02 * self.volume  # curvature needs a time of the order of the area to spread
         best, improved_at = np.full(2, np.inf), solver.sim_time
         while True:

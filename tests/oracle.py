@@ -53,9 +53,7 @@ def expanded_flow(metric, geometry, index, volume_terms):
     basis, g = metric.domain.grid.basis, metric.region(metric.domain.regions[index])
 
     def field(values):
-        result = basis.dist.TensorField((basis.coords,) * (values.ndim - 3), bases=basis.bases)
-        result["g"] = values[..., index, :, :]
-        return result
+        return basis.dedalus_field(values[..., index, :, :])
 
     def shared(operand):
         operand.store_last = True

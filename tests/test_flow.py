@@ -68,7 +68,7 @@ def test_a_harmonic_decays_at_its_linear_rate(sphere):
 
 @pytest.mark.parametrize(("name", "reference"), [("torus_8", "paper"), ("torus_1", "smooth"), ("sphere_6", "round")])
 def test_a_steady_start_ends_at_once(name, reference):
-    assert flowed(dm.Domain(name, 12, reference))[1].iteration == 0
+    assert flowed(dm.Domain(name, 40, reference))[1].iteration == 0
     flow, solver = flowed(dm.Domain(name, 12, reference), stop=5)
     assert solver.sim_time == 5 and solver.iteration < 15 and flow.errors()["E_R"] < 1e-11
 

@@ -34,6 +34,9 @@ class Blended(Reference):
     def f(self, w: Any) -> Any:
         """The profile of log ψ at the distance w from a face."""
 
+    def is_uniform(self, manifold: Manifold) -> bool:
+        return set(manifold.valences) == {4}  # flat
+
     def centre_weight(self, x: Any, y: Any) -> Any:
         return 0
 

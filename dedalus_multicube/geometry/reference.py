@@ -19,10 +19,13 @@ class Reference(ABC):
 
     name: str
     has_curvature = True  # false if the curvature sits on edges and corners by nature
-    uniform = False  # true if the curvature is constant, so that metrics which evolve stay close to this one
 
     def check(self, manifold: Manifold, regions: np.ndarray) -> None:  # noqa: B027
         """Raise InputError if this cannot serve as a metric on these regions of `manifold`."""
+
+    def is_uniform(self, manifold: Manifold) -> bool:
+        """Whether the curvature is constant, so that metrics which evolve stay close to this one."""
+        return False
 
     @abstractmethod
     def metric(

@@ -17,7 +17,9 @@ class Round(Reference):
     """Fits every gluing whose vertices all have valence 3: the cube, and the projective plane."""
 
     name = "round"
-    uniform = True
+
+    def is_uniform(self, manifold: Manifold) -> bool:
+        return True
 
     def check(self, manifold: Manifold, regions: np.ndarray) -> None:
         if set(manifold.valences) != {3}:

@@ -31,6 +31,7 @@ _HEADER = """#include <math.h>
 typedef void routine(long, const double *, const double *, const double *, double *);
 static inline double sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
 static inline double maximum(double x, double y) { return x > y || x != x ? x : y; }"""
+_PARAMETERS = "long n, long regions, const long *twin, routine **f, double **p, const double *numbers"
 _SIZE = {Place.VOLUME: "n * n", Place.FACE: "4 * n"}
 _COMMUNICATE = ("mean", "integ")
 Array = tuple[str, Any]  # a role, and a node or the position of an output
@@ -91,9 +92,7 @@ class Kernel:
                 (afterwards if place == Place.UNIFORM else bodies)[phase] += self._loop(place, work)
         lines = [_HEADER]
         for phase, (body, after) in enumerate(zip(bodies, afterwards)):
-            lines += [
-                f"void phase{phase}(long n, long regions, const long *twin, routine **f, double **p, const double *numbers) {{"
-            ]
+            lines += [f"void phase{phase}({_PARAMETERS}) {{"]
             lines += ["for (long r = 0; r < regions; r++) {", *body, "}", *after, "}"]
         self.source = "\n".join(lines)
 

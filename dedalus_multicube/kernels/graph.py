@@ -6,6 +6,7 @@ only on how it was written, never on memory addresses: every rank and every run 
 
 from __future__ import annotations
 
+import functools
 import weakref
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -82,6 +83,12 @@ class Node:
 _interned: weakref.WeakValueDictionary[tuple, Node] = weakref.WeakValueDictionary()
 
 
+@functools.cache
+def _label(*names: Any) -> int:
+    """Unlike hash(), the same in every process."""
+    return zlib.crc32(repr(names).encode())
+
+
 def _intern(op: str, args: tuple[Node, ...], value: Any = None, place: Place | None = None) -> Node:
     identity = (op, value, *map(id, args))
     node = _interned.get(identity)
@@ -90,8 +97,7 @@ def _intern(op: str, args: tuple[Node, ...], value: Any = None, place: Place | N
             place = max([arg.place for arg in args])
         level = max([arg.level for arg in args], default=Level.GEOMETRY)
         # Numbers stay out of the key, so that changing a parameter does not reorder a kernel.
-        label = zlib.crc32(f"{op}{value}".encode()) if args else 0
-        key = hash((label, *[arg.key for arg in args]))
+        key = hash((_label(op, value), *[arg.key for arg in args])) if args else 0
         node = _interned[identity] = Node(op, args, value, place, level, key)
     return node
 
@@ -105,7 +111,7 @@ ZERO, ONE = as_node(0), as_node(1)
 
 def leaf(read: Callable[[Any], Any], place: Place, level: Level, label: str) -> Node:
     """An input, whose values on a grid are `read(grid)`."""
-    return Node("input", (), read, place, level, zlib.crc32(label.encode()))
+    return Node("input", (), read, place, level, zlib.crc32(label.encode(errors="replace")))
 
 
 def mark(node: Node, meaning: Any, slope: Callable[[int], Node]) -> Node:

@@ -13,6 +13,7 @@ from ..regions.grid import Grid
 from ..regions.patchwork import Patchwork
 
 Map = Callable[[np.ndarray], np.ndarray]
+Weights = np.ndarray | float  # of an inner product: for each entry, or one for all
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,9 @@ class Space:
         self.argument = np.zeros(self.size)
         self.increments = [self._increment(i, part) for i, part in enumerate(self.split(self.argument))]
         # Sums over ranks count the constants once.
-        self.weights = np.ones(self.size)
-        self.weights[self.volume_size :] = self.grid.comm.rank == 0
+        self.weights: Weights = 1.0
+        if constants:
+            self.weights = np.append(np.ones(self.volume_size), np.full(constants, self.grid.comm.rank == 0))
 
     def _increment(self, i: int, part: np.ndarray) -> Node:
         def read(grid: Grid) -> np.ndarray:
@@ -55,8 +57,11 @@ class Space:
         """Views of each row and each constant."""
         return [*self.volumes(x), *(x[i, ...] for i in range(self.volume_size, self.size))]
 
-    def norm(self, x: np.ndarray, weights: np.ndarray | None = None) -> float:
-        return float(np.sqrt(self.grid.total(x @ (x * (self.weights if weights is None else weights)))))
+    def dot(self, rows: np.ndarray, x: np.ndarray, weights: Weights) -> np.ndarray:
+        return self.grid.total(rows @ (x * weights) if np.ndim(weights) else (rows @ x) * weights)
+
+    def norm(self, x: np.ndarray, weights: Weights | None = None) -> float:
+        return float(np.sqrt(self.dot(x, x, self.weights if weights is None else weights)))
 
     def random(self, seed: int, count: int) -> np.ndarray:
         """(size, count) values that do not depend on the number of ranks."""

@@ -12,7 +12,7 @@ from ..kernels.program import stored
 from .direct import Direct
 from .gmres import gmres
 from .principal import Principal
-from .space import Map, Operator, Space
+from .space import Map, Operator, Space, Weights
 
 logger = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ class System:
             return False
         return True
 
-    def iterate(self, inverse: Map, z: np.ndarray, target: float, weights: np.ndarray) -> tuple[np.ndarray, float, int]:
+    def iterate(self, inverse: Map, z: np.ndarray, target: float, weights: Weights) -> tuple[np.ndarray, float, int]:
         """One cycle of GMRES for the preconditioned right side z = inverse(b)."""
         return gmres(self.space, lambda x: inverse(self.operator @ x), z, target, weights)
 

@@ -6,43 +6,49 @@ from typing import Any
 import dedalus.public as d3
 import numpy as np
 from mpi4py import MPI
+from numpy.polynomial import legendre
 
 
 class Basis:
-    """Legendre × Legendre on [−½, ½]², with N Gauss points a side. All matrices act on grid values."""
+    """Legendre × Legendre on [−½, ½]², with N Gauss points a side. All matrices act on grid values.
+
+    The matrices are those of Dedalus's bases, computed here in extended precision: reading them off Dedalus's
+    operators takes as long as a whole small solve.
+    """
 
     def __init__(self, N: int):
         self.N = N
-        self.coords = d3.CartesianCoordinates("x", "y")
-        self.dist = d3.Distributor(self.coords, dtype=np.float64, comm=MPI.COMM_SELF)
-        self.bases = tuple(d3.Legendre(self.coords[name], size=N, bounds=(-0.5, 0.5)) for name in "xy")
-        self.points = self.dist.local_grid(self.bases[0]).ravel()
-
-        # The components of one field, as functions of x, are the cardinal functions.
-        cardinal = self.dist.Field(bases=self.bases)
-        cardinal["g"] = np.eye(N)
-        x = self.coords["x"]
-        self.derivative = _values(d3.Differentiate(cardinal, x))
-        self.ends = np.concatenate([_values(d3.Interpolate(cardinal, x, end)) for end in (-0.5, 0.5)])
-        self.weights = _values(d3.Integrate(cardinal, x)).ravel()
-        self.backward = self.polynomials(self.points)
-        self.forward = 2 * self.backward.T * self.weights
-
-    def polynomials(self, points: np.ndarray) -> np.ndarray:
-        """The values [point, degree] of Dedalus's Legendre polynomials, which have unit norm on [−1, 1]."""
-        return np.polynomial.legendre.legvander(2 * np.asarray(points), self.N - 1) * np.sqrt(np.arange(self.N) + 0.5)
+        z, top = legendre.leggauss(N)[0].astype(np.longdouble), np.eye(N + 1)[N]
+        z -= legendre.legval(z, top) / legendre.legval(z, legendre.legder(top))  # Newton adds the further digits
+        weights = 2 / ((1 - z**2) * legendre.legval(z, legendre.legder(top)) ** 2)
+        self._norms = np.sqrt(np.arange(N, dtype=z.dtype) + 0.5)  # Dedalus's polynomials have unit norm on [−1, 1]
+        backward = legendre.legvander(z, N - 1) * self._norms
+        forward = backward.T * weights
+        slopes = 2 * legendre.legvander(z, N - 2) @ legendre.legder(np.diag(self._norms))
+        ends = legendre.legvander(np.array([-1, 1], z.dtype), N - 1) * self._norms
+        self.points, self.weights, self.forward, self.backward, self.derivative, self.ends = (
+            np.ascontiguousarray(exact, float)
+            for exact in (z / 2, weights / 2, forward, backward, slopes @ forward, ends @ forward)
+        )
 
     def interpolation(self, points: np.ndarray) -> np.ndarray:
-        return self.polynomials(points) @ self.forward
+        return legendre.legvander(2 * np.asarray(points), self.N - 1) * self._norms.astype(float) @ self.forward
+
+    @functools.cached_property
+    def _dedalus(self) -> tuple[Any, Any, Any]:
+        coords = d3.CartesianCoordinates("x", "y")
+        bases = tuple(d3.Legendre(coords[name], size=self.N, bounds=(-0.5, 0.5)) for name in "xy")
+        return coords, d3.Distributor(coords, dtype=np.float64, comm=MPI.COMM_SELF), bases
+
+    def dedalus_field(self, values: np.ndarray, name: str | None = None) -> Any:
+        """A Dedalus field with the grid values (components..., x, y)."""
+        coords, dist, bases = self._dedalus
+        field = dist.TensorField((coords,) * (values.ndim - 2), bases=bases, name=name)
+        field["g"] = values
+        return field
 
 
-def _values(operand: Any) -> np.ndarray:
-    field = operand.evaluate()
-    field.change_scales(1)
-    return field["g"].copy()
-
-
-@functools.lru_cache(maxsize=16)
+@functools.cache
 def basis(N: int) -> Basis:
     return Basis(N)
 

@@ -111,7 +111,7 @@ class EigenvalueSolver(Solver):
 
         def whole(local: np.ndarray) -> np.ndarray:
             matrix = np.zeros((size, size))
-            matrix[mine] = local * space.weights[:, None]
+            matrix[mine] = (local.T * space.weights).T
             return space.grid.total(matrix)
 
         L, mass, weight = (whole(apply(identity)) for apply in (self.system.operator.on_columns, M, weigh))

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from ..errors import InputError, SolverError
 from ..kernels.graph import Node
-from ..linear.space import Block, Space
+from ..linear.space import Block, Space, Weights
 from ..symbolic.fields import Field, MetricField
 
 
@@ -59,9 +59,10 @@ class State:
         points = self.domain.manifold.regions * self.domain.N**2
         return np.array([1 if field.uniform else len(field.leaves) * points for field in self.fields])
 
-    def weights(self, scales: np.ndarray) -> np.ndarray:
+    def weights(self, scales: np.ndarray) -> Weights:
         """For the norm that sums each field's mean square, relative to its scale."""
-        return self.space.weights * np.repeat(1 / (self.counts * scales**2), self.lengths)
+        factors = 1 / (self.counts * scales**2)
+        return self.space.weights * (np.repeat(factors, self.lengths) if len(factors) > 1 else factors[0])
 
     def defect(self, x: np.ndarray, metrics: bool = True) -> str | None:
         """What is wrong with x and where, the same on every rank, or None. Collective."""

@@ -161,10 +161,7 @@ class Field(Operand):
 
     def region(self, a: int) -> Any:
         """A copy of region `a` as a Dedalus field, on which Dedalus's own operators work."""
-        basis = self.domain.grid.basis
-        copy = basis.dist.TensorField((basis.coords,) * len(self.indices), bases=basis.bases, name=self.name)
-        copy["g"] = self["g"][..., self._local_index(a), :, :]
-        return copy
+        return self.domain.grid.basis.dedalus_field(self["g"][..., self._local_index(a), :, :], self.name)
 
     def set_region(self, a: int, operand: Any) -> None:
         """Set region `a` from a Dedalus field or expression."""
@@ -217,7 +214,7 @@ class MetricField(Field):
     def _slopes(self) -> np.ndarray:
         # Near a uniform reference, only the small difference needs spectral derivatives. A blended reference
         # is rougher than the metrics that evolve from it, and subtracting it would cost digits.
-        if not self.domain.reference.uniform:
+        if not self.domain.reference.is_uniform(self.domain.manifold):
             return self.jet.first
         reference = Operand(self.domain, reference_metric(), "dd", "reference")
         return tensors.partial(reference.nodes) + (self - reference).jet.first
