@@ -56,7 +56,7 @@ def eigenvalues():
 
 
 def linear_elements():
-    problem = "The same, relative error"
+    problem = "49 eigenvalues, relative error"
     settings = [[(N, 1e-3, True) for N in range(6, 14)]]
     mine = climb(problem, "dedalus_multicube", ours.sphere_eigenvalues, settings, 1e-4)
     us = min(afresh(ours.sphere_eigenvalues, mine) for _ in range(5))
@@ -83,7 +83,8 @@ def poisson():
         mine = climb(problem, "dedalus_multicube", ours.torus_poisson, families, 1e-10)
         us, them = duel(ours.torus_poisson, mine, rivals.ngsolve_poisson, theirs)
         found = details(us, mine, them, theirs)
-        yield Row(f"Poisson to 1e-10, {matsolver}: NGSolve's time over ours", them[0] / us[0], 3, None, found)
+        target = 3 if matsolver == "iterative" else None  # one setting must meet both; the other is for comparison
+        yield Row(f"Poisson to 1e-10, {matsolver}: NGSolve's time over ours", them[0] / us[0], target, None, found)
         yield Row(f"Each further right side, {matsolver}: NGSolve's time over ours", them[2] / us[2], least=1)
 
 

@@ -6,6 +6,7 @@ import json
 import logging
 import os
 import sys
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 
@@ -53,15 +54,25 @@ def _one_voice() -> Iterator[None]:
         yield
 
 
+def _all_ranks_follow(comm: MPI.Intracomm) -> bool:
+    """An error that only some ranks meet must abort the others, or they would wait for ever."""
+    barrier, deadline = comm.Ibarrier(), time.monotonic() + 10
+    while not (done := barrier.Test()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return done
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    after_failure = MPI.COMM_WORLD.Dup()
     with _one_voice():
         args = _parser().parse_args(argv)
         try:
             with contextlib.redirect_stdout(sys.stderr) if args.json else contextlib.nullcontext():
                 result = COMMANDS[args.command].run(args)
         except (InputError, SolverError, OSError) as error:
-            message = str(error)
-            print(f"dedalus-multicube: {message}", file=sys.stderr, flush=True)
+            if not _all_ranks_follow(after_failure):
+                raise
+            print(f"dedalus-multicube: {error}", file=sys.stderr, flush=True)
             return 2 if isinstance(error, InputError) else 1
         except KeyboardInterrupt:
             if MPI.COMM_WORLD.size > 1:  # the other ranks may be waiting for this one

@@ -33,12 +33,17 @@ def _start(args: argparse.Namespace) -> RicciFlow:
     if args.restart is None:
         if args.surface is None:
             raise InputError("flow needs a SURFACE, such as genus2, or --restart PATH.")
-        return RicciFlow(options.build_domain(args))
+        return _flow(options.build_domain(args))
     saved = open_output(args.restart)
     manifold = saved.manifold if args.surface is None else options.load(args.surface)[0]
     reference = args.reference or (saved.reference if manifold.same_gluing(saved.manifold) else None)
     domain = Domain(manifold, saved.N if args.N is None else args.N, reference)
-    return RicciFlow(domain, volume=saved.attributes.get("V0"))
+    return _flow(domain, saved.attributes.get("V0"))
+
+
+def _flow(domain: Domain, volume: float | None = None) -> RicciFlow:
+    domain.require_memory(3 * BDF.ARRAYS, "This run")  # before the metric is allocated
+    return RicciFlow(domain, volume=volume)
 
 
 def _output_mode(args: argparse.Namespace) -> str:

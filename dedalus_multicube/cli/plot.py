@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--task", metavar="NAME", help="the field to draw (default: R, or else the first)")
     parser.add_argument("--index", type=int, default=-1, help="which write, from 0 (default: the last)")
     parser.add_argument("--warp", type=float, default=0, help="raise the surface by the field; try 0.3")
+    parser.add_argument("--up", choices=("x", "y", "z"), help="the axis that points up (default: y for meshes, else z)")
     parser.add_argument("--vtk", action="store_true", help="also write a time series for ParaView")
     parser.add_argument("--movie", action="store_true", help="also write a GIF of the task")
 
@@ -35,13 +36,13 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         title = f"t = {output.sim_time[args.index]:.6g}"
         plot.flat(field, new(f"{stem}_flat.png"), title=title)
         if not Shape(output.domain).flat:
-            plot.surface(field, new(f"{stem}_surface.png"), args.warp, title=title)
+            plot.surface(field, new(f"{stem}_surface.png"), args.warp, title=title, up=args.up)
         elif args.warp:
             plot.flat(field, new(f"{stem}_relief.png"), args.warp, title=title)
     if numbers:
         plot.measures(output, new("measures.png"))
     if args.movie:
-        plot.movie(output, new(f"{stem}.gif"), task, warp=args.warp)
+        plot.movie(output, new(f"{stem}.gif"), task, warp=args.warp, up=args.up)
     if args.vtk:
         files.append(plot.paraview(output, folder / "paraview"))
     return {"files": [str(file) for file in files]}

@@ -152,7 +152,6 @@ class Condensed:
             u -= Z[:, n:, :n].swapaxes(1, 2) @ values
             if space.constants:
                 x[space.volume_size :] = space.grid.total(values[constants].sum(axis=0))
-        x[: space.volume_size].reshape(rows, regions, N * N, columns)[...] = u.reshape(
-            regions, rows, N * N, columns
-        ).swapaxes(0, 1)
+        by_region = x[: space.volume_size].reshape(rows, regions, N * N, columns).swapaxes(0, 1)
+        by_region[...] = u.reshape(by_region.shape)
         return x.reshape(b.shape)

@@ -11,6 +11,7 @@ from ..kernels.graph import Level, Node, Place
 from ..kernels.program import stored
 from .direct import Direct
 from .gmres import gmres
+from .groups import Groups
 from .principal import Principal
 from .space import Map, Operator, Space, Weights
 
@@ -42,11 +43,11 @@ class System:
         self._mass = [alpha * m for m in M]
         self._nodes = [m + beta * l for m, l in zip(self._mass, L)]
         self.operator = Operator(space, self._nodes, dealias)
-        self.direct = Direct(space, self._nodes)
+        self._groups = Groups(space, self._nodes)
         self.method = matsolver  # "auto" is settled on first use
         self.factorisations = 0
         if matsolver == "direct":
-            space.domain.require_memory(self.direct.arrays, 'matsolver="direct"')
+            space.domain.require_memory(self._groups.arrays, 'matsolver="direct"')
 
     @cached_property
     def _principal(self) -> Principal:
@@ -55,21 +56,28 @@ class System:
     @property
     def _affordable(self) -> bool:
         domain = self.space.domain
-        return domain.bytes_per_rank(self.direct.arrays) < MEMORY_SHARE * domain.memory
+        return domain.bytes_per_rank(self._groups.arrays) < MEMORY_SHARE * domain.memory
 
     def factorise(self) -> Map:
         """The inverse of the present matrix if the method is "direct", otherwise a preconditioner. Collective."""
         if self.method == "auto":
-            cheap = self.direct.pointwise or self.direct.interior <= self._dense_limit
+            cheap = self._groups.largest <= self._dense_limit
             direct = self._affordable and (cheap or not self._principal.describes_operator())
             self.method = "direct" if direct else "iterative"
         self.factorisations += 1
         if self.method == "iterative":
             return self._principal.factorise()
-        matrices = self.direct.matrices()
-        if self.method == "refined":
-            np.einsum("...ii->...i", matrices)[...] *= 1 + 1e-9
-        return self.direct.factorise(matrices)
+        return self._groups.factorise(nudge=1e-9 * (self.method == "refined"))
+
+    def factorise_complex(self, alpha: complex) -> Map:
+        """The exact inverse for a complex α. The matrices are affine in α, so two real ones give it."""
+        direct = Direct(self.space, self._nodes)
+        self.space.domain.require_memory(4 * direct.arrays, "A complex target")
+        self.factors[0] = alpha.real + alpha.imag
+        moved = direct.matrices()
+        self.factors[0] = alpha.real
+        real = direct.matrices()
+        return direct.factorise(real + 1j * (moved - real))
 
     def escalate(self) -> bool:
         """After a failure, turn to the next more robust method, if there is one.

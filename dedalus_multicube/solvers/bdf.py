@@ -18,7 +18,6 @@ FOLLOW = 0.005  # a step's error is also below this part of its change, so that 
 ROUND_OFF = 1e-13
 REFACTOR = 3.0  # the change in step size that a preconditioner survives
 RELINEARISE = 1e-3  # the change in the state that the linearisation survives
-ARRAYS = 110  # for each component: history, Krylov vectors, coefficients and the preconditioner
 
 
 class BDF:
@@ -28,6 +27,8 @@ class BDF:
     each unknown's own size.
     """
 
+    ARRAYS = 170  # for each component: history, Krylov vectors, coefficients and the preconditioner
+
     def __init__(self, solver: Any, matsolver: str, tolerance: float | None):
         self.tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
         if not 1e-12 <= self.tolerance <= 0.1:
@@ -35,7 +36,7 @@ class BDF:
                 f"tolerance = {tolerance!r} must be from 1e-12 to 0.1. The default is {DEFAULT_TOLERANCE}."
             )
         self.solver, self.unknowns, self.space = solver, solver.unknowns, solver.space
-        solver.domain.require_memory(ARRAYS * self.space.rows, "This run")
+        solver.domain.require_memory(self.ARRAYS * self.space.rows, "This run")
         G = solver.with_damping(solver.residual)
         M = tangent(G, dict(zip(self.unknowns.rates, self.space.increments)))
         self.system = System(

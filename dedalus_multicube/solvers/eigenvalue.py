@@ -1,5 +1,6 @@
 """The solver for λ M X + L X = 0."""
 
+import functools
 from numbers import Integral
 from typing import Any
 
@@ -57,8 +58,10 @@ class EigenvalueSolver(Solver):
         stiffness = space.norm(system.operator @ noise[:, 0]) / space.norm(M(noise)[:, 0])
         shift = target - (0.37 * stiffness / (self.domain.N**4 * self.domain.manifold.regions) + 1e-5 * abs(target))
         system.factors[:] = shift.real, 1
-        solve = self._complex_inverse(shift) if shift.imag else self._real_inverse()
-        shift = shift if shift.imag else shift.real
+        if shift.imag:
+            solve = system.factorise_complex(shift)
+        else:
+            shift, solve = shift.real, functools.partial(self.solve_linear, system, self.factorise(system))
 
         def distance(theta: np.ndarray) -> np.ndarray:
             with np.errstate(all="ignore"):
@@ -80,20 +83,6 @@ class EigenvalueSolver(Solver):
         )
         theta = theta + space.grid.total((weigh(X).conj() * correction).sum(axis=0))
         self._keep(shift - 1 / theta, X, 1e-7 * np.abs(1 / theta).max())
-
-    def _real_inverse(self) -> Map:
-        inverse = self.factorise(self.system)
-        return lambda B: self.solve_linear(self.system, inverse, B)
-
-    def _complex_inverse(self, shift: complex) -> Map:
-        """The matrices are affine in the shift, so two real ones give the complex one."""
-        direct, factors = self.system.direct, self.system.factors
-        self.domain.require_memory(4 * direct.arrays, "A complex target")
-        factors[0] = shift.real + shift.imag
-        moved = direct.matrices()
-        factors[0] = shift.real
-        real = direct.matrices()
-        return direct.factorise(real + 1j * (moved - real))
 
     def solve_dense(self, subproblem: None = None) -> None:
         """All finite eigenvalues. Every rank holds the whole matrices, so this is for small problems."""

@@ -1,6 +1,7 @@
 """Dedalus's IMEX schemes for M ∂ₜX + L X = F, with their own coefficients and this package's operators."""
 
 import functools
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +21,7 @@ from .equations import quoting, require_linear
 from .history import History
 
 
-class IMEX:
+class IMEX(ABC):
     """Solves for increments, so that the round-off of a solve is relative to the change and not to the state."""
 
     def __init__(self, scheme: Any, solver: Any, matsolver: str):
@@ -50,16 +51,14 @@ class IMEX:
         self.system = System(space, M, L, matsolver)
         self._explicit = all(node is ZERO for node in L)
         self._coefficients = Coefficients(M + L)
-        self._inverses: dict[tuple[float, float], Map] = {}
+        self._inverses: dict[float, Map] = {}
+        self._matrices = len(set(np.diag(scheme.H)[1:])) if hasattr(scheme, "H") else 1  # that one step uses
         self._checked = False
         self.history = History(5, space.size)
 
     @property
     def applications(self) -> int:
         return self.L.calls + self._F.calls + self.system.operator.calls
-
-    def restart(self) -> None:
-        pass
 
     def interpolate(self, t: float) -> np.ndarray:
         return self.history.at(t, 5)
@@ -70,17 +69,15 @@ class IMEX:
         return self._F().copy()
 
     def solve(self, a: float, b: float, source: np.ndarray) -> np.ndarray:
-        """(a M + b L)⁻¹ source. Factors are kept for as many matrices as one step uses."""
-        key = (1.0, 0.0) if self._explicit else (1.0, float(f"{b / a:.14g}"))
-        self.system.factors[:] = key
-        if key not in self._inverses:
-            while len(self._inverses) >= self._matrices:
+        """(a M + b L)⁻¹ source"""
+        ratio = 0.0 if self._explicit else float(f"{b / a:.14g}")  # round-off must not look like a new step size
+        self.system.factors[:] = 1, ratio
+        if ratio not in self._inverses:
+            if len(self._inverses) == self._matrices:
                 del self._inverses[next(iter(self._inverses))]
-            self._inverses[key] = self.system.factorise() if self._checked else self.solver.factorise(self.system)
+            self._inverses[ratio] = self.system.factorise() if self._checked else self.solver.factorise(self.system)
             self._checked = True
-        return self.solver.solve_linear(self.system, self._inverses[key], source / a)
-
-    _matrices = 1
+        return self.solver.solve_linear(self.system, self._inverses[ratio], source / a)
 
     def step(self, dt: float) -> np.ndarray:
         if self._coefficients.changed():
@@ -90,8 +87,8 @@ class IMEX:
         with np.errstate(all="ignore"):  # the solver reports a blow-up by name
             return self._advance(self.history.times[0], self.history[0], dt)
 
-    def _advance(self, t: float, x: np.ndarray, dt: float) -> np.ndarray:
-        raise NotImplementedError
+    @abstractmethod
+    def _advance(self, t: float, x: np.ndarray, dt: float) -> np.ndarray: ...
 
 
 class Multistep(IMEX):
@@ -117,9 +114,8 @@ class Multistep(IMEX):
 class RungeKutta(IMEX):
     """M (X_i − X_0) + k Σ_j H_ij L X_j = k Σ_j A_ij F_j, and the last stage is the new state."""
 
-    @property
-    def _matrices(self) -> int:  # type: ignore[override]
-        return len(set(np.diag(self.scheme.H)[1:]))
+    def restart(self) -> None:
+        pass  # a step needs nothing from the ones before
 
     def _advance(self, t: float, x: np.ndarray, dt: float) -> np.ndarray:
         A, H, c = self.scheme.A, self.scheme.H, self.scheme.c
