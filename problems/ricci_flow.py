@@ -37,6 +37,8 @@ class RicciFlow:
             "E_H": np.sqrt(dm.integ(dm.dot(H, H, metric=g), metric=g) / dm.integ(_coordinate_size(g), metric=g)),
             "E_GB": abs(dm.integ(R, metric=g) - 4 * np.pi * chi) / D,
         }
+        # Where a limb shrinks, its truncation error grows in E_R and hides the progress elsewhere. Not so in this.
+        self._misplaced = dm.integ(abs(R - dm.ave(R, metric=g)), metric=g) / D
 
     def add_noise(self, amplitude: float, seed: int = 0) -> None:
         """Add white noise, uniform in ±amplitude, to each component at each point."""
@@ -64,7 +66,7 @@ class RicciFlow:
         """
         settled = max(float(self.measures["E_R"]), float(self.measures["E_V"])) < ROUND_OFF
         patience = 0.02 * self.volume  # curvature needs a time of the order of the area to spread
-        best, improved_at = np.full(2, np.inf), solver.sim_time
+        best, improved_at = np.full(3, np.inf), solver.sim_time
         while True:
             if settled and solver.stop_sim_time == np.inf:
                 solver.stop_iteration = solver.iteration  # so that the solver writes its final state
@@ -73,8 +75,8 @@ class RicciFlow:
             solver.step()
             if solver.iteration % 3 and solver.dt < 0.1 * patience:
                 continue
-            E_R = float(self.measures["E_R"])
-            errors = np.maximum([E_R, float(self.measures["E_V"])], [ROUND_OFF, max(ROUND_OFF, 1e-3 * E_R)])
+            E_R, E_V, misplaced = map(float, (self.measures["E_R"], self.measures["E_V"], self._misplaced))
+            errors = np.maximum([E_R, misplaced, E_V], [ROUND_OFF, ROUND_OFF, max(ROUND_OFF, 1e-3 * E_R)])
             if np.any(errors < 0.97 * best):
                 best, improved_at = np.minimum(errors, best), solver.sim_time
             settled = solver.sim_time > 1.25 * improved_at + patience or errors.max() <= ROUND_OFF

@@ -4,7 +4,7 @@ from common import largest, posed
 from expected import FLOORS, GENUS2, NOISY_SPHERE_FLOORS
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from surfaces import relabelled
+from surfaces import relabelled, voxel_mesh
 
 import dedalus_multicube as dm
 from dedalus_multicube.problems import RicciFlow, laplace_spectrum
@@ -33,6 +33,16 @@ def test_every_table_reaches_its_floor(reference, name):
 def test_the_noisy_round_sphere_comes_back(N):
     errors = flowed(dm.Domain("sphere_6", N, "round"), noise=0.1)[0].errors()
     assert max(errors.values()) < 3 * NOISY_SPHERE_FLOORS.get(N, 1e-4)
+
+
+def test_a_limb_that_shrinks_by_digits_is_followed_to_the_end():
+    """A long box is conformally a sphere whose ends are tiny. A flow that stopped early would not be round."""
+    vertices, faces = voxel_mesh([(i, 0, 0) for i in range(7)])
+    domain = dm.Domain(dm.Manifold.from_faces(faces, vertices), 16)
+    flow, _ = flowed(domain, tolerance=1e-4)
+    assert flow.g["g"][0, 0].min() < 1e-4
+    spectrum = laplace_spectrum(domain, 4, flow.g) * float(flow.V) / (4 * np.pi)
+    assert spectrum == pytest.approx([0, 2, 2, 2], abs=0.01)
 
 
 def test_king_rosenau():

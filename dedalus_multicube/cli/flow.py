@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from .. import BDF, Domain, InputError, open_output, plot
+from .. import BDF, Domain, InputError, ave, open_output, plot, scalar_curvature
 from ..problems import RicciFlow
 from ..regions.parallel import together
 from ..regions.patchwork import N_RANGE
@@ -105,9 +105,17 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         "files": [name for name in (args.output, args.picture) if name],
     }
     if args.picture:
-        moments = {f"before: t = {before[1]:.3g}": before[0], f"after: t = {solver.sim_time:.3g}": flow.g}
-        plot.panels(moments, args.picture, shared=True)
+        _draw(args.picture, before, (flow.g, solver.sim_time))
     return result
+
+
+def _draw(path: str, before: tuple[Any, float], after: tuple[Any, float]) -> None:
+    """On one scale, which the first curvature sets: an error that is left in a corner must not hide it."""
+    R = scalar_curvature(before[0])
+    mean = float(ave(R, before[0]))
+    reach = 2.5 * float(ave((R - mean) ** 2, before[0])) ** 0.5 + 1e-6
+    panels = {f"{word}: t = {t:.3g}": g for word, (g, t) in (("before", before), ("after", after))}
+    plot.panels(panels, path, shared=True, vmin=mean - reach, vmax=mean + reach)
 
 
 def _verdict(E_R: float, settled: bool, N: int) -> list[str]:

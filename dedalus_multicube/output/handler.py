@@ -54,7 +54,7 @@ class FileHandler:
         except EquationError as error:
             raise EquationError(f'in the task "{task}", {error}') from None
         if operand.domain is None:
-            operand = Operand(self._domain, operand.nodes, operand.indices, operand.name)
+            operand = Operand(self._domain, operand.nodes, operand.indices, operand.name, uniform=True)
         if operand.domain is not self._domain:
             raise EquationError(f"The task {operand} lives on another domain. Build it on the solver's.")
         require_no_rates(operand)

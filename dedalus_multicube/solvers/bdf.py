@@ -6,7 +6,6 @@ import numpy as np
 
 from ..errors import InputError, SolverError
 from ..kernels.calculus import depends, tangent
-from ..linear.gmres import RESTART
 from ..linear.space import Evaluation
 from ..linear.system import System
 from ..symbolic.fields import fields_in
@@ -47,7 +46,8 @@ class BDF:
         self._autonomous = all((field.rate_of or field) in solver.state for field in fields_in(G))
         self.history = History(len(GROWTH) + 2, self.space.size)
         self.order, self.rejected, self._stalls = 1, 0, 0
-        self._alpha = 1.0  # of the preconditioner
+        self._alpha = 1.0  # of the preconditioner,
+        self._iterations: list[int] = []  # and what each solve has taken with it
 
     @property
     def applications(self) -> int:
@@ -67,9 +67,9 @@ class BDF:
         """The new time, at most `limit`, and the state there."""
         history, unknowns, t = self.history, self.unknowns, self.history.times[0]
         scales = np.maximum(unknowns.sizes(history[0]), self._least_scales)
-        self._weights = self._controlled = unknowns.weights(scales)
+        self._weights = self._controlled = unknowns.weights(scales, history[0])
         if not self._evolves.all():  # unknowns without a dt follow from the others
-            self._controlled = unknowns.weights(np.where(self._evolves, scales, np.inf))
+            self._controlled = unknowns.weights(np.where(self._evolves, scales, np.inf), history[0])
         first, shortest = len(history.times) == 1, 16 * np.spacing(abs(t))
         self._fresh, self._failure = False, "the step is lost in the round-off of the time"
         for attempt in range(40):
@@ -123,6 +123,7 @@ class BDF:
                 if self._inverse is None or not 1 / REFACTOR < alpha / self._alpha < REFACTOR:
                     self._inverse = None  # free the old factors first
                     self._inverse, self._alpha, self._fresh = system.factorise(), alpha, True
+                    self._iterations = []
                 z = self._inverse(r)
             size = space.norm(z, self._weights)
             if size <= (0.1 * allowed if iteration else 0):
@@ -139,7 +140,9 @@ class BDF:
             x, previous = x - update, size
             # What Newton's method leaves is the square of its update.
             converged = remaining <= target <= 0.03 * allowed and 1e3 * size**2 < allowed
-            if iterations > RESTART // 2 and not self._fresh:
+            # A new preconditioner is due once the old one has wasted as much work as making one takes.
+            self._iterations.append(iterations)
+            if sum(self._iterations) - len(self._iterations) * (self._iterations[0] + 2) > 25 and not self._fresh:
                 self._inverse, previous = None, np.inf
             elif remaining > 10 * target:
                 break

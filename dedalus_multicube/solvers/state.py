@@ -59,10 +59,21 @@ class State:
         points = self.domain.manifold.regions * self.domain.N**2
         return np.array([1 if field.uniform else len(field.leaves) * points for field in self.fields])
 
-    def weights(self, scales: np.ndarray) -> Weights:
-        """For the norm that sums each field's mean square, relative to its scale."""
+    def weights(self, scales: np.ndarray, x: np.ndarray | None = None) -> Weights:
+        """For the norm that sums each field's mean square, relative to its scale.
+
+        A metric may shrink by many digits in places. Where it has in x, its scale is that region's own.
+        """
         factors = 1 / (self.counts * scales**2)
-        return self.space.weights * (np.repeat(factors, self.lengths) if len(factors) > 1 else factors[0])
+        weights = self.space.weights * (np.repeat(factors, self.lengths) if len(factors) > 1 else factors[0])
+        for (field, rows), scale in zip(self.rows.items(), scales):
+            if x is not None and isinstance(field, MetricField):
+                g = self.space.volumes(x)[rows.start : rows.stop]
+                boost = scale**2 / (4 * np.einsum("crxy,crxy->r", g, g) / (3 * self.domain.N**2))
+                if np.any(boost > 1):
+                    weights = weights * np.ones(self.space.size)
+                    self.space.volumes(weights)[rows.start : rows.stop] *= np.maximum(boost, 1)[:, None, None]
+        return weights
 
     def defect(self, x: np.ndarray, metrics: bool = True) -> str | None:
         """What is wrong with x and where, the same on every rank, or None. Collective."""
