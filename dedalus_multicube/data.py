@@ -7,7 +7,7 @@ import numpy as np
 from .errors import InputError
 from .solvers.problems import LBVP
 from .symbolic.calculus import ave, lap
-from .symbolic.fields import Field, check_points
+from .symbolic.fields import Field, check_points, region_generator
 
 STEPS = 24  # implicit Euler steps: the result has twice as many derivatives
 
@@ -35,7 +35,7 @@ def random_field(domain: Any, length: float, seed: int = 0, name: str | None = N
     i, j = np.indices((N, N))
     order = np.maximum(i, j) ** 2 + np.maximum(i, j) + i - j
     for coefficients, region in zip(u["c"], domain.regions):
-        coefficients[...] = np.random.default_rng([seed, region]).standard_normal(N * N)[order]
+        coefficients[...] = region_generator(seed, region).standard_normal(N * N)[order]
     u["g"] /= np.sqrt(domain.grid.density)  # white with respect to area
     u["g"] -= float(ave(u))
     _diffuse(u, length / np.sqrt(2), f"length = {length!r}")
@@ -46,6 +46,8 @@ def random_field(domain: Any, length: float, seed: int = 0, name: str | None = N
 
 def bump(domain: Any, point: tuple[int, float, float], width: float, name: str | None = None) -> Field:
     """About exp(−distance² / 2 width²) around the point (region, x, y), where it is 1; smooth across faces."""
+    if np.shape(point) != (3,):
+        raise InputError(f"{point!r} is not a point. Give (region, x, y), such as (0, 0.0, 0.0).")
     region, x, y = (value.item() for value in check_points(domain, *point))
     u, grid = Field(domain, name), domain.grid
     at_point = np.outer(*grid.basis.interpolation(np.array([x, y])))

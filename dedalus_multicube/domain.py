@@ -52,9 +52,11 @@ class Domain(Patchwork):
         """A field with one up index."""
         return fields.Field(self, name, "u")
 
-    def TensorField(self, name: str | None = None, indices: str = "dd", symmetric: bool = False) -> fields.Field:
-        """`indices` has a "u" for each up index and a "d" for each down one, so "d" is a one-form."""
-        return fields.Field(self, name, indices, symmetric)
+    def TensorField(
+        self, name: str | None = None, indices: str | None = None, symmetric: bool = False, order: int = 2
+    ) -> fields.Field:
+        """`indices` has a "u" for each up index and a "d" for each down one. By default all `order` are down."""
+        return fields.Field(self, name, "d" * order if indices is None else indices, symmetric)
 
     def MetricField(self, name: str | None = None) -> fields.Field:
         """A metric that starts as the reference metric."""

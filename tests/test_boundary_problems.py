@@ -161,6 +161,7 @@ def test_a_singular_problem_says_which_gauge_to_add(sphere, source, matsolver):
 def test_an_incompatible_right_side_is_reported(sphere, caplog):
     unknowns, Z = [sphere.Field("u"), sphere.Constant("tau")], sphere.embedding[2]
     solved(dm.LBVP, unknowns, POISSON, {"f": Z})
+    solved(dm.LBVP, unknowns, POISSON, {"f": dm.scalar_curvature(sphere.metric) - 2})
     assert "incompatible" not in caplog.text
     solved(dm.LBVP, unknowns, POISSON, {"f": Z + 0.25})
     assert 'In "lap(u) + tau = f", the right side is incompatible' in caplog.text and "tau = 0.25" in caplog.text

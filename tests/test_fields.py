@@ -95,7 +95,7 @@ def test_a_random_field_has_its_length_and_ignores_the_resolution():
 
 
 def test_numbers_and_zero_fields_are_told_apart(sphere):
-    assert (sphere.Field() * 0).evaluate()["g"].shape == (6, 16, 16)
+    assert (sphere.Field() * 0)["g"].shape == (6, 16, 16)
     assert dm.integ(sphere.Field()).evaluate()["g"].shape == (1, 1, 1)
 
 
@@ -126,3 +126,11 @@ def test_bad_data(sphere):
         sphere.Field()["g"] = np.zeros((5, 5))
     with pytest.raises(dm.InputError, match="not a layout"):
         sphere.Field()["x"]
+    with pytest.raises(dm.InputError, match="different domains"):
+        sphere.Field()["g"] = dm.Domain("sphere_6", 16).Field()
+    with pytest.raises(dm.InputError, match="whole number"):
+        sphere.Field().fill_random(seed=-1)
+    with pytest.raises(dm.InputError, match="only the scale 1"):
+        sphere.Field().change_scales(2)
+    with pytest.raises(dm.InputError, match="not a point"):
+        dm.bump(sphere, (0, 0), 0.3)

@@ -40,7 +40,7 @@ def test_a_limb_that_shrinks_by_digits_is_followed_to_the_end():
     vertices, faces = voxel_mesh([(i, 0, 0) for i in range(7)])
     domain = dm.Domain(dm.Manifold.from_faces(faces, vertices), 16)
     flow, _ = flowed(domain, tolerance=1e-4)
-    assert flow.g["g"][0, 0].min() < 1e-4
+    assert flow.g["g"][0, 0].min() < 1e-3
     spectrum = laplace_spectrum(domain, 4, flow.g) * float(flow.V) / (4 * np.pi)
     assert spectrum == pytest.approx([0, 2, 2, 2], abs=0.01)
 

@@ -88,7 +88,7 @@ class BDF:
                     if first:
                         np.copyto(history[0], x, where=inconsistent or ~np.repeat(self._evolves, unknowns.lengths))
                     self._plan(dt, errors, may_grow=not attempt)
-                    return new_t, x
+                    return float(new_t), x
                 self._failure = "the error estimate stays above the tolerance"
                 shrink = 0.8 * errors[self.order] ** (-1 / (self.order + (not first)))
                 self._dt = dt * max(shrink, 1e-3 if first else 0.2)

@@ -36,7 +36,7 @@ class BoundaryValueSolver(Solver):
             if len(uses) == 1 and uses[0][0] < self.space.rows and uses[0][1].op == "number":
                 row, by = uses[0]
                 i = next(i for i, rows in enumerate(self.unknowns.rows.values()) if row in rows)
-                if abs(float(tau) * by.value) > 1e-4 * scales[i] > 0:
+                if abs(float(tau) * by.value) > max(1e-4 * scales[i], 1e-12):  # a right side may be all round-off
                     logger.warning(
                         f'In "{self.equations[i].text}", the right side is incompatible: it can be met only after a '
                         f"shift by {tau} = {float(tau):.3g}. If that is not intended, subtract its mean with ave(...), "

@@ -17,7 +17,7 @@ from ..kernels.graph import Level, Node, Place
 from ..regions.basis import on_both_axes, resample
 from ..regions.grid import Grid
 from ..regions.patchwork import Patchwork
-from .operand import Operand, require_alike
+from .operand import Operand, common_domain, require_alike
 
 _LAYOUTS = {"g": "g", "grid": "g", "c": "c", "coeff": "c"}
 
@@ -96,6 +96,7 @@ class Field(Operand):
     def __setitem__(self, layout: str, values: Any) -> None:
         layout = layout_letter(layout)
         if isinstance(values, Operand):
+            common_domain([self, values])
             require_alike(self, values, str(self), str(values))
             values = values.evaluate()[layout]
         try:
@@ -112,6 +113,11 @@ class Field(Operand):
         if layout != self.layout and not self.uniform:
             self._data[...] = on_both_axes(basis.forward if layout == "c" else basis.backward, self._data)
         self.layout = layout
+
+    def change_scales(self, scales: Any) -> None:
+        """For scripts written for Dedalus. Fields stay on their N points, also with `dealias`."""
+        if np.any(np.asarray(scales) != 1):
+            raise InputError(f"{self} has only the scale 1. For other points use at(...), or a task's scales.")
 
     def evaluate(self) -> Field:
         return self
@@ -130,12 +136,14 @@ class Field(Operand):
         **options: Any,
     ) -> None:
         """White noise from a method of numpy's Generator. Each region has its own stream, on whatever rank."""
+        if not hasattr(np.random.Generator, distribution):
+            raise InputError(f'numpy has no distribution {distribution!r}. Try "normal" or "uniform".')
         self.layout = layout_letter(layout)
         if seed is None:
             seed = self.domain.comm.bcast(np.random.SeedSequence().entropy)
         for i, region in enumerate([0] if self.uniform else self.domain.regions):
             values = self._data[..., i, :, :]
-            draw = getattr(np.random.default_rng([seed, region]), distribution)
+            draw = getattr(region_generator(seed, region), distribution)
             values[...] = draw(size=values.shape, **options)
         if self.symmetric:
             self._data[1, 0] = self._data[0, 1]
@@ -218,6 +226,12 @@ class MetricField(Field):
             return self.jet.first
         reference = Operand(self.domain, reference_metric(), "dd", "reference")
         return tensors.partial(reference.nodes) + (self - reference).jet.first
+
+
+def region_generator(seed: Any, region: int) -> np.random.Generator:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed = {seed!r} must be a whole number, 0 or more.")
+    return np.random.default_rng([int(seed), region])
 
 
 def check_points(domain: Patchwork, region: Any, x: Any, y: Any) -> tuple[np.ndarray, ...]:

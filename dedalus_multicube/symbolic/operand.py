@@ -66,6 +66,9 @@ class Operand:
             result.data[index] = value
         return result
 
+    def __getitem__(self, layout: str) -> np.ndarray:
+        return self.evaluate()[layout]
+
     def __float__(self) -> float:
         if not self.uniform:
             raise EquationError(f"{self} is not a single number. Reduce it first, with integ(...) or ave(...).")
