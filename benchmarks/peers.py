@@ -56,7 +56,7 @@ def eigenvalues():
 
 
 def linear_elements():
-    problem = "49 eigenvalues, relative error"
+    problem = "The same, relative error"
     settings = [[(N, 1e-3, True) for N in range(6, 14)]]
     mine = climb(problem, "dedalus_multicube", ours.sphere_eigenvalues, settings, 1e-4)
     us = min(afresh(ours.sphere_eigenvalues, mine) for _ in range(5))

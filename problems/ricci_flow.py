@@ -67,13 +67,16 @@ class RicciFlow:
         settled = max(float(self.measures["E_R"]), float(self.measures["E_V"])) < ROUND_OFF
         patience = 0.02 * self.volume  # curvature needs a time of the order of the area to spread
         best, improved_at = np.full(3, np.inf), solver.sim_time
+        stop, first_step = solver.stop_sim_time, solver.iteration
         while True:
             if settled and solver.stop_sim_time == np.inf:
-                solver.stop_iteration = solver.iteration  # so that the solver writes its final state
+                # Through a stop time, so that the solver polishes its final state and writes it.
+                solver.stop_sim_time = solver.sim_time + solver.dt / 2 * (solver.iteration > first_step)
             if not solver.proceed:
-                return settled
+                solver.stop_sim_time = stop
+                return bool(settled)
             solver.step()
-            if solver.iteration % 3 and solver.dt < 0.1 * patience:
+            if solver.stop_sim_time != stop or (solver.iteration % 3 and solver.dt < 0.1 * patience):
                 continue
             E_R, E_V, misplaced = map(float, (self.measures["E_R"], self.measures["E_V"], self._misplaced))
             errors = np.maximum([E_R, misplaced, E_V], [ROUND_OFF, ROUND_OFF, max(ROUND_OFF, 1e-3 * E_R)])

@@ -54,7 +54,7 @@ class Program:
         outputs: Sequence[np.ndarray] | None = None,
         level: Level = Level.STATE,
     ):
-        self.grid, self._level = grid, level
+        self.grid = grid
         self._places = [node.place for node in nodes] if places is None else places
         self.outputs = [work_array(grid.shapes[at]) for at in self._places] if outputs is None else outputs
         self._runs = 0

@@ -63,8 +63,8 @@ class BDF:
     def interpolate(self, t: float) -> np.ndarray:
         return self.history.at(t, self.order + 2)
 
-    def step(self, limit: float) -> tuple[float, np.ndarray]:
-        """The new time, at most `limit`, and the state there."""
+    def step(self, limit: float, stop: float) -> tuple[float, np.ndarray]:
+        """The new time, at most `limit`, and the state there. The state at `stop` is solved to round-off."""
         history, unknowns, t = self.history, self.unknowns, self.history.times[0]
         scales = np.maximum(unknowns.sizes(history[0]), self._least_scales)
         self._weights = self._controlled = unknowns.weights(scales, history[0])
@@ -77,7 +77,7 @@ class BDF:
             new_t = limit if dt >= room * (1 - 1e-9) else t + min(dt, room / 2)
             if (dt := new_t - t) <= shortest and new_t != limit:
                 break
-            x = self._solve(new_t)
+            x = self._solve(new_t, polish=new_t == stop)
             if x is None:
                 self._dt = dt / 4
             else:
@@ -99,7 +99,7 @@ class BDF:
             f"{self.solver.quoted} may blow up here, be ill-posed, or need a larger N."
         )
 
-    def _solve(self, t: float) -> np.ndarray | None:
+    def _solve(self, t: float, polish: bool) -> np.ndarray | None:
         """Newton's method for the state at t, or None."""
         history, k, space, system = self.history, self.order, self.space, self.system
         gaps = t - np.array(history.times[:k])
@@ -126,7 +126,8 @@ class BDF:
                     self._iterations = []
                 z = self._inverse(r)
             size = space.norm(z, self._weights)
-            if size <= (0.1 * allowed if iteration else 0):
+            polished = size < 0.01 * ROUND_OFF or size > 0.1 * previous or iteration > 3
+            if size <= (0.1 * allowed if iteration else 0) and (polished or not polish):
                 return x
             if not size < previous:
                 break
@@ -135,16 +136,16 @@ class BDF:
                 self._drift = 0
             # Second derivatives amplify what a solve leaves by N⁴, so each gains two digits at least, and four
             # once the state has all but stopped changing.
-            target = np.clip(0.03 * allowed * (FOLLOW * change > allowed / 2), 1e-4 * size, 1e-2 * size)
+            target = np.clip(0.03 * allowed * (FOLLOW * change > allowed / 2 and not polish), 1e-4 * size, 1e-2 * size)
             update, remaining, iterations = system.iterate(self._inverse, z, target, self._weights)
             x, previous = x - update, size
             # What Newton's method leaves is the square of its update.
-            converged = remaining <= target <= 0.03 * allowed and 1e3 * size**2 < allowed
+            converged = remaining <= target <= 0.03 * allowed and 1e3 * size**2 < allowed and not polish
             # A new preconditioner is due once the old one has wasted as much work as making one takes.
             self._iterations.append(iterations)
             if sum(self._iterations) - len(self._iterations) * (self._iterations[0] + 2) > 25 and not self._fresh:
                 self._inverse, previous = None, np.inf
-            elif remaining > 10 * target:
+            elif remaining > max(10 * target, 0.03 * allowed):
                 break
         defect = self.unknowns.defect(r, metrics=False)
         self._failure = f"the equation for {defect}" if defect else "Newton's method does not converge"

@@ -106,7 +106,7 @@ class InitialValueSolver(Solver):
         try:
             if adaptive:
                 stop = self.stop_sim_time if self.stop_sim_time > before else np.inf
-                t, x = stepper.step(stop if dt is None else min(stop, before + dt))
+                t, x = stepper.step(stop if dt is None else min(stop, before + dt), stop)
             else:
                 t, x = before + dt, stepper.step(dt)
                 self.unknowns.require_valid(
