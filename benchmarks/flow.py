@@ -2,6 +2,7 @@
 
 import itertools
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -88,6 +89,8 @@ def _explicit():
 def flagship():
     command("genus5", 8)  # fills the kernel cache
     step_seconds, dt = _explicit()
+    with ThreadPoolExecutor() as pool:  # two halves that never communicate: what this machine allows at best
+        halves = max(run["seconds"] for run in pool.map(lambda _: to_time_5("genus3", 40, 5e-8), range(2)))
     runs = [to_time_5("genus5", 40, 5e-8, ranks) for ranks in (1, 2, 1, 2)]
     one, two = (min(runs[i::2], key=lambda run: run["seconds"]) for i in (0, 1))
     details = {key: one[key] for key in ("seconds", "steps", "E_R")}
@@ -97,7 +100,13 @@ def flagship():
     )
     yield Row("Flow: operator applications", one["operator_applications"], most=2500)
     yield Row("Flow: peak memory, MB", one["peak_megabytes"], most=1000)
-    yield Row("Flow: 1 rank's time over 2 ranks'", one["seconds"] / two["seconds"], 1.7, None, {"two": two["seconds"]})
+    yield Row(
+        "Flow: 1 rank's time over 2 ranks'",
+        one["seconds"] / two["seconds"],
+        1.7,
+        None,
+        {"two": two["seconds"], "independent_halves": halves},
+    )
 
 
 def growth():

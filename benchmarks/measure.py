@@ -8,6 +8,13 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
+# A child inherits its parent's peak memory, so a small process in between starts it and reports.
+_WITH_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 @dataclass
 class Row:
@@ -50,17 +57,14 @@ def python(arguments: list[Any], ranks: int = 1, **environment: str) -> dict[str
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
     }
     start = time.perf_counter()
-    with subprocess.Popen(
-        [*launcher, sys.executable, *map(str, arguments)],
+    process = subprocess.run(
+        [sys.executable, "-S", "-c", _WITH_PEAK, *launcher, sys.executable, *map(str, arguments)],
         env={**os.environ, **settings, **environment},
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
+        capture_output=True,
         text=True,
-    ) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(output)
-    result = json.loads(output.splitlines()[-1])
-    return {**result, "process_seconds": time.perf_counter() - start, "peak_megabytes": usage.ru_maxrss / 1024}
+    )
+    if process.returncode:
+        raise RuntimeError(process.stdout + process.stderr)
+    *_, result, peak = process.stdout.splitlines()
+    return {**json.loads(result), "process_seconds": time.perf_counter() - start, "peak_megabytes": int(peak) / 1024}

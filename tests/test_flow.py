@@ -45,9 +45,9 @@ def test_a_limb_that_shrinks_by_digits_is_followed_to_the_end():
     assert spectrum == pytest.approx([0, 2, 2, 2], abs=0.01)
 
 
-def test_the_final_state_is_free_of_the_noise_of_a_loose_tolerance():
-    flow, _ = flowed(dm.Domain("sphere_6", 32, "round"), noise=0.1, stop=0.5, tolerance=1e-3)
-    assert flow.g.truncation_error() < 1e-12  # the solution is analytic by now, and far better resolved than this
+def test_the_last_step_is_solved_to_round_off_at_any_tolerance():
+    _, solver = flowed(dm.Domain("sphere_6", 16), stop=0.05, tolerance=1e-3)
+    assert np.abs(solver.timestepper.residual()).max() < 1e-15 * 16**4 * 100
 
 
 def test_king_rosenau():
