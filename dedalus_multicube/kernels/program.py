@@ -102,7 +102,7 @@ class Program:
 @functools.cache
 def _warn_once(cause: str) -> None:
     logger.warning(
-        f"Kernels cannot be compiled ({cause}), so equations run through numpy, about ten times slower. "
+        f"Kernels cannot be compiled ({cause}), so equations run through numpy, which is much slower. "
         "Install a C compiler, or name one in the environment variable CC."
     )
 
