@@ -26,7 +26,8 @@ def contract(subscripts: str, *tensors: np.ndarray) -> np.ndarray:
     return tensor(np.einsum(subscripts, *tensors, optimize="optimal" if 2 < len(tensors) < 6 else False))
 
 
-def determinant(g: np.ndarray) -> Node:
+def determinant(g: np.ndarray) -> Any:
+    """Of nodes, or of numbers g[i, j, points...]."""
     return g[0, 0] * g[1, 1] - g[0, 1] * g[1, 0]
 
 

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..kernels.tensors import determinant
 from ..regions.basis import basis, on_both_axes
 from ..regions.grid import Grid
 from .dissection import Dissection
@@ -31,7 +32,7 @@ class Elliptic:
     def factorise(self, m: np.ndarray, a: np.ndarray) -> Map:
         """For m ≥ 0 and a positive a[i, j]. Collective."""
         grid, line = self.grid, self._line
-        rho = np.sqrt(a[0, 0] * a[1, 1] - a[0, 1] ** 2)
+        rho = np.sqrt(determinant(a))
         # The floor, far below the first eigenvalue, keeps the model of a pure Laplacian regular.
         ratios = (m / rho + 0.1 / grid.manifold.regions, a[0, 0] / rho, a[1, 1] / rho)
         mu, *stiffness = (np.exp(np.tensordot(np.log(ratio), grid.weights, 2)) for ratio in ratios)

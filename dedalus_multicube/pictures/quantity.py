@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..kernels.tensors import determinant
 from ..regions.parallel import together
 from ..symbolic.calculus import scalar_curvature
 from ..symbolic.fields import MetricField, fields_in
@@ -61,17 +62,13 @@ def sample(field: Operand, lattice: Lattice) -> Quantity:
 
 
 def inverse(g: np.ndarray) -> np.ndarray:
-    return np.array([[g[1, 1], -g[0, 1]], [-g[1, 0], g[0, 0]]]) / _determinant(g)
-
-
-def _determinant(g: np.ndarray) -> np.ndarray:
-    return g[0, 0] * g[1, 1] - g[0, 1] * g[1, 0]
+    return np.array([[g[1, 1], -g[0, 1]], [-g[1, 0], g[0, 0]]]) / determinant(g)
 
 
 def _area_element(curvature: Operand) -> np.ndarray:
     """That of the metric whose curvature this is, so that the mean is the value a flow tends to."""
     metrics = [field for field in fields_in(curvature.nodes.flat) if isinstance(field, MetricField)]
-    return np.sqrt(_determinant(metrics[0]["g"])) if len(metrics) == 1 else curvature.domain.grid.density
+    return np.sqrt(determinant(metrics[0]["g"])) if len(metrics) == 1 else curvature.domain.grid.density
 
 
 def _norm(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:

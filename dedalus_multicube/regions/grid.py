@@ -8,6 +8,7 @@ from mpi4py import MPI
 from ..geometry.frames import OUTWARD, edge_frames, edge_signs
 from ..geometry.reference import Reference
 from ..kernels.graph import Place
+from ..kernels.tensors import determinant
 from ..topology import Manifold
 from .basis import basis
 from .exchange import Exchange
@@ -118,8 +119,7 @@ class Grid:
     @cached_property
     def density(self) -> np.ndarray:
         """√g̃"""
-        g = self.metric()[0]
-        return np.sqrt(g[0, 0] * g[1, 1] - g[0, 1] ** 2)
+        return np.sqrt(determinant(self.metric()[0]))
 
     @cached_property
     def frames(self) -> np.ndarray:
