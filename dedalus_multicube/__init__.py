@@ -8,9 +8,9 @@ from .data import bump, random_field
 from .domain import Domain
 from .errors import EquationError, InputError, SolverError
 from .output import open_output
-from .solvers.bdf import BDF
 from .solvers.flow_tools import CFL, GlobalFlowProperty
 from .solvers.problems import EVP, IVP, LBVP, NLBVP
+from .solvers.steppers.bdf import BDF
 from .symbolic.algebra import (
     component,
     dot,

@@ -7,9 +7,9 @@ import reprlib
 from pathlib import Path
 
 from .errors import InputError
+from .meshfiles import formats as _formats
 from .topology import Manifold
 from .topology import checks as _checks
-from .topology import formats as _formats
 from .topology import tables as _tables
 
 __all__ = ["genus", "load", "names"]

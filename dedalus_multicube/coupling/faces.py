@@ -5,9 +5,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from ..geometry.tensors import christoffel, each, inverse, partial, tensor, transform
 from ..kernels import graph
 from ..kernels.graph import ZERO, Level, Node, Place
-from ..kernels.tensors import christoffel, each, inverse, partial, tensor, transform
 from ..regions.grid import Grid
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..geometry.tensors import dual, each, flip, tensor
 from ..kernels import graph
-from ..kernels.calculus import partials
+from ..kernels.derivatives import partials
 from ..kernels.graph import ZERO, Node, Place
-from ..kernels.tensors import dual, each, flip, tensor
 from .faces import FACES, reference_metric
 from .jets import FirstDerivative, Jet, unlifted
 

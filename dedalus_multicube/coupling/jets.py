@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.tensors import covariant, each, tensor
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node
-from ..kernels.tensors import covariant, each, tensor
 from .faces import FACES
 
 

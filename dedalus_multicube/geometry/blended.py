@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.calculus import slope
+from ..kernels.derivatives import slope
 from ..kernels.graph import apply
-from ..kernels.tensors import tensor
 from ..topology import Manifold
 from .reference import Reference, coordinate, differentiate
+from .tensors import tensor
 
 EPSILON = np.array([[1, -1], [-1, 1]])  # ε by the corner's x and y side
 

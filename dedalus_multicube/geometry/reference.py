@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.calculus import slope
+from ..kernels.derivatives import slope
 from ..kernels.graph import ONE, ZERO, Level, Node, Place, leaf
 from ..kernels.interpreter import interpret
 from ..topology import Manifold

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.graph import apply
-from ..kernels.tensors import tensor
 from ..topology import Manifold
 from .reference import Reference, coordinate, differentiate
+from .tensors import tensor
 
 
 @dataclass(frozen=True)

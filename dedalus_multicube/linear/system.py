@@ -9,10 +9,10 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.graph import Level, Node, Place
 from ..kernels.program import stored
-from .direct import Direct
-from .gmres import gmres
-from .groups import Groups
-from .principal import Principal
+from .direct.condensation import Direct
+from .direct.substitution import Groups
+from .krylov.gmres import gmres
+from .preconditioner.principal import Principal
 from .space import Map, Operator, Space, Weights
 
 logger = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.tensors import determinant
+from ..geometry.tensors import determinant
 from ..regions.parallel import together
 from ..symbolic.calculus import scalar_curvature
 from ..symbolic.fields import MetricField, fields_in

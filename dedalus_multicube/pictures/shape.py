@@ -9,7 +9,7 @@ from ..geometry.sphere import Round
 from ..regions.basis import on_both_axes
 from ..regions.parallel import together
 from ..regions.patchwork import Patchwork
-from ..topology import flat_layout
+from .flat_layout import flat_layout
 from .lattice import merge, weld
 
 

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from mpi4py import MPI
 
-from ..geometry.frames import OUTWARD, edge_frames, edge_signs
+from ..geometry.edge_frames import OUTWARD, edge_frames, edge_signs
 from ..geometry.reference import Reference
+from ..geometry.tensors import determinant
 from ..kernels.graph import Place
-from ..kernels.tensors import determinant
 from ..topology import Manifold
 from .basis import basis
 from .exchange import Exchange

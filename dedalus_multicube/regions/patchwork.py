@@ -8,10 +8,11 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..geometry.reference import Reference
-from ..topology import Manifold, partition
+from ..topology import Manifold
 from .exchange import Exchange
 from .grid import Grid
 from .parallel import memory_per_rank, together
+from .partition import partition
 
 N_RANGE = range(4, 129)
 _LEAST_ARRAYS = 24  # the geometry, a few fields, and the work arrays of one expression

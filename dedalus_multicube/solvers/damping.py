@@ -14,8 +14,9 @@ import numpy as np
 
 from ..coupling.faces import reference_metric
 from ..coupling.fluxes import damping
-from ..kernels import graph, tensors
-from ..kernels.calculus import symbols
+from ..geometry import tensors
+from ..kernels import graph
+from ..kernels.derivatives import symbols
 from ..kernels.graph import ZERO, Node
 from ..symbolic.calculus import Divergence
 from ..symbolic.fields import Field

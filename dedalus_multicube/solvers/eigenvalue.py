@@ -9,9 +9,9 @@ import scipy.linalg
 
 from ..errors import EquationError, InputError, SolverError
 from ..kernels import graph
-from ..kernels.calculus import tangent
+from ..kernels.derivatives import tangent
 from ..kernels.graph import ONE, ZERO
-from ..linear.krylov_schur import Arnoldi, eigenpairs
+from ..linear.krylov.arnoldi import Arnoldi, eigenpairs
 from ..linear.space import Map
 from ..linear.system import System
 from .base import Solver

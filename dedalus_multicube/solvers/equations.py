@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..errors import EquationError
-from ..kernels.calculus import depends, order, tangent
+from ..kernels.derivatives import depends, order, tangent
 from ..kernels.graph import ZERO, Level, Node
 from ..kernels.program import stored
 from ..symbolic.fields import Field

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import EquationError, InputError
-from ..kernels.calculus import depends
+from ..kernels.derivatives import depends
 from ..output.evaluator import Clock
 from ..output.reader import shared_sets
 from ..output.restart import load_fields
 from ..output.sets import locate
 from ..output.signals import guard
 from .base import Solver
-from .bdf import BDF
+from .steppers.bdf import BDF
 
 logger = logging.getLogger(__name__)
 

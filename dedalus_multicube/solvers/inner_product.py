@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import graph, tensors
-from ..kernels.calculus import symbols, tangent
+from ..geometry import tensors
+from ..kernels import graph
+from ..kernels.derivatives import symbols, tangent
 from ..kernels.graph import ONE, ZERO, Level, Node, Place
 from ..kernels.program import Program
 from ..linear.space import Map, Operator, Space

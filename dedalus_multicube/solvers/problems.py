@@ -9,17 +9,17 @@ from dedalus.tools.parsing import split_equation
 
 from ..errors import EquationError, InputError
 from ..kernels import graph
-from ..kernels.calculus import depends, order, tangent
+from ..kernels.derivatives import depends, order, tangent
 from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
 from ..symbolic.operand import common_domain, require_alike
 from ..symbolic.parsing import parse
-from .bdf import BDF
-from .boundary import LinearBoundaryValueSolver, NonlinearBoundaryValueSolver
 from .eigenvalue import EigenvalueSolver
 from .equations import Equation, quoting, require_linear
-from .imex import imex_stepper
 from .initial import InitialValueSolver
+from .steady import LinearBoundaryValueSolver, NonlinearBoundaryValueSolver
+from .steppers.bdf import BDF
+from .steppers.imex import imex_stepper
 
 
 class Problem:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..coupling.faces import ORIENTATION, reference_metric
 from ..errors import EquationError
-from ..kernels import tensors
-from ..kernels.tensors import flipper
+from ..geometry import tensors
+from ..geometry.tensors import flipper
 from .operand import Operand, as_operand, common_domain, contract_ends, describe
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from ..coupling.faces import reference_metric
 from ..coupling.fluxes import divergence
 from ..errors import EquationError
-from ..kernels import graph, tensors
-from ..kernels.calculus import NoSlope, slope, tangent
+from ..geometry import tensors
+from ..kernels import graph
+from ..kernels.derivatives import NoSlope, slope, tangent
 from ..kernels.graph import Node
 from .algebra import require_metric, require_rank, resolve
 from .fields import fields_in

@@ -12,7 +12,8 @@ from mpi4py import MPI
 
 from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError
-from ..kernels import graph, tensors
+from ..geometry import tensors
+from ..kernels import graph
 from ..kernels.graph import Level, Node, Place
 from ..regions.basis import on_both_axes, resample
 from ..regions.grid import Grid

@@ -13,7 +13,8 @@ import numpy as np
 from ..coupling.faces import reference_metric
 from ..coupling.jets import Jet
 from ..errors import EquationError
-from ..kernels import graph, tensors
+from ..geometry import tensors
+from ..kernels import graph
 from ..kernels.functions import FUNCTIONS
 from ..kernels.graph import ZERO, Node, Place
 from ..kernels.program import Program

@@ -1,0 +1,1 @@
+"""The direct solver: interiors first, then the edges by nested dissection."""

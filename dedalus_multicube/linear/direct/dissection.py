@@ -1,0 +1,138 @@
+"""The order in which edges are eliminated: nested dissection within each rank, then a binary tree of ranks.
+
+Each region has a *slot* for every value on its four faces, and one for each global unknown. Two slots hold each
+edge value, and the first front that contains both eliminates it. The last front eliminates the global unknowns.
+"""
+
+from __future__ import annotations
+
+import weakref
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...geometry.edge_frames import edge_signs
+from ...regions.grid import Grid
+from ...regions.partition import dissect
+
+
+@dataclass(eq=False)
+class Front:
+    """A dense matrix on the `eliminated` variables and then the open `variables`, summed from its parts."""
+
+    variables: np.ndarray  # global unknowns are negative
+    slots: np.ndarray
+    regions: int = 1  # how many it covers
+    height: int = 0
+    parts: list[tuple[Front, np.ndarray]] = field(default_factory=list)  # with their places in this matrix
+    eliminated: np.ndarray = field(default_factory=lambda: np.empty((2, 0), int))  # the two slots of each
+    region: int | None = None  # a region's own matrix,
+    rank: int | None = None  # or what another rank has left open
+
+
+_trees: weakref.WeakKeyDictionary[Grid, Any] = weakref.WeakKeyDictionary()
+
+
+def _tree(grid: Grid) -> Any:
+    """This rank's regions as nested pairs."""
+
+    def split(regions: np.ndarray) -> Any:
+        if len(regions) > 2:
+            return tuple(map(split, dissect(grid.manifold, regions)))
+        local = np.searchsorted(grid.regions, regions).tolist()
+        return tuple(local) if len(local) == 2 else local[0]
+
+    if grid not in _trees:
+        _trees[grid] = split(grid.regions)
+    return _trees[grid]
+
+
+class Dissection:
+    """The plan for `width` values at each face point and `globals_` global unknowns. Collective.
+
+    `stages` lists groups of independent fronts of equal shape, in order. `top` goes to the rank `parent`.
+    """
+
+    def __init__(self, grid: Grid, width: int, globals_: int):
+        self.grid, self.globals = grid, globals_
+        manifold, regions, comm = grid.manifold, grid.regions, grid.comm
+        self.per_region = 4 * width * grid.N + globals_
+        self.size = len(regions) * self.per_region + 1  # the last of these is a slot that stays zero
+        self._zero = self.size - 1
+        self.stages: list[list[Front]] = []
+        self.top: Front | None = None
+        self.parent: int | None = None
+        self.global_slots = np.empty((0, globals_), int)
+        if not len(regions):
+            return
+
+        edge = np.minimum(
+            4 * regions[:, None] + np.arange(4),
+            4 * manifold.neighbour[regions] + manifold.neighbour_face[regions],
+        )
+        points = np.arange(grid.N)
+        points = np.where(edge_signs(manifold, regions)[0][..., None, None] > 0, points, points[::-1])
+        on_edges = ((edge[..., None, None] * width + np.arange(width)[:, None]) * grid.N + points).reshape(
+            len(regions), -1
+        )
+        variables = np.hstack([on_edges, np.tile(np.arange(-globals_, 0), (len(regions), 1))])
+        slots = np.arange(variables.size).reshape(variables.shape)
+        self.global_slots = slots[:, self.per_region - globals_ :]
+        self._self_glued = (manifold.neighbour[regions] == regions[:, None]).any(axis=1)
+        self._fronts: list[Front] = []
+        leaves = [Front(variables[i], slots[i], region=i) for i in range(len(regions))]
+        top = self._merge_tree(_tree(grid), leaves)
+
+        peers, self.parent = _rank_tree(comm.rank, min(comm.size, manifold.regions))
+        for peer in peers:
+            theirs, count = comm.recv(source=peer)
+            remote = Front(theirs, self.size + np.arange(len(theirs)), count, top.height, rank=peer)
+            self.size += len(theirs)
+            self.global_slots = np.vstack([self.global_slots, remote.slots[len(theirs) - globals_ :]])
+            top = self._merge([top, remote])
+        if self.parent is not None:
+            comm.send((top.variables, top.regions), self.parent)
+        self.top = top
+
+        groups: dict[tuple[int, int, int], list[Front]] = {}
+        for front in self._fronts:
+            groups.setdefault((front.height, front.eliminated.shape[1], len(front.slots)), []).append(front)
+        self.stages = [groups[key] for key in sorted(groups)]
+
+    def _merge_tree(self, tree: Any, leaves: list[Front]) -> Front:
+        if isinstance(tree, tuple):
+            return self._merge([self._merge_tree(branch, leaves) for branch in tree])
+        return self._merge([leaves[tree]]) if self._self_glued[tree] else leaves[tree]
+
+    def _merge(self, parts: list[Front]) -> Front:
+        variables, slots = (np.concatenate([getattr(part, name) for part in parts]) for name in ("variables", "slots"))
+        distinct, first, inverse, counts = np.unique(variables, True, True, True)
+        last = np.empty_like(first)
+        last[inverse] = np.arange(len(variables))
+        is_global = distinct < 0
+        closed = (counts == 2) & ~is_global
+        regions = sum(part.regions for part in parts)
+        if regions == self.grid.manifold.regions:
+            closed[:] = True
+        order = np.argsort(np.where(closed, 0, 1 + is_global), kind="stable")
+        positions = np.split(np.argsort(order)[inverse], np.cumsum([len(part.slots) for part in parts])[:-1])
+        gone, kept = order[: closed.sum()], order[closed.sum() :]
+        front = Front(distinct[kept], slots[first[kept]], regions, 1 + max(part.height for part in parts))
+        front.parts = list(zip(parts, positions))
+        front.eliminated = np.array([slots[first[gone]], np.where(is_global[gone], self._zero, slots[last[gone]])])
+        self._fronts.append(front)
+        return front
+
+
+def _rank_tree(rank: int, size: int) -> tuple[list[int], int | None]:
+    """The ranks whose fronts this one absorbs, in order, and the rank that absorbs it."""
+    low, high, peers, parent = 0, size, [], None
+    while high - low > 1:
+        middle = (low + high + 1) // 2
+        if rank == low:
+            peers.append(middle)
+        elif rank == middle:
+            parent = low
+        low, high = (low, middle) if rank < middle else (middle, high)
+    return peers[::-1], parent

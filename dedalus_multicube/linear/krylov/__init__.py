@@ -1,0 +1,1 @@
+"""Krylov methods on vectors that are spread over ranks."""

@@ -1,0 +1,1 @@
+"""Surfaces from files, with one reader for each format."""

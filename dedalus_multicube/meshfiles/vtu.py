@@ -1,0 +1,34 @@
+"""VTK's XML unstructured grids, through meshio."""
+
+import contextlib
+import io
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..topology.mesh import Mesh
+
+_CORNERS = {"triangle": 3, "quad": 4, "polygon": None}
+
+
+def read(path: Path) -> Mesh:
+    import meshio  # slow to import, and needed only here
+
+    # meshio prints its complaints, and reports a damaged file with any exception, or by exiting.
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            grid = meshio.vtu.read(path)
+        labels: list[int] = []
+        faces, first = [], 0
+        for block in grid.cells:
+            if (shape := block.type.rstrip("0123456789")) in _CORNERS:
+                faces += block.data[:, : _CORNERS[shape]].astype(int).tolist()
+                labels += range(first, first + len(block))
+            first += len(block)
+        return Mesh.from_lists(grid.points.astype(float), faces, face_labels=np.array(labels))
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"The file is truncated, not valid XML in UTF-8, or not an unstructured grid ({error!r:.200}). "
+            "Export it again, or save it as legacy .vtk."
+        ) from None

@@ -1,0 +1,46 @@
+"""Split a surface's regions into parts with few faces between them."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..topology.checks import is_integer
+from ..topology.manifold import Manifold
+from .graph_cut import Graph, cut
+
+
+def partition(manifold: Manifold, parts: int) -> np.ndarray:
+    """The part of each region. Sizes differ by at most one, and the last parts are the smaller or empty."""
+    if not is_integer(parts) or parts < 1:
+        raise InputError(f"parts must be a whole number from 1 up, not {parts!r}.")
+    owner = np.empty(manifold.regions, int)
+    quota, extra = divmod(manifold.regions, parts)
+    pending = [(np.arange(manifold.regions), 0, min(parts, manifold.regions))]
+    while pending:
+        regions, first, stop = pending.pop()
+        if stop - first == 1:
+            owner[regions] = first
+            continue
+        middle = (first + stop) // 2
+        size = quota * (middle - first) + min(middle, extra) - min(first, extra)
+        low, high = _split(manifold, regions, size)
+        pending += [(low, first, middle), (high, middle, stop)]
+    return owner
+
+
+def dissect(manifold: Manifold, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Halve any set of regions, connected or not. The first half gets the odd one."""
+    regions = np.asarray(regions, int)
+    return _split(manifold, regions, (len(regions) + 1) // 2)
+
+
+def _split(manifold: Manifold, regions: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    if len(regions) <= 2:
+        return regions[:size], regions[size:]
+    local = {region: node for node, region in enumerate(regions.tolist())}
+    graph: Graph = [{} for _ in local]
+    for node, neighbours in enumerate(manifold.neighbour[regions].tolist()):
+        for other in map(local.get, neighbours):
+            if other is not None and other != node:
+                graph[node][other] = graph[node].get(other, 0) + 1
+    inside = np.array(cut(graph, [1] * len(graph), size))
+    return regions[inside], regions[~inside]

@@ -1,0 +1,1 @@
+"""Time steppers: adaptive BDF, and the IMEX schemes of Dedalus."""
