@@ -10,13 +10,13 @@ from . import references, shapes
 from .coupling.faces import reference_metric
 from .errors import InputError
 from .geometry.embedded import Embedded
+from .regions.discretisation import Discretisation
 from .regions.parallel import together
-from .regions.patchwork import Patchwork
 from .symbolic import fields
 from .symbolic.operand import Operand
 
 
-class Domain(Patchwork):
+class Domain(Discretisation):
     """A surface with N × N Gauss-Legendre points in each region, shared out over the ranks of `comm`.
 
     `surface` is a Manifold, a Shape, a built-in name or a file. `reference` is the metric that operators use

@@ -7,8 +7,8 @@ from typing import Any
 
 from .. import BDF, Domain, InputError, ave, open_output, plot, scalar_curvature
 from ..problems import RicciFlow
+from ..regions.discretisation import N_RANGE
 from ..regions.parallel import together
-from ..regions.patchwork import N_RANGE
 from . import options
 from .display import progress
 

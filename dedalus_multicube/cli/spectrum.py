@@ -6,7 +6,7 @@ from typing import Any
 from ..domain import Domain
 from ..errors import InputError
 from ..problems import laplace_spectrum
-from ..regions.patchwork import N_RANGE
+from ..regions.discretisation import N_RANGE
 from . import options
 
 POOR = 1e-4  # relative to the largest eigenvalue

@@ -70,7 +70,7 @@ def depends(roots: Iterable[Node], variables: Collection[Node]) -> bool:
     return any(node in variables for node in walk(roots))
 
 
-def tangent(roots: Iterable[Node], increments: dict[Node, Node]) -> list[Node]:
+def linearise(roots: Iterable[Node], increments: dict[Node, Node]) -> list[Node]:
     """The first-order change of `roots` when each input changes by its increment.
 
     Each result is Σ coefficient × (change of a variable), so its coefficients can be computed in advance.

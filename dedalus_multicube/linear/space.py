@@ -9,8 +9,8 @@ from ..kernels import graph
 from ..kernels.graph import Level, Node, Place
 from ..kernels.program import Program
 from ..regions.basis import resample
+from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
-from ..regions.patchwork import Patchwork
 
 Map = Callable[[np.ndarray], np.ndarray]
 Weights = np.ndarray | float  # of an inner product: for each entry, or one for all
@@ -28,7 +28,7 @@ class Block:
 class Space:
     """Vectors of (row, region, x, y) values, followed by `constants` numbers that every rank holds."""
 
-    def __init__(self, domain: Patchwork, blocks: Sequence[Block], constants: int):
+    def __init__(self, domain: Discretisation, blocks: Sequence[Block], constants: int):
         self.domain, self.grid, self.blocks, self.constants = domain, domain.grid, blocks, constants
         self.rows = sum(len(block.rows) for block in blocks)
         self.places = [Place.VOLUME] * self.rows + [Place.UNIFORM] * constants

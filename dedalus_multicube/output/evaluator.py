@@ -10,7 +10,7 @@ from dedalus.tools.config import config
 
 from ..errors import InputError
 from ..geometry.flowed import Flowed
-from ..regions.patchwork import Patchwork
+from ..regions.discretisation import Discretisation
 from .handler import FileHandler
 from .schedule import Clock, Schedule, require_positive
 from .sets import as_path
@@ -19,7 +19,7 @@ Visit = Callable[[float], AbstractContextManager[None]]
 
 
 class Evaluator:
-    def __init__(self, domain: Patchwork, namespace: Mapping[str, Any]):
+    def __init__(self, domain: Discretisation, namespace: Mapping[str, Any]):
         self._domain, self._namespace = domain, namespace
         self.handlers: list[FileHandler] = []
         self._started: set[FileHandler] = set()

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..errors import InputError
-from ..regions.patchwork import Patchwork
+from ..regions.discretisation import Discretisation
 from . import shadow
 from .schedule import Clock
 from .sets import SetFile, sets_in
@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 class Folder:
     """Lives on the writing rank."""
 
-    def __init__(self, path: Path, domain: Patchwork, max_writes: int | None):
+    def __init__(self, path: Path, domain: Discretisation, max_writes: int | None):
         self.path, self._domain, self._max_writes = path, domain, max_writes
         self._writer: SetWriter | None = None
         self._write_number = 0

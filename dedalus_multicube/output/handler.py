@@ -11,8 +11,8 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import EquationError, InputError
+from ..regions.discretisation import Discretisation
 from ..regions.parallel import together
-from ..regions.patchwork import Patchwork
 from ..symbolic.fields import require_no_rates
 from ..symbolic.operand import Operand
 from ..symbolic.parsing import parse
@@ -31,7 +31,7 @@ class FileHandler:
     def __init__(
         self,
         base_path: Path,
-        domain: Patchwork,
+        domain: Discretisation,
         namespace: Mapping[str, Any],
         schedule: Schedule,
         max_writes: int | None,

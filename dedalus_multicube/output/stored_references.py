@@ -12,12 +12,12 @@ from ..geometry.flowed import Flowed
 from ..geometry.reference import Reference
 from ..geometry.sphere import Round
 from ..regions.basis import basis, on_both_axes
-from ..regions.patchwork import Patchwork
+from ..regions.discretisation import Discretisation
 from ..topology import Manifold
 from .sets import SetFile, read_sets
 
 
-def region_data(domain: Patchwork) -> dict[str, np.ndarray]:
+def region_data(domain: Discretisation) -> dict[str, np.ndarray]:
     """By kind, the arrays [this rank's regions, ...] that complete the definition of the reference."""
     chain = {link.definition()["kind"]: link for link in (domain.reference, domain.reference.normals_from)}
     return {
@@ -68,7 +68,7 @@ def last_metric(path: Any) -> Flowed:
     return Flowed(f"flowed ({file.path.name})", file.path, manifold, restore(file, manifold, file.definition), read)
 
 
-def require_same_geometry(file: SetFile, domain: Patchwork) -> None:
+def require_same_geometry(file: SetFile, domain: Discretisation) -> None:
     """Components mean nothing on another surface, and are not smooth under another reference metric."""
     manifold, definition = file.manifold(), _nameless(file.definition)
     fix = "Build the domain from the file's own: dm.open_output(path) has .manifold and .reference."

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from ..regions.basis import basis
-from ..regions.patchwork import Patchwork
+from ..regions.discretisation import Discretisation
 from .sets import FORMAT_VERSION, SCALES, runs
 from .shadow import ShadowedFile
 from .tasks import Task
@@ -23,7 +23,7 @@ _NUMBERS_PER_CHUNK = 128
 
 
 class SetWriter:
-    def __init__(self, path: Path, number: int, domain: Patchwork, tasks: Mapping[str, Task]):
+    def __init__(self, path: Path, number: int, domain: Discretisation, tasks: Mapping[str, Task]):
         self.file, self.number, self.domain, self.tasks = ShadowedFile(path), number, domain, dict(tasks)
         self.writes = 0
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..errors import InputError
 from ..geometry.sphere import Round
 from ..regions.basis import on_both_axes
+from ..regions.discretisation import Discretisation
 from ..regions.parallel import together
-from ..regions.patchwork import Patchwork
 from .flat_layout import flat_layout
 from .lattice import merge, weld
 
@@ -16,7 +16,7 @@ from .lattice import merge, weld
 class Shape:
     """The first there is of: embedding, mesh, round sphere, flat layout. Making one is collective."""
 
-    def __init__(self, domain: Patchwork, flat: bool = False):
+    def __init__(self, domain: Discretisation, flat: bool = False):
         self.domain, manifold = domain, domain.manifold
         if flat:
             self.kind = "flat"

@@ -9,7 +9,7 @@ import scipy.linalg
 
 from ..errors import EquationError, InputError, SolverError
 from ..kernels import graph
-from ..kernels.derivatives import tangent
+from ..kernels.derivatives import linearise
 from ..kernels.graph import ONE, ZERO
 from ..linear.krylov.arnoldi import Arnoldi, eigenpairs
 from ..linear.space import Map
@@ -29,8 +29,8 @@ class EigenvalueSolver(Solver):
     def __init__(self, problem: Any, matsolver: str):
         super().__init__(problem)
         lam, increments = problem.eigenvalue.leaves[0], self.unknowns.increments
-        self._M = tangent(tangent(self.residual, {lam: ONE}), increments)
-        self._L = tangent(self.with_damping(graph.substitute(self.residual, {lam: ZERO})), increments)
+        self._M = linearise(linearise(self.residual, {lam: ONE}), increments)
+        self._L = linearise(self.with_damping(graph.substitute(self.residual, {lam: ZERO})), increments)
         if all(node is ZERO for node in self._M):
             raise EquationError(f"The eigenvalue {problem.eigenvalue} appears in none of {self.quoted}.\nAdd its term.")
         self.system = System(self.space, self._M, self._L, matsolver, dense_limit=2400)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..errors import EquationError
-from ..kernels.derivatives import depends, order, tangent
+from ..kernels.derivatives import depends, linearise, order
 from ..kernels.graph import ZERO, Level, Node
 from ..kernels.program import stored
 from ..symbolic.fields import Field
@@ -69,7 +69,7 @@ def pair(state: State, equations: Sequence[Equation]) -> list[Equation]:
             )
     orders = np.array([[order(equation.nodes, field.leaves) for equation in equations] for field in state.fields])
     evolves = np.array(
-        [[order(equation.nodes, field.rate.leaves) >= 0 for equation in equations] for field in state.fields]
+        [[order(equation.nodes, field.time_derivative.leaves) >= 0 for equation in equations] for field in state.fields]
     )
     for field, used in zip(state.fields, ((orders >= 0) | evolves).any(axis=1)):
         if not used:
@@ -93,7 +93,7 @@ def rows(state: State, sides: Sequence[np.ndarray]) -> list[Node]:
 
 def require_linear(nodes: Iterable[Node], leaves: Sequence[Node], fix: str) -> None:
     if depends(
-        tangent(nodes, {leaf: stored(np.zeros(()), leaf.place, Level.INCREMENT) for leaf in leaves}),
+        linearise(nodes, {leaf: stored(np.zeros(()), leaf.place, Level.INCREMENT) for leaf in leaves}),
         set(leaves),
     ):
         raise EquationError(f"a term that must be linear is nonlinear in the unknowns.\n{fix}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.derivatives import symbols, tangent
+from ..kernels.derivatives import linearise, symbols
 from ..kernels.graph import ONE, ZERO, Level, Node, Place
 from ..kernels.program import Program
 from ..linear.space import Map, Operator, Space
@@ -39,7 +39,7 @@ def _gram(state: State, g: np.ndarray) -> np.ndarray:
             dual = tensors.flip(field.nodes, field.indices, g)
             for row, leaf in zip(rows, field.leaves):
                 paired: Any = sum(dual[index] for index in np.ndindex(dual.shape) if field.nodes[index] is leaf)
-                gram[row, rows] = [tangent([paired], {other: ONE})[0] for other in field.leaves]
+                gram[row, rows] = [linearise([paired], {other: ONE})[0] for other in field.leaves]
     return gram
 
 

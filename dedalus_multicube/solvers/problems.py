@@ -9,7 +9,7 @@ from dedalus.tools.parsing import split_equation
 
 from ..errors import EquationError, InputError
 from ..kernels import graph
-from ..kernels.derivatives import depends, order, tangent
+from ..kernels.derivatives import depends, linearise, order
 from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
 from ..symbolic.operand import common_domain, require_alike
@@ -58,7 +58,7 @@ class Problem:
             nodes = (np.broadcast_to(side.nodes, (2,) * rank) for side in (left, right))
             parsed = Equation(text, -1 if left.uniform and right.uniform else rank, *nodes)
             for field in self.variables:
-                if (count := order(parsed.nodes, field.leaves + field.rate.leaves)) > 2:
+                if (count := order(parsed.nodes, field.leaves + field.time_derivative.leaves)) > 2:
                     raise EquationError(
                         f"{field} is differentiated {count} times, and two is the most.\n"
                         f"Add an auxiliary unknown w, with an equation such as w - lap({field}) = 0."
@@ -67,7 +67,7 @@ class Problem:
         self.equations.append(parsed)
 
     def _check(self, equation: Equation) -> None:
-        rates = [field for field in fields_in(equation.nodes) if field.rate_of]
+        rates = [field for field in fields_in(equation.nodes) if field.time_derivative_of]
         if rates:
             raise EquationError(f"{rates[0]} has no meaning in a problem without time.\nUse dm.IVP.")
         self._require_unknown(equation, self._leaves)
@@ -112,7 +112,7 @@ class EVP(Problem):
         require_linear(nodes, self._leaves, "Linearise it about a known state.")
         if any(node is not ZERO for node in graph.substitute(nodes, dict.fromkeys(self._leaves, ZERO))):
             raise EquationError("a term has no unknown in it.\nAn eigenvalue problem is homogeneous: drop the term.")
-        if depends(tangent(nodes, {lam: ONE}), {lam}):
+        if depends(linearise(nodes, {lam: ONE}), {lam}):
             raise EquationError(
                 f"the eigenvalue appears nonlinearly.\nAdd an unknown v with v - {self.eigenvalue}*u = 0 in its place."
             )
@@ -136,12 +136,18 @@ class IVP(Problem):
 
     def _check(self, equation: Equation) -> None:
         for field in fields_in(equation.nodes):
-            if field.rate_of and field.rate_of not in self.variables and not field.rate_of.uniform:
+            if (
+                field.time_derivative_of
+                and field.time_derivative_of not in self.variables
+                and not field.time_derivative_of.uniform
+            ):
                 raise EquationError(
-                    f"{field.rate_of} is not an unknown, so it has no {field}.\nTake it out of dt(...)."
+                    f"{field.time_derivative_of} is not an unknown, so it has no {field}.\nTake it out of dt(...)."
                 )
-        self.time.rate["g"] = 1
-        self._require_unknown(equation, self._leaves + [leaf for field in self.variables for leaf in field.rate.leaves])
+        self.time.time_derivative["g"] = 1
+        self._require_unknown(
+            equation, self._leaves + [leaf for field in self.variables for leaf in field.time_derivative.leaves]
+        )
 
     def build_solver(
         self, timestepper: Any, matsolver: str = "auto", tolerance: float | None = None

@@ -34,7 +34,7 @@ class State:
 
     @property
     def rates(self) -> list[Node]:
-        return [leaf for field in self.fields for leaf in field.rate.leaves]
+        return [leaf for field in self.fields for leaf in field.time_derivative.leaves]
 
     def get(self) -> np.ndarray:
         return np.concatenate([field["g"][index].ravel() for field in self.fields for index in field.independent])
@@ -42,7 +42,7 @@ class State:
     def set(self, x: np.ndarray, rates: bool = False) -> None:
         parts = iter(self.space.split(x))
         for field in self.fields:
-            field = field.rate if rates else field
+            field = field.time_derivative if rates else field
             field.layout = "g"
             for index in field.independent:
                 field.data[index] = next(parts)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import SolverError
 from ..kernels import graph
-from ..kernels.derivatives import partials, tangent
+from ..kernels.derivatives import linearise, partials
 from ..kernels.graph import ZERO, Node
 from ..linear.space import Evaluation
 from ..linear.system import System
@@ -47,7 +47,7 @@ class BoundaryValueSolver(Solver):
 class LinearBoundaryValueSolver(BoundaryValueSolver):
     def __init__(self, problem: Any, matsolver: str):
         super().__init__(problem)
-        L = tangent(self.with_damping(self.left), self.unknowns.increments)
+        L = linearise(self.with_damping(self.left), self.unknowns.increments)
         known = graph.substitute(self.residual, dict.fromkeys(self.unknowns.leaves, ZERO))
         self.system = System(self.space, [ZERO] * len(L), L, matsolver)
         self._source = Evaluation(self.space, [-node for node in known], dealias=True)
@@ -74,10 +74,10 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
     def __init__(self, problem: Any, matsolver: str):
         super().__init__(problem)
         G: list[Node] = self.with_damping(self.residual)
-        L = tangent(G, self.unknowns.increments)
+        L = linearise(G, self.unknowns.increments)
         self.system = System(self.space, [ZERO] * len(L), L, matsolver, dense_limit=200, dealias=True)
         self._residual = Evaluation(self.space, G, dealias=True)
-        self.perturbations: list[Field] = [field.rate for field in self.state]
+        self.perturbations: list[Field] = [field.time_derivative for field in self.state]
 
     def _linearise(self) -> tuple[np.ndarray, Any]:
         x = self.unknowns.get()

@@ -12,7 +12,7 @@ from ..coupling.fluxes import divergence
 from ..errors import EquationError
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.derivatives import NoSlope, slope, tangent
+from ..kernels.derivatives import NoSlope, linearise, slope
 from ..kernels.graph import Node
 from .algebra import require_metric, require_rank, resolve
 from .fields import fields_in
@@ -118,14 +118,14 @@ def dt(operand: Any) -> Operand:
     """The time derivative, for the equations of an IVP."""
     domain, T, _ = resolve("dt", operand, None)
     fields = fields_in(T.nodes.flat)
-    if any(field.rate_of for field in fields):
+    if any(field.time_derivative_of for field in fields):
         raise EquationError("dt(dt(u)) is second order in time. Add an unknown v with dt(u) - v = 0, and use dt(v).")
     if T in fields:
-        return fields[0].rate
-    rates = {leaf: rate for field in fields for leaf, rate in zip(field.leaves, field.rate.leaves)}
+        return fields[0].time_derivative
+    rates = {leaf: rate for field in fields for leaf, rate in zip(field.leaves, field.time_derivative.leaves)}
     return Operand(
         domain,
-        np.reshape(np.array(tangent(T.nodes.flat, rates)), T.nodes.shape),
+        np.reshape(np.array(linearise(T.nodes.flat, rates)), T.nodes.shape),
         T.indices,
         f"dt({T})",
         T.uniform,

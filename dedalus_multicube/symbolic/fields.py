@@ -16,8 +16,8 @@ from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.graph import Level, Node, Place
 from ..regions.basis import on_both_axes, resample
+from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
-from ..regions.patchwork import Patchwork
 from .operand import Operand, common_domain, require_alike
 
 _LAYOUTS = {"g": "g", "grid": "g", "c": "c", "coeff": "c"}
@@ -46,9 +46,9 @@ class Field(Operand):
     """Data of the shape (components..., this rank's regions, x, y), in each region's coordinate basis."""
 
     place = Place.VOLUME
-    rate_of: Field | None = None
+    time_derivative_of: Field | None = None
 
-    def __init__(self, domain: Patchwork, name: str | None = None, indices: str = "", symmetric: bool = False):
+    def __init__(self, domain: Discretisation, name: str | None = None, indices: str = "", symmetric: bool = False):
         if not isinstance(indices, str) or set(indices) - set("ud") or len(indices) > 6:
             raise InputError(f'indices = {indices!r} must be up to six letters "u" (up) or "d" (down), like "ud".')
         if symmetric and indices not in ("uu", "dd"):
@@ -74,11 +74,11 @@ class Field(Operand):
         return self.jet.first
 
     @cached_property
-    def rate(self) -> Field:
+    def time_derivative(self) -> Field:
         """The field that stands for this one's time derivative."""
         name = f"dt({self})"
         rate = Constant(self.domain, name) if self.uniform else Field(self.domain, name, self.indices, self.symmetric)
-        rate.rate_of = self
+        rate.time_derivative_of = self
         return rate
 
     @property
@@ -208,14 +208,14 @@ class Constant(Field):
 
     place = Place.UNIFORM
 
-    def __init__(self, domain: Patchwork, name: str | None = None):
+    def __init__(self, domain: Discretisation, name: str | None = None):
         super().__init__(domain, name)
 
 
 class MetricField(Field):
     """A symmetric tensor with two down indices, which solvers keep positive definite."""
 
-    def __init__(self, domain: Patchwork, name: str | None = None):
+    def __init__(self, domain: Discretisation, name: str | None = None):
         super().__init__(domain, name, "dd", symmetric=True)
         self["g"] = domain.grid.metric()[0]
 
@@ -235,7 +235,7 @@ def region_generator(seed: Any, region: int) -> np.random.Generator:
     return np.random.default_rng([int(seed), region])
 
 
-def check_points(domain: Patchwork, region: Any, x: Any, y: Any) -> tuple[np.ndarray, ...]:
+def check_points(domain: Discretisation, region: Any, x: Any, y: Any) -> tuple[np.ndarray, ...]:
     region, x, y = np.broadcast_arrays(region, x, y)
     last = domain.manifold.regions - 1
     inside = (region % 1 == 0) & (region >= 0) & (region <= last) & (np.maximum(abs(x), abs(y)) <= 0.5 + 1e-12)
@@ -253,5 +253,5 @@ def fields_in(nodes: Iterable[Node]) -> list[Field]:
 
 
 def require_no_rates(operand: Operand) -> None:
-    if any(field.rate_of for field in fields_in(operand.nodes.flat)):
+    if any(field.time_derivative_of for field in fields_in(operand.nodes.flat)):
         raise EquationError(f"{operand} has dt(...), which only an IVP's equations can. Use their right side instead.")

@@ -18,7 +18,7 @@ from ..kernels import graph
 from ..kernels.functions import FUNCTIONS
 from ..kernels.graph import ZERO, Node, Place
 from ..kernels.program import Program
-from ..regions.patchwork import Patchwork
+from ..regions.discretisation import Discretisation
 
 if TYPE_CHECKING:
     from .fields import Field
@@ -30,7 +30,7 @@ _LONGEST_NAME = 200
 class Operand:
     """A tensor on a domain. `indices` has a "u" for each up index and a "d" for each down one."""
 
-    def __init__(self, domain: Patchwork | None, nodes: Any, indices: str, name: str, uniform: bool = False):
+    def __init__(self, domain: Discretisation | None, nodes: Any, indices: str, name: str, uniform: bool = False):
         self.domain: Any = domain  # None for a plain number
         self.nodes, self.indices = tensors.tensor(nodes), indices
         self.uniform = uniform  # one number for the whole surface
@@ -190,7 +190,7 @@ def require_alike(a: Operand, b: Operand, first: str, second: str) -> None:
         raise EquationError(f"{first} is {describe(a)} and {second} is {describe(b)}.\n{fix}")
 
 
-def require_curvature(domain: Patchwork, what: str) -> None:
+def require_curvature(domain: Discretisation, what: str) -> None:
     if not domain.reference.has_curvature:
         raise EquationError(
             f'{what} needs the curvature of the surface, but with reference="{domain.reference.name}" that sits '

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, SolverError
-from ...kernels.derivatives import depends, tangent
+from ...kernels.derivatives import depends, linearise
 from ...linear.space import Evaluation
 from ...linear.system import System
 from ...symbolic.fields import fields_in
@@ -37,13 +37,13 @@ class BDF:
         self.solver, self.unknowns, self.space = solver, solver.unknowns, solver.space
         solver.domain.require_memory(self.ARRAYS * self.space.rows, "This run")
         G = solver.with_damping(solver.residual)
-        M = tangent(G, dict(zip(self.unknowns.rates, self.space.increments)))
+        M = linearise(G, dict(zip(self.unknowns.rates, self.space.increments)))
         self.system = System(
-            self.space, M, tangent(G, self.unknowns.increments), matsolver, dense_limit=0, dealias=True
+            self.space, M, linearise(G, self.unknowns.increments), matsolver, dense_limit=0, dealias=True
         )
         self.residual = Evaluation(self.space, G, dealias=True)
-        self._evolves = np.array([depends(G, set(field.rate.leaves)) for field in self.unknowns.fields])
-        self._autonomous = all((field.rate_of or field) in solver.state for field in fields_in(G))
+        self._evolves = np.array([depends(G, set(field.time_derivative.leaves)) for field in self.unknowns.fields])
+        self._autonomous = all((field.time_derivative_of or field) in solver.state for field in fields_in(G))
         self.history = History(len(GROWTH) + 2, self.space.size)
         self.order, self.rejected, self._stalls = 1, 0, 0
         self._alpha = 1.0  # of the preconditioner,

@@ -11,7 +11,7 @@ from dedalus.core import timesteppers
 
 from ...errors import EquationError, InputError
 from ...kernels import graph
-from ...kernels.derivatives import depends, tangent
+from ...kernels.derivatives import depends, linearise
 from ...kernels.graph import ZERO
 from ...linear.space import Evaluation, Map, Operator
 from ...linear.system import System
@@ -37,14 +37,14 @@ class IMEX(ABC):
                 )
                 if depends(equation.right.flat, set(rates)):
                     raise EquationError("dt(...) is on the right side.\nMove it to the left, or use dm.BDF.")
-                if depends(tangent(equation.left.flat, dict(zip(leaves + rates, 2 * space.increments))), set(time)):
+                if depends(linearise(equation.left.flat, dict(zip(leaves + rates, 2 * space.increments))), set(time)):
                     raise EquationError(
                         "a coefficient on the left depends on time.\nMove its term to the right, or use dm.BDF."
                     )
         # Jumps are damped implicitly as far as the left side calls for it, and the rest explicitly.
         implicit, whole = damped(unknowns, solver.left), damped(unknowns, solver.residual)
-        M = tangent(solver.left, dict(zip(rates, space.increments)))
-        L = tangent([node + term for node, term in zip(solver.left, implicit)], unknowns.increments)
+        M = linearise(solver.left, dict(zip(rates, space.increments)))
+        L = linearise([node + term for node, term in zip(solver.left, implicit)], unknowns.increments)
         known = graph.substitute(solver.left, dict.fromkeys(leaves + rates, ZERO))
         F = [right - k - (w - i) for right, k, w, i in zip(solver.right, known, whole, implicit)]
         self.M, self.L, self._F = Operator(space, M), Operator(space, L), Evaluation(space, F, dealias=True)

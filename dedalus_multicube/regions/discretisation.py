@@ -18,7 +18,7 @@ N_RANGE = range(4, 129)
 _LEAST_ARRAYS = 24  # the geometry, a few fields, and the work arrays of one expression
 
 
-class Patchwork:
+class Discretisation:
     """What the layers below the user's `Domain` need of it."""
 
     manifold: Manifold
