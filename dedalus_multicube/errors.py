@@ -1,5 +1,8 @@
 """The errors that users see. Each names the cause and the fix."""
 
+import difflib
+from collections.abc import Iterable
+
 
 class InputError(ValueError):
     """A surface, file, argument or size that cannot be used."""
@@ -11,3 +14,9 @@ class EquationError(InputError):
 
 class SolverError(RuntimeError):
     """A computation that broke down or did not converge."""
+
+
+def did_you_mean(name: str, choices: Iterable[str], similarity: float = 0.6, quote: str = "") -> str:
+    """The sentence "Did you mean …? " with the choice nearest to `name`, or "" if none is that similar (0 to 1)."""
+    nearest = difflib.get_close_matches(name, list(choices), n=1, cutoff=similarity)
+    return f"Did you mean {quote}{nearest[0]}{quote}? " if nearest else ""

@@ -1,10 +1,9 @@
 """The reference metrics that `Domain(reference=...)` takes, by name, as objects or from output files."""
 
-import difflib
 import os
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, did_you_mean
 from .geometry.blended import Paper, Smooth
 from .geometry.embedded import Mesh
 from .geometry.reference import Reference
@@ -32,8 +31,7 @@ def resolve(reference: Any) -> Reference:
         os.path.exists(reference) or os.sep in name or name.endswith(".h5")
     ):
         return last_metric(reference)
-    nearest = difflib.get_close_matches(name, NAMED, n=1)
     raise InputError(
-        f"{reference!r} is not a reference metric. {f'Did you mean {nearest[0]}? ' if nearest else ''}"
+        f"{reference!r} is not a reference metric. {did_you_mean(name, NAMED)}"
         f"Choose from {', '.join(NAMED)}, or give the path of an output that holds a metric."
     )

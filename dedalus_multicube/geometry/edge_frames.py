@@ -7,6 +7,7 @@ the side that comes first. The Jacobian from B to A, with t_B → ±t_A and n_B 
 import numpy as np
 
 from ..topology import Manifold
+from .tensors import determinant
 
 OUTWARD = np.array([[-1.0, 1, 0, 0], [0, 0, -1, 1]])  # the coordinate covector ν[i, face]
 TANGENT = np.abs(OUTWARD[::-1])
@@ -23,8 +24,7 @@ def edge_frames(manifold: Manifold, regions: np.ndarray, g: np.ndarray) -> tuple
     """The vectors frame[A, i] and the dual covectors coframe[A, i], from g[i, j, region, face, point]."""
     tangent_sign, normal_sign = (sign[..., None] for sign in edge_signs(manifold, regions))
     nu, t = OUTWARD[:, None, :, None], TANGENT[:, None, :, None] * tangent_sign
-    determinant = g[0, 0] * g[1, 1] - g[0, 1] ** 2
-    nu_up = np.array([g[1, 1] * nu[0] - g[0, 1] * nu[1], g[0, 0] * nu[1] - g[0, 1] * nu[0]]) / determinant
+    nu_up = np.array([g[1, 1] * nu[0] - g[0, 1] * nu[1], g[0, 0] * nu[1] - g[0, 1] * nu[0]]) / determinant(g)
     t_down = g[:, 0] * t[0] + g[:, 1] * t[1]
     unit = normal_sign / np.sqrt((nu * nu_up).sum(axis=0))
     frame = np.broadcast_arrays(t, nu_up * unit)

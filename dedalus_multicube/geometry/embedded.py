@@ -15,6 +15,8 @@ from .reference import Reference
 
 
 class Induced(Reference):
+    has_units = True
+
     @abstractmethod
     def coefficients(self, manifold: Manifold, regions: np.ndarray) -> np.ndarray:
         """The Chebyshev coefficients of X, indexed [region, component, degree in x, degree in y]."""

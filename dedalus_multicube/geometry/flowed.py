@@ -10,6 +10,7 @@ from numpy.polynomial import legendre
 from ..errors import InputError
 from ..topology import Manifold
 from .reference import Reference
+from .tensors import is_positive_definite
 
 
 class Flowed(Reference):
@@ -18,6 +19,8 @@ class Flowed(Reference):
     `read(regions)` gives the coefficients [region, i, j, m, n] of polynomials with unit norm on [−1, 1].
     Only the regions that are asked for are read from the file `source`, and they are kept.
     """
+
+    has_units = True
 
     def __init__(
         self,
@@ -53,7 +56,7 @@ class Flowed(Reference):
         self.normals_from.check(manifold, regions)
         points = legendre.leggauss(self._none.shape[-1])[0] / 2
         g = self.metric(manifold, regions, points, points)[0]
-        positive = ((g[0, 0] > 0) & (g[0, 0] * g[1, 1] > g[0, 1] ** 2)).all(axis=(1, 2))
+        positive = is_positive_definite(g).all(axis=(1, 2))
         if not positive.all():
             raise InputError(
                 f"The metric in {self.source} is not positive definite in region {regions[~positive][0]}. "

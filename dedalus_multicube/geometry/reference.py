@@ -15,10 +15,17 @@ class Reference(ABC):
     """A metric on the regions of a manifold, whose normals define how tensors cross the faces.
 
     Methods take `regions` (global numbers) and 1-D arrays `x` and `y`, and answer on their product.
+
+    Attributes:
+        name: what messages and output files call it.
+        has_curvature: false if the curvature sits on edges and corners by nature, as on a mesh.
+        has_units: whether its size comes from the user, and may be anything: a mesh, a shape or a flowed
+            metric. If not, the gluing alone defines it, and each region has an area of about 1.
     """
 
     name: str
-    has_curvature = True  # false if the curvature sits on edges and corners by nature
+    has_curvature = True
+    has_units = False
 
     def check(self, manifold: Manifold, regions: np.ndarray) -> None:  # noqa: B027
         """Raise InputError if this cannot serve as a metric on these regions of `manifold`."""

@@ -31,6 +31,11 @@ def determinant(g: np.ndarray) -> Any:
     return g[0, 0] * g[1, 1] - g[0, 1] * g[1, 0]
 
 
+def is_positive_definite(g: np.ndarray) -> np.ndarray:
+    """At each point of the symmetric numbers g[i, j, points...]. False where any of them is NaN."""
+    return (g[0, 0] > 0) & (determinant(g) > 0)
+
+
 def inverse(g: np.ndarray) -> np.ndarray:
     return tensor([[g[1, 1], -g[0, 1]], [-g[1, 0], g[0, 0]]]) * (1 / determinant(g))
 

@@ -1,7 +1,6 @@
 """Find the set files of an output, and read regions from them. Nothing here communicates."""
 
 import contextlib
-import difflib
 import json
 import os
 import re
@@ -14,7 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, did_you_mean
 from ..regions.basis import basis, on_both_axes
 from ..topology import Manifold
 from .schedule import Clock
@@ -134,9 +133,8 @@ class SetFile:
 
     def task(self, name: str) -> StoredTask:
         if name not in self.tasks:
-            nearest = difflib.get_close_matches(name, self.tasks, n=1)
             raise InputError(
-                f'{self.path} has no task "{name}". {f"Did you mean {nearest[0]}? " if nearest else ""}'
+                f'{self.path} has no task "{name}". {did_you_mean(name, self.tasks)}'
                 f"Its tasks are {', '.join(self.tasks)}."
             )
         return self.tasks[name]
