@@ -40,7 +40,7 @@ class Domain(Discretisation):
             reference = references.resolve((own or "smooth") if reference is None else reference)
         super().__init__(manifold, reference, N, comm, dealias, penalty)
         if isinstance(reference, Embedded):  # output files need one size, and each rank knows only its regions
-            reference.size = comm.allreduce(reference.size_of(self.regions), MPI.MAX)
+            reference.size = self.grid.comm.allreduce(reference.size_of(self.regions), MPI.MAX)
 
     def __repr__(self) -> str:
         return f"<Domain {self.manifold.name}, N = {self.N}, reference {self.reference.name}>"

@@ -95,7 +95,9 @@ class Program:
             self._compiled = _Compiled(Kernel(list(zip(self._nodes, self._places))), self.grid, self.outputs)
         except compiler.CompilerError as error:
             _warn_once(str(error))
-        if self.grid.comm.allreduce(self._compiled is None):  # the two ways send different messages
+        # A kernel and the interpreter send different messages, so ranks that talk must all take the same way.
+        talks = any(node.op in ("mean", "integ") for node in walk(self._nodes))
+        if talks and self.grid.comm.allreduce(self._compiled is None):
             self._compiled = None
 
 

@@ -11,7 +11,7 @@ from ..geometry.reference import Reference
 from ..topology import Manifold
 from .exchange import Exchange
 from .grid import Grid
-from .parallel import memory_per_rank, together
+from .parallel import memory_per_rank, private, together
 from .partition import partition
 
 N_RANGE = range(4, 129)
@@ -24,10 +24,11 @@ class Discretisation:
     manifold: Manifold
     reference: Reference
     N: int
-    comm: MPI.Intracomm
+    comm: MPI.Intracomm  # the user's own; the package talks on `grid.comm`
     regions: np.ndarray  # this rank's, in order
     grid: Grid
     memory: float  # bytes for each rank
+    volume: float  # the area of the reference metric, by the grid's quadrature
 
     def __init__(
         self,
@@ -53,9 +54,11 @@ class Discretisation:
         self.require_memory(_LEAST_ARRAYS, "This domain")
         owner = partition(manifold, comm.size)
         self.regions = np.flatnonzero(owner == comm.rank)
+        self.grid = Grid(manifold, reference, owner, Exchange(manifold, owner, private(comm)), self.N)
         with together(comm):
             reference.check(manifold, self.regions)
-        self.grid = Grid(manifold, reference, owner, Exchange(manifold, owner, comm), self.N)
+            density = self.grid.density
+        self.volume = float(self.grid.integ(density))  # now, so that one rank alone may read it later
 
     @property
     def penalty(self) -> float:
@@ -69,11 +72,6 @@ class Discretisation:
     def dealias_grid(self) -> Grid:
         grid, N = self.grid, int(np.ceil(self.dealias * self.N))
         return grid if N == self.N else Grid(self.manifold, self.reference, grid.owner, grid.exchange, N)
-
-    @cached_property
-    def volume(self) -> float:
-        """The area of the reference metric, by this grid's quadrature."""
-        return float(self.grid.integ(self.grid.density))
 
     def bytes_per_rank(self, arrays: float) -> float:
         """The size of that many scalar fields on the fullest rank."""

@@ -1,13 +1,38 @@
-"""Make a failure on one rank a failure on all, so that none waits for ever."""
+"""Share MPI with the user's script, and make a failure on one rank a failure on all, so that none waits for ever."""
 
 import contextlib
+import functools
 import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mpi4py import MPI
+
+
+@functools.cache
+def _private_key() -> int:
+    """The MPI attribute under which a communicator keeps its private duplicate."""
+
+    def free_duplicate(comm: MPI.Comm, key: int, duplicate: MPI.Intracomm) -> None:
+        if duplicate != comm:
+            duplicate.Free()
+
+    return MPI.Comm.Create_keyval(delete_fn=free_duplicate)
+
+
+def private(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """The duplicate of `comm` on which this package talks, so that its messages never meet the script's.
+
+    There is one for each communicator, and it is freed with it. The first call is collective.
+    """
+    duplicate = comm.Get_attr(_private_key())
+    if duplicate is None:
+        duplicate = comm.Dup()
+        comm.Set_attr(_private_key(), duplicate)
+        duplicate.Set_attr(_private_key(), duplicate)  # a private communicator stands for itself
+    return cast(MPI.Intracomm, duplicate)
 
 
 def abort_on_uncaught_exception() -> None:
@@ -28,6 +53,7 @@ def abort_on_uncaught_exception() -> None:
 @contextlib.contextmanager
 def together(comm: MPI.Intracomm) -> Iterator[None]:
     """Raise on every rank the first exception that any rank meets in a block free of communication."""
+    comm = private(comm)
     failure: Any = None
     try:
         yield
@@ -44,6 +70,7 @@ def memory_per_rank(comm: MPI.Intracomm) -> float:
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     with contextlib.suppress(OSError, ValueError):
         total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    comm = private(comm)
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     share = total / machine.Get_size()
     machine.Free()

@@ -141,7 +141,7 @@ class Field(Operand):
             raise InputError(f'numpy has no distribution {distribution!r}. Try "normal" or "uniform".')
         self.layout = layout_letter(layout)
         if seed is None:
-            seed = self.domain.comm.bcast(np.random.SeedSequence().entropy)
+            seed = self.domain.grid.comm.bcast(np.random.SeedSequence().entropy)
         for i, region in enumerate([0] if self.uniform else self.domain.regions):
             values = self._data[..., i, :, :]
             draw = getattr(region_generator(seed, region), distribution)
@@ -155,7 +155,7 @@ class Field(Operand):
         if self.uniform:
             return local.copy()
         whole = np.empty((*self.nodes.shape, self.domain.manifold.regions, *local.shape[-2:]))
-        for regions, part in self.domain.comm.allgather((self.domain.regions, local)):
+        for regions, part in self.domain.grid.comm.allgather((self.domain.regions, local)):
             whole[..., regions, :, :] = part
         return whole
 
@@ -163,7 +163,7 @@ class Field(Operand):
         regions = self.domain.regions
         if region not in regions:
             raise InputError(
-                f"Region {region} is not on rank {self.domain.comm.rank}. Loop over domain.regions, which lists "
+                f"Region {region} is not on rank {self.domain.grid.comm.rank}. Loop over domain.regions, which lists "
                 "this rank's."
             )
         return int(np.searchsorted(regions, region))
@@ -199,7 +199,7 @@ class Field(Operand):
             return 0.0
         size = np.abs(on_both_axes(self.domain.grid.basis.forward, self["g"]))
         tail = max(size[..., -2:, :].max(initial=0), size[..., -2:].max(initial=0))
-        tail, whole = (self.domain.comm.allreduce(value, MPI.MAX) for value in (tail, size.max(initial=0)))
+        tail, whole = (self.domain.grid.comm.allreduce(value, MPI.MAX) for value in (tail, size.max(initial=0)))
         return float(tail / whole) if whole else 0.0
 
 
