@@ -53,21 +53,42 @@ def _compile(source: str, library: Path) -> None:
     raise CompilerError(result.stderr.decode(errors="replace")[:500])
 
 
+def _checksum(library: Path) -> bytes:
+    """Of the name as well as the content, so that one kernel cannot pass for another."""
+    return hashlib.sha256(library.name.encode() + library.read_bytes()).hexdigest().encode()
+
+
+def _load_if_intact(library: Path) -> ctypes.CDLL | None:
+    """The loader checks little: a damaged library may crash the process, or give wrong numbers."""
+    with contextlib.suppress(OSError):
+        if library.with_suffix(".sha256").read_bytes() == _checksum(library):
+            return ctypes.CDLL(str(library))
+    return None
+
+
+def _build(source: str, library: Path) -> None:
+    """Files are renamed into place, so that no reader sees half of one."""
+    with tempfile.TemporaryDirectory(dir=library.parent) as work:
+        draft = Path(work, library.name)
+        _compile(source, draft)
+        draft.with_suffix(".sha256").write_bytes(_checksum(draft))
+        for suffix in (".so", ".sha256"):
+            os.replace(draft.with_suffix(suffix), library.with_suffix(suffix))
+
+
 def _cached(source: str, folder: Path) -> ctypes.CDLL:
     digest = hashlib.sha256("\n".join([source, *_FLAGS, _processor()]).encode()).hexdigest()
     library = folder / f"{digest[:32]}.so"
-    with contextlib.suppress(OSError):  # missing or damaged
-        return ctypes.CDLL(str(library))
+    if loaded := _load_if_intact(library):
+        return loaded
     folder.mkdir(parents=True, exist_ok=True)
-    with open(folder / "lock", "w") as lock, tempfile.TemporaryDirectory(dir=folder) as work:
-        # The lock only saves work. The rename is what keeps readers from seeing half a file.
-        with contextlib.suppress(OSError):
+    with open(folder / "lock", "w") as lock:
+        with contextlib.suppress(OSError):  # the lock only saves work, and not every file system has locks
             fcntl.flock(lock, fcntl.LOCK_EX)
-        with contextlib.suppress(OSError):
-            return ctypes.CDLL(str(library))
-        _compile(source, Path(work, "kernel.so"))
-        os.replace(Path(work, "kernel.so"), library)
-    return ctypes.CDLL(str(library))
+        if loaded := _load_if_intact(library):  # another process built it while we waited
+            return loaded
+        _build(source, library)
+        return ctypes.CDLL(str(library))
 
 
 @functools.cache

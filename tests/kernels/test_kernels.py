@@ -1,8 +1,12 @@
+import ctypes
+from pathlib import Path
+
 import numpy as np
 import pytest
 from launch import run_python
 
 import dedalus_multicube as dm
+from dedalus_multicube.kernels import compiler
 
 SCRIPT = """
 import dedalus_multicube as dm
@@ -36,10 +40,28 @@ def test_the_cache_is_shared_by_ranks_parameters_and_runs(tmp_path):
     kernels = set(tmp_path.glob("*.so"))
     assert len(kernels) == 2  # the primitives, and this expression
     assert "cannot be compiled" not in run(tmp_path, factor=2.9, CC="false")
-    for kernel in kernels:
-        kernel.write_bytes(b"damaged")
-    assert "cannot be compiled" not in run(tmp_path)
     assert set(tmp_path.glob("*.so")) == kernels
+
+
+def flipped(content):
+    middle = len(content) // 2
+    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda ours, _: ours[: len(ours) // 3], lambda ours, _: flipped(ours), lambda *_: b"", lambda _, other: other],
+    ids=["cut short", "one bit flipped", "empty", "another kernel"],
+)
+def test_a_damaged_kernel_is_built_again_and_never_loaded(tmp_path, monkeypatch, damage):
+    loaded = []
+    monkeypatch.setattr(ctypes, "CDLL", lambda path: loaded.append(Path(path)) or Path(path).read_bytes())
+    monkeypatch.setenv("DEDALUS_MULTICUBE_CACHE", str(tmp_path))
+    load = compiler.load.__wrapped__  # as in a new process
+    ours, other = (load(f"int answer(void) {{ return {number}; }}") for number in (1, 2))
+    loaded[0].write_bytes(damage(ours, other))
+    assert load("int answer(void) { return 1; }") == ours
+    assert len(loaded) == 3
 
 
 def test_an_unusable_cache_still_compiles(tmp_path):
