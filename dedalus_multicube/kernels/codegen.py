@@ -30,6 +30,7 @@ ROUTINES, TABLES = (list(dict.fromkeys(column)) for column in zip(*_CALLS.values
 _HEADER = """#include <math.h>
 typedef void routine(long, const double *, const double *, const double *, double *);
 static inline double sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
+static inline double finite_or_zero(double x) { return fabs(x) == INFINITY ? 0 : x; }
 static inline double maximum(double x, double y) { return x > y || x != x ? x : y; }"""
 _PARAMETERS = "long n, long regions, const long *twin, routine **f, double **p, const double *numbers"
 _SIZE = {Place.VOLUME: "n * n", Place.FACE: "4 * n"}
@@ -159,7 +160,7 @@ class Kernel:
             if node.op == "number" and abs(node.value) in (0, 0.25, 0.5, 1, 2, 4):
                 names[node] = f"({node.value})"
             elif not ready(node):
-                formula = FUNCTIONS[node.op][0].format(*(names[arg] for arg in node.args))
+                formula = FUNCTIONS[node.op].c_code.format(*(names[arg] for arg in node.args))
                 (before if node.place == Place.UNIFORM else inside).append(f"double {name} = {formula};")
             elif node.place == Place.UNIFORM:  # other numbers are data, so one kernel serves all parameters
                 before.append(f"double {name} = numbers[{self.uniforms.setdefault(node, len(self.uniforms))}];")

@@ -15,7 +15,7 @@ class NoSlope(Exception):
 
 def _local(node: Node) -> Iterable[tuple[Node, Node]]:
     """Each argument, with the node's derivative by it."""
-    return zip(node.args, map(as_node, FUNCTIONS[node.op][1](node, *node.args)))
+    return zip(node.args, map(as_node, FUNCTIONS[node.op].derivatives(node, *node.args)))
 
 
 def _is_variable(node: Node) -> bool:

@@ -1,49 +1,78 @@
-"""The pointwise functions: for each numpy ufunc, its C spelling and its derivative by each argument."""
+"""The pointwise functions: for each, its C spelling and its derivative by each argument.
+
+A root is finite at 0, but its derivative is not. The chain rule would then give 0 × ∞ for derivatives that exist,
+such as that of |v| v = √(v·v) v where v = 0. So wherever a function is finite and its derivative infinite, that
+derivative counts as 0, as the one of |x| does at 0. `finite_power` and `finite_log` say this, and their own
+derivatives are of the same kind, so it holds to any order.
+"""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
-from .graph import Node, apply
+from .graph import Node, apply, finite_power
+
+
+class Function(NamedTuple):
+    c_code: str
+    derivatives: Callable[..., tuple[Node | float, ...]]  # from the function's value f, and then its arguments
 
 
 def _step(x: Node) -> Node:
     return (1 + apply("sign", x)) / 2
 
 
-# A derivative rule takes the function's value f and then its arguments.
-FUNCTIONS: dict[str, tuple[str, Callable[..., tuple[Any, ...]]]] = {
-    "add": ("{} + {}", lambda f, x, y: (1, 1)),
-    "multiply": ("{} * {}", lambda f, x, y: (y, x)),
-    "spread": ("{}", lambda f, x: (1,)),
-    "mark": ("{}", lambda f, x: (1,)),
-    "reciprocal": ("1 / {}", lambda f, x: (-f * f,)),
-    "power": ("pow({}, {})", lambda f, x, y: (y * x ** (y - 1), f * apply("log", x))),
-    "sqrt": ("sqrt({})", lambda f, x: (0.5 / f,)),
-    "cbrt": ("cbrt({})", lambda f, x: (f / (3 * x),)),
-    "exp": ("exp({})", lambda f, x: (f,)),
-    "expm1": ("expm1({})", lambda f, x: (f + 1,)),
-    "exp2": ("exp2({})", lambda f, x: (f * math.log(2),)),
-    "log": ("log({})", lambda f, x: (1 / x,)),
-    "log1p": ("log1p({})", lambda f, x: (1 / (1 + x),)),
-    "log2": ("log2({})", lambda f, x: (1 / (x * math.log(2)),)),
-    "log10": ("log10({})", lambda f, x: (1 / (x * math.log(10)),)),
-    "sin": ("sin({})", lambda f, x: (apply("cos", x),)),
-    "cos": ("cos({})", lambda f, x: (-apply("sin", x),)),
-    "tan": ("tan({})", lambda f, x: (1 + f * f,)),
-    "arcsin": ("asin({})", lambda f, x: ((1 - x * x) ** -0.5,)),
-    "arccos": ("acos({})", lambda f, x: (-((1 - x * x) ** -0.5),)),
-    "arctan": ("atan({})", lambda f, x: (1 / (1 + x * x),)),
-    "arctan2": ("atan2({}, {})", lambda f, y, x: (x / (x * x + y * y), -y / (x * x + y * y))),
-    "hypot": ("hypot({}, {})", lambda f, x, y: (x / f, y / f)),
-    "sinh": ("sinh({})", lambda f, x: (apply("cosh", x),)),
-    "cosh": ("cosh({})", lambda f, x: (apply("sinh", x),)),
-    "tanh": ("tanh({})", lambda f, x: (1 - f * f,)),
-    "arcsinh": ("asinh({})", lambda f, x: ((x * x + 1) ** -0.5,)),
-    "arccosh": ("acosh({})", lambda f, x: ((x * x - 1) ** -0.5,)),
-    "arctanh": ("atanh({})", lambda f, x: (1 / (1 - x * x),)),
-    "absolute": ("fabs({})", lambda f, x: (apply("sign", x),)),
-    "sign": ("sign({})", lambda f, x: (0,)),
-    "maximum": ("maximum({}, {})", lambda f, x, y: (_step(x - y), _step(y - x))),
-    "minimum": ("-maximum(-{}, -{})", lambda f, x, y: (_step(y - x), _step(x - y))),
+def _of_finite_power(f: Node, x: Node, y: Node) -> tuple[Node, Node]:
+    return y * finite_power(x, y - 1), f * apply("finite_log", x)
+
+
+def _of_power(f: Node, x: Node, y: Node) -> tuple[Node, Node]:
+    if y.op == "number" and y.value < 0:  # a pole, which the derivative must not hide
+        return y * x ** (y - 1), f * apply("log", x)
+    return _of_finite_power(f, x, y)
+
+
+def _of_arctan2(f: Node, y: Node, x: Node) -> tuple[Node, Node]:
+    over_r_squared = finite_power(x * x + y * y, -1)
+    return x * over_r_squared, -y * over_r_squared
+
+
+# The names are those of numpy's ufuncs, but for the first five.
+FUNCTIONS = {
+    "spread": Function("{}", lambda f, x: (1,)),
+    "mark": Function("{}", lambda f, x: (1,)),
+    "finite": Function("finite_or_zero({})", lambda f, x: (1,)),
+    "finite_power": Function("finite_or_zero(pow({}, {}))", _of_finite_power),
+    "finite_log": Function("finite_or_zero(log(fabs({})))", lambda f, x: (finite_power(x, -1),)),
+    "add": Function("{} + {}", lambda f, x, y: (1, 1)),
+    "multiply": Function("{} * {}", lambda f, x, y: (y, x)),
+    "reciprocal": Function("1 / {}", lambda f, x: (-f * f,)),
+    "power": Function("pow({}, {})", _of_power),
+    "sqrt": Function("sqrt({})", lambda f, x: (finite_power(x, -0.5) / 2,)),
+    "cbrt": Function("cbrt({})", lambda f, x: (finite_power(f, -2) / 3,)),
+    "exp": Function("exp({})", lambda f, x: (f,)),
+    "expm1": Function("expm1({})", lambda f, x: (apply("exp", x),)),
+    "exp2": Function("exp2({})", lambda f, x: (f * math.log(2),)),
+    "log": Function("log({})", lambda f, x: (1 / x,)),
+    "log1p": Function("log1p({})", lambda f, x: (1 / (1 + x),)),
+    "log2": Function("log2({})", lambda f, x: (1 / (x * math.log(2)),)),
+    "log10": Function("log10({})", lambda f, x: (1 / (x * math.log(10)),)),
+    "sin": Function("sin({})", lambda f, x: (apply("cos", x),)),
+    "cos": Function("cos({})", lambda f, x: (-apply("sin", x),)),
+    "tan": Function("tan({})", lambda f, x: (1 + f * f,)),
+    "arcsin": Function("asin({})", lambda f, x: (finite_power(1 - x * x, -0.5),)),
+    "arccos": Function("acos({})", lambda f, x: (-finite_power(1 - x * x, -0.5),)),
+    "arctan": Function("atan({})", lambda f, x: (1 / (1 + x * x),)),
+    "arctan2": Function("atan2({}, {})", _of_arctan2),
+    "hypot": Function("hypot({}, {})", lambda f, x, y: (x * finite_power(f, -1), y * finite_power(f, -1))),
+    "sinh": Function("sinh({})", lambda f, x: (apply("cosh", x),)),
+    "cosh": Function("cosh({})", lambda f, x: (apply("sinh", x),)),
+    "tanh": Function("tanh({})", lambda f, x: (1 - f * f,)),
+    "arcsinh": Function("asinh({})", lambda f, x: ((x * x + 1) ** -0.5,)),
+    "arccosh": Function("acosh({})", lambda f, x: (finite_power(x * x - 1, -0.5),)),
+    "arctanh": Function("atanh({})", lambda f, x: (1 / (1 - x * x),)),
+    "absolute": Function("fabs({})", lambda f, x: (apply("sign", x),)),
+    "sign": Function("sign({})", lambda f, x: (0,)),
+    "maximum": Function("maximum({}, {})", lambda f, x, y: (_step(x - y), _step(y - x))),
+    "minimum": Function("-maximum(-{}, -{})", lambda f, x, y: (_step(y - x), _step(x - y))),
 }

@@ -7,6 +7,7 @@ only on how it was written, never on memory addresses: every rank and every run 
 from __future__ import annotations
 
 import functools
+import math
 import weakref
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -34,6 +35,13 @@ class Level(IntEnum):
 
 # Linear operations that couple grid points. `regions.Grid` defines them, and `primitives.c` repeats them.
 PRIMITIVES = frozenset({"diff", "lift", "trace", "rim", "along", "mean", "integ"})
+
+# Both are powers of two. (p x)(q y) is built as (p q)(x y) only while p q is within 2^±160, about 10^±48.
+# Then x y has room in a double whenever the product is within 10^±250.
+_RANGE_OF_DOUBLES = 1020
+_RANGE_OF_FACTORS = 160
+# The highest power that is written out as products. Its round-off grows with the exponent.
+LONGEST_PRODUCT = 64
 
 
 class Node:
@@ -156,33 +164,69 @@ def add(a: Node, b: Node) -> Node:
 
 
 def multiply(a: Node, b: Node) -> Node:
+    """Numerical factors are gathered in front, unless that could overflow or underflow."""
     if a is ZERO or b is ZERO:
         return ZERO
+    if b.op == "number":
+        a, b = b, a
     (p, x), (q, y) = _factor(a), _factor(b)
-    return _scale(p * q, y if x is ONE else x if y is ONE else _commute("multiply", x, y))
+    magnitude = abs(math.frexp(p)[1] + math.frexp(q)[1])  # |log₂ p q|, nearly
+    if a.op == "number":
+        return _scale(p * q, y) if magnitude < _RANGE_OF_DOUBLES or b.op == "number" else _scale(p, b)
+    if magnitude < _RANGE_OF_FACTORS:
+        return _scale(p * q, _commute("multiply", x, y))
+    return _commute("multiply", a, b)
 
 
 def power(base: Node, exponent: Node) -> Node:
-    """Whole and half powers become products and roots, which vectorise."""
-    p = exponent.value
-    if exponent.op != "number" or 2 * p % 1 or abs(p) > 64:
+    """Whole powers become products. Others stay, since the product rule would divide by a root of zero."""
+    if base.op == "number" or exponent.op != "number":
         return apply("power", base, exponent)
-    if p < 0:
-        return apply("reciprocal", power(base, as_node(-p)))
-    if p % 1:
-        return apply("sqrt", base) * base ** (p - 0.5)
-    if p < 2:
-        return base if p else ONE
+    p = exponent.value
+    if p == 0.5:
+        return apply("sqrt", base)
+    if not p.is_integer() or abs(p) > LONGEST_PRODUCT:
+        return apply("power", base, exponent)
+    if p < 0:  # (1/x)ⁿ, because the derivative of 1/xⁿ would pass through x⁻²ⁿ
+        return apply("reciprocal", base) ** -p
+    if p == 0:
+        return ONE
+    if p == 1:
+        return base
     half = base ** (p // 2)
     return half * half * base ** (p % 2)
 
 
-def apply(ufunc: str, *args: Node) -> Node:
-    """The numpy ufunc of that name."""
+def finite_power(base: Node, exponent: Node | float) -> Node:
+    """base**exponent, but 0 where that is infinite. `functions` says why derivatives need it."""
+    exponent = as_node(exponent)
+    if exponent.op == "number" and exponent.value >= 0:
+        return power(base, exponent)
+    return apply("finite_power", base, exponent)
+
+
+def _finite(x: Any) -> Any:
+    return np.where(np.isinf(x), 0.0, x)
+
+
+_OWN_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "finite": _finite,
+    "finite_power": lambda x, y: _finite(np.power(x, y)),
+    "finite_log": lambda x: _finite(np.log(np.abs(x))),
+}
+
+
+def numpy_function(op: str) -> Callable[..., Any]:
+    """What computes a pointwise operation on numbers and arrays."""
+    return _OWN_FUNCTIONS.get(op) or getattr(np, op)
+
+
+def apply(op: str, *args: Node) -> Node:
+    """A pointwise function, by its name in `functions.FUNCTIONS`."""
     if all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
-            return as_node(getattr(np, ufunc)(*(arg.value for arg in args)))
-    return _intern(ufunc, args)
+            return as_node(numpy_function(op)(*(arg.value for arg in args)))
+    return _intern(op, args)
 
 
 def _primitive(op: str, place: Place, value: Any, *args: tuple[Node, Place]) -> Node:

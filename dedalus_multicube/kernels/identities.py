@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 from .graph import ZERO, Node, rebuild, walk
 
-PRIME = 2**127 - 1
+# The first 38 digits of π. A prime close to a power of 2 or of 10 would make some floating-point numbers equal.
+PRIME = 31415926535897932384626433832795028841
 
 
 def merge_equal(roots: Sequence[Node]) -> list[Node]:

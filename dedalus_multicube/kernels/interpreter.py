@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .graph import PRIMITIVES, Node, Place, walk
+from .graph import PRIMITIVES, Node, Place, numpy_function, walk
 
 
 def interpret(roots: Sequence[Node], grid: Any) -> list[Any]:
@@ -29,7 +29,7 @@ def interpret(roots: Sequence[Node], grid: Any) -> list[Any]:
             elif node.op in PRIMITIVES:
                 value = getattr(grid, node.op)(*args, *([] if node.value is None else [node.value]))
             else:
-                value = getattr(np, node.op)(*args)
+                value = numpy_function(node.op)(*args)
             values[node] = value
             for arg in node.args:
                 if last_use.get(arg) is node:

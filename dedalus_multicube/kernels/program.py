@@ -19,6 +19,7 @@ from .codegen import ROUTINES, TABLES, Kernel, is_geometry
 from .graph import Level, Node, Place, leaf, substitute, walk
 from .identities import merge_equal
 from .interpreter import interpret
+from .powers import expand_powers
 
 logger = logging.getLogger(__name__)
 
@@ -60,7 +61,7 @@ class Program:
         self._runs = 0
         self._compiled: _Compiled | None = None
         self._ahead: Program | None = None
-        self._nodes = nodes = merge_equal(nodes)
+        self._nodes = nodes = merge_equal(expand_powers(nodes))
         if level > Level.GEOMETRY:
             slow = [node for node in walk(nodes, lambda node: node.level < level) if node.level < level]
             slow = [node for node in slow if node.args or (level == Level.STATE and node.place)]

@@ -67,7 +67,7 @@ class Problem:
         self.equations.append(parsed)
 
     def _check(self, equation: Equation) -> None:
-        rates = [field for field in fields_in(equation.nodes) if field.time_derivative_of]
+        rates = [field for field in fields_in(equation.nodes) if field.time_derivative_of is not None]
         if rates:
             raise EquationError(f"{rates[0]} has no meaning in a problem without time.\nUse dm.IVP.")
         self._require_unknown(equation, self._leaves)
@@ -137,7 +137,7 @@ class IVP(Problem):
     def _check(self, equation: Equation) -> None:
         for field in fields_in(equation.nodes):
             if (
-                field.time_derivative_of
+                field.time_derivative_of is not None
                 and field.time_derivative_of not in self.variables
                 and not field.time_derivative_of.uniform
             ):

@@ -118,7 +118,7 @@ def dt(operand: Any) -> Operand:
     """The time derivative, for the equations of an IVP."""
     domain, T, _ = resolve("dt", operand, None)
     fields = fields_in(T.nodes.flat)
-    if any(field.time_derivative_of for field in fields):
+    if any(field.time_derivative_of is not None for field in fields):
         raise EquationError("dt(dt(u)) is second order in time. Add an unknown v with dt(u) - v = 0, and use dt(v).")
     if T in fields:
         return fields[0].time_derivative

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError
@@ -199,7 +198,8 @@ class Field(Operand):
             return 0.0
         size = np.abs(on_both_axes(self.domain.grid.basis.forward, self["g"]))
         tail = max(size[..., -2:, :].max(initial=0), size[..., -2:].max(initial=0))
-        tail, whole = (self.domain.grid.comm.allreduce(value, MPI.MAX) for value in (tail, size.max(initial=0)))
+        by_rank = self.domain.grid.comm.allgather((tail, size.max(initial=0)))
+        tail, whole = np.max(by_rank, axis=0)  # unlike MPI's maximum, this keeps a NaN
         return float(tail / whole) if whole else 0.0
 
 
@@ -253,5 +253,5 @@ def fields_in(nodes: Iterable[Node]) -> list[Field]:
 
 
 def require_no_rates(operand: Operand) -> None:
-    if any(field.time_derivative_of for field in fields_in(operand.nodes.flat)):
+    if any(field.time_derivative_of is not None for field in fields_in(operand.nodes.flat)):
         raise EquationError(f"{operand} has dt(...), which only an IVP's equations can. Use their right side instead.")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from numbers import Number, Real
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -15,16 +15,18 @@ from ..coupling.jets import Jet
 from ..errors import EquationError
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.functions import FUNCTIONS
 from ..kernels.graph import ZERO, Node, Place
 from ..kernels.program import Program
 from ..regions.discretisation import Discretisation
+from .numpy_functions import UFUNCS, refusal, require_meaningful
 
 if TYPE_CHECKING:
     from .fields import Field
 
-UFUNCS = [name for name in FUNCTIONS if isinstance(getattr(np, name, None), np.ufunc)]
 _LONGEST_NAME = 200
+_HOW_TO_COMPARE = (
+    'Compare its values, f["g"] or float(f). Within an equation, use sign(...), maximum(...) or minimum(...).'
+)
 
 
 class Operand:
@@ -74,6 +76,22 @@ class Operand:
         if not self.uniform:
             raise EquationError(f"{self} is not a single number. Reduce it first, with integ(...) or ave(...).")
         return float(self._program.run()[0])
+
+    def __bool__(self) -> NoReturn:
+        raise EquationError(f"the expression {self} is neither true nor false. {_HOW_TO_COMPARE}")
+
+    def __eq__(self, other: object) -> bool:
+        """Whether both are one object, so that fields can be looked up in lists and dictionaries."""
+        if isinstance(other, Number | np.ndarray | np.generic):
+            self._refuse_comparison(other)
+        return self is other
+
+    __hash__ = object.__hash__
+
+    def _refuse_comparison(self, other: object) -> NoReturn:
+        raise EquationError(f"the expression {self} cannot be compared with {other}. {_HOW_TO_COMPARE}")
+
+    __lt__ = __le__ = __gt__ = __ge__ = _refuse_comparison
 
     def __add__(self, other: Any) -> Operand:
         return _sum(self, "+", other)
@@ -131,11 +149,23 @@ class Operand:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Operand:
         name, operands = ufunc.__name__, [as_operand(value) for value in inputs]
         if method != "__call__" or options or name not in (*_ARITHMETIC, *UFUNCS):
-            raise EquationError(f"numpy's {name} cannot be used on expressions. These can: {', '.join(UFUNCS)}.")
+            raise refusal(name if method == "__call__" else f"{name}.{method}")
         if name in _ARITHMETIC:
             return _ARITHMETIC[name](*operands)
         call = f"{name}({', '.join(['{}'] * len(inputs))})"
         return _pointwise(call, lambda *nodes: graph.apply(name, *nodes), *operands)
+
+    def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, options: Any) -> Any:
+        """Numpy takes an operand for one opaque number. Let it, where that gives the right answer."""
+        if function is np.where and isinstance(args[0], Operand):
+            raise refusal("where")
+        operands = [value for value in (*args, *options.values()) if isinstance(value, Operand)]
+        require_meaningful(
+            function.__name__,
+            tensors=sum(1 for operand in operands if operand.indices),
+            uniform=all(operand.uniform for operand in operands or [self]),
+        )
+        return np.empty(0).__array_function__(function, (np.ndarray,), args, options)
 
 
 _ARITHMETIC: dict[str, Callable[..., Operand]] = {
@@ -152,10 +182,10 @@ _ARITHMETIC: dict[str, Callable[..., Operand]] = {
 
 
 def as_operand(value: Any) -> Operand:
-    if isinstance(value, Operand):
-        return value
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
+    if isinstance(value, Operand):
+        return value
     if isinstance(value, Real) and np.isfinite(float(value)):
         return Operand(None, value, "", f"{float(value):g}", uniform=True)
     if isinstance(value, np.ndarray):

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..errors import EquationError
 from . import algebra, calculus
-from .operand import UFUNCS, Operand, as_operand
+from .numpy_functions import UFUNCS
+from .operand import Operand, as_operand
 
 _ALGEBRA = "component dot einsum inverse lower_index raise_index skew sym trace transpose"
 _CALCULUS = "ave connection div dt grad integ lap ricci scalar_curvature"

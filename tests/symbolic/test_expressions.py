@@ -4,7 +4,7 @@ import pytest
 from common import largest, norm, posed
 
 import dedalus_multicube as dm
-from dedalus_multicube.symbolic.operand import UFUNCS
+from dedalus_multicube.symbolic.numpy_functions import UFUNCS
 
 
 def perturbed(domain, size=0.05):

@@ -43,7 +43,7 @@ class BDF:
         )
         self.residual = Evaluation(self.space, G, dealias=True)
         self._evolves = np.array([depends(G, set(field.time_derivative.leaves)) for field in self.unknowns.fields])
-        self._autonomous = all((field.time_derivative_of or field) in solver.state for field in fields_in(G))
+        self._autonomous = all(f in solver.state or f.time_derivative_of in solver.state for f in fields_in(G))
         self.history = History(len(GROWTH) + 2, self.space.size)
         self.order, self.rejected, self._stalls = 1, 0, 0
         self._alpha = 1.0  # of the preconditioner,

@@ -1,0 +1,56 @@
+"""Which of numpy's functions may be used on expressions.
+
+Ufuncs act point by point. Every other function takes an expression for one opaque number, so that the mean of a
+field would be the field itself. Only those for which that view is right are let through.
+"""
+
+import numpy as np
+
+from ..errors import EquationError
+from ..kernels.functions import FUNCTIONS
+
+UFUNCS = [name for name in FUNCTIONS if isinstance(getattr(np, name, None), np.ufunc)]
+
+# These put expressions into arrays, or pass them on, without looking inside.
+_ARRANGING = """append atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to column_stack concatenate
+copyto dstack expand_dims full_like hstack insert meshgrid outer ravel squeeze stack vstack where
+imag iscomplexobj isrealobj real"""
+# These add and multiply. With two tensors, their product would not be the contraction that the name promises.
+_MULTIPLYING = "convolve dot inner kron linspace"
+_OF_SCALARS = """empty_like logspace ones_like polyadd polygrid2d polymul polysub polyval polyval2d transpose
+zeros_like"""
+_OF_SINGLE_NUMBERS = "average mean median nanmax nanmean nanmin nansum ndim norm shape size"
+
+_INSTEAD = {
+    "average": "dm.ave(f)",
+    "clip": "np.minimum(np.maximum(f, low), high)",
+    "copy": "f.evaluate().copy()",
+    "dot": "a @ b",
+    "einsum": "dm.einsum(...)",
+    "gradient": "dm.grad(f)",
+    "inner": "a @ b",
+    "inv": "dm.inverse(T)",
+    "mean": "dm.ave(f)",
+    "norm": "np.sqrt(v @ v)",
+    "sum": "dm.integ(f)",
+    "trace": "dm.trace(T)",
+    "transpose": "dm.transpose(T)",
+    "where": "the switch with np.sign, np.maximum or np.minimum",
+}
+
+
+def require_meaningful(name: str, tensors: int, uniform: bool) -> None:
+    """`tensors` counts the arguments with indices, and `uniform` says that all are single numbers."""
+    meaningful = (
+        name in _ARRANGING.split()
+        or (name in _MULTIPLYING.split() and tensors <= 1)
+        or (name in _OF_SCALARS.split() and tensors == 0)
+        or (name in _OF_SINGLE_NUMBERS.split() and uniform)
+    )
+    if not meaningful:
+        raise refusal(name)
+
+
+def refusal(name: str) -> EquationError:
+    fix = f"Write {_INSTEAD[name]}" if name in _INSTEAD else f"Use one of {', '.join(UFUNCS)}"
+    return EquationError(f'numpy\'s {name} cannot be used on expressions. {fix}, or apply it to the values f["g"].')
