@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Any
 
+import dedalus.public as d3
 import numpy as np
 from mpi4py import MPI
 
@@ -70,6 +71,21 @@ class Domain(Discretisation):
     def metric(self) -> Operand:
         """The reference metric, whose first and second derivatives are exact."""
         return Operand(self, reference_metric(), "dd", "reference_metric")
+
+    @property
+    def coords(self) -> d3.CartesianCoordinates:
+        """The coordinates x and y of a region."""
+        return self.grid.basis.coords
+
+    @property
+    def dist(self) -> d3.Distributor:
+        """The distributor of the Dedalus fields that `field.region(a)` gives. It spans this rank alone."""
+        return self.grid.basis.dist
+
+    @property
+    def bases(self) -> tuple[d3.Jacobi, ...]:
+        """The Legendre bases of a region, in x and in y."""
+        return self.grid.basis.bases
 
     def local_grids(self) -> tuple[np.ndarray, np.ndarray]:
         """x and y, which broadcast against a field's data."""

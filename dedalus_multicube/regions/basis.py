@@ -1,54 +1,107 @@
-"""One region as a Dedalus domain, and its one-dimensional operators as small matrices."""
+"""One region as a Dedalus domain, and Dedalus's operators on it as small matrices.
 
-import functools
-from typing import Any
+Dedalus evaluates an operator on one region at a time. Here each operator is applied once to the identity, along x,
+and the matrix that results then serves both axes of all regions together.
+"""
+
+from collections.abc import Callable
+from functools import cache, cached_property
 
 import dedalus.public as d3
 import numpy as np
+from dedalus.core.field import Operand as DedalusOperand
+from dedalus.tools.jacobi import build_polynomials
 from mpi4py import MPI
-from numpy.polynomial import legendre
+
+BOUNDS = (-0.5, 0.5)
+
+
+@cache
+def _distributor() -> d3.Distributor:
+    """One for all N, since each takes an MPI communicator. A region is never split between ranks."""
+    return d3.Distributor(d3.CartesianCoordinates("x", "y"), dtype=np.float64, comm=MPI.COMM_SELF)
 
 
 class Basis:
-    """Legendre × Legendre on [−½, ½]², with N Gauss points a side. All matrices act on grid values.
+    """Legendre × Legendre on [−½, ½]², with N Gauss points a side.
 
-    The matrices are those of Dedalus's bases, computed here in extended precision: reading them off Dedalus's
-    operators takes as long as a whole small solve.
+    `coords`, `dist` and `bases` are Dedalus's objects. The matrices are read off them when they are first needed.
     """
 
     def __init__(self, N: int):
         self.N = N
-        z, top = legendre.leggauss(N)[0].astype(np.longdouble), np.eye(N + 1)[N]
-        z -= legendre.legval(z, top) / legendre.legval(z, legendre.legder(top))  # Newton adds the further digits
-        weights = 2 / ((1 - z**2) * legendre.legval(z, legendre.legder(top)) ** 2)
-        self._norms = np.sqrt(np.arange(N, dtype=z.dtype) + 0.5)  # Dedalus's polynomials have unit norm on [−1, 1]
-        backward = legendre.legvander(z, N - 1) * self._norms
-        forward = backward.T * weights
-        slopes = 2 * legendre.legvander(z, N - 2) @ legendre.legder(np.diag(self._norms))
-        ends = legendre.legvander(np.array([-1, 1], z.dtype), N - 1) * self._norms
-        self.points, self.weights, self.forward, self.backward, self.derivative, self.ends = (
-            np.ascontiguousarray(exact, float)
-            for exact in (z / 2, weights / 2, forward, backward, slopes @ forward, ends @ forward)
-        )
+        self.dist = _distributor()
+        self.coords = self.dist.coordsystems[0]
+        self.bases = tuple(d3.Legendre(self.coords[name], size=N, bounds=BOUNDS) for name in "xy")
 
-    def interpolation(self, points: np.ndarray) -> np.ndarray:
-        return legendre.legvander(2 * np.asarray(points), self.N - 1) * self._norms.astype(float) @ self.forward
-
-    @functools.cached_property
-    def _dedalus(self) -> tuple[Any, Any, Any]:
-        coords = d3.CartesianCoordinates("x", "y")
-        bases = tuple(d3.Legendre(coords[name], size=self.N, bounds=(-0.5, 0.5)) for name in "xy")
-        return coords, d3.Distributor(coords, dtype=np.float64, comm=MPI.COMM_SELF), bases
-
-    def dedalus_field(self, values: np.ndarray, name: str | None = None) -> Any:
+    def dedalus_field(self, values: np.ndarray, name: str | None = None) -> d3.Field:
         """A Dedalus field with the grid values (components..., x, y)."""
-        coords, dist, bases = self._dedalus
-        field = dist.TensorField((coords,) * (values.ndim - 2), bases=bases, name=name)
+        field = self.dist.TensorField((self.coords,) * (values.ndim - 2), bases=self.bases, name=name)
         field["g"] = values
         return field
 
+    @cached_property
+    def points(self) -> np.ndarray:
+        return self.dist.local_grid(self.bases[0]).ravel()
 
-@functools.cache
+    @cached_property
+    def backward(self) -> np.ndarray:
+        """Grid values from Legendre coefficients."""
+        return self._columns(self._identity("c")["g"])
+
+    @cached_property
+    def forward(self) -> np.ndarray:
+        """Legendre coefficients from grid values."""
+        quadrature = self._columns(self._identity("g")["c"])
+        # Gauss quadrature inverts `backward` only as far as the rounded points are Gauss points. That defect would
+        # be the largest error in every matrix below: at N = 40 it costs a derivative a factor of 30, and at
+        # N = 128 one of 200. One step of Newton's iteration for the inverse removes it.
+        return quadrature + (np.eye(self.N) - quadrature @ self.backward) @ quadrature
+
+    # The matrices below act on grid values. The kernels store half of each, and the two sides of an edge may run in
+    # opposite directions, so their symmetry under x → −x is made exact.
+
+    @cached_property
+    def derivative(self) -> np.ndarray:
+        matrix = self._matrix_of(lambda f: d3.Differentiate(f, self.coords["x"]))
+        return (matrix - np.flip(matrix)) / 2
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """Two rows: the values at −½ and at +½."""
+        low = self._matrix_of(lambda f: d3.Interpolate(f, self.coords["x"], BOUNDS[0]))
+        return np.vstack([low, np.flip(low)])
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Of the quadrature."""
+        (row,) = self._matrix_of(lambda f: d3.Integrate(f, self.coords["x"]))
+        return (row + np.flip(row)) / 2
+
+    def interpolation(self, points: np.ndarray) -> np.ndarray:
+        """One row for each point. These are the polynomials of `d3.Interpolate`, which takes one point at a time."""
+        line = self.bases[0]
+        native = line.COV.native_coord(np.asarray(points, float))
+        polynomials = build_polynomials(self.N, line.a, line.b, native.ravel())
+        return polynomials.T.reshape(*native.shape, self.N) @ self.forward
+
+    def _matrix_of(self, operator: Callable[[d3.Field], DedalusOperand]) -> np.ndarray:
+        on_each_polynomial = operator(self._identity("c")).evaluate()
+        return self._columns(on_each_polynomial["g"]) @ self.forward
+
+    def _identity(self, layout: str) -> d3.Field:
+        """A tensor that depends on x alone, and whose k-th component is the k-th unit vector in that layout."""
+        rank = (self.N - 1).bit_length()  # the least with N components or more
+        field = self.dist.TensorField((self.coords,) * rank, bases=self.bases[0])
+        field[layout] = np.eye(2**rank, self.N).reshape(*(2,) * rank, self.N, 1)
+        return field
+
+    def _columns(self, data: np.ndarray) -> np.ndarray:
+        """The matrix whose columns are the first N components of data[components..., x, y]."""
+        return data.reshape(-1, data.shape[-2])[: self.N].T.copy()
+
+
+@cache
 def basis(N: int) -> Basis:
     return Basis(N)
 
