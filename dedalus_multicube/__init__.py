@@ -7,7 +7,7 @@ from . import manifolds, plot, references, shapes
 from .data import bump, random_field
 from .domain import Domain
 from .errors import EquationError, InputError, SolverError
-from .output import open_output
+from .saved_runs import open_output
 from .solvers.flow_tools import CFL, GlobalFlowProperty
 from .solvers.problems import EVP, IVP, LBVP, NLBVP
 from .solvers.steppers.bdf import BDF

@@ -10,7 +10,6 @@ from mpi4py import MPI
 from . import references, shapes
 from .coupling.faces import reference_metric
 from .errors import InputError
-from .geometry.embedded import Embedded
 from .regions.discretisation import Discretisation
 from .regions.parallel import together
 from .symbolic import fields
@@ -37,11 +36,13 @@ class Domain(Discretisation):
     ):
         comm = MPI.COMM_WORLD if comm is None else comm
         with together(comm):
-            manifold, own = shapes.resolve(surface)
-            reference = references.resolve((own or "smooth") if reference is None else reference)
+            surface = shapes.load(surface)
+            if isinstance(surface, shapes.Shape):
+                manifold, own = surface.manifold, surface.reference
+            else:
+                manifold, own = surface, None
+            reference = references.as_reference((own or "smooth") if reference is None else reference)
         super().__init__(manifold, reference, N, comm, dealias, penalty)
-        if isinstance(reference, Embedded):  # output files need one size, and each rank knows only its regions
-            reference.size = self.grid.comm.allreduce(reference.size_of(self.regions), MPI.MAX)
 
     def __repr__(self) -> str:
         return f"<Domain {self.manifold.name}, N = {self.N}, reference {self.reference.name}>"

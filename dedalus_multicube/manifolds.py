@@ -1,58 +1,87 @@
 """The catalogue of surfaces: built-in ones by name, and the user's own from files."""
 
-import difflib
 import os
 import re
 import reprlib
+from collections.abc import Sequence
 from pathlib import Path
 
-from .errors import InputError
-from .meshfiles import formats as _formats
-from .topology import Manifold
-from .topology import checks as _checks
-from .topology import tables as _tables
+from .errors import InputError, did_you_mean
+from .meshfiles.formats import read_surface
+from .topology import Manifold, built_in
+from .topology.checks import is_integer
 
 __all__ = ["genus", "load", "names"]
+
+ManifoldLike = Manifold | str | os.PathLike[str]
+
+_ALIASES = {"genus3_20": 3}  # the paper's name for a member of the genus family
+_SIMILARITY = 0.5  # low enough that a first word finds its surface, as "klein" does
+
+
+class UnknownSurface(InputError):
+    """A name that is neither built in nor a file's."""
+
+    def __init__(self, name: str):
+        super().__init__(name)
+        self.name = name
+
+    def __str__(self) -> str:
+        return self.message()
+
+    def message(self, shapes: Sequence[str] = ()) -> str:
+        """`shapes` are further names, which the caller would have understood."""
+        genus_in_name = [f"genus{digits}" for digits in re.findall("[0-9]+", self.name)[:1]]
+        hint = did_you_mean(self.name.lower(), [*names(), *genus_in_name, *shapes], _SIMILARITY, quote='"')
+        return (
+            f"Unknown surface {reprlib.repr(self.name)}: it is neither built in nor a file. {hint}"
+            f"The built-in surfaces are {', '.join(names())}, and genusG for any G."
+            + (f" The built-in shapes are {', '.join(shapes)}." if shapes else "")
+        )
 
 
 def names() -> list[str]:
     """The built-in surfaces. `load` also takes "genusG" for any G."""
-    return [*_tables.TABLES, "genus3_20"]
+    return [*built_in.SURFACES, *_ALIASES]
 
 
 def genus(G: int) -> Manifold:
     """The orientable surface of genus G: sphere_6, torus_8, or from G = 2 on a ring of 10(G - 1) regions."""
-    if not _checks.is_integer(G) or G < 0:
+    if not is_integer(G) or G < 0:
         raise InputError(f"The genus must be a whole number from 0 up, not {reprlib.repr(G)}.")
-    manifold = _tables.chain(int(G) - 1) if G >= 2 else _tables.build(("sphere_6", "torus_8")[G])
+    manifold = built_in.ring(int(G) - 1) if G >= 2 else built_in.build("sphere_6" if G == 0 else "torus_8")
     manifold.name = f"genus{G}"
     return manifold
 
 
-def load(name_or_path: str | os.PathLike[str] | Manifold) -> Manifold:
+def load(name_or_path: ManifoldLike) -> Manifold:
     """A built-in surface, "genusG", a gluing file or a mesh file. A Manifold is returned as it is."""
     if isinstance(name_or_path, Manifold):
         return name_or_path
     if isinstance(name_or_path, os.PathLike):
-        return _formats.read_surface(Path(name_or_path))
+        return read_surface(Path(name_or_path))
     if not isinstance(name_or_path, str):
         raise InputError(
             f"A surface is a built-in name, a path or a Manifold, not {reprlib.repr(name_or_path)}. "
             "For a list of gluings use Manifold(...), and for a genus use manifolds.genus(...)."
         )
     name = name_or_path
-    if name in _tables.TABLES:
-        return _tables.build(name)
-    if match := re.fullmatch(r"genus(?:(3)_20|([0-9]{1,30}))", name):
-        manifold = genus(int(match[1] or match[2]))
+    if name in built_in.SURFACES:
+        return built_in.build(name)
+    if (G := _genus_named(name)) is not None:
+        manifold = genus(G)
         manifold.name = name
         return manifold
-    if os.path.exists(name) and not os.path.isdir(name) or "." in name or os.sep in name:
-        return _formats.read_surface(Path(name))
-    any_genus = [f"genus{digits}" for digits in re.findall("[0-9]+", name)[:1]]
-    nearest = difflib.get_close_matches(name.lower(), names() + any_genus, n=1, cutoff=0.5)
-    hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
-    raise InputError(
-        f"Unknown surface {reprlib.repr(name)}: it is neither built in nor a file.{hint} "
-        f"The built-in surfaces are {', '.join(names())}, and genusG for any G."
-    )
+    if _is_meant_as_path(name):
+        return read_surface(Path(name))
+    raise UnknownSurface(name)
+
+
+def _genus_named(name: str) -> int | None:
+    match = re.fullmatch(r"genus([0-9]{1,30})", name)  # `int` refuses thousands of digits
+    return int(match[1]) if match else _ALIASES.get(name)
+
+
+def _is_meant_as_path(name: str) -> bool:
+    """A folder that happens to have a mistyped surface's name does not count."""
+    return "." in name or os.sep in name or (os.path.exists(name) and not os.path.isdir(name))

@@ -8,7 +8,7 @@ from launch import ROOT
 import dedalus_multicube as dm
 
 UPWARDS = """errors topology meshfiles manifolds kernels geometry shapes regions coupling symbolic linear output solvers
-references domain data pictures plot problems cli"""
+references domain saved_runs data pictures plot problems cli"""
 LAYERS = UPWARDS.split()
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 
 import numpy as np
 import pytest
@@ -140,3 +141,11 @@ def test_reproduce_paper(tmp_path):
     for surface in "genus2_8", "genus2_10":
         paper, smooth = (tables["floors"][f"{surface}, {name}"]["N = 16"] for name in ("paper", "smooth"))
         assert smooth < paper
+
+
+@pytest.mark.parametrize("valence", [3, 4, 7])
+def test_the_wedges_of_a_star_chart_close(valence):
+    star_chart = runpy.run_path(str(SCRIPTS / "reproduce_paper.py"))["star_chart"]
+    s = np.linspace(0, 1, 5)
+    for wedge in range(valence):
+        assert np.allclose(star_chart(valence, wedge, 0 * s, s), star_chart(valence, (wedge + 1) % valence, s, 0 * s))

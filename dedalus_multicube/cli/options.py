@@ -37,7 +37,8 @@ def add_domain_arguments(parser: argparse.ArgumentParser) -> None:
 
 def load(surface: str) -> tuple[Any, Any]:
     with together(MPI.COMM_WORLD):
-        return shapes.resolve(surface)
+        found = shapes.load(surface)
+    return (found.manifold, found.reference) if isinstance(found, shapes.Shape) else (found, None)
 
 
 def build_domain(args: argparse.Namespace) -> Domain:

@@ -1,1 +1,4 @@
-"""Reference metrics: their values and exact derivatives at any points of a region."""
+"""Reference metrics, one a file: their values and exact derivatives at any points of a region.
+
+`reference.py` is their interface. `smooth` and `paper` share `blended.py`; `mesh` and `embedded` share `induced.py`.
+"""

@@ -1,4 +1,8 @@
-"""Polynomials on a region, as Chebyshev coefficients [..., degree in x, degree in y]."""
+"""Polynomials on a region, as Chebyshev coefficients [..., degree in x, degree in y].
+
+Shapes are held in this form, and not on a Dedalus basis, because they must be sampled on the faces themselves:
+only then do neighbours meet exactly. Dedalus's grids leave out the ends.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -6,8 +10,11 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
+# Both are relative to the largest coefficient.
 ROUND_OFF = 4e-16
-WORST_NOISE = 1e-12
+WORST_NOISE = 1e-12  # what a long formula or a root finder may leave in the samples
+
+PLATEAU_SPREAD = 4  # by how much coefficients may differ, and still be level noise
 
 
 def lobatto(M: int) -> np.ndarray:
@@ -17,18 +24,27 @@ def lobatto(M: int) -> np.ndarray:
 
 @cache
 def _forward(M: int) -> np.ndarray:
-    degree = np.arange(M)
-    halved = np.where(degree % (M - 1), 1, 0.5)
-    # Reducing the angle in whole numbers keeps every entry good to the last bit.
-    cosines = 2 * lobatto(M)[np.abs(np.outer(degree, degree[::-1]) % (2 * M - 2) - (M - 1))]
-    return 2 / (M - 1) * np.outer(halved, halved) * cosines
+    """From values on the Lobatto points to coefficients: a cosine transform."""
+    last, degree = M - 1, np.arange(M)
+    halved_at_ends = np.where((degree == 0) | (degree == last), 0.5, 1)
+    # Each entry is cos(π k / last). Reducing k in whole numbers keeps it good to the last bit.
+    k = np.outer(degree, degree[::-1]) % (2 * last)
+    cosines = 2 * lobatto(M)[np.abs(k - last)]
+    return 2 / last * np.outer(halved_at_ends, halved_at_ends) * cosines
 
 
 @cache
 def _derivative(M: int, order: int) -> np.ndarray:
-    step = np.zeros((M + 1, M))
-    step[: max(M - 1, 1)] = chebyshev.chebder(np.eye(M), scl=2)
-    return np.linalg.matrix_power(step[:M], order)
+    """From M coefficients to the M of a derivative."""
+    lower_degree = chebyshev.chebder(np.eye(M), scl=2)
+    once = np.zeros((M, M))
+    once[: len(lower_degree)] = lower_degree
+    return np.linalg.matrix_power(once, order)
+
+
+def _polynomials(M: int, points: np.ndarray) -> np.ndarray:
+    """[point, degree]"""
+    return np.cos(np.outer(np.arccos(np.clip(2 * points, -1, 1)), np.arange(M)))
 
 
 def interpolate(values: np.ndarray) -> np.ndarray:
@@ -42,9 +58,9 @@ def derivatives(
 ) -> dict[tuple[int, int], np.ndarray]:
     """result[a, b] = ∂ₓᵃ ∂ᵧᵇ of the polynomials on the product of x and y, for a + b ≤ order."""
     M = coefficients.shape[-1]
-    Tx, Ty = (np.cos(np.outer(np.arccos(np.clip(2 * s, -1, 1)), np.arange(M))) for s in (x, y))
-    in_x = [Tx @ _derivative(M, a) @ coefficients for a in range(order + 1)]
-    in_y = [(Ty @ _derivative(M, b)).T for b in range(order + 1)]
+    at_x, at_y = _polynomials(M, x), _polynomials(M, y)
+    in_x = [at_x @ _derivative(M, a) @ coefficients for a in range(order + 1)]
+    in_y = [(at_y @ _derivative(M, b)).T for b in range(order + 1)]
     return {(a, b): in_x[a] @ in_y[b] for a in range(order + 1) for b in range(order + 1 - a)}
 
 
@@ -53,20 +69,25 @@ def chop(coefficients: np.ndarray) -> np.ndarray | None:
 
     Derivatives would amplify the noise. It is round-off, or a level plateau a little above that.
     """
-    size = np.abs(coefficients).max(axis=0)
-    in_x, in_y = size.max(axis=1), size.max(axis=0)
-    envelope, scale, M = np.maximum(in_x, in_y), size.max(), len(size)
+    sizes = np.abs(coefficients).max(axis=0)
+    M, largest = len(sizes), sizes.max()
+    by_x_degree, by_y_degree = sizes.max(axis=1), sizes.max(axis=0)
+    envelope = np.maximum(by_x_degree, by_y_degree)
     tail = envelope[-M // 8 :].max()
-    level = tail <= WORST_NOISE * scale and envelope[-3 * M // 8 :].max() <= 4 * tail
-    if not (tail <= ROUND_OFF * scale or level):
+    longer_tail = envelope[-3 * M // 8 :].max()
+    at_round_off = tail <= ROUND_OFF * largest
+    on_plateau = tail <= WORST_NOISE * largest and longer_tail <= PLATEAU_SPREAD * tail
+    if not (at_round_off or on_plateau):
         return None
-    noise = max(2 * tail, ROUND_OFF * scale / 2)
-    m, n = (np.flatnonzero(sizes > noise).max(initial=0) + 1 for sizes in (in_x, in_y))
-    return coefficients[:, :m, :n].copy()
+    noise = max(2 * tail, ROUND_OFF * largest / 2)
+    x_count = np.flatnonzero(by_x_degree > noise).max(initial=0) + 1
+    y_count = np.flatnonzero(by_y_degree > noise).max(initial=0) + 1
+    return coefficients[:, :x_count, :y_count].copy()
 
 
-def stack(polynomials: Sequence[np.ndarray], M: int) -> np.ndarray:
-    """Maps into space of any degrees, padded with zeros to the shape (maps, 3, M, M)."""
+def stack(polynomials: Sequence[np.ndarray]) -> np.ndarray:
+    """Maps into space of any degrees, padded with zeros to the least shape (maps, 3, M, M) that holds them."""
+    M = max((max(polynomial.shape[1:]) for polynomial in polynomials), default=1)
     padded = np.zeros((len(polynomials), 3, M, M))
     for target, source in zip(padded, polynomials):
         target[:, : source.shape[1], : source.shape[2]] = source

@@ -7,25 +7,32 @@ the side that comes first. The Jacobian from B to A, with t_B → ±t_A and n_B 
 import numpy as np
 
 from ..topology import Manifold
-from .tensors import determinant
+from ..topology.square import NORMAL, TANGENT
+from .pointwise import act, inverse
 
-OUTWARD = np.array([[-1.0, 1, 0, 0], [0, 0, -1, 1]])  # the coordinate covector ν[i, face]
-TANGENT = np.abs(OUTWARD[::-1])
+OUTWARD = np.ascontiguousarray(NORMAL.T, float)  # the coordinate covector ν[i, face]
 
 
 def edge_signs(manifold: Manifold, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """±1 for each face: whether its tangent, and its outward normal, agree with the edge frame's."""
+    """±1 for each [region, face]: whether its tangent, and its outward normal, agree with the edge frame's."""
     ours = 4 * regions[:, None] + np.arange(4)
-    first = ours < 4 * manifold.neighbour[regions] + manifold.neighbour_face[regions]
-    return np.where(first | ~manifold.reversed[regions], 1.0, -1.0), np.where(first, 1.0, -1.0)
+    theirs = 4 * manifold.neighbour[regions] + manifold.neighbour_face[regions]
+    comes_first = ours < theirs
+    tangent_agrees = comes_first | ~manifold.reversed[regions]
+    return np.where(tangent_agrees, 1.0, -1.0), np.where(comes_first, 1.0, -1.0)
 
 
 def edge_frames(manifold: Manifold, regions: np.ndarray, g: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The vectors frame[A, i] and the dual covectors coframe[A, i], from g[i, j, region, face, point]."""
-    tangent_sign, normal_sign = (sign[..., None] for sign in edge_signs(manifold, regions))
-    nu, t = OUTWARD[:, None, :, None], TANGENT[:, None, :, None] * tangent_sign
-    nu_up = np.array([g[1, 1] * nu[0] - g[0, 1] * nu[1], g[0, 0] * nu[1] - g[0, 1] * nu[0]]) / determinant(g)
-    t_down = g[:, 0] * t[0] + g[:, 1] * t[1]
-    unit = normal_sign / np.sqrt((nu * nu_up).sum(axis=0))
-    frame = np.broadcast_arrays(t, nu_up * unit)
-    return np.array(frame), np.array([t_down / (t * t_down).sum(axis=0), nu * unit])
+    """The vectors frame[A, i] and the dual covectors coframe[A, i], from g[i, j, region, face, point].
+
+    A = 0 is the tangent, and A = 1 the normal.
+    """
+    tangent_sign, normal_sign = edge_signs(manifold, regions)
+    tangent = TANGENT.T[:, None, :, None] * tangent_sign[..., None]
+    tangent_down = act(g, tangent)
+    nu = OUTWARD[:, None, :, None]
+    nu_up = act(inverse(g), nu)
+    to_unit_normal = normal_sign[..., None] / np.sqrt((nu * nu_up).sum(axis=0))
+    frame = np.broadcast_arrays(tangent, nu_up * to_unit_normal)
+    coframe = tangent_down / (tangent * tangent_down).sum(axis=0), nu * to_unit_normal
+    return np.array(frame), np.array(coframe)

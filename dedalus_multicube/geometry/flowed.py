@@ -1,23 +1,23 @@
-"""A computed metric as the reference metric of a new domain."""
+"""A computed metric, read from an output file, as the reference metric of a new domain."""
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
+from dedalus.tools import jacobi
 
 from ..errors import InputError
 from ..topology import Manifold
-from .reference import Reference
+from .reference import Definition, Reference
 from .tensors import is_positive_definite
 
 
 class Flowed(Reference):
     """A Legendre series in each region of `manifold`, which was computed with the reference `evolved_with`.
 
-    `read(regions)` gives the coefficients [region, i, j, m, n] of polynomials with unit norm on [−1, 1].
-    Only the regions that are asked for are read from the file `source`, and they are kept.
+    `read(regions)` gives Dedalus's coefficients [region, i, j, degree in x, degree in y] from the file `source`.
+    Only the regions that are asked for are read, and they are kept.
     """
 
     has_units = True
@@ -34,18 +34,12 @@ class Flowed(Reference):
         # The series is smooth across faces under the Jacobians it was evolved with, and under no others.
         self._normals_from = evolved_with.normals_from
         self.has_curvature = evolved_with.has_curvature
-        self._none = read(np.arange(0))
-        self._coefficients: dict[int, np.ndarray] = {}
+        self._size = read(np.arange(0)).shape[-1]
+        self._known: dict[int, np.ndarray] = {}
 
     @property
     def normals_from(self) -> Reference:
         return self._normals_from
-
-    def region_data(self, manifold: Manifold, regions: np.ndarray) -> np.ndarray:
-        missing = [a for a in regions if a not in self._coefficients]
-        if missing:
-            self._coefficients.update(zip(missing, self._read(np.array(missing))))
-        return np.array([self._coefficients[a] for a in regions]) if len(regions) else self._none
 
     def check(self, manifold: Manifold, regions: np.ndarray) -> None:
         if not manifold.same_gluing(self._manifold):
@@ -54,8 +48,8 @@ class Flowed(Reference):
                 f"{manifold}. Take the surface from the file too: dm.open_output(path).manifold."
             )
         self.normals_from.check(manifold, regions)
-        points = legendre.leggauss(self._none.shape[-1])[0] / 2
-        g = self.metric(manifold, regions, points, points)[0]
+        own_grid = jacobi.build_grid(self._size, 0, 0) / 2
+        g = self.metric(manifold, regions, own_grid, own_grid)[0]
         positive = is_positive_definite(g).all(axis=(1, 2))
         if not positive.all():
             raise InputError(
@@ -66,17 +60,33 @@ class Flowed(Reference):
     def metric(
         self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray, order: int = 0
     ) -> np.ndarray:
-        series = np.moveaxis(self.region_data(manifold, regions), 0, 2)
-        size = series.shape[-1]
+        series = np.moveaxis(self.stored_series(regions), 0, 2)
         return np.array(
-            [_polynomials(size, x, order - k) @ series @ _polynomials(size, y, k).T for k in range(order + 1)]
+            [
+                _legendre(self._size, x, order - in_y) @ series @ _legendre(self._size, y, in_y).T
+                for in_y in range(order + 1)
+            ]
         )
 
-    def definition(self) -> dict[str, Any]:
+    def definition(self) -> Definition:
         return {"kind": "flowed", "name": self.name, "normals_from": self.normals_from.definition()}
 
+    def stored_series(self, regions: np.ndarray) -> np.ndarray:
+        missing = [a for a in regions if a not in self._known]
+        if missing:
+            self._known.update(zip(missing, self._read(np.array(missing))))
+        return np.reshape([self._known[a] for a in regions], (len(regions), 2, 2, self._size, self._size))
 
-def _polynomials(size: int, points: np.ndarray, order: int) -> np.ndarray:
-    """The derivatives [point, degree] of the basis polynomials on [−½, ½]."""
-    derivatives = legendre.legder(np.diag(np.sqrt(np.arange(size) + 0.5)), order, scl=2)
-    return legendre.legval(2 * np.asarray(points), derivatives).T
+
+def _legendre(size: int, points: np.ndarray, order: int) -> np.ndarray:
+    """[point, degree]: a derivative of the polynomials of `d3.Legendre` on [−½, ½], from Dedalus's own routines."""
+    return jacobi.build_polynomials(size, order, order, 2 * np.asarray(points)).T @ _differentiation(size, order)
+
+
+@functools.cache
+def _differentiation(size: int, order: int) -> np.ndarray:
+    """From Legendre coefficients to those of the derivative, which is a series in Jacobi(order, order)."""
+    if order == 0:
+        return np.eye(size)
+    once_more = 2 * jacobi.differentiation_matrix(size, order - 1, order - 1)  # a region is half as wide as [−1, 1]
+    return once_more @ _differentiation(size, order - 1)

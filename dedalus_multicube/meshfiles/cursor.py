@@ -13,7 +13,9 @@ from .files import decode
 
 MAX_VERTICES = 4 * MAX_REGIONS  # every corner of the largest surface, stored separately
 
-_LINE = re.compile(rb"^[ \t]*([^#\s][^#\n]*).*\n?", re.MULTILINE)
+LARGEST_INTEGER = 2**53  # tables hold integers as floats, which are exact up to here
+
+_LINE = re.compile(rb"^[ \t]*([^#\s][^#\n]*).*\n?", re.MULTILINE)  # group 1 is what comes before any comment
 
 
 class Cursor:
@@ -23,7 +25,7 @@ class Cursor:
         self.data = data if binary else decode(data).encode()
         self.binary, self.order = binary, order
         self.position = 0
-        self._unread: list[bytes] = []  # what is left of the last line, backwards
+        self._unread: list[bytes] = []  # what is left of the last line; backwards, so that taking is cheap
 
     def line(self) -> list[bytes]:
         """The words of the next line."""
@@ -46,15 +48,26 @@ class Cursor:
         if self.binary:
             start = self._advance(count, struct.calcsize(self.order + code))
             return struct.unpack_from(f"{self.order}{count}{code}", self.data, start)
-        if not 0 <= count <= len(self._unread):
-            self.claim(count - len(self._unread) if count > 0 else count, "numbers")
+        if count < 0:
+            self.claim(count, "numbers")
+        elif count > len(self._unread):
+            self.claim(count - len(self._unread), "numbers")
         numbers: list = []
         while len(numbers) < count:
-            self._unread = self._unread or self.line()[::-1]
-            rest = max(len(self._unread) - (count - len(numbers)), 0)
-            numbers += self.parse(self._unread[rest:][::-1], code)
-            del self._unread[rest:]
+            if not self._unread:
+                self._unread = self.line()[::-1]
+            staying = max(len(self._unread) - (count - len(numbers)), 0)
+            numbers += self.parse(self._unread[staying:][::-1], code)
+            del self._unread[staying:]
         return numbers
+
+    def take_one(self, code: str) -> int:
+        """The next whole number."""
+        return self.take(1, code)[0]
+
+    def take_counted(self, count_code: str, code: str) -> Sequence:
+        """The next list of numbers, which starts with its length."""
+        return self.take(self.take_one(count_code), code)
 
     def table(self, rows: int, codes: str) -> np.ndarray:
         """The next rows of mixed types, as floats."""
@@ -76,12 +89,12 @@ class Cursor:
             except ValueError:
                 kind = "a number like 1.5" if code in "fd" else "a whole number"
                 raise self.error(f"expected {kind} but found {quoted(word)}") from None
-            if code not in "fd" and abs(numbers[-1]) > 2**53:
+            if code not in "fd" and abs(numbers[-1]) > LARGEST_INTEGER:
                 raise self.error(f"{quoted(word)} is out of range")
         return numbers
 
     def claim(self, count: int, what: str, size: int = 1) -> None:
-        """Refuse a count that the rest of the file cannot hold, before anything is allocated for it."""
+        """Refuse a count that the rest of the file cannot hold at `size` bytes each, before memory is spent on it."""
         if not 0 <= count * size <= len(self.data) - self.position:
             raise InputError(
                 f"The file claims {count:,} {what} but only {len(self.data) - self.position:,} bytes remain: "
@@ -89,7 +102,7 @@ class Cursor:
             )
 
     def claim_vertices(self, count: int) -> None:
-        self.claim(count, "vertices", 3)
+        self.claim(count, "vertices", size=3)
         check_vertex_count(count)
 
     def error(self, problem: str) -> InputError:

@@ -34,13 +34,15 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes) -> str:
     """Text with plain line ends and spaces, whatever editor saved it."""
+    encoding = _encoding(data)
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding)
     except UnicodeDecodeError:
         # Only names and comments go beyond ASCII, so a wrong code page cannot change the surface.
-        text = data.decode(_encoding(data).replace("utf-8", "latin-1"), errors="replace")
-    text = text.removeprefix("\xef\xbb\xbf").replace("\ufeff", "").rstrip("\x1a\0")
-    return re.sub("\r+\n?", "\n", text).replace("\xa0", " ")
+        text = data.decode("latin-1" if encoding == "utf-8" else encoding, errors="replace")
+    text = text.removeprefix(codecs.BOM_UTF8.decode("latin-1")).replace("\N{BYTE ORDER MARK}", "")
+    text = text.rstrip("\x1a\0")  # DOS's end of file, and padding
+    return re.sub("\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _encoding(data: bytes) -> str:

@@ -29,9 +29,9 @@ def read_surface(path: Path) -> Manifold:
 def _read(path: Path) -> Manifold:
     suffix, data = path.suffix.lower(), read_bytes(path)
     if suffix in _READERS:
-        return Manifold._from_mesh(_READERS[suffix](data))
+        return Manifold.from_polygon_mesh(_READERS[suffix](data))
     if suffix == ".vtu":
-        return Manifold._from_mesh(vtu.read(path))
+        return Manifold.from_polygon_mesh(vtu.read(path))
     if suffix == ".json" or decode(data[:256]).lstrip().startswith("{"):
         return Manifold.from_json(decode(data))
     raise InputError(

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..topology.checks import check_size, counted
-from ..topology.mesh import Mesh
-from .cursor import Cursor, check_vertex_count, quoted
+from ..topology.polygon_mesh import PolygonMesh
+from .cursor import LARGEST_INTEGER, Cursor, check_vertex_count, quoted
 
 # The number of nodes of each element type. Curved elements list their corners first.
 _TRIANGLES = {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21}
@@ -20,34 +20,45 @@ _NODES = _TRIANGLES | _QUADS | _POINTS_AND_LINES | _SOLIDS
 Element = tuple[int, int, Sequence[int]]  # type, tag, nodes
 
 
-def read(data: bytes) -> Mesh:
+def read(data: bytes) -> PolygonMesh:
     cursor = Cursor(data, binary=re.search(rb"\$MeshFormat\s+\S+ +1 ", data[:65536]) is not None)
     _section(cursor, "MeshFormat")
     version = cursor.line()[0]
-    if version != b"4.1" and not version.startswith(b"2"):
+    if version == b"4.1":
+        read_nodes, read_elements = _nodes_4, _elements_4
+    elif version.startswith(b"2"):
+        read_nodes, read_elements = _nodes_2, _elements_2
+    else:
         raise InputError(f"MSH version {quoted(version)} is not supported. Export version 4.1 or 2.2.")
-    if cursor.binary and cursor.take(1, "i")[0] != 1:
+    if cursor.binary and cursor.take_one("i") != 1:  # the file has a 1 here to show its byte order
         cursor.order = ">"
     _section(cursor, "Nodes")
-    nodes = _nodes_4(cursor) if version == b"4.1" else _nodes_2(cursor)
+    nodes = read_nodes(cursor)
     _section(cursor, "Elements")
-    tags, faces = [], []
-    for kind, tag, corners in _elements_4(cursor) if version == b"4.1" else _elements_2(cursor):
+    tags, polygons = [], []
+    for kind, tag, element_nodes in read_elements(cursor):
         if kind in _TRIANGLES or kind in _QUADS:
             tags.append(tag)
-            faces.append(corners[: 3 if kind in _TRIANGLES else 4])
-            check_size(len(faces))
-    if not (abs(nodes[:, 0]) <= 2**53).all():
+            polygons.append(element_nodes[: 3 if kind in _TRIANGLES else 4])
+            check_size(len(polygons))
+    return _from_tags(nodes, tags, polygons)
+
+
+def _from_tags(nodes: np.ndarray, tags: list[int], polygons: list[Sequence[int]]) -> PolygonMesh:
+    """`nodes` has rows (tag, X, Y, Z), and `polygons` list the tags of their nodes."""
+    if not (abs(nodes[:, 0]) <= LARGEST_INTEGER).all():
         raise InputError("A node tag is not a whole number in range. Export the file again.")
     labels = nodes[:, 0].astype(int)
     index = {label: k for k, label in enumerate(labels.tolist())}
-    if unknown := [(node, tag) for tag, face in zip(tags, faces) for node in face if node not in index]:
+    unknown = [(node, tag) for tag, polygon in zip(tags, polygons) for node in polygon if node not in index]
+    if unknown:
+        node, tag = unknown[0]
         raise InputError(
             f"{counted(len(unknown), 'node tag is', 'node tags are')} out of range; the first is "
-            f"{unknown[0][0]}, in element {unknown[0][1]}. Elements may use only the tags in $Nodes."
+            f"{node}, in element {tag}. Elements may use only the tags in $Nodes."
         )
-    faces = [[index[node] for node in face] for face in faces]
-    return Mesh.from_lists(nodes[:, 1:], faces, vertex_labels=labels, face_labels=np.array(tags))
+    indexed = [[index[node] for node in polygon] for polygon in polygons]
+    return PolygonMesh.from_lists(nodes[:, 1:], indexed, vertex_labels=labels, polygon_labels=np.array(tags))
 
 
 def _section(cursor: Cursor, name: str) -> None:
@@ -68,17 +79,19 @@ def _nodes_2(cursor: Cursor) -> np.ndarray:
 
 
 def _nodes_4(cursor: Cursor) -> np.ndarray:
-    blocks, total = cursor.take(4, "q")[:2]
-    cursor.claim_vertices(total)
+    blocks, claimed, _, _ = cursor.take(4, "q")
+    cursor.claim_vertices(claimed)
     cursor.claim(blocks, "blocks of nodes")
     nodes, total = [np.empty((0, 4))], 0
     for _ in range(blocks):
         dimension, _, parametric = cursor.take(3, "i")
-        (count,) = cursor.take(1, "q")
+        count = cursor.take_one("q")
         cursor.claim(count, "vertices")
-        check_vertex_count(total := total + count)
+        total += count
+        check_vertex_count(total)
         tags = cursor.table(count, "q")
-        points = cursor.table(count, "ddd" + "ddd"[: dimension if parametric else 0])
+        parameters = "ddd"[:dimension] if parametric else ""  # u, v, w follow X, Y, Z
+        points = cursor.table(count, "ddd" + parameters)
         nodes.append(np.hstack([tags, points[:, :3]]))
     return np.concatenate(nodes)
 
@@ -87,23 +100,27 @@ def _elements_2(cursor: Cursor) -> Iterator[Element]:
     (left,) = cursor.parse(cursor.line(), "i", 1)
     cursor.claim(left, "elements")
     while left > 0:
-        # Binary files give the type once for a run of elements, and text files once for each.
-        head = cursor.take(3, "i")
-        kind, run, extras = head if cursor.binary else (head[1], 1, head[2])
-        cursor.claim(run, "elements")
+        if cursor.binary:  # the type comes once for a run of elements
+            kind, run, extras = cursor.take(3, "i")
+            cursor.claim(run, "elements")
+        else:
+            tag, kind, extras = cursor.take(3, "i")
+            run = 1
         for _ in range(run):
-            tag = cursor.take(1, "i")[0] if cursor.binary else head[0]
+            if cursor.binary:
+                tag = cursor.take_one("i")
             cursor.take(extras, "i")
             yield kind, tag, cursor.take(_node_count(kind), "i")
         left -= run
 
 
 def _elements_4(cursor: Cursor) -> Iterator[Element]:
-    blocks, total = cursor.take(4, "q")[:2]
+    blocks, total, _, _ = cursor.take(4, "q")
     cursor.claim(total, "elements")
     cursor.claim(blocks, "blocks of elements")
     for _ in range(blocks):
-        kind, (count,) = cursor.take(3, "i")[2], cursor.take(1, "q")
+        _, _, kind = cursor.take(3, "i")
+        count = cursor.take_one("q")
         cursor.claim(count, "elements")
         for _ in range(count):
             tag, *nodes = cursor.take(1 + _node_count(kind), "q")

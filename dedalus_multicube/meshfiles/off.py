@@ -3,38 +3,43 @@
 import re
 
 from ..topology.checks import check_size
-from ..topology.mesh import Mesh
+from ..topology.polygon_mesh import PolygonMesh
 from .cursor import Cursor
 
 _KEYWORD = re.compile(rb"(ST)?(C)?(N)?OFF", re.IGNORECASE)
+# The floats that each letter of the keyword adds to a vertex: texture coordinates, a colour, a normal.
+_EXTRA_FLOATS = (2, 4, 3)
 
 
-def read(data: bytes) -> Mesh:
+def read(data: bytes) -> PolygonMesh:
     cursor = Cursor(data, binary=re.search(rb"(?m)^\w*OFF +BINARY", data[:4096]) is not None, order=">")
     header = b" ".join(cursor.line())
     keyword = _KEYWORD.match(header)
     if cursor.binary:
-        counts = cursor.take(3, "i")
+        vertex_count, polygon_count, _ = cursor.take(3, "i")
     else:
         # The keyword is optional, and the counts may follow it on the same line, even without a space.
-        counts = cursor.parse(header[keyword.end() if keyword else 0 :].split() or cursor.line(), "i", 2)
-    cursor.claim_vertices(counts[0])
-    cursor.claim(counts[1], "faces", 4)
-    check_size(counts[1])
+        after_keyword = header[keyword.end() :] if keyword else header
+        vertex_count, polygon_count = cursor.parse(after_keyword.split() or cursor.line(), "i", 2)
+    cursor.claim_vertices(vertex_count)
+    cursor.claim(polygon_count, "faces", size=4)
+    check_size(polygon_count)
     if cursor.binary:
-        extras = sum(size for size, flag in zip((2, 4, 3), keyword.groups() if keyword else ()) if flag)
-        points = cursor.table(counts[0], "f" * (3 + extras))[:, :3]
-        return Mesh.from_lists(points, [_binary_face(cursor) for _ in range(counts[1])])
-    rows = [cursor.parse(cursor.line(), "d", 3) for _ in range(counts[0])]
-    return Mesh.from_lists(rows, [_text_face(cursor) for _ in range(counts[1])])
+        letters = keyword.groups() if keyword else ()
+        extras = sum(floats for floats, letter in zip(_EXTRA_FLOATS, letters) if letter)
+        points = cursor.table(vertex_count, "f" * (3 + extras))[:, :3]
+        return PolygonMesh.from_lists(points, [_binary_polygon(cursor) for _ in range(polygon_count)])
+    rows = [cursor.parse(cursor.line(), "d", 3) for _ in range(vertex_count)]
+    return PolygonMesh.from_lists(rows, [_text_polygon(cursor) for _ in range(polygon_count)])
 
 
-def _text_face(cursor: Cursor) -> list[int]:
+def _text_polygon(cursor: Cursor) -> list[int]:
     words = cursor.line()
-    return cursor.parse(words[1:], "i", *cursor.parse(words, "i", 1))
+    (size,) = cursor.parse(words, "i", 1)
+    return cursor.parse(words[1:], "i", size)  # a colour may follow
 
 
-def _binary_face(cursor: Cursor) -> list[int]:
-    face = cursor.take(cursor.take(1, "i")[0], "i")
-    cursor.take(cursor.take(1, "i")[0], "f")  # its colour
-    return list(face)
+def _binary_polygon(cursor: Cursor) -> list[int]:
+    polygon = cursor.take_counted("i", "i")
+    cursor.take_counted("i", "f")  # its colour
+    return list(polygon)

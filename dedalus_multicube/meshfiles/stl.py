@@ -3,32 +3,39 @@
 import numpy as np
 
 from ..topology.checks import check_size
-from ..topology.mesh import Mesh
+from ..topology.polygon_mesh import PolygonMesh
 from .cursor import Cursor
 from .files import decode
 
+_TITLE_BYTES = 80
+_HEADER_BYTES = _TITLE_BYTES + 4  # and the number of facets
+_FACET = "fff" * 4 + "H"  # a normal, three corners and a spare number
+_FACET_BYTES = 50
 
-def read(data: bytes) -> Mesh:
-    # Binary headers may start with "solid" too, but any allowed facet count has a zero byte, unlike text.
-    exact = len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")
-    return _binary(data) if exact or "\0" in decode(data[:256] + b"    ") else _text(data)
+
+def read(data: bytes) -> PolygonMesh:
+    # Binary titles may start with "solid" too, but any allowed facet count has a zero byte, unlike text.
+    facets = int.from_bytes(data[_TITLE_BYTES:_HEADER_BYTES], "little")
+    size_fits = len(data) == _HEADER_BYTES + _FACET_BYTES * facets
+    has_zero = "\0" in decode(data[:256] + b"    ")  # the spaces keep `decode` from stripping zeros at the end
+    return _binary(data) if size_fits or has_zero else _text(data)
 
 
-def _binary(data: bytes) -> Mesh:
+def _binary(data: bytes) -> PolygonMesh:
     cursor = Cursor(data, binary=True)
-    cursor.take(80, "x")
-    (count,) = cursor.take(1, "I")
-    cursor.claim(count, "facets", 50)
+    cursor.take(_TITLE_BYTES, "x")
+    count = cursor.take_one("I")
+    cursor.claim(count, "facets", _FACET_BYTES)
     check_size(3 * count)
-    points = cursor.table(count, "f" * 12 + "H")[:, 3:12].reshape(-1, 3)
-    return Mesh(points, np.arange(3 * count), np.full(count, 3), first=1)
+    points = cursor.table(count, _FACET)[:, 3:12].reshape(-1, 3)
+    return PolygonMesh(points, np.arange(3 * count), np.full(count, 3), counted_from=1)
 
 
-def _text(data: bytes) -> Mesh:
+def _text(data: bytes) -> PolygonMesh:
     cursor = Cursor(data)
     check_size(cursor.data.count(b"vertex "))
     points: list[list[float]] = []
-    faces: list[range] = []
+    polygons: list[range] = []
     while cursor.seek(b"facet"):
         start = len(points)
         while (words := cursor.line())[0].lower() != b"endfacet":
@@ -36,5 +43,5 @@ def _text(data: bytes) -> Mesh:
                 points.append(cursor.parse(words[1:], "d", 3))
             elif words[0].lower() == b"facet":
                 raise cursor.error('a facet starts before the previous one\'s "endfacet"')
-        faces.append(range(start, len(points)))
-    return Mesh.from_lists(points, faces, first=1)
+        polygons.append(range(start, len(points)))
+    return PolygonMesh.from_lists(points, polygons, counted_from=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..topology.checks import check_size
-from ..topology.mesh import Mesh
+from ..topology.polygon_mesh import PolygonMesh
 from .cursor import Cursor, quoted
 
 _CODES = {
@@ -18,15 +18,21 @@ _CODES = {
     **dict.fromkeys([b"double", b"vtktypefloat64"], "d"),
 }
 
-# Where the corners are in each type of surface cell: triangle, polygon, pixel, quad, then curved ones.
-_STRIP, _POLYGON = 6, 7
-_CORNERS = {5: (0, 1, 2), 8: (0, 1, 3, 2), 9: (0, 1, 2, 3)}
-_CORNERS |= dict.fromkeys([22, 34, 69], _CORNERS[5]) | dict.fromkeys([23, 28, 70], _CORNERS[9])
-_SECTIONS = {b"vertices": 1, b"lines": 3, b"polygons": _POLYGON, b"triangle_strips": _STRIP}
+# VTK's numbers for its types of cell
+_VERTEX, _LINE, _TRIANGLE, _STRIP, _POLYGON, _PIXEL, _QUAD = 1, 3, 5, 6, 7, 8, 9
+_CURVED_TRIANGLES, _CURVED_QUADS = (22, 34, 69), (23, 28, 70)
+
+# Where the corners are among a cell's points, in order around it
+_CORNERS = {
+    **dict.fromkeys([_TRIANGLE, *_CURVED_TRIANGLES], (0, 1, 2)),
+    **dict.fromkeys([_QUAD, *_CURVED_QUADS], (0, 1, 2, 3)),
+    _PIXEL: (0, 1, 3, 2),
+}
+_SECTIONS = {b"vertices": _VERTEX, b"lines": _LINE, b"polygons": _POLYGON, b"triangle_strips": _STRIP}  # of POLYDATA
 _OFFSETS = re.compile(rb"\s*OFFSETS", re.IGNORECASE)  # how version 5 starts a list of cells
 
 
-def read(data: bytes) -> Mesh:
+def read(data: bytes) -> PolygonMesh:
     cursor = Cursor(data, binary=re.search(rb"(?i)\nBINARY\s+DATASET", data[:4096]) is not None, order=">")
     if not cursor.seek(rb"DATASET[ \t]+(?:POLYDATA|UNSTRUCTURED_GRID)"):
         raise InputError("There is no DATASET POLYDATA or UNSTRUCTURED_GRID. Save the surface as either.")
@@ -44,12 +50,12 @@ def read(data: bytes) -> Mesh:
         else:
             _require(cursor, "CELL_TYPES")
             kinds += cursor.take(len(found), "i")
-    labels, faces = [], []
+    labels, polygons = [], []
     for label, (kind, cell) in enumerate(zip(kinds, cells)):
-        for face in _faces(kind, cell):
+        for polygon in _polygons(kind, cell):
             labels.append(label)
-            faces.append(face)
-    return Mesh.from_lists(points, faces, face_labels=np.array(labels))
+            polygons.append(polygon)
+    return PolygonMesh.from_lists(points, polygons, polygon_labels=np.array(labels))
 
 
 def _require(cursor: Cursor, keyword: str) -> list[bytes]:
@@ -71,17 +77,17 @@ def _cells(cursor: Cursor, section: list[bytes]) -> list[Sequence[int]]:
     cursor.claim(count, "cells")
     cursor.claim(total, "indices")
     if section[0].lower() == b"polygons":
-        check_size(count - 1)
+        check_size(count - 1)  # version 5 counts offsets, of which there is one more
     if _OFFSETS.match(cursor.data, cursor.position):
         offsets = cursor.take(count, _code(cursor, cursor.line(), "iq"))
         indices = cursor.take(total, _code(cursor, _require(cursor, "CONNECTIVITY"), "iq"))
         if any(not 0 <= start <= stop <= total for start, stop in pairwise(offsets)):
             raise cursor.error(f"the offsets do not rise from 0 to {total}")
         return [indices[start:stop] for start, stop in pairwise(offsets)]
-    return [cursor.take(cursor.take(1, "i")[0], "i") for _ in range(count)]
+    return [cursor.take_counted("i", "i") for _ in range(count)]
 
 
-def _faces(kind: int, cell: Sequence[int]) -> list[Sequence[int]]:
+def _polygons(kind: int, cell: Sequence[int]) -> list[Sequence[int]]:
     if kind == _STRIP:
         return [cell[k : k + 3] for k in range(len(cell) - 2)]
     if kind in _CORNERS:

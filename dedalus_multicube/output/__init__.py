@@ -1,5 +1,4 @@
-"""HDF5 files and restarts."""
+"""HDF5 files and restarts.
 
-from .reader import Output, open_output
-
-__all__ = ["Output", "open_output"]
+Writing goes evaluator → handler → folder → writer → shadow. Reading goes sets → reader → restart.
+"""

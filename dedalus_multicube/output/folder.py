@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 
 class Folder:
-    """Lives on the writing rank."""
+    """Lives on rank 0, which does all the writing."""
 
     def __init__(self, path: Path, domain: Discretisation, max_writes: int | None):
         self.path, self._domain, self._max_writes = path, domain, max_writes
@@ -31,15 +31,15 @@ class Folder:
             ) from None
 
     def _sets(self) -> dict[int, Path]:
-        self.path.mkdir(parents=True, exist_ok=True)
+        self.path.mkdir(parents=True, exist_ok=True)  # again, in case someone has removed it during the run
         return sets_in(self.path).get(self.path.name, {})
 
-    def take_over(self, overwrite: bool, loaded: Collection[Path]) -> SetFile | None:
-        """Clear the folder or go on from its last set, which is returned."""
+    def take_over(self, overwrite: bool, sources: Collection[Path]) -> SetFile | None:
+        """Clear the folder or go on from its last set, which is returned. A run never deletes its own `sources`."""
         sets = list(self._sets().values())
         for stale in self.path.glob(f".*{shadow.SUFFIX}"):  # left by a killed run
             stale.unlink()
-        if overwrite and any(path.resolve() in loaded for path in sets):
+        if overwrite and any(path.resolve() in sources for path in sets):
             logger.info(f"This run started from {self.path}, so it appends there and overwrites nothing.")
         elif overwrite:
             while sets:
@@ -56,14 +56,14 @@ class Folder:
 
     def needs_new_set(self, tasks: Mapping[str, Task]) -> bool:
         writer = self._writer
-        return not (writer and writer.writes != self._max_writes and writer.tasks == tasks and writer.file.intact)
+        return writer is None or writer.writes == self._max_writes or writer.tasks != tasks or not writer.file.intact
 
     def append(
         self, new_set: bool, tasks: Mapping[str, Task], clock: Clock, attributes: str, parts: Iterable[Part]
     ) -> None:
         try:
             if new_set or self._writer is None:
-                self.rest()
+                self.tidy()
                 number = max(self._sets(), default=0) + 1
                 self._writer = SetWriter(self.path / f"{self.path.name}_s{number}.h5", number, self._domain, tasks)
             self._writer.append({**asdict(clock), "write_number": self._write_number + 1}, attributes, parts)
@@ -75,9 +75,9 @@ class Folder:
             ) from None
         self._write_number += 1
         if self._writer.writes == self._max_writes:
-            self.rest()
+            self.tidy()
 
-    def rest(self) -> None:
+    def tidy(self) -> None:
         """Leave nothing but the sets."""
         if self._writer:
-            self._writer.file.drop_twin()
+            self._writer.file.drop_shadow()

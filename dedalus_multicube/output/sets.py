@@ -1,4 +1,4 @@
-"""Find the set files of an output, and read regions from them. Nothing here communicates."""
+"""Find the files of an output, which Dedalus calls *sets*, and read regions from them. Nothing here communicates."""
 
 import contextlib
 import json
@@ -6,9 +6,9 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -19,17 +19,25 @@ from ..topology import Manifold
 from .schedule import Clock
 
 FORMAT_VERSION = 1
-SCALES = {"sim_time": float, "wall_time": float, "timestep": float, "iteration": int, "write_number": int}
+TIME_SCALES = {"sim_time": float, "wall_time": float, "timestep": float, "iteration": int, "write_number": int}
 
 
-def runs(regions: np.ndarray) -> Iterator[tuple[slice, slice]]:
-    """Each run of consecutive regions, as a slice of all regions and as a slice of `regions`."""
-    starts = np.flatnonzero(np.diff(regions, prepend=-2) != 1).tolist()
-    for start, stop in zip(starts, [*starts[1:], len(regions)]):
+PathLike = str | os.PathLike[str]
+
+
+def consecutive(regions: np.ndarray) -> Iterator[tuple[slice, slice]]:
+    """Each stretch of consecutive regions, as a slice of all regions and as a slice of `regions`.
+
+    HDF5 is far faster with slices than with lists of indices.
+    """
+    if not len(regions):
+        return
+    breaks = (np.flatnonzero(np.diff(regions) != 1) + 1).tolist()
+    for start, stop in pairwise([0, *breaks, len(regions)]):
         yield slice(int(regions[start]), int(regions[stop - 1]) + 1), slice(start, stop)
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
         raise InputError(f'{path!r} is not a path. Give one such as "snapshots".')
     return Path(path).expanduser().resolve()
@@ -44,35 +52,42 @@ def sets_in(folder: Path) -> dict[str, dict[int, Path]]:
     return found
 
 
-def read_sets(path: Any) -> list["SetFile"]:
+def read_sets(path: PathLike) -> list["SetFile"]:
     """The sets of a folder, or the one that `path` is."""
     path = as_path(path)
     if not path.is_dir():
         return [SetFile(path)]
     found = sets_in(path)
-    if path.name not in found and len(found) != 1:  # a folder may have been renamed
+    if path.name in found:
+        files = found[path.name]
+    elif len(found) == 1:  # the folder has been renamed
+        (files,) = found.values()
+    else:
         inner = sorted(path.glob("*/*_s[0-9]*.h5"))
         raise InputError(
             f"The folder {path} holds {'several outputs' if found else 'no output sets'}. "
             f"Give a set file, or the folder of one handler{f', such as {inner[0].parent}' if inner else ''}."
         )
-    return [SetFile(file) for file in (found.get(path.name) or found.popitem()[1]).values()]
+    return [SetFile(file) for file in files.values()]
 
 
 def locate(sets: list["SetFile"], index: int) -> tuple["SetFile", int]:
     """The set that holds a write, counted through all sets, and the write's place in it."""
-    ends = np.cumsum([file.writes for file in sets])
-    if not (isinstance(index, Integral) and -ends[-1] <= index < ends[-1]):
+    total = sum(file.writes for file in sets)
+    if not (isinstance(index, Integral) and -total <= index < total):
         where = sets[0].path if len(sets) == 1 else sets[0].path.parent
-        raise InputError(f"There is no write {index!r} in {where}. Give 0 to {ends[-1] - 1}, or -1 for the last.")
-    index %= ends[-1]
-    which = int(np.searchsorted(ends, index, side="right"))
-    return sets[which], int(index - ends[which]) + sets[which].writes
+        raise InputError(f"There is no write {index!r} in {where}. Give 0 to {total - 1}, or -1 for the last.")
+    place = int(index) % total
+    for file in sets[:-1]:
+        if place < file.writes:
+            return file, place
+        place -= file.writes
+    return sets[-1], place
 
 
 @dataclass(frozen=True)
 class StoredTask:
-    kind: str
+    kind: str  # "field", "symmetric", "metric" or "constant"
     indices: str
     on_grid: bool
 
@@ -88,7 +103,7 @@ class SetFile:
             self.attributes = json.loads(file.attrs["attributes"])
             self.reference_name = str(file["reference"].attrs["name"])
             self.definition = json.loads(file["reference"].attrs["definition"])
-            self.scales = {name: file["scales"][name][: self.writes] for name in SCALES}
+            self.scales = {name: file["scales"][name][: self.writes] for name in TIME_SCALES}
             self.tasks = {
                 name: StoredTask(data.attrs["kind"], data.attrs["indices"], data.attrs["grid_space"][-1])
                 for name, data in file["tasks"].items()
@@ -125,7 +140,7 @@ class SetFile:
             raise InputError(f"Another run has overwritten {self.path} since it was opened. Open it again.")
 
     def clock(self, index: int) -> Clock:
-        return Clock(**{name: self.scales[name][index].item() for name in SCALES if name != "write_number"})
+        return Clock(**{name: self.scales[name][index].item() for name in TIME_SCALES if name != "write_number"})
 
     def manifold(self) -> Manifold:
         with self._open() as file:
@@ -133,11 +148,13 @@ class SetFile:
 
     def task(self, name: str) -> StoredTask:
         if name not in self.tasks:
-            raise InputError(
-                f'{self.path} has no task "{name}". {did_you_mean(name, self.tasks)}'
-                f"Its tasks are {', '.join(self.tasks)}."
-            )
+            raise self.no_such_task(name)
         return self.tasks[name]
+
+    def no_such_task(self, name: str) -> InputError:
+        return InputError(
+            f'{self.path} has no task "{name}". {did_you_mean(name, self.tasks)}Its tasks are {", ".join(self.tasks)}.'
+        )
 
     def series(self, name: str) -> np.ndarray:
         with self._open() as file:
@@ -151,11 +168,13 @@ class SetFile:
             if task.kind == "constant":
                 return dataset[index]
             data = np.empty((*dataset.shape[1:-3], len(regions), *dataset.shape[-2:]))
-            for there, here in runs(regions):
-                data[..., here, :, :] = dataset[index, ..., there, :, :]
+            for in_file, in_data in consecutive(regions):
+                data[..., in_data, :, :] = dataset[index, ..., in_file, :, :]
         return data if task.on_grid else on_both_axes(basis(data.shape[-1]).backward, data)
 
-    def reference_data(self, kind: str, regions: np.ndarray) -> np.ndarray:
+    def reference_series(self, kind: str, regions: np.ndarray) -> np.ndarray:
+        """What `Reference.stored_series` gave for these regions."""
         with self._open() as file:
             dataset = file["reference"][kind]
-            return np.concatenate([dataset[:0], *(dataset[there] for there, _ in runs(regions))])
+            no_region = dataset[:0]  # gives the shape even if none is asked for
+            return np.concatenate([no_region, *(dataset[in_file] for in_file, _ in consecutive(regions))])

@@ -1,7 +1,7 @@
 """Grow an HDF5 file so that a kill, a full disk or a reader can never find it half written.
 
-HDF5 has no journal, so the visible file is never changed. A hidden twin takes each change, and then the
-two swap names. The twin is thus one change behind, which costs the same to make up however long the file is.
+HDF5 has no journal, so the visible file is never changed. A hidden copy, its *shadow*, takes each change, and then
+the two swap names. The shadow is thus one change behind, which costs the same to make up however long the file is.
 """
 
 import contextlib
@@ -12,13 +12,15 @@ import secrets
 import shutil
 import signal
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import h5py
 
 SUFFIX = ".shadow"
+
+Lock = Callable[[io.FileIO], None]  # raises if it is not granted
 
 
 class _Disk(io.FileIO):
@@ -54,10 +56,10 @@ def _lease(file: io.FileIO) -> None:
     fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)
 
 
-def _granted(lock: Any, file: io.FileIO) -> bool:
+def _granted(lock: Lock, file: io.FileIO) -> bool:
     try:
         lock(file)
-    except (OSError, AttributeError):
+    except (OSError, AttributeError):  # AttributeError: this system has no such lock
         return False
     return True
 
@@ -72,25 +74,28 @@ class ShadowedFile:
     def __init__(self, path: Path):
         self.path = path
         token = secrets.token_hex(4)
-        self._twin, self._spare = (path.with_name(f".{token}{letter}{SUFFIX}") for letter in "ab")
-        self._locks: list[Any] = []
-        self._published: os.stat_result | None = None
-        weakref.finalize(self, _remove, self._twin, self._spare)
+        self._shadow = path.with_name(f".{token}a{SUFFIX}")
+        self._spare = path.with_name(f".{token}b{SUFFIX}")  # holds on to the visible file during a swap
+        self._locks: list[Lock] = []  # those that work on this file system
+        self._published: os.stat_result | None = None  # of the visible file, once there is one
+        weakref.finalize(self, _remove, self._shadow, self._spare)
 
     @property
     def intact(self) -> bool:
         """Whether the visible file is still the one that we put there."""
-        return bool(self._published and self.path.exists() and os.path.samestat(self._published, self.path.stat()))
+        if self._published is None or not self.path.exists():
+            return False
+        return os.path.samestat(self._published, self.path.stat())
 
-    def drop_twin(self) -> None:
+    def drop_shadow(self) -> None:
         """Free its space. The next change, if one comes, starts with a copy."""
-        _remove(self._twin, self._spare)
+        _remove(self._shadow, self._spare)
 
     @contextlib.contextmanager
     def change(self) -> Iterator[h5py.File]:
         """The file as it is, or as it was one change ago. The change appears whole or not at all."""
         try:
-            with self._open_twin() as disk:
+            with self._open_shadow() as disk:
                 try:
                     with h5py.File(disk, "r+" if self._published else "w") as file:
                         yield file
@@ -100,29 +105,29 @@ class ShadowedFile:
                 os.fsync(disk.fileno())
             self._swap()
         except BaseException:
-            self.drop_twin()
+            self.drop_shadow()
             raise
 
-    def _open_twin(self) -> _Disk:
-        if self._twin.exists():
-            disk = _Disk(self._twin, "r+")
-            if self._twin.stat().st_nlink == 1 and all(_granted(lock, disk) for lock in self._locks):
+    def _open_shadow(self) -> _Disk:
+        if self._shadow.exists():
+            disk = _Disk(self._shadow, "r+")
+            if self._shadow.stat().st_nlink == 1 and all(_granted(lock, disk) for lock in self._locks):
                 return disk
             # Someone opened it while it was the visible file. It is theirs now.
             disk.close()
-            self._twin.unlink()
+            self._shadow.unlink()
         if self._published:
-            shutil.copy(self.path, self._twin)
-        disk = _Disk(self._twin, "r+" if self._published else "x+")
+            shutil.copy(self.path, self._shadow)
+        disk = _Disk(self._shadow, "r+" if self._published else "x+")
         # Nobody else has this file, so a lock that fails is one that the file system lacks.
         self._locks = [lock for lock in (_flock, _lease) if _granted(lock, disk)]
         return disk
 
     def _swap(self) -> None:
-        status = self._twin.stat()
+        status = self._shadow.stat()
         with contextlib.suppress(OSError):  # the first change, or a file system without hard links
             os.link(self.path, self._spare)
-        self._twin.replace(self.path)
+        self._shadow.replace(self.path)
         self._published = status
         with contextlib.suppress(OSError):
-            self._spare.replace(self._twin)
+            self._spare.replace(self._shadow)

@@ -1,34 +1,37 @@
 """Reference metrics in files: what to store, how to restore it, and whether a file fits a domain."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from ..errors import InputError
-from ..geometry.blended import Paper, Smooth
-from ..geometry.embedded import Embedded, Mesh
+from ..geometry.embedded import Embedded
 from ..geometry.flowed import Flowed
-from ..geometry.reference import Reference
-from ..geometry.sphere import Round
+from ..geometry.mesh import MeshMetric
+from ..geometry.paper import Paper
+from ..geometry.reference import Definition, Reference
+from ..geometry.round import Round
+from ..geometry.smooth import Smooth
 from ..regions.basis import basis, on_both_axes
 from ..regions.discretisation import Discretisation
+from ..regions.parallel import together
 from ..topology import Manifold
-from .sets import SetFile, read_sets
+from .sets import PathLike, SetFile, read_sets
+
+SAME_GEOMETRY = 1e-9  # of the largest coefficient or coordinate: room for a shape fitted on another machine
 
 
-def region_data(domain: Discretisation) -> dict[str, np.ndarray]:
-    """By kind, the arrays [this rank's regions, ...] that complete the definition of the reference."""
-    chain = {link.definition()["kind"]: link for link in (domain.reference, domain.reference.normals_from)}
-    return {
-        kind: link.region_data(domain.manifold, domain.regions)
-        for kind, link in chain.items()
-        if hasattr(link, "region_data")
-    }
+def series_to_store(domain: Discretisation) -> dict[str, np.ndarray]:
+    """`_own_series`, padded to the same degree on all ranks, since they share a dataset. Collective."""
+    comm = domain.grid.comm
+    with together(comm):
+        own = _own_series(domain)
+    return {kind: _padded(series, comm.allreduce(series.shape[-1], MPI.MAX)) for kind, series in own.items()}
 
 
-def restore(file: SetFile, manifold: Manifold, definition: dict[str, Any]) -> Reference:
-    read = partial(file.reference_data, definition["kind"])
+def restore(file: SetFile, manifold: Manifold, definition: Definition) -> Reference:
+    read = partial(file.reference_series, definition["kind"])
     match definition:
         case {"kind": "smooth"}:
             return Smooth()
@@ -37,11 +40,9 @@ def restore(file: SetFile, manifold: Manifold, definition: dict[str, Any]) -> Re
         case {"kind": "round"}:
             return Round()
         case {"kind": "mesh"}:
-            return Mesh()
+            return MeshMetric()
         case {"kind": "embedded", "name": name}:
-            shape = Embedded.from_region_data(name, read)
-            shape.size = read(np.arange(0)).shape[-1]  # which it would otherwise find by reading every region
-            return shape
+            return Embedded(name, manifold, read)
         case {"kind": "flowed", "name": name, "normals_from": normals_from}:
             return Flowed(name, file.path, manifold, restore(file, manifold, normals_from), read)
     raise InputError(
@@ -50,7 +51,7 @@ def restore(file: SetFile, manifold: Manifold, definition: dict[str, Any]) -> Re
     )
 
 
-def last_metric(path: Any) -> Flowed:
+def last_metric(path: PathLike) -> Flowed:
     """The last write of an output's metric field, as a reference metric."""
     file = read_sets(path)[-1]
     names = [name for name, task in file.tasks.items() if task.kind == "metric"]
@@ -65,23 +66,19 @@ def last_metric(path: Any) -> Flowed:
         return np.moveaxis(on_both_axes(basis(g.shape[-1]).forward, g), 2, 0)
 
     manifold = file.manifold()
-    return Flowed(f"flowed ({file.path.name})", file.path, manifold, restore(file, manifold, file.definition), read)
+    evolved_with = restore(file, manifold, file.definition)
+    return Flowed(f"flowed ({file.path.name})", file.path, manifold, evolved_with, read)
 
 
 def require_same_geometry(file: SetFile, domain: Discretisation) -> None:
     """Components mean nothing on another surface, and are not smooth under another reference metric."""
-    manifold, definition = file.manifold(), _nameless(file.definition)
+    manifold = file.manifold()
     fix = "Build the domain from the file's own: dm.open_output(path) has .manifold and .reference."
     if not manifold.same_gluing(domain.manifold):
         raise InputError(
             f"{file.path} was written on {manifold}, which is glued differently from {domain.manifold}. {fix}"
         )
-    same = definition == _nameless(domain.reference.definition()) and all(
-        _close(file.reference_data(kind, domain.regions), ours) for kind, ours in region_data(domain).items()
-    )
-    if same and definition.get("normals_from", definition)["kind"] == "mesh":
-        same = _close(manifold.positions, domain.manifold.positions)
-    if not same:
+    if not _same_reference(file, manifold, domain):
         ours = domain.reference.name
         raise InputError(
             f'{file.path} was written with the reference metric "{file.reference_name}", and this domain has '
@@ -89,10 +86,45 @@ def require_same_geometry(file: SetFile, domain: Discretisation) -> None:
         )
 
 
-def _nameless(definition: dict[str, Any]) -> dict[str, Any]:
+def _same_reference(file: SetFile, manifold: Manifold, domain: Discretisation) -> bool:
+    """As far as this rank's regions tell."""
+    if _nameless(file.definition) != _nameless(domain.reference.definition()):
+        return False
+    for kind, ours in _own_series(domain).items():
+        stored = file.reference_series(kind, domain.regions)
+        size = max(stored.shape[-1], ours.shape[-1])
+        if not _close(_padded(stored, size), _padded(ours, size)):
+            return False
+    if isinstance(domain.reference.normals_from, MeshMetric):
+        return _close(np.asarray(manifold.positions), np.asarray(domain.manifold.positions))
+    return True
+
+
+def _own_series(domain: Discretisation) -> dict[str, np.ndarray]:
+    """By kind, the coefficients in this rank's regions that complete the definition of the reference."""
+    found = {}
+    for reference in domain.reference, domain.reference.normals_from:
+        series = reference.stored_series(domain.regions)
+        if series is not None:
+            found[reference.definition()["kind"]] = series
+    return found
+
+
+def _padded(series: np.ndarray, size: int) -> np.ndarray:
+    """The same polynomials, with `size` coefficients on each of the last two axes."""
+    padded = np.zeros((*series.shape[:-2], size, size))
+    padded[..., : series.shape[-2], : series.shape[-1]] = series
+    return padded
+
+
+def _nameless(definition: Definition) -> Definition:
     """Renaming a file or a shape does not change its metric."""
-    return {k: _nameless(v) if isinstance(v, dict) else v for k, v in definition.items() if k != "name"}
+    return {
+        key: _nameless(value) if isinstance(value, dict) else value
+        for key, value in definition.items()
+        if key != "name"
+    }
 
 
-def _close(a: Any, b: Any) -> bool:
-    return np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=0, atol=1e-9 * np.abs(b).max(initial=0))
+def _close(a: np.ndarray, b: np.ndarray) -> bool:
+    return a.shape == b.shape and np.allclose(a, b, rtol=0, atol=SAME_GEOMETRY * np.abs(b).max(initial=0))

@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections.abc import Container
-from typing import Any
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -12,7 +11,11 @@ from ..regions.basis import on_both_axes, resample
 from ..symbolic.fields import MetricField, layout_letter
 from ..symbolic.operand import Operand
 
+Scales = float | Sequence[float] | None  # as in Dedalus: one number, or one for each axis
+
 _UNSTORABLE = "[\0\ud800-\udfff]"
+_MOST_POINTS = 2048  # along a side: 32 MB for each region and component
+_SLACK = 1e-9  # of a point, since 7/29 * 29 is a little over 7
 
 
 def usable_name(text: str, taken: Container[str] = ()) -> str:
@@ -29,16 +32,17 @@ def usable_name(text: str, taken: Container[str] = ()) -> str:
 class Task:
     """`size` is the number of points or coefficients along a side."""
 
-    def __init__(self, operand: Operand, layout: str, scales: Any):
+    def __init__(self, operand: Operand, layout: str, scales: Scales):
         self.operand, self.layout = operand, layout_letter(layout)
         factors = np.ravel(1 if scales is None else scales)
         N = operand.domain.N
-        if not (factors.dtype.kind in "iuf" and len(set(factors)) == 1 and 1 < factors[0] * N <= 2048):
+        one_number = factors.dtype.kind in "iuf" and len(set(factors)) == 1
+        if not (one_number and 1 < factors[0] * N <= _MOST_POINTS):
             raise InputError(
-                f"scales = {scales!r} must be one number, for both axes, that turns N = {N} into 2 to 2048 points."
+                f"scales = {scales!r} must be one number, for both axes, that turns N = {N} into 2 to "
+                f"{_MOST_POINTS} points."
             )
-        # 7/29 * 29 is a little over 7.
-        self.size = math.ceil(factors[0] * N - 1e-9) if self.layout == "g" else N
+        self.size = math.ceil(factors[0] * N - _SLACK) if self.layout == "g" else N
 
     @property
     def kind(self) -> str:

@@ -1,25 +1,37 @@
-"""Write one set in Dedalus's layout, on the writing rank. docs/output.md describes the format."""
+"""Write one set in Dedalus's layout, on rank 0. docs/output.md describes the format."""
 
 import json
+import math
 import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 
 from ..regions.basis import basis
 from ..regions.discretisation import Discretisation
-from .sets import FORMAT_VERSION, SCALES, runs
+from .sets import FORMAT_VERSION, TIME_SCALES, consecutive
 from .shadow import ShadowedFile
 from .tasks import Task
 
-# One rank's regions, its values of each task, and its arrays that define the reference metric.
-Part = tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]
+_CHUNK_BYTES = 2**18  # fits HDF5's default cache, and bounds what a rank reads beyond its own regions
+_NUMBERS_PER_CHUNK = 128  # for datasets that grow by one number a write
 
-_CHUNK_BYTES = 2**18
-_NUMBERS_PER_CHUNK = 128
+
+class Part(NamedTuple):
+    """One rank's share of a write."""
+
+    regions: np.ndarray
+    values: dict[str, np.ndarray]  # by task
+    reference_series: dict[str, np.ndarray]  # by kind; only for the first write of a set
+
+
+class Axis(NamedTuple):
+    label: str
+    values: np.ndarray
+    key: str  # its name in /scales, where tasks of different sizes must not collide
 
 
 class SetWriter:
@@ -27,38 +39,45 @@ class SetWriter:
         self.file, self.number, self.domain, self.tasks = ShadowedFile(path), number, domain, dict(tasks)
         self.writes = 0
 
-    def append(self, scales: Mapping[str, Any], attributes: str, parts: Iterable[Part]) -> None:
+    def append(self, times: Mapping[str, float], attributes: str, parts: Iterable[Part]) -> None:
+        """`times` has a value for each of TIME_SCALES, and `attributes` is JSON."""
         with self.file.change() as file:
             if not self.writes:
                 self._lay_out(file)
-            datasets = {name: file["tasks"][name] for name in self.tasks}
-            clocks = {name: file["scales"][name] for name in SCALES}
-            growing = [*datasets.values(), *clocks.values()]
+            tasks = {name: file["tasks"][name] for name in self.tasks}
+            scales = {name: file["scales"][name] for name in TIME_SCALES}
+            growing = [*tasks.values(), *scales.values()]
             for dataset in growing:
                 dataset.resize(self.writes + 1, axis=0)
             if file.attrs["writes"] < self.writes:
                 self._catch_up(growing)
-            for name, dataset in clocks.items():
-                dataset[self.writes] = scales[name]
-            for rank, (regions, values, reference) in enumerate(parts):
-                for name, data in values.items():
-                    if self.tasks[name].kind != "constant":
-                        for there, here in runs(regions):
-                            datasets[name][self.writes, ..., there, :, :] = data[..., here, :, :]
-                    elif rank == 0:
-                        datasets[name][self.writes] = data
-                for name, data in reference.items():
-                    shape = (self.domain.manifold.regions, *data.shape[1:])
-                    dataset = file["reference"].require_dataset(name, shape, float)
-                    for there, here in runs(regions):
-                        dataset[there] = data[here]
+            for name, dataset in scales.items():
+                dataset[self.writes] = times[name]
+            for rank, part in enumerate(parts):
+                self._write_values(tasks, part, rank)
+                self._write_reference(file, part)
             file.attrs.modify("writes", self.writes + 1)
-            if file.attrs.get("attributes") != attributes:
+            if file.attrs.get("attributes") != attributes:  # HDF5 never reuses the space of a replaced string
                 file.attrs["attributes"] = attributes
         self.writes += 1
 
+    def _write_values(self, datasets: Mapping[str, h5py.Dataset], part: Part, rank: int) -> None:
+        for name, data in part.values.items():
+            if self.tasks[name].kind != "constant":
+                for in_file, in_part in consecutive(part.regions):
+                    datasets[name][self.writes, ..., in_file, :, :] = data[..., in_part, :, :]
+            elif rank == 0:  # every rank has the same number
+                datasets[name][self.writes] = data
+
+    def _write_reference(self, file: h5py.File, part: Part) -> None:
+        for kind, series in part.reference_series.items():
+            shape = (self.domain.manifold.regions, *series.shape[1:])
+            dataset = file["reference"].require_dataset(kind, shape, float)
+            for in_file, in_part in consecutive(part.regions):
+                dataset[in_file] = series[in_part]
+
     def _catch_up(self, datasets: list[h5py.Dataset]) -> None:
-        """Copy the last write from the visible file, a chunk at a time."""
+        """The shadow is one write behind: copy that from the visible file, a chunk at a time."""
         last = self.writes - 1
         with open(self.file.path, "rb") as disk, h5py.File(disk) as visible:
             for dataset in datasets:
@@ -66,8 +85,9 @@ class SetWriter:
                 if dataset.ndim == 1:
                     dataset[last] = source[last]
                     continue
-                for start in range(0, dataset.shape[-3], dataset.chunks[-3]):
-                    chunk = np.s_[last, ..., start : start + dataset.chunks[-3], :, :]
+                regions, regions_per_chunk = dataset.shape[-3], dataset.chunks[-3]
+                for start in range(0, regions, regions_per_chunk):
+                    chunk = np.s_[last, ..., start : start + regions_per_chunk, :, :]
                     dataset[chunk] = source[chunk]
 
     def _lay_out(self, file: h5py.File) -> None:
@@ -76,7 +96,7 @@ class SetWriter:
             format_version=FORMAT_VERSION,
             set_id=uuid.uuid4().hex,
             set_number=self.number,
-            handler_name=self.file.path.parent.name.encode(errors="replace").decode(),
+            handler_name=self.file.path.parent.name.encode(errors="replace").decode(),  # HDF5 takes only UTF-8
             writes=0,
             N=domain.N,
         )
@@ -85,7 +105,7 @@ class SetWriter:
             name=domain.reference.name, definition=json.dumps(domain.reference.definition())
         )
         scales = file.create_group("scales")
-        for name, dtype in SCALES.items():
+        for name, dtype in TIME_SCALES.items():
             scales.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(_NUMBERS_PER_CHUNK,))
             scales[name].make_scale(name)
         tasks = file.create_group("tasks", track_order=True)
@@ -93,33 +113,44 @@ class SetWriter:
             self._lay_out_task(tasks, scales, name, task)
 
     def _lay_out_task(self, tasks: h5py.Group, scales: h5py.Group, name: str, task: Task) -> None:
-        indices, size, regions = task.operand.indices, task.size, self.domain.manifold.regions
-        chunks: tuple[int, ...]
-        axes: list[tuple[str, np.ndarray]] = [(f"component_{i}", np.arange(2)) for i in range(len(indices))]
-        if task.kind == "constant":
-            # Dedalus calls all three "constant", which xarray cannot load.
-            axes = [(label, np.zeros(1)) for label in ("constant", "constant_1", "constant_2")]
-            chunks = (_NUMBERS_PER_CHUNK, 1, 1, 1)
-        else:
-            line, prefix = (basis(size).points, "") if task.layout == "g" else (np.arange(size), "k")
-            axes += [("region", np.arange(regions)), (f"{prefix}x", line), (f"{prefix}y", line)]
-            pieces = -(-8 * 2 ** len(indices) * regions * size**2 // _CHUNK_BYTES)
-            chunks = (1, *task.operand.nodes.shape, -(-regions // pieces), size, size)
-        shape = tuple(len(values) for _, values in axes)
+        axes = _axes(task, self.domain.manifold.regions)
+        shape = tuple(len(axis.values) for axis in axes)
+        chunks = (_NUMBERS_PER_CHUNK, *shape) if task.kind == "constant" else _chunks(shape)
         dataset = tasks.create_dataset(name, (0, *shape), float, maxshape=(None, *shape), chunks=chunks)
+        on_grid, scale = task.layout == "g", task.size / self.domain.N
         dataset.attrs.update(
             kind=task.kind,
-            indices=indices,
+            indices=task.operand.indices,
+            # Dedalus's attributes, for the axes region, x and y
             constant=[task.kind == "constant"] * 3,
-            grid_space=[True, *[task.layout == "g"] * 2],
-            scales=[1, *[size / self.domain.N] * 2],
+            grid_space=[True, on_grid, on_grid],
+            scales=[1, scale, scale],
         )
         dataset.dims[0].label = "t"
-        for clock in SCALES:
-            dataset.dims[0].attach_scale(scales[clock])
-        for axis, (label, values) in enumerate(axes, 1):
-            key = f"{label}_{size}" if label[-1] in "xy" else label
-            if key not in scales:
-                scales.create_dataset(key, data=values).make_scale(label)
-            dataset.dims[axis].label = label
-            dataset.dims[axis].attach_scale(scales[key])
+        for time_scale in TIME_SCALES:
+            dataset.dims[0].attach_scale(scales[time_scale])
+        for position, axis in enumerate(axes, 1):
+            if axis.key not in scales:
+                scales.create_dataset(axis.key, data=axis.values).make_scale(axis.label)
+            dataset.dims[position].label = axis.label
+            dataset.dims[position].attach_scale(scales[axis.key])
+
+
+def _axes(task: Task, regions: int) -> list[Axis]:
+    """Those of one write."""
+    if task.kind == "constant":  # Dedalus calls all three "constant", which xarray cannot load
+        return [Axis(label, np.zeros(1), label) for label in ("constant", "constant_1", "constant_2")]
+    axes = [Axis(f"component_{i}", np.arange(2), f"component_{i}") for i in range(len(task.operand.indices))]
+    axes.append(Axis("region", np.arange(regions), "region"))
+    if task.layout == "g":
+        labels, values = ("x", "y"), basis(task.size).points
+    else:
+        labels, values = ("kx", "ky"), np.arange(task.size)
+    return axes + [Axis(label, values, f"{label}_{task.size}") for label in labels]
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """One write of a field (components..., region, x, y), cut evenly along the regions."""
+    *components, regions, x, y = shape
+    pieces = math.ceil(np.dtype(float).itemsize * math.prod(shape) / _CHUNK_BYTES)
+    return (1, *components, math.ceil(regions / pieces), x, y)

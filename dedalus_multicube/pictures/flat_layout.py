@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from ..topology.manifold import Manifold
-from ..topology.square import NORMAL, TRANSITION
+from ..topology.square import NORMAL, transition
 
 
 def flat_layout(manifold: Manifold) -> tuple[np.ndarray, np.ndarray]:
@@ -36,8 +36,7 @@ def _unfold(
         for face, (dx, dy) in enumerate((NORMAL @ frames[a].T).tolist()):
             b, cell = manifold.neighbour[a, face], (x + dx, y + dy)
             if not placed[b] and cell not in net and max(map(abs, cell)) <= reach:
-                flip = int(manifold.reversed[a, face])
-                frames[b] = frames[a] @ TRANSITION[face, manifold.neighbour_face[a, face], flip]
+                frames[b] = frames[a] @ transition(face, manifold.neighbour_face[a, face], manifold.reversed[a, face])
                 net[cell], placed[b] = b, True
                 queue.append(cell)
     cells = np.array(list(net), float)

@@ -30,7 +30,7 @@ class Lattice:
 
     def gather(self, local: np.ndarray) -> Any:
         """Samples (..., region, x, y) of the whole surface on rank 0, and None elsewhere. Collective."""
-        parts = self.domain.comm.gather((self.domain.regions, local))
+        parts = self.domain.grid.comm.gather((self.domain.regions, local))
         if parts is None:
             return None
         whole = np.empty((*local.shape[:-3], self.domain.manifold.regions, self.n, self.n))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..output import Output
 from ..regions.parallel import together
+from ..saved_runs import Output
 from .colours import Scale
 from .figures import new_figure
 from .files import PathLike, writing

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..output import Output, open_output
 from ..output.tasks import usable_name
 from ..regions.parallel import together
+from ..saved_runs import Output, open_output
 from .colours import PLAIN
 from .files import PathLike, save
 from .style import require_plain_axes

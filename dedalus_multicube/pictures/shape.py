@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
-from ..geometry.sphere import Round
+from ..geometry.round import Round
 from ..regions.basis import on_both_axes
 from ..regions.discretisation import Discretisation
 from ..regions.parallel import together
@@ -36,7 +36,7 @@ class Shape:
             found = len(domain.regions) > 0 and (
                 domain.reference.embedding(domain.manifold, domain.regions[:1], centre, centre) is not None
             )
-        return bool(domain.comm.allreduce(found))
+        return bool(domain.grid.comm.allreduce(found))
 
     @cached_property
     def layout(self) -> tuple[np.ndarray, np.ndarray]:

@@ -3,17 +3,17 @@
 import reprlib
 import warnings
 from collections.abc import Callable
-from typing import Any, SupportsInt
+from typing import SupportsInt, TypeGuard
 
 import numpy as np
 
 from ..errors import InputError
 
-MAX_REGIONS = 1_000_000
-HIGH_VALENCE = 12
+MAX_REGIONS = 1_000_000  # every rank holds the whole gluing
+HIGH_VALENCE = 12  # beyond it, a corner's angle is below 30°
 
 
-def is_integer(value: object) -> bool:
+def is_integer(value: object) -> TypeGuard[int]:
     return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 
@@ -30,6 +30,7 @@ def check_size(regions: int) -> None:
 
 
 def check_connected(component: np.ndarray, name: Callable[[int], str]) -> None:
+    """`component` labels each region, and `name(region)` is what the user calls it."""
     if component.any():
         raise InputError(
             f"The surface has {component.max() + 1:,} components, not connected to each other: the first "
@@ -56,13 +57,14 @@ def check_valences(valence: np.ndarray, name: Callable[[int], str]) -> None:
         )
 
 
-def as_points(values: Any, what: str, width: int, count: int | None = None) -> np.ndarray:
+def as_points(values: object, what: str, width: int, count: int | None = None) -> np.ndarray:
     """A fresh array of finite floats, shaped (count, width)."""
     try:
         points = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
         points = np.empty(0)
-    if points.shape[1:] != (width,) or count not in (None, len(points)) or not np.isfinite(points).all():
+    right_shape = points.shape[1:] == (width,) and count in (None, len(points))
+    if not (right_shape and np.isfinite(points).all()):
         rows = "rows" if count is None else counted(count, "row", "rows")
         raise InputError(f"{what} must be {rows} of {width} finite numbers, not {reprlib.repr(values)}.")
     return points

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from .checks import check_size
-from .square import FACES, TRANSITION
+from .gluing_table import GluingTable
+from .square import FACES, transition
 
 FORMAT_VERSION = 1
 
@@ -21,7 +22,7 @@ _TRAILING_COMMA = re.compile(_STRING + r"|,(?=\s*[\]}])")
 
 def parse(text: str) -> dict[str, Any]:
     """The file's fields, by lower-case name."""
-    check_size(text.count('"face_a"') // 4)
+    check_size(text.count('"face_a"') // 4)  # before the memory is spent; a region has at most four entries
     try:
         document = _loads(text)
     except RecursionError:
@@ -32,7 +33,7 @@ def parse(text: str) -> dict[str, Any]:
         raise InputError(f"The JSON is malformed or truncated ({error}). {fix}.") from None
     fields = {key.strip().lower(): v for key, v in document.items()} if isinstance(document, dict) else {}
     version = fields.get("format_version", 1)
-    if not isinstance(version, int | float) or version % 1 or version < 1:
+    if not isinstance(version, int | float) or version % 1 != 0 or version < 1:
         raise InputError(f'"format_version" must be a whole number from 1 up, not {reprlib.repr(version)}.')
     if version > FORMAT_VERSION:
         raise InputError(
@@ -44,28 +45,32 @@ def parse(text: str) -> dict[str, Any]:
     return fields
 
 
-def write(partner: np.ndarray, flipped: np.ndarray, **fields: Any) -> str:
+def write(table: GluingTable, **fields: object) -> str:
     """A gluing file with one gluing a line. Fields that are None are left out."""
     lines = [
         f'  "{key}": {json.dumps(value, default=np.ndarray.tolist)},\n'
         for key, value in {"format_version": FORMAT_VERSION, **fields}.items()
         if value is not None
     ]
-    once = np.flatnonzero(np.arange(len(partner)) < partner)
-    matrices = TRANSITION.tolist()
+    first_sides = np.flatnonzero(np.arange(len(table.partner)) < table.partner)
+    rows = zip(first_sides.tolist(), table.partner[first_sides].tolist(), table.reversed[first_sides].tolist())
     gluings = ",\n".join(
         f'    {{"a": {a // 4}, "face_a": "{FACES[a % 4]}", "b": {b // 4}, "face_b": "{FACES[b % 4]}", '
-        f'"C": {matrices[a % 4][b % 4][flip]}}}'
-        for a, b, flip in zip(once.tolist(), partner[once].tolist(), flipped[once].tolist())
+        f'"C": {transition(a, b, reverse)}}}'
+        for a, b, reverse in rows
     )
     return "{\n" + "".join(lines) + '  "gluings": [\n' + gluings + "\n  ]\n}\n"
 
 
-def _loads(text: str) -> Any:
+def _loads(text: str) -> object:
     try:
         return json.loads(text)
     except json.JSONDecodeError:
         # Tables are typed by hand. Blank out comments and trailing commas, keeping line and column numbers.
         for pattern in (_COMMENT, _TRAILING_COMMA):
-            text = pattern.sub(lambda match: match[1] or re.sub(".", " ", match[0]), text)
+            text = pattern.sub(_blank_unless_string, text)
         return json.loads(text)
+
+
+def _blank_unless_string(match: re.Match[str]) -> str:
+    return match[1] or re.sub(".", " ", match[0])

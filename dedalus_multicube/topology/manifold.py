@@ -4,16 +4,16 @@ import os
 import reprlib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from . import connectivity, gluing_file, quads, refinement
+from . import gluing_file, gluing_list, quads, refinement
 from .checks import as_points, check_size
-from .gluings import from_list, from_permutations
-from .mesh import Mesh
+from .gluing_table import GluingTable
+from .orientation import outward
+from .polygon_mesh import PolygonMesh
 
 
 class Manifold:
@@ -40,14 +40,14 @@ class Manifold:
 
     def __init__(
         self,
-        gluings: Iterable[Any],
+        gluings: Iterable[object],
         name: str | None = None,
         centers: ArrayLike | None = None,
         genus: int | None = None,
     ) -> None:
         if not isinstance(name, str | None):
             raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
-        self._assemble(*from_list(gluings))
+        self._assemble(gluing_list.from_list(gluings))
         self.name = name
         self.centers = None if centers is None else as_points(centers, "centers", 2, self.regions)
         if genus is not None and not (np.isscalar(genus) and genus == self.genus):
@@ -59,16 +59,16 @@ class Manifold:
 
     @classmethod
     def from_faces(cls, faces: Iterable[Iterable[int]], vertices: ArrayLike | None = None) -> "Manifold":
-        """The surface of a polygon mesh, whose faces list indices from 0 into `vertices`.
+        """The surface of a polygon mesh, whose polygons `faces` list indices from 0 into `vertices`.
 
-        If all faces are quads each is a region; otherwise each face is split into a region per corner.
+        If all polygons are quads each is a region; otherwise each is split into a region per corner.
         """
-        return cls._from_mesh(Mesh.from_faces(faces, vertices))
+        return cls.from_polygon_mesh(PolygonMesh.from_user(faces, vertices))
 
     @classmethod
     def from_permutations(cls, right: Iterable[int], up: Iterable[int]) -> "Manifold":
         """The square-tiled surface where square a has right[a] to its right and up[a] above it."""
-        return cls._from_table(*from_permutations(right, up))
+        return cls.from_table(gluing_list.from_permutations(right, up))
 
     @classmethod
     def from_json(cls, text: str) -> "Manifold":
@@ -78,17 +78,20 @@ class Manifold:
         manifold.from_mesh = fields.get("from_mesh") is True
         if fields.get("positions") is not None:
             manifold._place(as_points(fields["positions"], "positions", 3, len(manifold.vertex_valence)))
+            if fields.get("inside_out") is True and manifold.orientation is not None:
+                manifold.orientation = -manifold.orientation
         return manifold
 
     def to_json(self) -> str:
         """The text of a gluing file from which `from_json` restores every attribute."""
         return gluing_file.write(
-            *self._table(),
+            self.table,
             name=self.name,
             genus=self.genus,
             from_mesh=self.from_mesh or None,
             centers=self.centers,
             positions=self.positions,
+            inside_out=self._is_inside_out() or None,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -103,8 +106,9 @@ class Manifold:
     def refine(self) -> "Manifold":
         """The same surface with region a split into 4*a + 2*(x side) + (y side), all with a's axes."""
         check_size(4 * self.regions)
-        fine = self._from_table(*refinement.refine_table(*self._table()))
-        fine.name, fine.from_mesh = self.name and f"{self.name}_refined", self.from_mesh
+        fine = self.from_table(refinement.refine_table(self.table))
+        fine.name = f"{self.name}_refined" if self.name else self.name
+        fine.from_mesh = self.from_mesh
         if self.centers is not None:
             fine.centers = refinement.refine_centers(self.centers)
         if self.positions is not None:
@@ -115,41 +119,45 @@ class Manifold:
 
     def same_gluing(self, other: "Manifold") -> bool:
         """Whether both have the same faces glued in the same way, region by region."""
-        return all(map(np.array_equal, self._table(), other._table()))
+        return all(map(np.array_equal, self.table, other.table))
 
     def __repr__(self) -> str:
         kind = "orientable" if self.orientable else "non-orientable"
         return f"<Manifold {self.name or '(unnamed)'}: regions={self.regions}, genus={self.genus}, {kind}>"
 
+    # The rest is for this package's own use.
+
     @classmethod
-    def _from_mesh(cls, mesh: Mesh) -> "Manifold":
-        partner, flipped, positions = quads.glue(mesh)
-        manifold = cls._from_table(partner, flipped)
+    def from_polygon_mesh(cls, mesh: PolygonMesh) -> "Manifold":
+        table, positions = quads.glue(mesh)
+        manifold = cls.from_table(table)
         manifold.from_mesh = True
         if positions is not None:
             manifold._place(positions)
         return manifold
 
     @classmethod
-    def _from_table(cls, partner: np.ndarray, flipped: np.ndarray) -> "Manifold":
+    def from_table(cls, table: GluingTable) -> "Manifold":
         """The surface of a table that is known to be valid."""
         manifold = cls.__new__(cls)
-        manifold._assemble(partner, flipped)
+        manifold._assemble(table)
         manifold.name = manifold.centers = None
         return manifold
 
-    def _table(self) -> tuple[np.ndarray, np.ndarray]:
-        return (4 * self.neighbour + self.neighbour_face).ravel(), self.reversed.ravel()
+    @property
+    def table(self) -> GluingTable:
+        return GluingTable((4 * self.neighbour + self.neighbour_face).ravel(), self.reversed.ravel())
 
-    def _assemble(self, partner: np.ndarray, flipped: np.ndarray) -> None:
-        self.regions = len(partner) // 4
-        self.neighbour, self.neighbour_face = np.divmod(partner.reshape(-1, 4), 4)
-        self.reversed = flipped.reshape(-1, 4)
-        self.corner_vertex = connectivity.vertices(partner, flipped).reshape(-1, 2, 2)
+    def _assemble(self, table: GluingTable) -> None:
+        self.regions = table.regions
+        self.neighbour, self.neighbour_face = np.divmod(table.partner.reshape(-1, 4), 4)
+        self.reversed = table.reversed.reshape(-1, 4)
+        self.corner_vertex = table.vertices().reshape(-1, 2, 2)
         self.vertex_valence = np.bincount(self.corner_vertex.ravel())
-        self.valences = {int(k): int(n) for k, n in zip(*np.unique(self.vertex_valence, return_counts=True))}
-        self.euler_characteristic = len(self.vertex_valence) - self.regions
-        self.orientation = connectivity.orientation(partner, flipped)
+        valences, counts = np.unique(self.vertex_valence, return_counts=True)
+        self.valences = dict(zip(valences.tolist(), counts.tolist()))
+        self.euler_characteristic = len(self.vertex_valence) - self.regions  # V − E + F, with E = 2F
+        self.orientation = table.orientation()
         self.orientable = self.orientation is not None
         self.genus = (2 - self.euler_characteristic) // (2 if self.orientable else 1)
         self.positions: np.ndarray | None = None
@@ -158,7 +166,11 @@ class Manifold:
     def _place(self, positions: np.ndarray) -> None:
         self.positions = positions
         if self.orientation is not None:
-            # Outward normals enclose a positive volume.
-            patches = (positions - positions.mean(axis=0))[self.corner_vertex]
-            if np.einsum("a,aX,aijX->", self.orientation, quads.vector_areas(patches), patches) < 0:
-                self.orientation = -self.orientation
+            self.orientation = outward(self.orientation, positions[self.corner_vertex])
+
+    def _is_inside_out(self) -> bool:
+        """Whether the positions alone suggest the wrong outside, as the few vertices of a smooth shape can."""
+        if self.positions is None or self.orientation is None:
+            return False
+        from_gluing = self.orientation * self.orientation[0]
+        return bool(outward(from_gluing, self.positions[self.corner_vertex])[0] != self.orientation[0])

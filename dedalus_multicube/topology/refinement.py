@@ -2,24 +2,30 @@
 
 import numpy as np
 
-from .square import face_ends
+from .gluing_table import GluingTable
+from .square import OPPOSITE, face_ends
+
+# A child's sibling across an x face differs from it in the x side of its corner, and so on. See `square.py`.
+_SIBLING_BIT = np.array([2, 2, 1, 1])
+_CHILD_CENTRES = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 2
 
 
-def refine_table(partner: np.ndarray, flipped: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def refine_table(table: GluingTable) -> GluingTable:
     # Start with every face meeting the sibling across it, which is right for the inner faces.
-    children = np.arange(len(partner))
-    fine_partner = 4 * (children[:, None] ^ [2, 2, 1, 1]) + [1, 0, 3, 2]
-    fine_flipped = np.zeros(fine_partner.shape, bool)
-    ends, face = face_ends(len(partner) // 4), np.arange(len(partner))[:, None] % 4
-    theirs = np.where(flipped[:, None], ends[partner, ::-1], ends[partner])
-    fine_partner[ends, face] = 4 * theirs + partner[:, None] % 4
-    fine_flipped[ends, face] = flipped[:, None]
-    return fine_partner.ravel(), fine_flipped.ravel()
+    children = np.arange(4 * table.regions)
+    partner = 4 * (children[:, None] ^ _SIBLING_BIT) + OPPOSITE
+    reverse = np.zeros(partner.shape, bool)
+    # Each face of a parent passes to the two children at its ends.
+    heirs = face_ends(table.regions)
+    face = np.arange(len(table.partner))[:, None] % 4
+    partner[heirs, face] = 4 * table.opposite_ends() + table.partner[:, None] % 4
+    reverse[heirs, face] = table.reversed[:, None]
+    return GluingTable(partner.ravel(), reverse.ravel())
 
 
 def refine_centers(centers: np.ndarray) -> np.ndarray:
     """The picture doubles in size, because regions stay unit squares."""
-    return (2 * centers[:, None] + np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 2).reshape(-1, 2)
+    return (2 * centers[:, None] + _CHILD_CENTRES).reshape(-1, 2)
 
 
 def refine_patches(patches: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@ import pytest
 from expected import GAUSS_BONNET, VOLUMES
 
 import dedalus_multicube as dm
-from dedalus_multicube.geometry.blended import star_chart
 from dedalus_multicube.kernels.graph import Place
 
 
@@ -55,10 +54,3 @@ def test_the_round_metric_is_that_of_its_embedding(sphere):
     assert np.abs(dm.scalar_curvature(sphere.metric).evaluate()["g"] - 2).max() < 1e-12
     induced = sum(dm.grad(X) * dm.grad(X) for X in sphere.embedding)
     assert np.abs((induced - sphere.metric).evaluate()["g"]).max() < 1e-7
-
-
-@pytest.mark.parametrize("valence", [3, 4, 7])
-def test_the_wedges_of_a_star_chart_close(valence):
-    s = np.linspace(0, 1, 5)
-    for wedge in range(valence):
-        assert np.allclose(star_chart(valence, wedge, 0 * s, s), star_chart(valence, (wedge + 1) % valence, s, 0 * s))

@@ -170,12 +170,9 @@ def test_names_and_other_references():
     assert dm.Domain(shapes.ellipsoid(1, 1, 1), N=4, reference="mesh").volume == pytest.approx(8)
 
 
-def test_region_data_restores_a_shape():
+def test_the_stored_series_restores_a_shape():
     shape = shapes.ellipsoid(1, 3, 0.01)
-    nothing = shape.reference.region_data(shape.manifold, np.arange(0))
-    data = shape.reference.region_data(shape.manifold, np.arange(6))
-    assert nothing.shape == (0, *data.shape[1:])
-    restored = Embedded.from_region_data("ellipsoid", data.__getitem__)
+    restored = Embedded("ellipsoid", shape.manifold, shape.reference.stored_series(np.arange(6)).__getitem__)
     assert restored.definition() == shape.reference.definition()
     expected = dm.Domain(shape, N=6).MetricField()["g"]
     assert dm.Domain(shape.manifold, 6, restored).MetricField()["g"] == pytest.approx(expected, abs=1e-14)
@@ -185,10 +182,11 @@ def test_ranks_agree_on_sizes_and_errors():
     script = """
 import numpy as np, dedalus_multicube as dm
 from dedalus_multicube import shapes
+from dedalus_multicube.output.stored_references import series_to_store
 for regions in (1, 1), (1, 7):
     domain = dm.Domain(shapes.torus_of_revolution(regions=regions), N=16)
     assert abs(domain.volume - 8 * np.pi**2) < 1e-10
-    data = domain.reference.region_data(domain.manifold, domain.regions)
+    data = series_to_store(domain)["embedded"]
     assert len(set(domain.comm.allgather(data.shape[1:]))) == 1
 try:
     dm.Domain(shapes.from_map("torus_1", lambda region, x, y: (x, y, 0)), N=4)

@@ -12,7 +12,7 @@ from dedalus.tools.post import load_tasks_to_xarray, visit_writes
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dedalus_multicube as dm
-from dedalus_multicube.output import open_output
+from dedalus_multicube import open_output
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "version1_s1.h5"
 

@@ -136,7 +136,7 @@ def test_a_set_that_is_moved_away_is_followed_by_a_new_one():
     os.rename("out", "moved")
     run(solver, 1.0, iteration=3)
     assert whole_writes("moved/out_s1.h5") == 2
-    assert dm.output.open_output("out").sim_time.tolist() == [2, 3]
+    assert dm.open_output("out").sim_time.tolist() == [2, 3]
 
 
 def report(*values):
@@ -181,7 +181,7 @@ def test_sigterm_on_one_rank_ends_the_loop_on_all():
     assert result.returncode == 0, result.stderr
     assert Path("rank0").read_text() == Path("rank1").read_text() == "15 True"
     assert "Stopped by SIGTERM" in result.stdout
-    assert dm.output.open_output("out").sim_time.tolist() == [0, 3]
+    assert dm.open_output("out").sim_time.tolist() == [0, 3]
 
 
 @pytest.fixture
@@ -234,6 +234,6 @@ def test_the_wall_time_limit_writes_the_last_state(caplog):
     solver.evaluator.add_file_handler("out").add_task("u")
     solver.step(1.0)
     run(solver, 1.0, wall_time=0)
-    assert dm.output.open_output("out").sim_time.tolist() == [0, 1]
+    assert dm.open_output("out").sim_time.tolist() == [0, 1]
     assert solver.interrupted is None
     assert [record.levelname for record in caplog.records if "Wall stop" in record.message] == ["WARNING"]

@@ -12,8 +12,7 @@ from surfaces import cube_mesh
 from test_output import checkpoints, heat, in_empty_folder, run, scale  # noqa: F401
 
 import dedalus_multicube as dm
-from dedalus_multicube import shapes
-from dedalus_multicube.output import open_output
+from dedalus_multicube import open_output, shapes
 
 
 def resting(*fields):
@@ -181,10 +180,11 @@ def test_saved_metrics_that_do_not_fit_are_refused():
 
 ACROSS_RANKS = """
 import dedalus.public as d3, dedalus_multicube as dm, numpy as np
-from dedalus_multicube.output import open_output, sets
+from dedalus_multicube import open_output
+from dedalus_multicube.output import sets
 
-read, asked = sets.runs, set()
-sets.runs = lambda regions: asked.update(regions.tolist()) or read(regions)
+read, asked = sets.consecutive, set()
+sets.consecutive = lambda regions: asked.update(regions.tolist()) or read(regions)
 
 domain = dm.Domain(open_output("metric").manifold, 5, reference="metric")
 v = domain.VectorField("v")

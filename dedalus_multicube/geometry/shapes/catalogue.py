@@ -1,0 +1,125 @@
+"""The functions that make shapes."""
+
+import reprlib
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+import numpy as np
+
+from ... import manifolds
+from ...errors import InputError
+from ...manifolds import ManifoldLike
+from ...topology import Manifold
+from ...topology.checks import check_size
+from ..round import sphere_points
+from . import level_sets, maps
+from .shape import Shape
+
+SHORTEST, LONGEST = 1e-30, 1e30  # curvature takes high powers of a length, which must stay in range
+
+
+def from_map(manifold: ManifoldLike, function: maps.Map, name: str = "map") -> Shape:
+    """The image of `function(region, x, y) -> (X, Y, Z)` on a Manifold, built-in surface or file.
+
+    `region` is one number; x and y are arrays of one shape, in [−½, ½]. Glued faces must have the same image.
+    """
+    _require_function(function, "function(region, x, y)")
+    return Shape(manifolds.load(manifold), maps.map_sampler(function), str(name), maps.ADVICE)
+
+
+def from_level_set(mesh: ManifoldLike, F: level_sets.LevelSet, name: str = "level_set") -> Shape:
+    """The surface F(X, Y, Z) = 0, with the regions of a coarse mesh near it: a Manifold or a file."""
+    _require_function(F, "F(X, Y, Z)")
+    manifold = manifolds.load(mesh)
+    return Shape(manifold, level_sets.Projection(manifold, F), str(name), level_sets.ADVICE)
+
+
+def ellipsoid(a: float = 1.0, b: float = 0.8, c: float = 0.6) -> Shape:
+    """(X/a)² + (Y/b)² + (Z/c)² = 1: the round sphere on the regions of sphere_6, stretched."""
+    _require_lengths(a=a, b=b, c=c)
+    cube = manifolds.load("sphere_6")
+    stretch = np.array([a, b, c], float)[:, None, None]
+
+    def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return stretch * sphere_points(cube, regions, x, y).swapaxes(0, 1)
+
+    return Shape(cube, sample, "ellipsoid", maps.ADVICE)
+
+
+def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int] = (4, 4)) -> Shape:
+    """(√(X² + Y²) − R)² + Z² = r², with `regions` = (m around the Z axis, n around the tube).
+
+    In region n i + j, the angles around these are φ = 2π (i + ½ + x) / m and θ = 2π (j + ½ + y) / n.
+    """
+    _require_lengths(R=R, r=r)
+    if r >= R:
+        raise InputError(f"A torus with R = {R} and r = {r} touches its axis. The tube's radius r must be below R.")
+    is_pair = isinstance(regions, tuple | list | np.ndarray) and len(regions) == 2
+    if not (is_pair and all(isinstance(count, Integral) and count > 0 for count in regions)):
+        raise InputError(
+            f"regions = {reprlib.repr(regions)} must be two whole numbers from 1 up: how many regions lie "
+            "around the axis and around the tube, as in (4, 4)."
+        )
+    m, n = map(int, regions)
+
+    def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        i, j = np.divmod(regions[:, None, None], n)
+        phi = 2 * np.pi * (i + 0.5 + x[:, None]) / m
+        theta = 2 * np.pi * (j + 0.5 + y) / n
+        rho = R + r * np.cos(theta)
+        return np.stack(np.broadcast_arrays(rho * np.cos(phi), rho * np.sin(phi), r * np.sin(theta)), axis=1)
+
+    return Shape(_periodic_grid(m, n), sample, "torus_of_revolution", maps.ADVICE)
+
+
+def double_torus() -> Shape:
+    """A level set of genus 2 on 50 regions: a rounded slab with holes at X = ±1.
+
+    (X/2.3)⁴ + (Y/1.5)⁴ + (XY)²/20 + (Z/0.9)² + 2 Σ± exp(−((X ± 1)² + Y²)/0.3) = 1
+    """
+
+    def F(X: np.ndarray, Y: np.ndarray, Z: np.ndarray) -> np.ndarray:
+        holes = sum(np.exp(-((X - centre) ** 2 + Y**2) / 0.3) for centre in (-1, 1))
+        outline = (X**2 / 2.3**2) ** 2 + (Y**2 / 1.5**2) ** 2 + (X * Y) ** 2 / 20
+        return outline + (Z / 0.9) ** 2 + 2 * holes - 1
+
+    # The mesh bounds 5 × 3 × 1 boxes less two, spaced so that all regions converge about equally fast.
+    solid = np.ones((5, 3, 1), bool)
+    solid[[1, 3], 1] = False
+    planes = [-2.06, -1.6, -0.43, 0.43, 1.6, 2.06], [-1.02, -0.54, 0.54, 1.02], [-0.29, 0.29]
+    return from_level_set(_surface_of_boxes(solid, planes), F, "double_torus")
+
+
+def _periodic_grid(m: int, n: int) -> Manifold:
+    """A torus of m × n regions, with region n i + j at (i, j)."""
+    check_size(m * n)
+    number = np.arange(m * n).reshape(m, n)
+    right, up = np.roll(number, -1, axis=0), np.roll(number, -1, axis=1)
+    torus = Manifold.from_permutations(right.ravel().tolist(), up.ravel().tolist())
+    torus.centers = np.array(list(np.ndindex(m, n)), float)
+    return torus
+
+
+def _surface_of_boxes(solid: np.ndarray, planes: Sequence[Sequence[float]]) -> Manifold:
+    """The surface of the `solid` ones among the boxes between the `planes` across X, Y and Z."""
+    vertices = np.stack(np.meshgrid(*planes, indexing="ij"), axis=-1)
+    polygons = []
+    for axis in range(3):
+        walls = np.argwhere(np.diff(solid, axis=axis, prepend=False, append=False))  # between solid and empty
+        _, u, v = np.roll(np.eye(3, dtype=int), -axis, axis=0)  # the steps along the other two axes
+        corners = walls[:, None] + [0 * u, u, u + v, v]
+        polygons += np.ravel_multi_index(tuple(corners.T), vertices.shape[:3]).T.tolist()
+    return Manifold.from_faces(polygons, vertices.reshape(-1, 3))
+
+
+def _require_function(function: object, signature: str) -> None:
+    if not callable(function):
+        raise InputError(f"{reprlib.repr(function)} is not a function. Give {signature}, written with numpy.")
+
+
+def _require_lengths(**lengths: object) -> None:
+    for name, length in lengths.items():
+        if not (isinstance(length, Real) and SHORTEST < float(length) < LONGEST):
+            raise InputError(
+                f"{name} = {reprlib.repr(length)} must be a positive length, from {SHORTEST:g} to {LONGEST:g}."
+            )

@@ -1,0 +1,107 @@
+"""Open an output without the script that wrote it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .domain import Domain
+from .errors import InputError
+from .geometry.reference import Reference
+from .output.reader import read_field, shared_sets
+from .output.sets import PathLike, StoredTask, locate
+from .output.stored_references import require_same_geometry, restore
+from .output.tasks import usable_name
+from .regions.parallel import together
+from .symbolic.fields import Field
+from .topology import Manifold
+
+
+class Output:
+    """The writes of one set, or of a folder of sets, as they were when it was opened.
+
+    `N`, `attributes`, the surface and the reference metric are those of the last set. Only `field` is collective.
+    """
+
+    def __init__(self, path: PathLike, comm: MPI.Intracomm):
+        self.comm = comm
+        self._sets = shared_sets(path, comm)
+        self._last = self._sets[-1]
+        self._on_same_geometry = {self._last}  # the sets that are known to fit `domain`
+        self.N: int = self._last.N
+        self.attributes: dict[str, Any] = self._last.attributes
+        self.tasks = list(dict.fromkeys(name for file in self._sets for name in file.tasks))
+        self.sim_time = np.concatenate([file.scales["sim_time"] for file in self._sets])
+        self._domain: Domain | Exception | None = None
+        if comm.size > 1:
+            # Building a domain is collective, and reading an attribute must not be. A failure waits until the
+            # domain is asked for, since the times and the series can be read without it.
+            try:
+                self._domain = self._build_domain()
+            except Exception as error:
+                self._domain = error
+
+    def __repr__(self) -> str:
+        return f"<Output up to {self._last.path.name}: {len(self.sim_time)} writes of {', '.join(self.tasks)}>"
+
+    @cached_property
+    def manifold(self) -> Manifold:
+        return self._last.manifold()
+
+    @cached_property
+    def reference(self) -> Reference:
+        return restore(self._last, self.manifold, self._last.definition)
+
+    @property
+    def domain(self) -> Domain:
+        if self._domain is None:
+            self._domain = self._build_domain()
+        if isinstance(self._domain, Exception):
+            raise self._domain
+        return self._domain
+
+    def field(self, name: str, index: int = -1) -> Field:
+        """A task at one write, as a new field on `domain`. Collective."""
+        file, index = locate(self._sets, index)
+        name = usable_name(str(name))
+        field = _new_field(self.domain, name, file.task(name))
+        with together(self.comm):
+            if file not in self._on_same_geometry:
+                require_same_geometry(file, self.domain)
+            field["g"] = read_field(file, name, index, field)
+        self._on_same_geometry.add(file)
+        return field
+
+    def series(self, name: str) -> np.ndarray:
+        """A single-number task at each `sim_time`, with NaN in the sets that lack it."""
+        name = usable_name(str(name))
+        if name not in self.tasks:
+            raise self._last.no_such_task(name)
+        if not self.is_number(name):
+            raise InputError(f'"{name}" is not a single number. Read it with field("{name}", index).')
+        return np.concatenate(
+            [file.series(name) if name in file.tasks else np.full(file.writes, np.nan) for file in self._sets]
+        )
+
+    def is_number(self, task: str) -> bool:
+        """Whether one of `tasks` is a single number in every set that has it."""
+        return all(file.tasks[task].kind == "constant" for file in self._sets if task in file.tasks)
+
+    def _build_domain(self) -> Domain:
+        with together(self.comm):
+            manifold, reference = self.manifold, self.reference
+        return Domain(manifold, self.N, reference, self.comm)
+
+
+def open_output(path: PathLike, comm: MPI.Intracomm | None = None) -> Output:
+    """Open a set file, or a file handler's folder. Collective over `comm`, by default COMM_WORLD."""
+    return Output(path, MPI.COMM_WORLD if comm is None else comm)
+
+
+def _new_field(domain: Domain, name: str, task: StoredTask) -> Field:
+    if task.kind == "constant":
+        return domain.Constant(name)
+    if task.kind == "metric":
+        return domain.MetricField(name)
+    return domain.TensorField(name, task.indices, symmetric=task.kind == "symmetric")

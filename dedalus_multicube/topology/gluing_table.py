@@ -1,0 +1,61 @@
+"""Which face meets which, and what that implies: components, vertices and orientation."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from .square import face_ends, reversed_without_reflection
+
+
+class GluingTable(NamedTuple):
+    """Two flat arrays over the faces of a surface, which are numbered as in `square.py`."""
+
+    partner: np.ndarray  # the face that each face meets
+    reversed: np.ndarray  # whether their two tangent coordinates run opposite ways
+
+    @property
+    def regions(self) -> int:
+        return len(self.partner) // 4
+
+    def opposite_ends(self) -> np.ndarray:
+        """For each entry of `face_ends`, the corner that it touches across the face."""
+        theirs = face_ends(self.regions)[self.partner]
+        return np.where(self.reversed[:, None], theirs[:, ::-1], theirs)
+
+    def components(self) -> np.ndarray:
+        """The component of each region."""
+        faces = np.arange(len(self.partner))
+        return classes(self.regions, faces // 4, self.partner // 4)
+
+    def vertices(self) -> np.ndarray:
+        """The vertex of each corner."""
+        return classes(4 * self.regions, face_ends(self.regions), self.opposite_ends())
+
+    def orientation(self) -> np.ndarray | None:
+        """The sign of each region relative to region 0, or None if the surface has only one side."""
+        faces = np.arange(len(self.partner))
+        reflects = self.reversed != reversed_without_reflection(faces, self.partner)
+        # Region a has the front 2a and the back 2a + 1. A reflection joins a front to a back.
+        our_front, their_front = 2 * (faces // 4), 2 * (self.partner // 4)
+        ours = np.stack([our_front, our_front + 1])
+        theirs = np.stack([their_front, their_front + 1])
+        side = classes(2 * self.regions, ours, np.where(reflects, theirs[::-1], theirs))
+        if not side.any():
+            return None
+        return np.where(side[::2] == 0, 1, -1)
+
+
+def classes(size: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Label the classes of range(size) under left[k] ~ right[k], in order of first appearance."""
+    links = coo_array((np.ones(left.size, bool), (left.ravel(), right.ravel())), shape=(size, size))
+    labels = connected_components(links, directed=False)[1]
+    # Saved positions rely on this order, which SciPy does not promise.
+    rank_of_label = np.argsort(np.argsort(first_members(labels)))
+    return rank_of_label[labels]
+
+
+def first_members(labels: np.ndarray) -> np.ndarray:
+    """Where each of the labels 0, 1, ... first appears."""
+    return np.unique(labels, return_index=True)[1]
