@@ -3,11 +3,14 @@
 All arithmetic is in integers, so that every rank finds the same cut on any hardware.
 """
 
+import math
 from heapq import heappop, heappush
 
 Graph = list[dict[int, int]]  # for each node, its neighbours and the weights of the links to them
 
-_COARSEST = 48
+_COARSEST = 48  # nodes: few enough to try several starts
+_MOST_STARTS = 6
+_USEFUL_COARSENING = 0.9  # if more of the nodes remain, as in a star, further levels would not end soon
 
 
 def cut(graph: Graph, sizes: list[int], target: int) -> list[bool]:
@@ -15,27 +18,33 @@ def cut(graph: Graph, sizes: list[int], target: int) -> list[bool]:
     count = len(graph)
     if count > _COARSEST:
         group, coarse, coarse_sizes = _coarsen(graph, sizes)
-        if len(coarse) < 0.9 * count:
-            marked = cut(coarse, coarse_sizes, target)
-            return _improve(graph, sizes, target, [marked[g] for g in group])[1]
+        if len(coarse) < _USEFUL_COARSENING * count:
+            marked_groups = cut(coarse, coarse_sizes, target)
+            _, marked = _improve(graph, sizes, target, [marked_groups[g] for g in group])
+            return marked
     # Improving a single marked node grows a compact part around it.
-    tries = min(1 + count // 4, 6)
-    seeds = [count * k // tries for k in range(tries)]
-    return min(_improve(graph, sizes, target, [node == seed for node in range(count)]) for seed in seeds)[1]
+    starts = min(1 + count // 4, _MOST_STARTS)
+    seeds = [count * k // starts for k in range(starts)]
+    _, marked = min(_improve(graph, sizes, target, [node == seed for node in range(count)]) for seed in seeds)
+    return marked
 
 
 def _coarsen(graph: Graph, sizes: list[int]) -> tuple[list[int], Graph, list[int]]:
-    """Merge each node with the free neighbour to which it is most tightly linked."""
-    group = [-1] * len(graph)
+    """Merge nodes in pairs. Gives the group of each node, the graph of the groups, and their sizes."""
+    group_of: dict[int, int] = {}
     coarse_sizes: list[int] = []
     for node, links in enumerate(graph):
-        if group[node] < 0:
-            mate, weight, size = node, 0, 1
-            for other, link in links.items():
-                if group[other] < 0 and link * size > weight * sizes[other]:
-                    mate, weight, size = other, link, sizes[other]
-            group[node] = group[mate] = len(coarse_sizes)
-            coarse_sizes.append(sizes[node] + (size if weight else 0))
+        if node in group_of:
+            continue
+        # Its mate is the free neighbour with the heaviest link for its size, or itself if none is free.
+        mate, mate_link = node, 0
+        for other, link in links.items():
+            if other not in group_of and link * sizes[mate] > mate_link * sizes[other]:
+                mate, mate_link = other, link
+        group_of[node] = group_of[mate] = len(coarse_sizes)
+        coarse_sizes.append(sizes[node] if mate == node else sizes[node] + sizes[mate])
+
+    group = [group_of[node] for node in range(len(graph))]
     coarse: Graph = [{} for _ in coarse_sizes]
     for ours, links in zip(group, graph):
         merged = coarse[ours]
@@ -47,52 +56,76 @@ def _coarsen(graph: Graph, sizes: list[int]) -> tuple[list[int], Graph, list[int
 
 def _improve(graph: Graph, sizes: list[int], target: int, marked: list[bool]) -> tuple[int, list[bool]]:
     """Sweep until the cut stops shrinking; give its weight and the marks."""
-    weight = _sweep(graph, sizes, target, marked)
-    while weight and (lighter := _sweep(graph, sizes, target, marked)) < weight:
+    weight = _Sweep(graph, sizes, target, marked).run()
+    while weight > 0 and (lighter := _Sweep(graph, sizes, target, marked).run()) < weight:
         weight = lighter
     return weight, marked
 
 
-def _sweep(graph: Graph, sizes: list[int], target: int, marked: list[bool]) -> int:
-    """Move nodes off the heavier side, best first and each once, then go back to the best balanced state."""
-    cost = [0] * len(graph)  # how much moving a node would add to the cut
-    heaps: tuple[list, list] = ([], [])
-    weight = 0
-    for node, links in enumerate(graph):
-        side, across = marked[node], 0
-        for other, link in links.items():
-            if marked[other] != side:
-                across += link
-        cost[node] = sum(links.values()) - 2 * across
-        if across:
-            weight += across * side
-            heappush(heaps[side], (cost[node], 0, node))
-    excess, slack = sum(size for size, mark in zip(sizes, marked) if mark) - target, max(sizes) - 1
-    best, kept = weight if abs(excess) <= slack else None, 0
-    patience = 2 * int(len(graph) ** 0.5)  # about the length of the cut, so that it can be straightened
-    moved: dict[int, None] = {}
-    spare = (iter(range(len(graph))), iter(range(len(graph))))
-    while best is None or len(moved) < kept + patience:
-        side = excess > 0 if excess else heaps[True][:1] < heaps[False][:1]
-        if heaps[side]:
-            promised, _, node = heappop(heaps[side])
-            if node in moved or promised != cost[node]:
-                continue
-        else:
-            # This side touches nothing on the other, so open a new front.
-            node = next((n for n in spare[side] if marked[n] == side and n not in moved), -1)
-            if node < 0:
+class _Sweep:
+    """Move nodes off the heavier side, best first and each once, then go back to the best balanced state.
+
+    A node's *side* is its entry in `marked`, which is changed in place.
+    """
+
+    def __init__(self, graph: Graph, sizes: list[int], target: int, marked: list[bool]):
+        self.graph, self.sizes, self.marked = graph, sizes, marked
+        self.excess = sum(size for size, mark in zip(sizes, marked) if mark) - target
+        self.moved: dict[int, None] = {}  # a set, in order
+        self.weight = 0  # of the links that are cut
+        self.cost = []  # how much moving each node would add to that
+        # For each side, a heap of its nodes at the cut: (cost, −time of entry, node). The newest wins a tie.
+        self.candidates: dict[bool, list[tuple[int, int, int]]] = {False: [], True: []}
+        self.untried = {side: iter(range(len(graph))) for side in (False, True)}
+        for node, links in enumerate(graph):
+            side = marked[node]
+            across = sum([link for other, link in links.items() if marked[other] != side])
+            self.cost.append(sum(links.values()) - 2 * across)
+            if across > 0:
+                heappush(self.candidates[side], (self.cost[node], 0, node))
+            if side:
+                self.weight += across
+
+    def run(self) -> int:
+        """Gives the weight of the cut."""
+        slack = max(self.sizes) - 1
+        patience = 2 * math.isqrt(len(self.graph))  # about the length of the cut, so that it can be straightened
+        best = self.weight if abs(self.excess) <= slack else None
+        moves_to_best = 0
+        while best is None or len(self.moved) < moves_to_best + patience:
+            node = self._next_node()
+            if node is None:
                 break
-        moved[node], marked[node] = None, not side
-        weight += cost[node]
-        excess += -sizes[node] if side else sizes[node]
-        for other, link in graph[node].items():
+            self._move(node)
+            if abs(self.excess) <= slack and (best is None or self.weight < best):
+                best, moves_to_best = self.weight, len(self.moved)
+        for node in list(self.moved)[moves_to_best:]:
+            self.marked[node] = not self.marked[node]
+        assert best is not None  # no step is longer than the balanced range is wide
+        return best
+
+    def _next_node(self) -> int | None:
+        while True:
+            side = self._side_to_leave()
+            if not self.candidates[side]:  # it touches nothing on the other side, so start anywhere on it
+                return next((n for n in self.untried[side] if self.marked[n] == side and n not in self.moved), None)
+            cost_at_entry, _, node = heappop(self.candidates[side])
+            if node not in self.moved and cost_at_entry == self.cost[node]:  # otherwise the entry is out of date
+                return node
+
+    def _side_to_leave(self) -> bool:
+        if self.excess != 0:
+            return self.excess > 0
+        return self.candidates[True][:1] < self.candidates[False][:1]  # the one with the cheaper move
+
+    def _move(self, node: int) -> None:
+        marked, cost, moved = self.marked, self.cost, self.moved
+        side = marked[node]
+        marked[node] = not side
+        moved[node] = None
+        self.weight += cost[node]
+        self.excess += -self.sizes[node] if side else self.sizes[node]
+        for other, link in self.graph[node].items():
             if other not in moved:
                 cost[other] += -2 * link if marked[other] == side else 2 * link
-                heappush(heaps[marked[other]], (cost[other], -len(moved), other))
-        if abs(excess) <= slack and (best is None or weight < best):
-            best, kept = weight, len(moved)
-    for node in list(moved)[kept:]:
-        marked[node] = not marked[node]
-    assert best is not None  # no step is longer than the balanced range is wide
-    return best
+                heappush(self.candidates[marked[other]], (cost[other], -len(moved), other))

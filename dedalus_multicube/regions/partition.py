@@ -13,17 +13,21 @@ def partition(manifold: Manifold, parts: int) -> np.ndarray:
     if not is_integer(parts) or parts < 1:
         raise InputError(f"parts must be a whole number from 1 up, not {parts!r}.")
     owner = np.empty(manifold.regions, int)
-    quota, extra = divmod(manifold.regions, parts)
-    pending = [(np.arange(manifold.regions), 0, min(parts, manifold.regions))]
-    while pending:
-        regions, first, stop = pending.pop()
-        if stop - first == 1:
-            owner[regions] = first
-            continue
-        middle = (first + stop) // 2
-        size = quota * (middle - first) + min(middle, extra) - min(first, extra)
-        low, high = _split(manifold, regions, size)
-        pending += [(low, first, middle), (high, middle, stop)]
+    quota, larger_parts = divmod(manifold.regions, parts)
+
+    def regions_before(part: int) -> int:
+        return quota * part + min(part, larger_parts)
+
+    def share_out(regions: np.ndarray, among: range) -> None:
+        if len(among) == 1:
+            owner[regions] = among.start
+            return
+        middle = (among.start + among.stop) // 2
+        low, high = _split(manifold, regions, regions_before(middle) - regions_before(among.start))
+        share_out(low, range(among.start, middle))
+        share_out(high, range(middle, among.stop))
+
+    share_out(np.arange(manifold.regions), range(min(parts, manifold.regions)))
     return owner
 
 
@@ -34,6 +38,7 @@ def dissect(manifold: Manifold, regions: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _split(manifold: Manifold, regions: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """`size` of the regions, and the rest."""
     if len(regions) <= 2:
         return regions[:size], regions[size:]
     local = {region: node for node, region in enumerate(regions.tolist())}
