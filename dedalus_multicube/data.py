@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
+from .regions.sampling import check_points
 from .solvers.problems import LBVP
 from .symbolic.calculus import ave, lap
-from .symbolic.fields import Field, check_points, region_generator
+from .symbolic.fields import Field, region_generator
 
 STEPS = 24  # implicit Euler steps: the result has twice as many derivatives
 

@@ -1,7 +1,6 @@
 """The object that a script starts from."""
 
 from functools import cached_property
-from typing import Any
 
 import dedalus.public as d3
 import numpy as np
@@ -10,6 +9,7 @@ from mpi4py import MPI
 from . import references, shapes
 from .coupling.faces import reference_metric
 from .errors import InputError
+from .manifolds import ManifoldLike
 from .regions.discretisation import Discretisation
 from .regions.parallel import together
 from .symbolic import fields
@@ -27,9 +27,9 @@ class Domain(Discretisation):
 
     def __init__(
         self,
-        surface: Any,
+        surface: shapes.Shape | ManifoldLike,
         N: int,
-        reference: Any = None,
+        reference: references.ReferenceLike | None = None,
         comm: MPI.Intracomm | None = None,
         dealias: float = 1,
         penalty: float = 1,
@@ -38,10 +38,12 @@ class Domain(Discretisation):
         with together(comm):
             surface = shapes.load(surface)
             if isinstance(surface, shapes.Shape):
-                manifold, own = surface.manifold, surface.reference
+                manifold, default_reference = surface.manifold, surface.reference
             else:
-                manifold, own = surface, None
-            reference = references.as_reference((own or "smooth") if reference is None else reference)
+                manifold, default_reference = surface, None
+            if reference is None:
+                reference = default_reference or "smooth"
+            reference = references.as_reference(reference)
         super().__init__(manifold, reference, N, comm, dealias, penalty)
 
     def __repr__(self) -> str:
@@ -90,8 +92,8 @@ class Domain(Discretisation):
 
     def local_grids(self) -> tuple[np.ndarray, np.ndarray]:
         """x and y, which broadcast against a field's data."""
-        points = self.grid.basis.points.copy()
-        return points[None, :, None], points[None, None, :]
+        x, y = self.dist.local_grids(*self.bases)
+        return x[None], y[None]
 
     @cached_property
     def embedding(self) -> tuple[fields.Field, ...]:

@@ -1,21 +1,24 @@
-"""The reference geometry as formulas, and the mean of a tensor over the two sides of an edge."""
+"""The reference geometry as formulas. They hold for every grid, which supplies the numbers."""
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
-from ..geometry.tensors import christoffel, each, inverse, partial, tensor, transform
+from ..geometry.tensors import christoffel, each, partial, tensor
 from ..kernels import graph
 from ..kernels.graph import ZERO, Level, Node, Place
 from ..regions.grid import Grid
 
 
 def _geometry(label: str, place: Place, read: Callable[[Grid], np.ndarray], rank: int = 0) -> np.ndarray:
+    """The tensor whose values on a grid are read(grid)[components..., points...]."""
+
     def component(index: tuple[int, ...]) -> Node:
         return graph.leaf(lambda grid: read(grid)[index], place, Level.GEOMETRY, f"{label}{index}")
 
-    return tensor([component(index) for index in np.ndindex((2,) * rank)]).reshape((2,) * rank)
+    shape = (2,) * rank
+    return tensor([component(index) for index in np.ndindex(shape)]).reshape(shape)
 
 
 @cache
@@ -23,49 +26,35 @@ def _metric_component(i: int, j: int, order: int, k: int, place: Place) -> Node:
     """∂ₓ^(order−k) ∂ᵧ^k g̃_ij, which knows its exact derivatives up to the second."""
     node = _geometry(f"g{i}{j}{order}{k}", place, lambda grid: grid.metric(order, place)[k, i, j]).item()
     if order < 2:
-        node.slope = lambda axis: _metric_component(i, j, order + 1, k + axis, place)
+        node.derivative_rule = lambda axis: _metric_component(i, j, order + 1, k + axis, place)
     return node
 
 
 def reference_metric(place: Place = Place.VOLUME) -> np.ndarray:
-    return tensor([[_metric_component(min(i, j), max(i, j), 0, 0, place) for j in (0, 1)] for i in (0, 1)])
+    xx, xy, yy = (_metric_component(i, j, 0, 0, place) for i, j in [(0, 0), (0, 1), (1, 1)])
+    return tensor([[xx, xy], [xy, yy]])
 
 
+@cache
+def christoffel_on_faces() -> np.ndarray:
+    g = reference_metric(Place.FACE)
+    return christoffel(g, partial(g))
+
+
+# ±1 in each region: whether its x and y run anticlockwise
 ORIENTATION = _geometry("orientation", Place.VOLUME, lambda grid: grid.orientation).item()
-ORIENTATION.slope = lambda axis: ZERO
+ORIENTATION.derivative_rule = lambda axis: ZERO
+
+OUTWARD = _geometry("outward", Place.FACE, lambda grid: grid.outward, rank=1)  # the coordinate covector ν
+OUTWARD_SIGN = OUTWARD[0] + OUTWARD[1]  # −1 on the faces −x and −y, and +1 on the others
+CROSSES = OUTWARD * OUTWARD  # for each axis: 1 on the faces that it crosses, and 0 on those along it
+SIDE = _geometry("side", Place.FACE, lambda grid: grid.side).item()  # +1 on one side of an edge, −1 on the other
+
+# The frame in which both sides of an edge express tensors: see `geometry.edge_frames`
+EDGE_FRAME = _geometry("frame", Place.FACE, lambda grid: grid.frames[0], rank=2)
+EDGE_COFRAME = _geometry("coframe", Place.FACE, lambda grid: grid.frames[1], rank=2)
 
 
-class Faces:
-    """Formulas on the faces. They hold for every grid, which supplies the numbers."""
-
-    outward = _geometry("outward", Place.FACE, lambda grid: grid.outward, 1)  # the coordinate covector ν
-    side = _geometry("side", Place.FACE, lambda grid: grid.side).item()
-    frame = _geometry("frame", Place.FACE, lambda grid: grid.frames[0], 2)
-    coframe = _geometry("coframe", Place.FACE, lambda grid: grid.frames[1], 2)
-    sign = outward[0] + outward[1]  # ±1: ν along the axis that the face crosses
-    crosses = outward * outward  # 1 for that axis, 0 for the other
-
-    @cached_property
-    def gamma(self) -> np.ndarray:
-        g = reference_metric(Place.FACE)
-        return christoffel(g, partial(g))
-
-    @cached_property
-    def shared_outward(self) -> np.ndarray:
-        """ν, rescaled so that it is the same covector from both sides, up to sign."""
-        length = (self.outward @ inverse(reference_metric(Place.FACE)) @ self.outward) ** 0.5
-        return self.outward * (graph.mean(length) / length)
-
-    def mean(self, T: np.ndarray, indices: str) -> np.ndarray:
-        """{T}: the mean of our value and the neighbour's, transported by the Jacobian."""
-        there, back = {"d": self.frame, "u": self.coframe}, {"d": self.coframe.T, "u": self.frame.T}
-        in_edge_frame = transform(T, [there[kind] for kind in indices])
-        return transform(each(graph.mean, in_edge_frame), [back[kind] for kind in indices])
-
-    def normal(self, per_axis: np.ndarray, kind: str) -> np.ndarray:
-        """On each face, the trace of per_axis[the axis that it crosses]."""
-        traces = each(lambda node: graph.trace(node, kind), per_axis)
-        return tensor(np.tensordot(self.crosses, traces, 1))
-
-
-FACES = Faces()
+def crossing_component(T: np.ndarray, to_faces: Callable[[Node], Node]) -> np.ndarray:
+    """to_faces(T[a, ...]), where on each face a is the axis that crosses it."""
+    return tensor(np.tensordot(CROSSES, each(to_faces, T), 1))

@@ -6,44 +6,50 @@ from ..geometry.tensors import dual, each, flip, tensor
 from ..kernels import graph
 from ..kernels.derivatives import partials
 from ..kernels.graph import ZERO, Node, Place
-from .faces import FACES, reference_metric
-from .jets import FirstDerivative, Jet, unlifted
+from .face_pair import FacePair
+from .faces import crossing_component, reference_metric
+from .jets import FirstDerivative, Index, Jet
+from .penalty import Diffusion, common_flux, damping_flux
+
+Partials = dict[Index, dict[Node, Node]]  # of each component of a flux, by each variable in it
 
 
 def divergence(flux: np.ndarray, indices: str) -> np.ndarray:
-    """∂_a F^a + lift(F* − F·ν) for a density flux[a, ...], whose further indices are `indices`.
+    """∂_a F^a + lift(F* − F·ν), for a density F = flux[a, ...] whose further indices are `indices`.
 
-        F* = {F(u, ∂u)}·ν − 2σ Σ_u {K} [u],      K = ∂F^a / ∂(∂_a u), across the face
-
-    F* has opposite signs on the two sides, so integrals are conserved. K is averaged with the weights of
-    trace(lift(·)), and then the factor 2σ = 2N² keeps a diffusion definite however its coefficient varies.
+    F* is the common flux of `penalty`. It takes F with the derivatives q⁰ from inside the region, in place of q.
     """
-    by_variable = {index: partials(flux.item(index)) for index in np.ndindex(flux.shape)}
-    marks = {node: node.value for terms in by_variable.values() for node in terms if _is_derivative(node)}
-    inner = graph.substitute(flux.flat, {node: unlifted(of) for node, of in marks.items()}, marks=False)
-    ours = FACES.normal(tensor(inner).reshape(flux.shape), "value")
-    outwards = FACES.sign * FACES.side
-    common = FACES.mean(tensor(ours * outwards), indices) * outwards
-    for jet in dict.fromkeys(derivative.jet for derivative in marks.values()):
-        K = np.empty(flux.shape + jet.u.shape, dtype=object)
-        for index, terms in by_variable.items():
-            p = jet.first[index[0], ...]
-            K[index] = each(lambda node, p=p, by=terms: by.get(node, ZERO) / np.sum(p == node), p)[()]
-        K = FACES.mean(FACES.normal(K, "near"), indices + dual(jet.indices))
-        common = common - np.tensordot(K, jet.jump, jet.u.ndim) * (2 * jet.sigma * FACES.sign)
-    correction = tensor(common - FACES.normal(flux, "value"))
-    return each(lambda x, y, f: graph.diff(x, f, 0) + graph.diff(y, f, 1), flux[0, ...], flux[1, ...], correction)
+    flux_partials = {index: partials(flux.item(index)) for index in np.ndindex(flux.shape)}
+    variables = [variable for by_variable in flux_partials.values() for variable in by_variable]
+    derivatives = {node: node.value for node in variables if isinstance(node.value, FirstDerivative)}
+
+    inside = {node: derivative.inside for node, derivative in derivatives.items()}
+    flux_inside = tensor(graph.substitute(flux.flat, inside, marks=False)).reshape(flux.shape)
+    jets = dict.fromkeys(derivative.jet for derivative in derivatives.values())
+    diffusions = [_diffusion(flux_partials, indices, jet) for jet in jets]
+
+    common = common_flux(crossing_component(flux_inside, graph.on_faces), indices, diffusions)
+    correction = tensor(common - crossing_component(flux, graph.on_faces))
+    return each(lambda x, y, c: graph.diff(x, c, 0) + graph.diff(y, c, 1), flux[0, ...], flux[1, ...], correction)
 
 
-def _is_derivative(node: Node) -> bool:
-    return node.op == "mark" and isinstance(node.value, FirstDerivative)
+def _diffusion(flux_partials: Partials, indices: str, jet: Jet) -> Diffusion:
+    K = np.empty((2,) * (1 + len(indices)) + jet.u.shape, dtype=object)  # [a, ...] = ∂F^a / ∂(∂_a u)
+    for flux_index, by_variable in flux_partials.items():
+        derivatives = jet.first[flux_index[0], ...]
+        for index in np.ndindex(derivatives.shape):
+            variable = derivatives.item(index)
+            copies = list(derivatives.flat).count(variable)  # 2 off the diagonal of a symmetric tensor
+            K[flux_index + index] = by_variable.get(variable, ZERO) / copies
+    on_faces = FacePair(crossing_component(K, graph.average_near_faces), indices + dual(jet.indices))
+    return Diffusion(jet.faces, on_faces, jet.sigma)
 
 
-def damping(jet: Jet, rate: np.ndarray) -> np.ndarray:
-    """lift({rate} ½[u]), where rate[a] is a density that holds on the faces which cross axis a.
+def damping(jet: Jet, coefficient: np.ndarray) -> np.ndarray:
+    """lift({c} ½[u]), where c = coefficient[a] is a density that holds on the faces which axis a crosses.
 
     Indices are moved before the lift and back after it, which makes the term exactly dissipative.
     """
-    flux = jet.jump * (graph.mean(FACES.normal(rate, "near").item()) * FACES.sign / 2)
-    flux = flip(tensor(flux), jet.indices, reference_metric(Place.FACE))
+    c = FacePair(crossing_component(coefficient, graph.average_near_faces))
+    flux = flip(damping_flux(jet.faces, c), jet.indices, reference_metric(Place.FACE))
     return flip(each(lambda f: graph.lift(f, f), flux), dual(jet.indices), reference_metric())

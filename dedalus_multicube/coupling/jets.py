@@ -1,87 +1,98 @@
-"""First and second partial derivatives of a tensor, with the penalty terms that tie it to its neighbours.
+"""The *jet* of a tensor: its first and second derivatives, tied to its neighbours by the values of `penalty`.
 
-With [u] = ours − transported, {u} their mean, and q⁰ = ∇̃u from inside the region:
+    q = q⁰ − lift(ν ⊗ ½[u])                                    q⁰ = ∇̃u inside the region
+    Q = ∇̃q + lift(ν ⊗ ({q⁰} − σ ν ⊗ [u] − q on the face))
 
-    p_a  = ∂_a u − lift(ν_a ½[u])
-    P_ab = ∂_a p_b + lift(ν_a ({q⁰}_b − σ ν_b [u] − trace q_b)),  symmetrised;  q = p + (Γ̃ terms)
-
-Only u passes through the spectral derivative and the trace; Γ̃ is exact. Covariant derivatives follow from p
-and P by the chain rule, and since P is symmetric they obey the Ricci identity exactly.
+A jet holds the parts of q and Q that are partial derivatives. The terms with Γ̃ are added later by the chain rule, with
+its exact derivatives, so only u passes through the spectral derivative. The second derivatives are symmetrised, and
+then covariant derivatives obey the Ricci identity exactly.
 """
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..geometry.tensors import covariant, each, tensor
+from ..geometry.tensors import covariant, each
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node
-from .faces import FACES
+from .face_pair import FacePair
+from .faces import CROSSES, christoffel_on_faces
+from .penalty import common_gradient, value_correction
+
+Index = tuple[int, ...]
+X, Y = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
 class FirstDerivative:
-    """What a node p_a of a jet stands for."""
+    """What a node of `Jet.first` stands for."""
 
-    jet: "Jet"
+    jet: Jet
     axis: int
     component: Node
+
+    @property
+    def inside(self) -> Node:
+        """∂_a u from inside the region alone."""
+        return graph.diff(self.component, ZERO, self.axis)
 
 
 class Jet:
     def __init__(self, u: np.ndarray, indices: str, sigma: float):
         self.u, self.indices, self.sigma = u, indices, sigma
-        self._trace = each(graph.trace, u)
-
-    @cached_property
-    def jump(self) -> np.ndarray:
-        return tensor(2 * (self._trace - FACES.mean(self._trace, self.indices)))
+        self.faces = FacePair(each(graph.on_faces, u), indices)
 
     @cached_property
     def first(self) -> np.ndarray:
-        """p[a, ...]"""
-        nodes: dict[tuple[int, Node], Node] = {}  # equal components of a symmetric tensor share their jet
+        """[a, ...] = ∂_a u. The nodes are marked, so that the chain rule finds `second` behind them."""
+        result = np.empty((2, *self.u.shape), dtype=object)
+        marked: dict[tuple[int, Node], Node] = {}  # equal components of a symmetric tensor share their mark
+        for axis in (X, Y):
+            for index in np.ndindex(self.u.shape):
+                component = self.u.item(index)
+                if (axis, component) not in marked:
+                    marked[axis, component] = self._marked_derivative(axis, index)
+                result[(axis, *index)] = marked[axis, component]
+        return result
 
-        def component(axis: int, index: tuple[int, ...]) -> Node:
-            u = self.u[index]
-            if (axis, u) not in nodes:
-                lifted = graph.diff(u, -self.jump[index] / 2, axis)
-                meaning = FirstDerivative(self, axis, u)
-                nodes[axis, u] = graph.mark(lifted, meaning, lambda a: self.second[(a, axis, *index)])
-            return nodes[axis, u]
+    def _marked_derivative(self, axis: int, index: Index) -> Node:
+        derivative = graph.diff(self.u[index], self._correction[index], axis)
+        meaning = FirstDerivative(self, axis, self.u[index])
+        return graph.mark(derivative, meaning, lambda other_axis: self.second[(other_axis, axis, *index)])
 
-        shape = (2, *self.u.shape)
-        return tensor([component(index[0], index[1:]) for index in np.ndindex(shape)]).reshape(shape)
+    @cached_property
+    def _correction(self) -> np.ndarray:
+        return value_correction(self.faces)
 
     @cached_property
     def second(self) -> np.ndarray:
-        """P[a, b, ...]"""
-        across = each(lambda u: graph.trace(u, "across"), self.u)
-        along = each(graph.along, self._trace)
-        du = tensor([along + (across - along) * FACES.crosses[a] for a in range(2)])
-        q0 = covariant(du, self._trace, self.indices, lambda: FACES.gamma)
-        if len(self.indices) == 2 and self.u[0, 1] is self.u[1, 0]:
-            q0[:, 1, 0] = q0[:, 0, 1]
-        penalty = self.sigma * np.multiply.outer(FACES.shared_outward, self.jump)
-        p = each(lambda node: node.args[0], self.first)
-        lifted = np.stack([each(lambda jump, a=a: graph.rim(-jump / 2, a), self.jump) for a in range(2)])
-        correction = FACES.mean(q0, "d" + self.indices) - penalty - (q0 + lifted)
+        """[a, b, ...] = ∂_a ∂_b u"""
+        q0 = self._gradient_on_faces()
+        lifted = np.stack([each(lambda c, a=a: graph.lift_on_faces(c, a), self._correction) for a in (X, Y)])
+        q_on_faces = q0.ours + lifted
+        q_correction = common_gradient(self.faces, q0, self.sigma) - q_on_faces
 
-        def hessian(index: Any) -> list[list[Node]]:
-            (px, py), (cx, cy) = p[(..., *index)], correction[(..., *index)]
-            # ½ (∂ₓ p_y + ∂ᵧ p_x) needs one product only: the two differ by the lifted slope of the jump.
-            slope = graph.along(-self.jump[index] / 2)
-            mixed = graph.diff(py, (cy + slope) / 2, 0) + graph.lift(ZERO, (cx - slope) / 2)
-            return [[graph.diff(px, cx, 0), mixed], [mixed, graph.diff(py, cy, 1)]]
-
-        P = np.empty((2, 2, *self.u.shape), dtype=object)
+        result = np.empty((2, 2, *self.u.shape), dtype=object)
         for index in np.ndindex(self.u.shape):
-            P[(..., *index)] = hessian(index)
-        return P
+            u_x, u_y = (marked.args[0] for marked in self.first[(..., *index)])
+            x_correction, y_correction = q_correction[(..., *index)]
+            # ½ (∂ₓ u_y + ∂ᵧ u_x) needs one matrix product only. The two terms are equal inside the region, and
+            # differ by the lift of how the correction of u varies along the faces.
+            variation = graph.derivative_along(self._correction.item(index))
+            u_xy = graph.diff(u_y, (y_correction + variation) / 2, X) + graph.lift(ZERO, (x_correction - variation) / 2)
+            u_xx, u_yy = graph.diff(u_x, x_correction, X), graph.diff(u_y, y_correction, Y)
+            result[(..., *index)] = [[u_xx, u_xy], [u_xy, u_yy]]
+        return result
 
-
-def unlifted(derivative: FirstDerivative) -> Node:
-    """∂_a u from inside the region alone."""
-    return graph.diff(derivative.component, ZERO, derivative.axis)
+    def _gradient_on_faces(self) -> FacePair:
+        """q⁰"""
+        across = each(graph.derivative_across, self.u)
+        along = each(graph.derivative_along, self.faces.ours)
+        partial = np.stack([each(lambda t, n, a=a: t + (n - t) * CROSSES[a], along, across) for a in (X, Y)])
+        q0 = covariant(partial, self.faces.ours, self.indices, christoffel_on_faces)
+        if len(self.indices) == 2 and self.u[0, 1] is self.u[1, 0]:  # one node, and so one message, for both
+            q0[:, 1, 0] = q0[:, 0, 1]
+        return FacePair(q0, "d" + self.indices)

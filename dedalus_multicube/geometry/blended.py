@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.derivatives import slope
+from ..kernels.derivatives import space_derivative
 from ..kernels.graph import Node, apply
 from ..topology import Manifold
 from .formulas import Scalar, coordinates, evaluate_derivatives, per_region
@@ -71,7 +71,7 @@ class Blended(Reference):
     def _log_psi(self, c: Callable[[Scalar, Scalar], Scalar], x: Node, y: Node) -> Scalar:
         total: Scalar = 0
         for side in -1, 1:
-            from_y_face = self.f(0.5 - side * y) * slope(c(x, side / 2), 0)
-            from_x_face = self.f(0.5 - side * x) * slope(c(side / 2, y), 1)
+            from_y_face = self.f(0.5 - side * y) * space_derivative(c(x, side / 2), 0)
+            from_x_face = self.f(0.5 - side * x) * space_derivative(c(side / 2, y), 1)
             total = total + (-side * from_y_face - side * from_x_face)
         return total / 2

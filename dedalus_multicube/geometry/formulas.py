@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..kernels.derivatives import slope
+from ..kernels.derivatives import space_derivative
 from ..kernels.graph import ONE, ZERO, Level, Node, Place, leaf
 from ..kernels.interpreter import interpret
 
@@ -24,7 +24,7 @@ def per_region(values: np.ndarray) -> Node:
 
 def _variable(values: np.ndarray, axis: int | None) -> Node:
     node = leaf(lambda grid: values, Place.VOLUME, Level.GEOMETRY, f"coordinate {axis}")
-    node.slope = lambda other: ONE if other == axis else ZERO
+    node.derivative_rule = lambda other: ONE if other == axis else ZERO
     return node
 
 
@@ -35,7 +35,7 @@ def evaluate_derivatives(g: np.ndarray, order: int, shape: tuple[int, int, int])
         axes = [0] * (order - times_in_y) + [1] * times_in_y
         for node in g.flat:
             for axis in axes:
-                node = slope(node, axis)
+                node = space_derivative(node, axis)
             nodes.append(node)
     values = [np.broadcast_to(value, shape) for value in interpret(nodes, None)]
     return np.reshape(values, (order + 1, 2, 2, *shape))

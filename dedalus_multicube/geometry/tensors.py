@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.derivatives import slope
+from ..kernels.derivatives import space_derivative
 from ..kernels.graph import Node, as_node
 
 
@@ -69,7 +69,7 @@ def flip(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
 
 def partial(T: np.ndarray) -> np.ndarray:
     """∂_a T by the chain rule, with a in front."""
-    return np.stack([each(lambda node, axis=axis: slope(node, axis), T) for axis in range(2)])
+    return np.stack([each(lambda node, axis=axis: space_derivative(node, axis), T) for axis in range(2)])
 
 
 def first_kind(dg: np.ndarray) -> np.ndarray:

@@ -14,17 +14,18 @@ from pathlib import Path
 
 _FLAGS = [
     "-O3",
-    "-fopenmp-simd",
-    "-fno-math-errno",
+    "-fopenmp-simd",  # obey `#pragma omp simd`, without threads
+    "-fno-math-errno",  # these two let roots and comparisons vectorise; NaN and infinity keep their meaning
     "-fno-trapping-math",
-    "-ffp-contract=fast",
+    "-ffp-contract=fast",  # fused multiply-adds
     "-shared",
     "-fPIC",
 ]
+_LONGEST_MESSAGE = 500  # characters of the compiler's complaint
 
 
 class CompilerError(RuntimeError):
-    pass
+    """There is no compiler, or it failed."""
 
 
 @functools.cache
@@ -50,7 +51,7 @@ def _compile(source: str, library: Path) -> None:
             raise CompilerError(f"{compiler[0]}: {error.strerror}") from None
         if result.returncode == 0:
             return
-    raise CompilerError(result.stderr.decode(errors="replace")[:500])
+    raise CompilerError(result.stderr.decode(errors="replace")[:_LONGEST_MESSAGE])
 
 
 def _checksum(library: Path) -> bytes:
@@ -93,6 +94,7 @@ def _cached(source: str, folder: Path) -> ctypes.CDLL:
 
 @functools.cache
 def load(source: str) -> ctypes.CDLL:
+    """The library compiled from `source`, by an earlier process if possible."""
     with contextlib.suppress(OSError, CompilerError):  # the cache may be read-only or full
         return _cached(source, _cache_folder())
     try:

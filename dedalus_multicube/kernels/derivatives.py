@@ -9,52 +9,61 @@ from .graph import ONE, ZERO, Node, Place, as_node, rebuild, walk
 Term = tuple[Node, int, int]
 
 
-class NoSlope(Exception):
+class UnknownDerivative(Exception):
     """The chain rule reached a variable whose derivative is not known."""
 
 
-def _local(node: Node) -> Iterable[tuple[Node, Node]]:
-    """Each argument, with the node's derivative by it."""
-    return zip(node.args, map(as_node, FUNCTIONS[node.op].derivatives(node, *node.args)))
+def _by_arguments(node: Node) -> Iterable[tuple[Node, Node]]:
+    """Each argument of a pointwise function, with the function's derivative by it."""
+    derivatives = FUNCTIONS[node.op].derivatives(node, *node.args)
+    return zip(node.args, map(as_node, derivatives))
 
 
 def _is_variable(node: Node) -> bool:
+    """Whether the chain rule ends here: at an input, a primitive or a mark."""
     return not node.pointwise or node.op == "mark"
 
 
-def slope(root: Node, axis: int) -> Node:
+def space_derivative(root: Node, axis: int) -> Node:
     """∂ root / ∂x (axis 0) or ∂y (axis 1)."""
 
-    def settled(node: Node) -> bool:
-        return node.slopes[axis] is not None or node.place == Place.UNIFORM or _is_variable(node)
+    def needs_no_arguments(node: Node) -> bool:
+        return node.known_derivatives[axis] is not None or node.place == Place.UNIFORM or _is_variable(node)
 
-    for node in walk([root], settled):
-        if node.slopes[axis] is not None:
-            continue
+    def derivative(node: Node) -> Node:
         if node.place == Place.UNIFORM:
-            node.slopes[axis] = ZERO
-        elif node.slope:
-            node.slopes[axis] = node.slope(axis)
-        elif _is_variable(node):
-            raise NoSlope
-        else:
-            node.slopes[axis] = sum((by * arg.slopes[axis] for arg, by in _local(node)), ZERO)
-    return as_node(root.slopes[axis])
+            return ZERO
+        if node.derivative_rule:
+            return node.derivative_rule(axis)
+        if _is_variable(node):
+            raise UnknownDerivative
+        return sum((factor * known(arg) for arg, factor in _by_arguments(node)), ZERO)
+
+    def known(node: Node) -> Node:
+        result = node.known_derivatives[axis]
+        if result is None:
+            result = node.known_derivatives[axis] = derivative(node)
+        return result
+
+    for node in walk([root], needs_no_arguments):  # arguments first, so that `known` never recurses deeply
+        known(node)
+    return known(root)
 
 
 def partials(root: Node, active: Callable[[Node], bool] = lambda node: True) -> dict[Node, Node]:
     """The derivative of a pointwise formula by each active variable in it, accumulated in reverse."""
-    by_node, found = {root: ONE}, {}
+    by_node = {root: ONE}  # ∂ root / ∂ node
+    by_variable = {}
     for node in reversed(walk([root], lambda node: _is_variable(node) or not active(node))):
-        if not active(node) or by_node[node] is ZERO and _is_variable(node):
+        if not active(node):
             continue
-        if _is_variable(node):
-            found[node] = by_node[node]
-            continue
-        for arg, by in _local(node):
-            if active(arg):
-                by_node[arg] = by_node.get(arg, ZERO) + by_node[node] * by
-    return found
+        if not _is_variable(node):
+            for arg, factor in _by_arguments(node):
+                if active(arg):
+                    by_node[arg] = by_node.get(arg, ZERO) + by_node[node] * factor
+        elif by_node[node] is not ZERO:
+            by_variable[node] = by_node[node]
+    return by_variable
 
 
 def dependents(roots: Iterable[Node], variables: Collection[Node]) -> set[Node]:
@@ -82,15 +91,19 @@ def linearise(roots: Iterable[Node], increments: dict[Node, Node]) -> list[Node]
         if node not in active:
             return ZERO
         if node not in known:
-            if _is_variable(node):
-                known[node] = rebuild(node, [change(arg) for arg in node.args])
-            elif node.place == Place.FACE:  # transport is cheaper in its factored form
-                known[node] = sum((by * change(arg) for arg, by in _local(node)), ZERO)
-            else:
-                # Integrals come last, so that the rest of the sum need not wait for them.
-                terms = sorted(partials(node, active.__contains__).items(), key=lambda term: -term[0].place)
-                known[node] = sum((by * change(variable) for variable, by in terms), ZERO)
+            known[node] = new_change(node)
         return known[node]
+
+    def new_change(node: Node) -> Node:
+        if _is_variable(node):  # primitives and marks are linear
+            return rebuild(node, [change(arg) for arg in node.args])
+        if node.place == Place.FACE:  # the transport across a face is cheaper in its factored form
+            terms = list(_by_arguments(node))
+        else:
+            terms = list(partials(node, active.__contains__).items())
+            # Integrals come last, so that the rest of the sum need not wait for them.
+            terms.sort(key=lambda term: term[0].place, reverse=True)
+        return sum((factor * change(variable) for variable, factor in terms), ZERO)
 
     return [change(root) for root in roots]
 
@@ -103,17 +116,21 @@ def symbols(roots: Iterable[Node], variables: Collection[Node]) -> list[dict[Ter
 
     def symbol(node: Node) -> dict[Term, Node]:
         if node not in known:
-            terms = known[node] = {}
-            if node.op == "diff":
-                dx, dy = 1 - node.value, node.value
-                terms.update({(u, i + dx, j + dy): c for (u, i, j), c in symbol(node.args[0]).items()})
-            elif node.op == "mark":
-                terms.update(symbol(node.args[0]))
-            elif node.pointwise:
-                for variable, by in partials(node, active.__contains__).items():
-                    for term, c in symbol(variable).items():
-                        terms[term] = terms.get(term, ZERO) + by * c
-        return {term: c for term, c in known[node].items() if c is not ZERO}
+            known[node] = {term: c for term, c in new_symbol(node).items() if c is not ZERO}
+        return dict(known[node])
+
+    def new_symbol(node: Node) -> dict[Term, Node]:
+        if node.op == "diff":
+            in_x, in_y = (1, 0) if node.value == 0 else (0, 1)
+            return {(u, i + in_x, j + in_y): c for (u, i, j), c in symbol(node.args[0]).items()}
+        if node.op == "mark":
+            return symbol(node.args[0])
+        terms: dict[Term, Node] = {}
+        if node.pointwise:
+            for variable, factor in partials(node, active.__contains__).items():
+                for term, c in symbol(variable).items():
+                    terms[term] = terms.get(term, ZERO) + factor * c
+        return terms
 
     return [symbol(root) for root in roots]
 
@@ -124,5 +141,5 @@ def order(roots: Iterable[Node], variables: Collection[Node]) -> int:
     for node in walk(roots):
         inner = [depth[arg] for arg in node.args if arg in depth and arg.place != Place.FACE]
         if inner:
-            depth[node] = max(inner) + (node.op == "diff")
+            depth[node] = max(inner) + 1 if node.op == "diff" else max(inner)
     return max((depth.get(root, -1) for root in roots), default=-1)

@@ -33,8 +33,17 @@ class Level(IntEnum):
     INCREMENT = 2
 
 
-# Linear operations that couple grid points. `regions.Grid` defines them, and `primitives.c` repeats them.
-PRIMITIVES = frozenset({"diff", "lift", "trace", "rim", "along", "mean", "integ"})
+# The linear operations that couple grid points. `regions.primitives` defines them, and `primitives.c` repeats them.
+COMMUNICATING = frozenset({"mean", "integ"})
+PRIMITIVES = COMMUNICATING | {
+    "diff",
+    "lift",
+    "on_faces",
+    "derivative_across",
+    "derivative_along",
+    "average_near_faces",
+    "lift_on_faces",
+}
 
 # Both are powers of two. (p x)(q y) is built as (p q)(x y) only while p q is within 2^±160, about 10^±48.
 # Then x y has room in a double whenever the product is within 10^±250.
@@ -45,25 +54,45 @@ LONGEST_PRODUCT = 64
 
 
 class Node:
-    """One operation and its arguments. `slope(axis)`, where set, replaces the chain rule."""
+    """One operation and its arguments. What `value` holds depends on `op`:
 
-    __slots__ = ("op", "args", "value", "place", "level", "key", "waits", "slope", "slopes", "__weakref__")
+    "number"       the number
+    "input"        a function that reads its values on a grid
+    "mark"         what the node stands for: see `mark`
+    "spread"       the `Place` over which a single number is repeated
+    a primitive    its axis, if it has one
+    any other      nothing: `op` names one of the pointwise `functions`
+    """
+
+    __slots__ = (
+        "op",
+        "args",
+        "value",
+        "place",
+        "level",
+        "key",
+        "needs_integral",
+        "derivative_rule",
+        "known_derivatives",
+        "__weakref__",
+    )
 
     def __init__(self, op: str, args: tuple[Node, ...], value: Any, place: Place, level: Level, key: int):
         self.op, self.args, self.value = op, args, value
-        self.place, self.level, self.key = place, level, key
-        self.waits: bool = op == "integ" or any([arg.waits for arg in args])  # for a sum over all ranks
-        self.slope: Callable[[int], Node] | None = None
-        self.slopes: list[Node | None] = [None, None]
+        self.place, self.level = place, level
+        self.key = key  # puts the terms of a sum or a product in an order that is the same in every process
+        self.needs_integral: bool = op == "integ" or any([arg.needs_integral for arg in args])
+        self.derivative_rule: Callable[[int], Node] | None = None  # for an axis; it replaces the chain rule
+        self.known_derivatives: list[Node | None] = [None, None]  # in x and in y
 
     @property
     def pointwise(self) -> bool:
         return bool(self.args) and self.op not in PRIMITIVES
 
-    def __add__(self, other: Any) -> Node:
+    def __add__(self, other: Node | float) -> Node:
         return NotImplemented if isinstance(other, np.ndarray) else add(self, as_node(other))
 
-    def __mul__(self, other: Any) -> Node:
+    def __mul__(self, other: Node | float) -> Node:
         return NotImplemented if isinstance(other, np.ndarray) else multiply(self, as_node(other))
 
     __radd__ = __add__
@@ -72,19 +101,19 @@ class Node:
     def __neg__(self) -> Node:
         return self * -1
 
-    def __sub__(self, other: Any) -> Node:
+    def __sub__(self, other: Node | float) -> Node:
         return self + -other
 
-    def __rsub__(self, other: Any) -> Node:
+    def __rsub__(self, other: Node | float) -> Node:
         return -self + other
 
-    def __truediv__(self, other: Any) -> Node:
+    def __truediv__(self, other: Node | float) -> Node:
         return self * other**-1.0
 
-    def __rtruediv__(self, other: Any) -> Node:
+    def __rtruediv__(self, other: Node | float) -> Node:
         return self**-1 * other
 
-    def __pow__(self, exponent: Any) -> Node:
+    def __pow__(self, exponent: Node | float) -> Node:
         return power(self, as_node(exponent))
 
 
@@ -92,12 +121,13 @@ _interned: weakref.WeakValueDictionary[tuple, Node] = weakref.WeakValueDictionar
 
 
 @functools.cache
-def _label(*names: Any) -> int:
+def _stable_hash(*names: Any) -> int:
     """Unlike hash(), the same in every process."""
     return zlib.crc32(repr(names).encode())
 
 
 def _intern(op: str, args: tuple[Node, ...], value: Any = None, place: Place | None = None) -> Node:
+    """The one node with this operation, value and arguments."""
     identity = (op, value, *map(id, args))
     node = _interned.get(identity)
     if node is None:
@@ -105,12 +135,12 @@ def _intern(op: str, args: tuple[Node, ...], value: Any = None, place: Place | N
             place = max([arg.place for arg in args])
         level = max([arg.level for arg in args], default=Level.GEOMETRY)
         # Numbers stay out of the key, so that changing a parameter does not reorder a kernel.
-        key = hash((_label(op, value), *[arg.key for arg in args])) if args else 0
+        key = 0 if op == "number" else hash((_stable_hash(op, value), *[arg.key for arg in args]))
         node = _interned[identity] = Node(op, args, value, place, level, key)
     return node
 
 
-def as_node(value: Any) -> Node:
+def as_node(value: Node | float) -> Node:
     return value if isinstance(value, Node) else _intern("number", (), float(value), Place.UNIFORM)
 
 
@@ -122,11 +152,14 @@ def leaf(read: Callable[[Any], Any], place: Place, level: Level, label: str) -> 
     return Node("input", (), read, place, level, zlib.crc32(label.encode(errors="replace")))
 
 
-def mark(node: Node, meaning: Any, slope: Callable[[int], Node]) -> Node:
+def mark(node: Node, meaning: object, derivative_rule: Callable[[int], Node]) -> Node:
     """`node` under a name of its own, which calculus treats as one variable with the given derivative."""
     marked = Node("mark", (node,), meaning, node.place, node.level, hash((1, node.key)))
-    marked.slope = slope
+    marked.derivative_rule = derivative_rule
     return marked
+
+
+# Arithmetic
 
 
 def _factor(node: Node) -> tuple[float, Node]:
@@ -149,18 +182,22 @@ def _commute(op: str, a: Node, b: Node) -> Node:
 
 
 def add(a: Node, b: Node) -> Node:
-    if a is ZERO or b is ZERO:
-        return b if a is ZERO else a
+    if a is ZERO:
+        return b
+    if b is ZERO:
+        return a
     (p, x), (q, y) = _factor(a), _factor(b)
     if x is y:
         return _scale(p + q, x)
-    if b.waits and not a.waits:
+    if b.needs_integral and not a.needs_integral:
         return add(b, a)
-    if x.op == "add" and not b.waits and x.args[0].waits != x.args[1].waits:
-        # Terms that need no integral are summed first, so that a kernel keeps one array while it waits.
-        early, late = sorted(x.args, key=lambda term: term.waits)
+    if x.op == "add" and not b.needs_integral and x.args[0].needs_integral != x.args[1].needs_integral:
+        # Terms that need no integral are summed first, so that a kernel keeps one array while it waits for one.
+        early, late = sorted(x.args, key=lambda term: term.needs_integral)
         return _commute("add", late * p, early * p + b)
-    return _scale(p, _commute("add", x, y)) if p == q else _commute("add", a, b)
+    if p == q:
+        return _scale(p, _commute("add", x, y))
+    return _commute("add", a, b)
 
 
 def multiply(a: Node, b: Node) -> Node:
@@ -229,75 +266,105 @@ def apply(op: str, *args: Node) -> Node:
     return _intern(op, args)
 
 
-def _primitive(op: str, place: Place, value: Any, *args: tuple[Node, Place]) -> Node:
-    if all(arg is ZERO or (arg.op == "spread" and arg.args[0] is ZERO) for arg, _ in args):
+# Primitives. ν = ±1 is the outward direction of a face, along the axis that it crosses. The lift is the adjoint of
+# `on_faces` under the quadrature: it turns values on a face into the source in the volume that has their effect.
+
+
+def _spread(node: Node, place: Place) -> Node:
+    return node if node.place == place else _intern("spread", (node,), int(place), place)
+
+
+def _primitive(op: str, place: Place, *args: Node, axis: int | None = None) -> Node:
+    if all(arg.op == "spread" and arg.args[0] is ZERO for arg in args):
         return ZERO
-    spread = (arg if arg.place == at else _intern("spread", (arg,), int(at), at) for arg, at in args)
-    return _intern(op, tuple(spread), value, place)
+    return _intern(op, args, axis, place)
 
 
 def diff(volume: Node, correction: Node, axis: int) -> Node:
-    """∂ volume + lift(ν correction) along one axis, ν = ±1 being the outward direction."""
-    return _primitive("diff", Place.VOLUME, axis, (volume, Place.VOLUME), (correction, Place.FACE))
+    """∂ volume + lift(ν correction), along one axis."""
+    return _primitive("diff", Place.VOLUME, _spread(volume, Place.VOLUME), _spread(correction, Place.FACE), axis=axis)
 
 
 def lift(x_faces: Node, y_faces: Node) -> Node:
     """lift(ν ·) of one formula on the faces ±x and of another on the faces ±y."""
-    return _primitive("lift", Place.VOLUME, None, (x_faces, Place.FACE), (y_faces, Place.FACE))
+    return _primitive("lift", Place.VOLUME, _spread(x_faces, Place.FACE), _spread(y_faces, Place.FACE))
 
 
-def trace(volume: Node, kind: str = "value") -> Node:
-    """On each face: the `value`, the coordinate derivative `across` it, or a positive average `near` it."""
-    return _primitive("trace", Place.FACE, kind, (volume, Place.VOLUME))
+def on_faces(volume: Node) -> Node:
+    """The values on a region's faces, from inside it."""
+    return _primitive("on_faces", Place.FACE, _spread(volume, Place.VOLUME))
 
 
-def rim(face: Node, axis: int) -> Node:
-    """trace(lift(ν face)) for the lift along one axis, without a pass over the volume."""
-    return _primitive("rim", Place.FACE, axis, (face, Place.FACE))
+def derivative_across(volume: Node) -> Node:
+    """On each face, the derivative by the coordinate that it crosses."""
+    return _primitive("derivative_across", Place.FACE, _spread(volume, Place.VOLUME))
 
 
-def along(face: Node) -> Node:
-    """The coordinate derivative along each face."""
-    return _primitive("along", Place.FACE, None, (face, Place.FACE))
+def derivative_along(face: Node) -> Node:
+    """On each face, the derivative by the coordinate that runs along it."""
+    return _primitive("derivative_along", Place.FACE, _spread(face, Place.FACE))
+
+
+def average_near_faces(volume: Node) -> Node:
+    """An average with positive weights that peak at each face. Unlike `on_faces`, it keeps a coefficient positive."""
+    return _primitive("average_near_faces", Place.FACE, _spread(volume, Place.VOLUME))
+
+
+def lift_on_faces(face: Node, axis: int) -> Node:
+    """on_faces(lift(ν face)) for the lift along one axis, without a pass over the volume."""
+    return _primitive("lift_on_faces", Place.FACE, _spread(face, Place.FACE), axis=axis)
 
 
 def mean(face: Node) -> Node:
     """The mean of the values on the two sides of each edge."""
-    return _primitive("mean", Place.FACE, None, (face, Place.FACE))
+    return _primitive("mean", Place.FACE, _spread(face, Place.FACE))
 
 
 def integ(volume: Node) -> Node:
     """∫ volume dx dy over all regions."""
-    return _primitive("integ", Place.UNIFORM, None, (volume, Place.VOLUME))
+    return _primitive("integ", Place.UNIFORM, _spread(volume, Place.VOLUME))
+
+
+# Walking and rewriting
+
+_SIMPLIFYING: dict[str, Callable[..., Node]] = {"add": add, "multiply": multiply, "power": power}
 
 
 def rebuild(node: Node, args: list[Node]) -> Node:
     """The same operation on other arguments."""
     if all(new is old for new, old in zip(args, node.args)):
         return node
-    if node.op in ("mark", "spread"):
+    if node.op in ("mark", "spread"):  # a mark's meaning no longer holds, and a primitive spreads what it needs
         return args[0]
     if node.op in PRIMITIVES:
-        return _primitive(node.op, node.place, node.value, *zip(args, (old.place for old in node.args)))
-    simplify = {"add": add, "multiply": multiply, "power": power}.get(node.op)
-    return simplify(*args) if simplify else apply(node.op, *args)
+        placed = [_spread(new, old.place) for new, old in zip(args, node.args)]
+        return _primitive(node.op, node.place, *placed, axis=node.value)
+    if node.op in _SIMPLIFYING:
+        return _SIMPLIFYING[node.op](*args)
+    return apply(node.op, *args)
 
 
 def walk(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
     """The nodes under `roots`, each after its arguments, without looking inside those where `stop` holds."""
-    order, seen = [], set()
-    stack: list[tuple[Any, Iterator[Node]]] = [(None, iter(roots))]
+    order: list[Node] = []
+    seen: set[Node] = set()
+    # Graphs are too deep for recursion. Each entry is a node and those of its arguments that are still to visit.
+    stack: list[tuple[Node | None, Iterator[Node]]] = [(None, iter(roots))]
     while stack:
-        for node in stack[-1][1]:
-            if node not in seen:
-                seen.add(node)
-                if node.args and not (stop and stop(node)):
-                    stack.append((node, iter(node.args)))
-                    break
-                order.append(node)
+        parent, remaining = stack[-1]
+        for node in remaining:
+            if node in seen:
+                continue
+            seen.add(node)
+            if node.args and not (stop and stop(node)):
+                stack.append((node, iter(node.args)))
+                break
+            order.append(node)
         else:
-            order.append(stack.pop()[0])
-    return order[:-1]
+            stack.pop()
+            if parent is not None:
+                order.append(parent)
+    return order
 
 
 def substitute(roots: Iterable[Node], replacements: dict[Node, Node], marks: bool = True) -> list[Node]:

@@ -1,37 +1,42 @@
 """Evaluate a graph with numpy: no waiting for a compiler, and the reference for the compiled kernels."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from .graph import PRIMITIVES, Node, Place, numpy_function, walk
+from .graph import PRIMITIVES, Node, numpy_function, walk
+from .interface import Grid
+
+Values = np.ndarray | float
 
 
-def interpret(roots: Sequence[Node], grid: Any) -> list[Any]:
-    """The values of `roots`. `grid` supplies the primitives and is handed to the inputs."""
+def interpret(roots: Sequence[Node], grid: Grid | None) -> list[Values]:
+    """The values of `roots`. `grid` supplies the primitives, if there are any, and is handed to the inputs."""
     nodes = walk(roots)
     last_use = {arg: node for node in nodes for arg in node.args}
     for root in roots:
         last_use.pop(root, None)
-    values: dict[Node, Any] = {}
+    values: dict[Node, Values] = {}
     with np.errstate(all="ignore"):  # callers check results, and can say where they went wrong
         for node in nodes:
-            args = [values[arg] for arg in node.args]
-            if node.op == "number":
-                value = node.value
-            elif node.op == "input":
-                value = node.value(grid)
-            elif node.op == "mark":
-                value = args[0]
-            elif node.op == "spread":
-                value = np.broadcast_to(args[0], grid.shapes[Place(node.value)])
-            elif node.op in PRIMITIVES:
-                value = getattr(grid, node.op)(*args, *([] if node.value is None else [node.value]))
-            else:
-                value = numpy_function(node.op)(*args)
-            values[node] = value
+            values[node] = _value(node, [values[arg] for arg in node.args], grid)
             for arg in node.args:
-                if last_use.get(arg) is node:
+                if last_use.get(arg) is node:  # free its memory
                     values.pop(arg, None)
     return [values[root] for root in roots]
+
+
+def _value(node: Node, args: list[Values], grid: Grid | None) -> Values:
+    if node.op == "number":
+        return node.value
+    if node.op == "input":
+        return node.value(grid)
+    if node.op == "mark":
+        return args[0]
+    if node.op == "spread":
+        assert grid is not None
+        return np.broadcast_to(args[0], grid.shapes[node.place])
+    if node.op in PRIMITIVES:
+        primitive = getattr(grid, node.op)
+        return primitive(*args) if node.value is None else primitive(*args, axis=node.value)
+    return numpy_function(node.op)(*args)

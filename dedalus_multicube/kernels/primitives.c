@@ -1,6 +1,8 @@
 /* The grid's linear operations on one region: n × n values with y fastest, and 4 × n on its faces.
-   Kernels call each as (n, table, first argument, second argument, result). */
+   Kernels call each as (n, table, first argument, second argument, result). routines.py makes the tables.
+   Loops advance four values at a time, and a last step overlaps the one before, so n must be 4 or more. */
 
+/* Four doubles, at any address. */
 typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define AT(p) (*(lanes *)(p))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
@@ -32,12 +34,21 @@ tile(int width, const long *j, long inner, long columns, const double *a, const 
 
 /* c = a b. A last tile overlaps its neighbour, so any sizes from 4 fit. BLAS would spend as long on packing. */
 static void product(long rows, long inner, long columns, const double *a, const double *b, double *c) {
-    for (long i0 = 0; i0 < rows; i0 += 4)
-        for (long i = MIN(i0, rows - 4), j0 = 0, last = columns - 4; j0 < columns;) {
-            long left = (columns - j0 + 3) / 4, j[3] = {MIN(j0, last), MIN(j0 + 4, last), MIN(j0 + 8, last)};
-            if (left == 3 || left > 4) tile(3, j, inner, columns, a + i * inner, b, c + i * columns), j0 += 12;
-            else tile(2, j, inner, columns, a + i * inner, b, c + i * columns), j0 += 8;
+    long last = columns - 4;
+    for (long i0 = 0; i0 < rows; i0 += 4) {
+        long i = MIN(i0, rows - 4), j0 = 0;
+        while (j0 < columns) {
+            long j[3] = {MIN(j0, last), MIN(j0 + 4, last), MIN(j0 + 8, last)};
+            long vectors_left = (columns - j0 + 3) / 4;
+            if (vectors_left == 3 || vectors_left > 4) { /* four go as 2 + 2, since 3 + 1 would repeat one */
+                tile(3, j, inner, columns, a + i * inner, b, c + i * columns);
+                j0 += 12;
+            } else {
+                tile(2, j, inner, columns, a + i * inner, b, c + i * columns);
+                j0 += 8;
+            }
         }
+    }
 }
 
 /* The derivative and the lift act together on (face, values, face). The points are symmetric, so the even and
@@ -48,31 +59,39 @@ void diff_x(long n, const double *halves, const double *u, const double *face, d
     HALF_SIZES;
     double in[2][k * n] ALIGNED, part[2][h * n] ALIGNED;
     for (long i = 0; i < k; i++) {
-        const double *low = i ? u + (i - 1) * n : face, *high = i ? u + (n - i) * n : face + n;
+        const double *low = i == 0 ? face : u + (i - 1) * n;
+        const double *high = i == 0 ? face + n : u + (n - i) * n;
 #pragma omp simd
-        for (long j = 0; j < n; j++) in[0][i * n + j] = low[j] + high[j], in[1][i * n + j] = low[j] - high[j];
+        for (long j = 0; j < n; j++) {
+            in[0][i * n + j] = low[j] + high[j];
+            in[1][i * n + j] = low[j] - high[j];
+        }
     }
     for (int s = 0; s < 2; s++) product(h, k, n, halves + s * h * k, in[s], part[s]);
     for (long i = 0; i < half; i++)
 #pragma omp simd
         for (long j = 0; j < n; j++) {
             double even = part[0][i * n + j], odd = part[1][i * n + j];
-            out[(n - 1 - i) * n + j] = odd - even, out[i * n + j] = odd + even;
+            out[(n - 1 - i) * n + j] = odd - even;
+            out[i * n + j] = odd + even;
         }
 }
 
 static inline lanes reversed(const double *p) { lanes x = AT(p); return (lanes){x[3], x[2], x[1], x[0]}; }
 
+/* The same along the rows. For small n a step of four runs past a row's half, so `in` has room to spare. */
 void diff_y(long n, const double *halves_t, const double *u, const double *face, double *out) {
     HALF_SIZES;
     double in[2][n * (h + 1) + 4] ALIGNED, part[2][n * h] ALIGNED;
     for (long i = 0; i < n; i++) {
         double *even = in[0] + i * k + 1, *odd = in[1] + i * k + 1;
-        even[-1] = face[2 * n + i] + face[3 * n + i], odd[-1] = face[2 * n + i] - face[3 * n + i];
+        even[-1] = face[2 * n + i] + face[3 * n + i];
+        odd[-1] = face[2 * n + i] - face[3 * n + i];
         for (long j0 = 0; j0 < half; j0 += 4) {
             long j = MIN(j0, h - 4);
             lanes low = AT(u + i * n + j), high = reversed(u + i * n + n - 4 - j);
-            AT(even + j) = low + high, AT(odd + j) = low - high;
+            AT(even + j) = low + high;
+            AT(odd + j) = low - high;
         }
     }
     for (int s = 0; s < 2; s++) product(n, k, h, in[s], halves_t + s * h * k, part[s]);
@@ -110,8 +129,10 @@ static void two_rows(long n, const double *rows, const double *b, double *out) {
     }
 }
 
-void trace(long n, const double *rows, const double *u, const double *unused, double *face) {
+/* Two rows applied along x, for the faces ±x, and along y, for the faces ±y. */
+void to_faces(long n, const double *rows, const double *u, const double *unused, double *face) {
     two_rows(n, rows, u, face);
+    /* Along y, four dot products at a time: whole vectors first, then the values that are left. */
     for (long i0 = 0; i0 < n; i0 += 4) {
         long i = MIN(i0, n - 4), k = 0;
         lanes sum[2][4] = {{{0}}};
@@ -128,33 +149,37 @@ void trace(long n, const double *rows, const double *u, const double *unused, do
     }
 }
 
-/* The table has the two rows of the lift and then those of the trace; `own` is the first face of the axis. */
-static void rim(long n, const double *table, const double *face, long own, double *out) {
+/* The table has the two rows of the lift and then the two of the face values. `own` is the first face of the axis. */
+static void lift_on_faces(long n, const double *table, const double *face, long own, double *out) {
     const double *lift = table, *ends = table + 2 * n, *f = face + own * n;
-    for (int t = 0; t < 2; t++) {
-        double a = 0, b = 0, c = 0, d = 0;
-#pragma omp simd reduction(+ : a, b, c, d)
+    long other = 2 - own;
+    for (int side = 0; side < 2; side++) {
+        double low_lift = 0, high_lift = 0, low_face = 0, high_face = 0; /* each at this side's end */
+#pragma omp simd reduction(+ : low_lift, high_lift, low_face, high_face)
         for (long i = 0; i < n; i++) {
-            double end = ends[t * n + i];
-            a += end * lift[i], b += end * lift[n + i], c += end * f[i], d += end * f[n + i];
+            double end = ends[side * n + i];
+            low_lift += end * lift[i];
+            high_lift += end * lift[n + i];
+            low_face += end * f[i];
+            high_face += end * f[n + i];
         }
 #pragma omp simd
         for (long i = 0; i < n; i++) {
-            out[(own + t) * n + i] = a * f[i] + b * f[n + i];
-            out[(2 - own + t) * n + i] = c * lift[i] + d * lift[n + i];
+            out[(own + side) * n + i] = low_lift * f[i] + high_lift * f[n + i];
+            out[(other + side) * n + i] = low_face * lift[i] + high_face * lift[n + i];
         }
     }
 }
 
-void rim_x(long n, const double *table, const double *face, const double *unused, double *out) {
-    rim(n, table, face, 0, out);
+void lift_on_faces_x(long n, const double *table, const double *face, const double *unused, double *out) {
+    lift_on_faces(n, table, face, 0, out);
 }
 
-void rim_y(long n, const double *table, const double *face, const double *unused, double *out) {
-    rim(n, table, face, 2, out);
+void lift_on_faces_y(long n, const double *table, const double *face, const double *unused, double *out) {
+    lift_on_faces(n, table, face, 2, out);
 }
 
-void along(long n, const double *derivative_t, const double *face, const double *unused, double *out) {
+void derivative_along(long n, const double *derivative_t, const double *face, const double *unused, double *out) {
     for (int s = 0; s < 4; s += 2) two_rows(n, face + s * n, derivative_t, out + s * n);
 }
 

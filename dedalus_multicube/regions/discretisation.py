@@ -1,5 +1,6 @@
 """A manifold with a reference metric and a resolution, shared out over the ranks."""
 
+import math
 from functools import cached_property
 from numbers import Real
 
@@ -14,7 +15,9 @@ from .grid import Grid
 from .parallel import memory_per_rank, private, together
 from .partition import partition
 
+# The kernels work on four values at a time. Past 128, round-off in second derivatives outweighs any gain.
 N_RANGE = range(4, 129)
+_BYTES_PER_VALUE = 8.0
 _LEAST_ARRAYS = 24  # the geometry, a few fields, and the work arrays of one expression
 
 
@@ -39,22 +42,14 @@ class Discretisation:
         dealias: float,
         penalty: float,
     ):
-        if not isinstance(N, int | np.integer) or N not in N_RANGE:
-            raise InputError(
-                f"N = {N!r} is not a whole number from {N_RANGE[0]} to {N_RANGE[-1]}. N counts the points along "
-                "one side of a region; for more resolution, split the regions with manifold.refine()."
-            )
-        if not (isinstance(dealias, int | float | Real) and 1 <= float(dealias) <= 3):
-            raise InputError(f"dealias = {dealias!r} is not a number from 1 to 3. Quadratic terms need 3/2.")
-        if not (isinstance(penalty, int | float | Real) and 0 < float(penalty) < np.inf):
-            raise InputError(f"penalty = {penalty!r} is not a positive number. The default is 1.")
-        self.manifold, self.reference, self.N, self.comm = manifold, reference, int(N), comm
-        self.dealias, self._penalty = float(dealias), float(penalty)
+        _check_arguments(N, dealias, penalty)
+        self.manifold, self.reference, self.comm = manifold, reference, comm
+        self.N, self.dealias, self._penalty = int(N), float(dealias), float(penalty)
         self.memory = memory_per_rank(comm)
         self.require_memory(_LEAST_ARRAYS, "This domain")
-        owner = partition(manifold, comm.size)
-        self.regions = np.flatnonzero(owner == comm.rank)
-        self.grid = Grid(manifold, reference, owner, Exchange(manifold, owner, private(comm)), self.N)
+        exchange = Exchange(manifold, partition(manifold, comm.size), private(comm))
+        self.regions = exchange.regions
+        self.grid = Grid(manifold, reference, exchange, self.N)
         with together(comm):
             reference.check(manifold, self.regions)
             density = self.grid.density
@@ -62,20 +57,24 @@ class Discretisation:
 
     @property
     def penalty(self) -> float:
+        """It cannot be changed, because expressions hold it as a number."""
         return self._penalty
 
     @property
     def sigma(self) -> float:
+        """The σ of `coupling.penalty`."""
         return self.penalty * self.N**2
 
     @cached_property
     def dealias_grid(self) -> Grid:
-        grid, N = self.grid, int(np.ceil(self.dealias * self.N))
-        return grid if N == self.N else Grid(self.manifold, self.reference, grid.owner, grid.exchange, N)
+        """The grid on which solvers evaluate nonlinear terms."""
+        N = math.ceil(self.dealias * self.N)
+        return self.grid if N == self.N else Grid(self.manifold, self.reference, self.grid.exchange, N)
 
     def bytes_per_rank(self, arrays: float) -> float:
         """The size of that many scalar fields on the fullest rank."""
-        return 8.0 * arrays * self.N**2 * -(-self.manifold.regions // self.comm.size)
+        regions = math.ceil(self.manifold.regions / self.comm.size)
+        return _BYTES_PER_VALUE * arrays * regions * self.N**2
 
     def require_memory(self, arrays: float, what: str) -> None:
         need = self.bytes_per_rank(arrays)
@@ -85,3 +84,15 @@ class Discretisation:
                 f"N = {self.N}, and this machine has {self.memory / 1e9:,.1f} GB a rank. "
                 "Lower N, use fewer regions, or spread the run over more machines."
             )
+
+
+def _check_arguments(N: object, dealias: object, penalty: object) -> None:
+    if not isinstance(N, int | np.integer) or N not in N_RANGE:
+        raise InputError(
+            f"N = {N!r} is not a whole number from {N_RANGE[0]} to {N_RANGE[-1]}. N counts the points along "
+            "one side of a region; for more resolution, split the regions with manifold.refine()."
+        )
+    if not (isinstance(dealias, Real) and 1 <= float(dealias) <= 3):
+        raise InputError(f"dealias = {dealias!r} is not a number from 1 to 3. Quadratic terms need 3/2.")
+    if not (isinstance(penalty, Real) and 0 < float(penalty) < np.inf):
+        raise InputError(f"penalty = {penalty!r} is not a positive number. The default is 1.")

@@ -1,102 +1,27 @@
-"""The Gauss points of this rank's regions: the linear operations on them, and the geometry there."""
+"""The Gauss points of this rank's regions, and the reference geometry there."""
 
 from functools import cached_property
 
 import numpy as np
-from mpi4py import MPI
 
 from ..geometry.edge_frames import OUTWARD, edge_frames, edge_signs
 from ..geometry.reference import Reference
 from ..geometry.tensors import determinant
 from ..kernels.graph import Place
 from ..topology import Manifold
-from .basis import basis
+from .basis import BOUNDS
 from .exchange import Exchange
-
-_ENDS = np.array([-0.5, 0.5])
-
-
-def _even_and_odd(matrix: np.ndarray) -> np.ndarray:
-    """The first rows of `matrix` as they act on u[k] + u[−1−k] and on u[k] − u[−1−k], for `primitives.c`."""
-    half = (len(matrix) + 1) // 2
-    front, back = matrix[: max(half, 4), : half + 1], matrix[: max(half, 4), : -half - 2 : -1]
-    halves = np.array([front + back, front - back]) / 2
-    if len(matrix) % 2:  # the middle point is its own mirror image
-        halves[..., -1] /= 2
-    return halves
+from .primitives import Primitives
 
 
-class Grid:
-    def __init__(self, manifold: Manifold, reference: Reference, owner: np.ndarray, exchange: Exchange, N: int):
-        self.manifold, self.reference, self.owner, self.exchange, self.N = (
-            manifold,
-            reference,
-            owner,
-            exchange,
-            N,
-        )
-        self.comm = exchange.comm
-        self.regions = np.flatnonzero(owner == self.comm.rank)
-        self.basis = line = basis(N)
-        count = len(self.regions)
-        self.shapes = {Place.UNIFORM: (), Place.VOLUME: (count, N, N), Place.FACE: (count, 4, N)}
-        self.weights = np.outer(line.weights, line.weights)
-        lift = line.ends / line.weights * [[-1], [1]]  # the adjoint of the trace, times ν
-        halves = _even_and_odd(np.column_stack([lift[0], line.derivative, lift[1]]))
-        tables = {
-            "halves": halves,
-            "halves_t": halves.swapaxes(1, 2),
-            "derivative": line.derivative,
-            "derivative_t": line.derivative.T,
-            "lift": lift,
-            "rim": np.vstack([lift, line.ends]),
-            "value": line.ends,
-            "across": line.ends @ line.derivative,
-            "near": line.ends**2 / line.weights / N**2,  # positive, and sums to 1
-            "weights": self.weights,
-        }
-        self.tables = {name: np.ascontiguousarray(table) for name, table in tables.items()}
+class Grid(Primitives):
+    """The geometry is computed when it is first read, on this rank alone. Its components come before its points."""
+
+    def __init__(self, manifold: Manifold, reference: Reference, exchange: Exchange, N: int):
+        super().__init__(exchange, N)
+        self.manifold, self.reference = manifold, reference
+        self.owner, self.regions = exchange.owner, exchange.regions
         self._metrics: dict[tuple[int, Place], np.ndarray] = {}
-
-    # The primitives of `kernels.graph`
-
-    def diff(self, volume: np.ndarray, correction: np.ndarray, axis: int) -> np.ndarray:
-        derivative, lift = self.tables["derivative"], self.tables["lift"]
-        if axis == 0:
-            return derivative @ volume + lift.T @ correction[:, :2]
-        return volume @ derivative.T + correction[:, 2:].swapaxes(1, 2) @ lift
-
-    def lift(self, x_faces: np.ndarray, y_faces: np.ndarray) -> np.ndarray:
-        lift = self.tables["lift"]
-        return lift.T @ x_faces[:, :2] + y_faces[:, 2:].swapaxes(1, 2) @ lift
-
-    def trace(self, volume: np.ndarray, kind: str = "value") -> np.ndarray:
-        rows = self.tables[kind]
-        return np.concatenate([rows @ volume, rows @ volume.swapaxes(-1, -2)], axis=-2)
-
-    def rim(self, face: np.ndarray, axis: int) -> np.ndarray:
-        return self.trace(self.lift(face * (1 - axis), face * axis))
-
-    def along(self, face: np.ndarray) -> np.ndarray:
-        return face @ self.tables["derivative_t"]
-
-    def mean(self, face: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        out = np.add(face, self.exchange.opposite(face), out=out)
-        out *= 0.5
-        return out
-
-    def integ(self, volume: np.ndarray) -> np.ndarray:
-        return self.total((volume * self.weights).sum())
-
-    def total(self, local: np.ndarray) -> np.ndarray:
-        """The sum over ranks."""
-        if self.comm.size == 1:
-            return local
-        result = np.array(local, order="C")
-        self.comm.Allreduce(MPI.IN_PLACE, result)
-        return result
-
-    # Geometry
 
     def metric(self, order: int = 0, place: Place = Place.VOLUME) -> np.ndarray:
         """`Reference.metric` on the grid or its faces."""
@@ -108,13 +33,13 @@ class Grid:
         def at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
             return reference.metric(self.manifold, self.regions, x, y, order)
 
-        points = self.basis.points
-        if not len(self.regions):
+        if len(self.regions) == 0:
             return np.empty((order + 1, 2, 2, *self.shapes[place]))
+        points, ends = self.basis.points, np.array(BOUNDS)
         if place == Place.VOLUME:
             return np.ascontiguousarray(at(points, points))
-        faces = np.concatenate([at(_ENDS, points), at(points, _ENDS).swapaxes(-1, -2)], axis=-2)
-        return np.ascontiguousarray(faces)
+        x_faces, y_faces = at(ends, points), at(points, ends).swapaxes(-1, -2)
+        return np.ascontiguousarray(np.concatenate([x_faces, y_faces], axis=-2))
 
     @cached_property
     def density(self) -> np.ndarray:
@@ -135,7 +60,8 @@ class Grid:
     @cached_property
     def side(self) -> np.ndarray:
         """+1 on the face that comes first at its edge, −1 on the other."""
-        return edge_signs(self.manifold, self.regions)[1][..., None] * np.ones(self.N)
+        _, normal_sign = edge_signs(self.manifold, self.regions)
+        return normal_sign[..., None] * np.ones(self.N)
 
     @cached_property
     def orientation(self) -> np.ndarray:

@@ -6,7 +6,8 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, cast
+from types import TracebackType
+from typing import cast
 
 from mpi4py import MPI
 
@@ -36,11 +37,12 @@ def private(comm: MPI.Intracomm) -> MPI.Intracomm:
 
 
 def abort_on_uncaught_exception() -> None:
+    """Under mpiexec, end all ranks once the traceback is printed."""
     report = sys.excepthook
 
-    def hook(*exception: Any) -> None:
+    def hook(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
         try:
-            report(*exception)
+            report(kind, error, traceback)
             sys.stdout.flush()
             sys.stderr.flush()
         finally:
@@ -54,15 +56,16 @@ def abort_on_uncaught_exception() -> None:
 def together(comm: MPI.Intracomm) -> Iterator[None]:
     """Raise on every rank the first exception that any rank meets in a block free of communication."""
     comm = private(comm)
-    failure: Any = None
+    failure = None
     try:
         yield
     except Exception as error:
         failure = error
-    first = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
-    if first < comm.size:
-        shared = comm.bcast(failure, first)
-        raise failure if comm.rank == first else shared
+    nobody = comm.size
+    first_to_fail = comm.allreduce(nobody if failure is None else comm.rank, MPI.MIN)
+    if first_to_fail != nobody:
+        copy = comm.bcast(failure, first_to_fail)
+        raise cast(Exception, failure if comm.rank == first_to_fail else copy)  # only the original has its traceback
 
 
 def memory_per_rank(comm: MPI.Intracomm) -> float:

@@ -1,18 +1,17 @@
 """Pointwise tensor algebra. `metric=None` means the domain's reference metric."""
 
-from typing import Any
-
 import numpy as np
 
 from ..coupling.faces import ORIENTATION, reference_metric
 from ..errors import EquationError
 from ..geometry import tensors
 from ..geometry.tensors import flipper
+from ..regions.discretisation import Discretisation
 from .operand import Operand, as_operand, common_domain, contract_ends, describe
 
 
-def resolve(call: str, operand: Any, metric: Operand | None) -> tuple[Any, Operand, np.ndarray]:
-    """The domain, the operand and the metric's components for the operator `call`."""
+def unpack_arguments(call: str, operand: object, metric: Operand | None) -> tuple[Discretisation, Operand, np.ndarray]:
+    """The domain, the operand and the metric's components, for the operator named `call`."""
     T = as_operand(operand)
     if metric is None:
         if T.domain is None:
@@ -22,7 +21,7 @@ def resolve(call: str, operand: Any, metric: Operand | None) -> tuple[Any, Opera
     return common_domain([T, g]), T, g.nodes
 
 
-def require_metric(metric: Any) -> Operand:
+def require_metric(metric: object) -> Operand:
     g = as_operand(metric)
     if g.indices != "dd":
         raise EquationError(f"a metric has two lower indices, and {g} is {describe(g)}. Use domain.MetricField().")
@@ -35,35 +34,36 @@ def require_rank(call: str, T: Operand, least: int) -> None:
         raise EquationError(f"{call}(...) needs {need}, and {T} is {describe(T)}. grad(...) adds one.")
 
 
-def dot(a: Any, b: Any, metric: Operand | None = None) -> Operand:
+def dot(a: object, b: object, metric: Operand | None = None) -> Operand:
     """`a @ b` in any metric."""
-    _, first, g = resolve("dot", a, metric)
+    _, first, g = unpack_arguments("dot", a, metric)
     return contract_ends(first, as_operand(b), g)
 
 
-def trace(operand: Any, metric: Operand | None = None) -> Operand:
+def trace(operand: object, metric: Operand | None = None) -> Operand:
     """Contract the first two indices."""
-    domain, T, g = resolve("trace", operand, metric)
+    domain, T, g = unpack_arguments("trace", operand, metric)
     require_rank("trace", T, 2)
     mixed = T.nodes if T.indices[0] != T.indices[1] else tensors.act(flipper(g, T.indices[0]), T.nodes, 0)
     return Operand(domain, mixed[0, 0] + mixed[1, 1], T.indices[2:], f"trace({T})")
 
 
-def transpose(operand: Any) -> Operand:
+def transpose(operand: object) -> Operand:
     """Swap the first two indices."""
     T = as_operand(operand)
     require_rank("transpose", T, 2)
-    return Operand(T.domain, T.nodes.swapaxes(0, 1), T.indices[1::-1] + T.indices[2:], f"transpose({T})")
+    indices = T.indices[1] + T.indices[0] + T.indices[2:]
+    return Operand(T.domain, T.nodes.swapaxes(0, 1), indices, f"transpose({T})")
 
 
-def sym(operand: Any) -> Operand:
+def sym(operand: object) -> Operand:
     """The part that is symmetric in the first two indices."""
     T = as_operand(operand)
     require_rank("sym", T, 2)
     return Operand(T.domain, ((T + transpose(T)) / 2).nodes, T.indices, f"sym({T})")
 
 
-def inverse(operand: Any) -> Operand:
+def inverse(operand: object) -> Operand:
     """The inverse of a tensor with two indices: g^ij for g_ij."""
     T = as_operand(operand)
     if len(T.indices) != 2:
@@ -71,25 +71,27 @@ def inverse(operand: Any) -> Operand:
     return Operand(T.domain, tensors.inverse(T.nodes), tensors.dual(T.indices[::-1]), f"inverse({T})")
 
 
-def _move(call: str, kind: str, operand: Any, index: int, metric: Operand | None) -> Operand:
-    domain, T, g = resolve(call, operand, metric)
+def _move(call: str, kind: str, operand: object, index: int, metric: Operand | None) -> Operand:
+    domain, T, g = unpack_arguments(call, operand, metric)
     if index not in range(len(T.indices)) or T.indices[index] != kind:
         raise EquationError(f"{call}(...) cannot move index {index} of {T}, which is {describe(T)}.")
     indices = T.indices[:index] + tensors.dual(kind) + T.indices[index + 1 :]
     return Operand(domain, tensors.act(flipper(g, kind), T.nodes, index), indices, f"{call}({T})")
 
 
-def raise_index(operand: Any, index: int = 0, metric: Operand | None = None) -> Operand:
+def raise_index(operand: object, index: int = 0, metric: Operand | None = None) -> Operand:
+    """Move the index at that position up."""
     return _move("raise_index", "d", operand, index, metric)
 
 
-def lower_index(operand: Any, index: int = 0, metric: Operand | None = None) -> Operand:
+def lower_index(operand: object, index: int = 0, metric: Operand | None = None) -> Operand:
+    """Move the index at that position down."""
     return _move("lower_index", "u", operand, index, metric)
 
 
-def skew(operand: Any, metric: Operand | None = None) -> Operand:
+def skew(operand: object, metric: Operand | None = None) -> Operand:
     """Turn the first index anticlockwise by a right angle: (−v_y, v_x) in the plane, as in Dedalus."""
-    domain, T, g = resolve("skew", operand, metric)
+    domain, T, g = unpack_arguments("skew", operand, metric)
     require_rank("skew", T, 1)
     if not domain.manifold.orientable:
         raise EquationError(
@@ -101,7 +103,7 @@ def skew(operand: Any, metric: Operand | None = None) -> Operand:
     return Operand(domain, tensors.act(turn * (ORIENTATION * density), T.nodes, 0), T.indices, f"skew({T})")
 
 
-def einsum(subscripts: str, *operands: Any) -> Operand:
+def einsum(subscripts: str, *operands: object) -> Operand:
     """Products and contractions in numpy's notation. A repeated letter must be once up and once down."""
     factors = [as_operand(operand) for operand in operands]
     name = f"einsum({subscripts!r}, {', '.join(map(str, factors))})"
@@ -109,26 +111,33 @@ def einsum(subscripts: str, *operands: Any) -> Operand:
     words = inputs.split(",")
     if len(words) != len(factors) or not all(c.isascii() and c.isalpha() for c in "".join(words) + output):
         raise EquationError(f'{name} needs one group of letters for each operand, as in "ij,j->i".')
-    kinds: dict[str, str] = {}
+    free = _free_letters(name, words, factors)
+    in_order = "".join(sorted(free))
+    if not arrow:  # as in numpy
+        output = in_order
+    if sorted(output) != sorted(free):
+        raise EquationError(f'{name} must keep exactly the letters that appear once: "{in_order}".')
+    nodes = tensors.contract(f"{inputs}->{output}", *(factor.nodes for factor in factors))
+    return Operand(common_domain(factors), nodes, "".join(free[letter] for letter in output), name)
+
+
+def _free_letters(name: str, words: list[str], factors: list[Operand]) -> dict[str, str]:
+    """The letters of an einsum that are not summed over, each with its kind of index."""
+    kinds: dict[str, str] = {}  # for each letter, a "u" or a "d" for each time that it is used
     for word, factor in zip(words, factors):
         if len(word) != len(factor.indices):
             raise EquationError(f'{name} gives {factor} the letters "{word}", but it is {describe(factor)}.')
         for letter, kind in zip(word, factor.indices):
             kinds[letter] = kinds.get(letter, "") + kind
-    free = sorted(letter for letter, used in kinds.items() if len(used) == 1)
     for letter, used in kinds.items():
         if used not in ("u", "d", "ud", "du"):
             raise EquationError(
                 f"in {name}, {letter} must be once up and once down. Put a metric or its inverse between them."
             )
-    output = output if arrow else "".join(free)
-    if sorted(output) != free:
-        raise EquationError(f'{name} must keep exactly the letters that appear once: "{"".join(free)}".')
-    nodes = tensors.contract(f"{inputs}->{output}", *(factor.nodes for factor in factors))
-    return Operand(common_domain(factors), nodes, "".join(kinds[letter] for letter in output), name)
+    return {letter: used for letter, used in kinds.items() if len(used) == 1}
 
 
-def component(operand: Any, *index: int) -> Operand:
+def component(operand: object, *index: int) -> Operand:
     """One component in each region's own coordinates, as a scalar. It jumps at faces, as coordinates do."""
     T = as_operand(operand)
     if len(index) != len(T.indices) or set(index) - {0, 1}:

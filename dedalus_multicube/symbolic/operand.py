@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Number, Real
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -18,31 +19,37 @@ from ..kernels import graph
 from ..kernels.graph import ZERO, Node, Place
 from ..kernels.program import Program
 from ..regions.discretisation import Discretisation
+from ..regions.grid import Grid
 from .numpy_functions import UFUNCS, refusal, require_meaningful
 
-if TYPE_CHECKING:
-    from .fields import Field
-
-_LONGEST_NAME = 200
+_LONGEST_NAME = 200  # names serve messages, and would otherwise double with every reuse of a part
 _HOW_TO_COMPARE = (
     'Compare its values, f["g"] or float(f). Within an equation, use sign(...), maximum(...) or minimum(...).'
 )
 
+Components = np.ndarray | Node | float
+
 
 class Operand:
-    """A tensor on a domain. `indices` has a "u" for each up index and a "d" for each down one."""
+    """A tensor on a domain: one node for each component. `indices` has a "u" or a "d" for each up or down index."""
 
-    def __init__(self, domain: Discretisation | None, nodes: Any, indices: str, name: str, uniform: bool = False):
-        self.domain: Any = domain  # None for a plain number
+    time_derivative_of: Operand | None = None  # the field u, if this is the field that stands for dt(u)
+
+    def __init__(
+        self, domain: Discretisation | None, nodes: Components, indices: str, name: str, uniform: bool = False
+    ):
+        self.domain: Any = domain  # the user's Domain, whose class lies above this layer; None for a plain number
         self.nodes, self.indices = tensors.tensor(nodes), indices
         self.uniform = uniform  # one number for the whole surface
         self.name = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+        self._program: Program[Grid] | None = None
 
     def __repr__(self) -> str:
         return self.name
 
     @property
     def is_zero(self) -> bool:
+        """Whether this is the plain number 0, which stands for a tensor of any kind."""
         return self.domain is None and self.nodes.item() is ZERO
 
     @cached_property
@@ -51,20 +58,22 @@ class Operand:
             require_curvature(self.domain, f"the derivative of the tensor {self}")
         return Jet(self.nodes, self.indices, self.domain.sigma)
 
-    @cached_property
-    def _program(self) -> Program:
-        from .fields import require_no_rates
+    def require_no_time_derivative(self) -> None:
+        if any(component.field.time_derivative_of is not None for component in components_in(self.nodes.flat)):
+            raise EquationError(f"{self} has dt(...), which only an IVP's equations can. Use their right side instead.")
 
-        require_no_rates(self)
-        places = [Place.UNIFORM if self.uniform else Place.VOLUME] * self.nodes.size
-        return Program(list(self.nodes.flat), self.domain.grid, places)
+    def _compute(self) -> Sequence[np.ndarray]:
+        """The values of the components, until the next call. Collective."""
+        if self._program is None:
+            self.require_no_time_derivative()
+            place = Place.UNIFORM if self.uniform else Place.VOLUME
+            self._program = Program(list(self.nodes.flat), self.domain.grid, [place] * self.nodes.size)
+        return self._program.run()
 
-    def evaluate(self) -> Field:
-        """A new field with the present value. Collective."""
-        from .fields import Constant, Field  # fields are operands themselves
-
-        values = self._program.run()
-        result = Constant(self.domain, self.name) if self.uniform else Field(self.domain, self.name, self.indices)
+    def evaluate(self) -> Any:
+        """A new `Field` with the present value. The domain makes it, as for a script. Collective."""
+        values = self._compute()
+        result = self.domain.Constant(self.name) if self.uniform else self.domain.TensorField(self.name, self.indices)
         for index, value in zip(np.ndindex(self.nodes.shape), values):
             result.data[index] = value
         return result
@@ -75,7 +84,7 @@ class Operand:
     def __float__(self) -> float:
         if not self.uniform:
             raise EquationError(f"{self} is not a single number. Reduce it first, with integ(...) or ave(...).")
-        return float(self._program.run()[0])
+        return float(self._compute()[0])
 
     def __bool__(self) -> NoReturn:
         raise EquationError(f"the expression {self} is neither true nor false. {_HOW_TO_COMPARE}")
@@ -93,16 +102,16 @@ class Operand:
 
     __lt__ = __le__ = __gt__ = __ge__ = _refuse_comparison
 
-    def __add__(self, other: Any) -> Operand:
+    def __add__(self, other: object) -> Operand:
         return _sum(self, "+", other)
 
-    def __radd__(self, other: Any) -> Operand:
+    def __radd__(self, other: object) -> Operand:
         return _sum(other, "+", self)
 
-    def __sub__(self, other: Any) -> Operand:
+    def __sub__(self, other: object) -> Operand:
         return _sum(self, "-", other)
 
-    def __rsub__(self, other: Any) -> Operand:
+    def __rsub__(self, other: object) -> Operand:
         return _sum(other, "-", self)
 
     def __neg__(self) -> Operand:
@@ -111,42 +120,41 @@ class Operand:
     def __pos__(self) -> Operand:
         return self
 
-    def __mul__(self, other: Any) -> Operand:
+    def __mul__(self, other: object) -> Operand:
         """The tensor product."""
         a, b = self, as_operand(other)
         nodes = np.multiply.outer(a.nodes, b.nodes)
         return _combined([a, b], nodes, a.indices + b.indices, f"{_bracket(a)}*{_bracket(b)}")
 
-    def __rmul__(self, other: Any) -> Operand:
+    def __rmul__(self, other: object) -> Operand:
         return as_operand(other) * self
 
-    def __truediv__(self, other: Any) -> Operand:
+    def __truediv__(self, other: object) -> Operand:
         b = as_operand(other)
         if b.indices or b.is_zero:
             raise EquationError(f"cannot divide by {b}, which is {describe(b)}. For a metric, use inverse(...).")
         nodes = self.nodes * (1 / b.nodes.item())
         return _combined([self, b], nodes, self.indices, f"{_bracket(self)}/({b})")
 
-    def __rtruediv__(self, other: Any) -> Operand:
+    def __rtruediv__(self, other: object) -> Operand:
         return as_operand(other) / self
 
-    def __pow__(self, other: Any) -> Operand:
+    def __pow__(self, other: object) -> Operand:
         return _pointwise("({})**{}", graph.power, self, other)
 
-    def __rpow__(self, other: Any) -> Operand:
+    def __rpow__(self, other: object) -> Operand:
         return as_operand(other) ** self
 
-    def __xor__(self, other: Any) -> Operand:
+    def __xor__(self, other: object) -> Operand:
         raise EquationError("^ is not a power in Python. Write ** instead.")
 
     def __abs__(self) -> Operand:
         return self.__array_ufunc__(np.absolute, "__call__", self)
 
-    def __matmul__(self, other: Any) -> Operand:
-        """Contract our last index with the other's first, through the reference metric where they are alike."""
+    def __matmul__(self, other: object) -> Operand:
         return contract_ends(self, as_operand(other), reference_metric())
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Operand:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> Operand:
         name, operands = ufunc.__name__, [as_operand(value) for value in inputs]
         if method != "__call__" or options or name not in (*_ARITHMETIC, *UFUNCS):
             raise refusal(name if method == "__call__" else f"{name}.{method}")
@@ -155,7 +163,7 @@ class Operand:
         call = f"{name}({', '.join(['{}'] * len(inputs))})"
         return _pointwise(call, lambda *nodes: graph.apply(name, *nodes), *operands)
 
-    def __array_function__(self, function: Callable[..., Any], types: Any, args: Any, options: Any) -> Any:
+    def __array_function__(self, function: Callable[..., Any], types: object, args: tuple, options: dict) -> Any:
         """Numpy takes an operand for one opaque number. Let it, where that gives the right answer."""
         if function is np.where and isinstance(args[0], Operand):
             raise refusal("where")
@@ -181,13 +189,28 @@ _ARITHMETIC: dict[str, Callable[..., Operand]] = {
 }
 
 
-def as_operand(value: Any) -> Operand:
+@dataclass(frozen=True, eq=False)
+class Component:
+    """The value of an input node that reads one component of a field."""
+
+    field: Operand
+    read: Callable[[Grid], np.ndarray]
+
+    def __call__(self, grid: Grid) -> np.ndarray:
+        return self.read(grid)
+
+
+def components_in(nodes: Iterable[Node]) -> list[Component]:
+    return [node.value for node in graph.walk(nodes) if isinstance(node.value, Component)]
+
+
+def as_operand(value: object) -> Operand:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, Operand):
         return value
     if isinstance(value, Real) and np.isfinite(float(value)):
-        return Operand(None, value, "", f"{float(value):g}", uniform=True)
+        return Operand(None, float(value), "", f"{float(value):g}", uniform=True)
     if isinstance(value, np.ndarray):
         raise EquationError('an array cannot enter an expression. Put it in a field: f["g"] = array.')
     if isinstance(value, complex):
@@ -196,6 +219,7 @@ def as_operand(value: Any) -> Operand:
 
 
 def common_domain(operands: Iterable[Operand]) -> Any:
+    """The domain on which they all live, or None if they are plain numbers."""
     placed = [operand for operand in operands if operand.domain is not None]
     for operand in placed[1:]:
         if operand.domain is not placed[0].domain:
@@ -205,13 +229,16 @@ def common_domain(operands: Iterable[Operand]) -> Any:
 
 def describe(operand: Operand) -> str:
     """Its kind, in words."""
+    if not operand.indices:
+        return "zero" if operand.is_zero else "a scalar"
     words = ", ".join({"u": "upper", "d": "lower"}[kind] for kind in operand.indices)
-    if len(operand.indices) > 1:
-        return f"a tensor with the indices ({words})"
-    return f"a tensor with one {words} index" if words else "zero" if operand.is_zero else "a scalar"
+    if len(operand.indices) == 1:
+        return f"a tensor with one {words} index"
+    return f"a tensor with the indices ({words})"
 
 
 def require_alike(a: Operand, b: Operand, first: str, second: str) -> None:
+    """`first` and `second` are their names in the message."""
     if a.indices != b.indices and not (a.is_zero or b.is_zero):
         if len(a.indices) == len(b.indices):
             fix = "Move an index first, with raise_index(...) or lower_index(...)."
@@ -229,6 +256,7 @@ def require_curvature(domain: Discretisation, what: str) -> None:
 
 
 def contract_ends(a: Operand, b: Operand, g: np.ndarray) -> Operand:
+    """Contract the last index of a with the first of b, through the metric g where they are of one kind."""
     for operand in (a, b):
         if not operand.indices:
             raise EquationError(f"@ contracts two indices, and {operand} is a scalar. Multiply with * instead.")
@@ -239,7 +267,7 @@ def contract_ends(a: Operand, b: Operand, g: np.ndarray) -> Operand:
     return _combined([a, b], np.tensordot(a.nodes, right, 1), indices, f"{_bracket(a)}@{_bracket(b)}")
 
 
-def _combined(operands: list[Operand], nodes: Any, indices: str, name: str) -> Operand:
+def _combined(operands: list[Operand], nodes: Components, indices: str, name: str) -> Operand:
     return Operand(common_domain(operands), nodes, indices, name, all(operand.uniform for operand in operands))
 
 
@@ -247,14 +275,14 @@ def _bracket(operand: Operand) -> str:
     return f"({operand})" if " + " in operand.name or " - " in operand.name else operand.name
 
 
-def _sum(left: Any, sign: str, right: Any) -> Operand:
+def _sum(left: object, sign: str, right: object) -> Operand:
     a, b = as_operand(left), as_operand(right)
     require_alike(a, b, str(a), str(b))
     nodes = a.nodes + b.nodes if sign == "+" else a.nodes - b.nodes
     return _combined([a, b], nodes, a.indices or b.indices, f"{a} {sign} {_bracket(b)}")
 
 
-def _pointwise(template: str, function: Callable[..., Node], *values: Any) -> Operand:
+def _pointwise(template: str, function: Callable[..., Node], *values: object) -> Operand:
     operands = [as_operand(value) for value in values]
     name = template.format(*operands)
     for operand in operands:

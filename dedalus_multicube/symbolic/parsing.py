@@ -1,19 +1,17 @@
 """Expressions written as strings, which are Python evaluated in a namespace, as in Dedalus."""
 
-import difflib
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from ..errors import EquationError
+from ..errors import EquationError, did_you_mean
 from . import algebra, calculus
 from .numpy_functions import UFUNCS
 from .operand import Operand, as_operand
 
 _ALGEBRA = "component dot einsum inverse lower_index raise_index skew sym trace transpose"
 _CALCULUS = "ave connection div dt grad integ lap ricci scalar_curvature"
-BUILT_IN: dict[str, Any] = {
+BUILT_IN: dict[str, object] = {
     **{name: getattr(np, name) for name in [*UFUNCS, "abs", "square", "pi"]},
     **{name: getattr(algebra, name) for name in _ALGEBRA.split()},
     **{name: getattr(calculus, name) for name in _CALCULUS.split()},
@@ -22,16 +20,16 @@ BUILT_IN: dict[str, Any] = {
 }
 
 
-def parse(expression: Any, namespace: Mapping[str, Any]) -> Operand:
+def parse(expression: object, namespace: Mapping[str, object]) -> Operand:
     if not isinstance(expression, str):
         return as_operand(expression)
     names = {**BUILT_IN, **namespace}
     try:
+        # The brackets let it span lines, and the line break lets it end in a comment.
         return as_operand(eval(f"({expression}\n)", names))
     except NameError as error:
-        nearest = difflib.get_close_matches(str(error.name), list(names), n=1)
         raise EquationError(
-            f"the name {error.name} is not known.\n{f'Did you mean {nearest[0]}? ' if nearest else ''}"
+            f"the name {error.name} is not known.\n{did_you_mean(str(error.name), names)}"
             "Define it first, and give the problem namespace=locals()."
         ) from None
     except SyntaxError as error:

@@ -26,7 +26,7 @@ def test_operators_agree_with_dedalus(N):
     for axis in range(2):
         assert np.allclose(grid.diff(u["g"], no_jump, axis)[3], on_grid(d3.grad(f))[axis], rtol=0, atol=1e-10)
     edges = [on_grid(f(**{name: end})).ravel() for name in "xy" for end in (-0.5, 0.5)]
-    assert np.allclose(grid.trace(u["g"])[3], edges, rtol=0, atol=1e-12)
+    assert np.allclose(grid.on_faces(u["g"])[3], edges, rtol=0, atol=1e-12)
     assert np.allclose(u["c"][3], f["c"], rtol=0, atol=1e-13)
     area = domain.Field()
     area["g"] = grid.density
@@ -134,3 +134,15 @@ def test_bad_data(sphere):
         sphere.Field().change_scales(2)
     with pytest.raises(dm.InputError, match="not a point"):
         dm.bump(sphere, (0, 0), 0.3)
+
+
+def test_a_constant_fills_every_region(sphere):
+    c = sphere.Constant()
+    c["g"] = 3
+    assert np.array_equal(c.region(4)["g"], np.full((16, 16), 3))
+
+
+def test_truncation_error_does_not_hide_a_nan(sphere):
+    u = sphere.Field()
+    u["g"][2, 3, 3] = np.nan
+    assert np.isnan(u.truncation_error())

@@ -1,0 +1,65 @@
+"""The penalty method: the values on which the two sides of a face agree.
+
+A derivative is the one inside the region, plus the lift of (common value − our value) on its faces. With the mean {u},
+the jump [u], the outward covector ν, the gradient q⁰ = ∇̃u inside a region, and σ = penalty × N², the common values are
+
+    of a tensor                {u}
+    of its gradient            {q⁰} − σ ν ⊗ [u]
+    of a flux through a face   {F}·ν − 2σ Σ_u {K} [u],      K = ∂F^a / ∂(∂_a u) for the axis a that crosses the face
+    of a damping flux          {c} ½[u]
+
+`jets` and `fluxes` lift them. Fluxes have opposite signs on the two sides, so they conserve integrals.
+"""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry.tensors import inverse, tensor
+from ..kernels.graph import Place
+from .face_pair import FacePair
+from .faces import OUTWARD, OUTWARD_SIGN, SIDE, reference_metric
+
+
+def value_correction(u: FacePair) -> np.ndarray:
+    """{u} − ours"""
+    return tensor(u.jump * -0.5)
+
+
+def common_gradient(u: FacePair, q0: FacePair, sigma: float) -> np.ndarray:
+    return q0.mean - sigma * np.multiply.outer(_shared_outward(), u.jump)
+
+
+@cache
+def _shared_outward() -> np.ndarray:
+    """ν, rescaled so that it is the same covector from both sides, up to sign."""
+    length = (OUTWARD @ inverse(reference_metric(Place.FACE)) @ OUTWARD) ** 0.5
+    return OUTWARD * (FacePair(length).mean.item() / length)
+
+
+class Diffusion(NamedTuple):
+    """A flux's dependence on the derivative of one tensor."""
+
+    u: FacePair
+    K: FacePair  # [the flux's further indices..., the indices of u...]
+    sigma: float
+
+
+def common_flux(F: np.ndarray, indices: str, diffusions: Iterable[Diffusion]) -> np.ndarray:
+    """Both F and the result are the component F^a that crosses each face. `indices` are their further ones.
+
+    If K is an average with the weights of the lift, the factor 2σ keeps a diffusion definite however it varies.
+    """
+    # The two sides' axes may point opposite ways. Times this sign, both fluxes count in one direction.
+    direction = OUTWARD_SIGN * SIDE
+    common = FacePair(F * direction, indices).mean * direction
+    for u, K, sigma in diffusions:
+        common = common - np.tensordot(K.mean, u.jump, len(u.indices)) * (2 * sigma * OUTWARD_SIGN)
+    return tensor(common)
+
+
+def damping_flux(u: FacePair, c: FacePair) -> np.ndarray:
+    """The component that crosses each face. Where c is a speed, this turns the mean flux into the upwind one."""
+    return tensor(u.jump * (c.mean.item() * OUTWARD_SIGN / 2))

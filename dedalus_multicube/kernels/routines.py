@@ -1,0 +1,49 @@
+"""For each primitive that stays within a region: its routine in `primitives.c`, and the table which that reads."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .interface import Grid
+
+_LANES = 4  # doubles in one vector of primitives.c
+
+
+class Routine(NamedTuple):
+    c_name: str
+    table: Callable[[Grid], np.ndarray]
+
+
+def _halves(grid: Grid) -> np.ndarray:
+    """The derivative and the lift, as they act on v[k] + v[−1−k] and on v[k] − v[−1−k], for v = (face, values, face).
+
+    Only the first half of the rows is kept. The others follow by symmetry.
+    """
+    matrix = np.column_stack([grid.lift_rows[0], grid.derivative, grid.lift_rows[1]])
+    half = (len(matrix) + 1) // 2
+    rows = matrix[: max(half, _LANES)]
+    front, back = rows[:, : half + 1], rows[:, ::-1][:, : half + 1]
+    halves = np.array([front + back, front - back]) / 2
+    if len(matrix) % 2 == 1:  # the middle point is its own mirror image
+        halves[..., -1] /= 2
+    return halves
+
+
+def _lift_and_value_rows(grid: Grid) -> np.ndarray:
+    return np.vstack([grid.lift_rows, grid.value_rows])
+
+
+# The keys are a node's operation and axis.
+ROUTINES: dict[tuple[str, int | None], Routine] = {
+    ("diff", 0): Routine("diff_x", _halves),
+    ("diff", 1): Routine("diff_y", lambda grid: _halves(grid).swapaxes(1, 2)),
+    ("lift", None): Routine("lift", lambda grid: grid.lift_rows),
+    ("on_faces", None): Routine("to_faces", lambda grid: grid.value_rows),
+    ("derivative_across", None): Routine("to_faces", lambda grid: grid.derivative_rows),
+    ("average_near_faces", None): Routine("to_faces", lambda grid: grid.average_rows),
+    ("derivative_along", None): Routine("derivative_along", lambda grid: grid.derivative.T),
+    ("lift_on_faces", 0): Routine("lift_on_faces_x", _lift_and_value_rows),
+    ("lift_on_faces", 1): Routine("lift_on_faces_y", _lift_and_value_rows),
+    ("integ", None): Routine("integ", lambda grid: grid.weights),
+}
