@@ -27,7 +27,8 @@ from .symbolic.calculus import ave, connection, div, dt, grad, integ, lap, ricci
 from .topology import Manifold
 
 # isort: split
-from . import problems  # last, since they are written with the names above
+# Last, since they are written with the names above. mypy cannot see that their folder is installed here.
+from . import problems  # type: ignore[attr-defined]
 
 __version__ = "0.1.0"
 __all__ = [

@@ -10,6 +10,9 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+Result = dict[str, Any]  # what a command found, as plain data; "notes" and "files" are lists of strings
+
+_SECONDS_BETWEEN_LINES = 2
 _MEANINGS = {
     "E_R": "spread of the curvature",
     "E_V": "error of the volume",
@@ -18,7 +21,7 @@ _MEANINGS = {
 }
 
 
-def _text(key: str, value: Any) -> str:
+def _text(key: str, value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{count} of valence {valence}" for valence, count in value.items())
     if isinstance(value, list):
@@ -30,7 +33,7 @@ def _text(key: str, value: Any) -> str:
     return str(value)
 
 
-def show(result: dict[str, Any]) -> None:
+def show(result: Result) -> None:
     table = Table(show_header=False)
     table.add_column()
     table.add_column(overflow="fold")
@@ -64,7 +67,7 @@ def progress(total: float | None) -> Iterator[Callable[[float, str], None]]:
     def update(done: float, text: str) -> None:
         nonlocal due
         if time.monotonic() >= due:
-            due = time.monotonic() + 2
+            due = time.monotonic() + _SECONDS_BETWEEN_LINES
             print(text, flush=True)
 
     yield update

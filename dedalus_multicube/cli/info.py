@@ -1,17 +1,25 @@
 """Describe a surface."""
 
 import argparse
-from typing import Any
+
+import dedalus_multicube as dm
 
 from . import options
+from .display import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("surface", metavar="SURFACE", help=options.SURFACE)
 
 
-def run(args: argparse.Namespace) -> dict[str, Any]:
-    manifold, own_metric = options.load(args.surface)
-    keys = ("name", "regions", "euler_characteristic", "orientable", "genus", "valences")
-    notes = [options.TOPOLOGY_ONLY] if manifold.from_mesh and own_metric is None else []
-    return {**{key: getattr(manifold, key) for key in keys}, "notes": notes}
+def run(args: argparse.Namespace) -> Result:
+    manifold = options.manifold_of(dm.shapes.load(args.surface))
+    return {
+        "name": manifold.name,
+        "regions": manifold.regions,
+        "euler_characteristic": manifold.euler_characteristic,
+        "orientable": manifold.orientable,
+        "genus": manifold.genus,
+        "valences": manifold.valences,
+        "notes": [options.TOPOLOGY_ONLY] if manifold.from_mesh else [],
+    }

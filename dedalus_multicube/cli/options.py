@@ -3,19 +3,22 @@
 import argparse
 import math
 from collections.abc import Callable
-from typing import Any
 
-from mpi4py import MPI
+import dedalus_multicube as dm
 
-from .. import shapes
-from ..domain import Domain
-from ..regions.parallel import together
+N_RANGE = range(4, 129)  # what Domain accepts, for advice that can be followed
 
 SURFACE = "a built-in name (sphere_6, genus2_10, genus5, bolza, ellipsoid, ...), a gluing file or a mesh"
+TOPOLOGY_ONLY = (
+    "The mesh gives the topology only: lengths come from the reference metric. "
+    "For scalar problems on the shape itself, use --reference mesh."
+)
 
 
-def at_least(least: float, kind: type = float) -> Callable[[str], Any]:
-    def number(text: str) -> Any:
+def at_least(least: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:
+    """A `type=` for argparse."""
+
+    def number(text: str) -> float:
         value = kind(text)
         if not least <= value < math.inf:
             raise argparse.ArgumentTypeError(f"{text} is not a finite number of at least {least:g}")
@@ -26,7 +29,9 @@ def at_least(least: float, kind: type = float) -> Callable[[str], Any]:
 
 def add_domain_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "-N", type=int, help="points along a side of a region, 4 to 128 (default: 24, less on big meshes)"
+        "-N",
+        type=int,
+        help=f"points along a side of a region, {N_RANGE[0]} to {N_RANGE[-1]} (default: 24, less on big meshes)",
     )
     parser.add_argument(
         "--reference",
@@ -35,30 +40,29 @@ def add_domain_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load(surface: str) -> tuple[Any, Any]:
-    with together(MPI.COMM_WORLD):
-        found = shapes.load(surface)
-    return (found.manifold, found.reference) if isinstance(found, shapes.Shape) else (found, None)
+def manifold_of(surface: dm.Manifold | dm.shapes.Shape) -> dm.Manifold:
+    return surface if isinstance(surface, dm.Manifold) else surface.manifold
 
 
-def build_domain(args: argparse.Namespace) -> Domain:
-    manifold, own = load(args.surface)
-    N = args.N if args.N is not None else 24 if manifold.regions <= 200 else 12 if manifold.regions <= 2000 else 6
-    return Domain(manifold, N, args.reference or own)
+def build_domain(args: argparse.Namespace) -> dm.Domain:
+    surface = dm.shapes.load(args.surface)
+    N = _default_N(manifold_of(surface).regions) if args.N is None else args.N
+    return dm.Domain(surface, N, args.reference or None)
 
 
-def announce(domain: Domain) -> None:
-    manifold, reference = domain.manifold, domain.reference.name
+def _default_N(regions: int) -> int:
+    """Fewer points on big meshes, so that a first try does not take hours."""
+    if regions <= 200:
+        return 24
+    return 12 if regions <= 2000 else 6
+
+
+def announce(domain: dm.Domain) -> None:
+    manifold, ranks = domain.manifold, domain.comm.size
     print(
-        f"{manifold.name}: {manifold.regions} regions, N = {domain.N}, {reference} reference metric, "
-        f"{domain.comm.size} rank{'s' * (domain.comm.size > 1)}",
+        f"{manifold.name}: {manifold.regions} regions, N = {domain.N}, {domain.reference.name} reference metric, "
+        f"{ranks} {'rank' if ranks == 1 else 'ranks'}",
         flush=True,
     )
-    if manifold.from_mesh and domain.reference.definition()["kind"] in ("smooth", "paper", "round"):
+    if manifold.from_mesh and not domain.reference.has_units:
         print(TOPOLOGY_ONLY, flush=True)
-
-
-TOPOLOGY_ONLY = (
-    "The mesh gives the topology only: lengths come from the reference metric. "
-    "For scalar problems on the shape itself, use --reference mesh."
-)

@@ -1,13 +1,10 @@
 """Draw a saved run: a task flat and in space, and the measures against time."""
 
 import argparse
-from pathlib import Path
-from typing import Any
 
-from .. import plot
-from ..pictures.files import file_stem
-from ..pictures.runs import choose_task, opened, split_tasks
-from ..pictures.shape import Shape
+import dedalus_multicube as dm
+
+from .display import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,29 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--movie", action="store_true", help="also write a GIF of the task")
 
 
-def run(args: argparse.Namespace) -> dict[str, Any]:
-    output, source = opened(args.output), Path(args.output)
-    folder = source if source.is_dir() else source.parent
-    fields, numbers = split_tasks(output)
-    files: list[Path] = []
-
-    def new(name: str) -> Path:
-        files.append(folder / name)
-        return files[-1]
-
-    if fields or args.task is not None or args.movie or args.vtk:
-        task = choose_task(output, args.task)
-        field, stem = output.field(task, args.index), file_stem(task)
-        title = f"t = {output.sim_time[args.index]:.6g}"
-        plot.flat(field, new(f"{stem}_flat.png"), title=title)
-        if not Shape(output.domain).flat:
-            plot.surface(field, new(f"{stem}_surface.png"), args.warp, title=title, up=args.up)
-        elif args.warp:
-            plot.flat(field, new(f"{stem}_relief.png"), args.warp, title=title)
-    if numbers:
-        plot.measures(output, new("measures.png"))
-    if args.movie:
-        plot.movie(output, new(f"{stem}.gif"), task, warp=args.warp, up=args.up)
-    if args.vtk:
-        files.append(plot.paraview(output, folder / "paraview"))
+def run(args: argparse.Namespace) -> Result:
+    files = dm.plot.overview(
+        args.output, args.task, args.index, warp=args.warp, up=args.up, movie=args.movie, vtk=args.vtk
+    )
     return {"files": [str(file) for file in files]}

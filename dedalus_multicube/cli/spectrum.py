@@ -3,11 +3,10 @@
 import argparse
 from typing import Any
 
-from ..domain import Domain
-from ..errors import InputError
-from ..problems import laplace_spectrum
-from ..regions.discretisation import N_RANGE
+import dedalus_multicube as dm
+
 from . import options
+from .options import N_RANGE
 
 POOR = 1e-4  # relative to the largest eigenvalue
 
@@ -27,16 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> dict[str, Any]:
     domain = options.build_domain(args)
     if args.metric == "uniform" and not domain.reference.has_curvature:
-        raise InputError(
+        raise dm.InputError(
             "The uniform metric is found from the curvature, which on a mesh's own shape sits on edges and "
             "corners. Add --metric reference for the spectrum of the shape, or drop --reference mesh."
         )
     options.announce(domain)
-    eigenvalues = laplace_spectrum(domain, args.k, args.metric)
+    eigenvalues = dm.problems.laplace_spectrum(domain, args.k, args.metric)
     other_N = domain.N - max(2, domain.N // 8)
     if other_N not in N_RANGE or 2 * args.k > domain.manifold.regions * other_N**2:
         other_N = domain.N + 2
-    others = laplace_spectrum(Domain(domain.manifold, other_N, domain.reference), args.k, args.metric)
+    others = dm.problems.laplace_spectrum(dm.Domain(domain.manifold, other_N, domain.reference), args.k, args.metric)
     error = float(abs(eigenvalues - others).max())
     resolved = bool(error <= POOR * max(eigenvalues[-1], 1 / domain.volume))
     notes = [f"The error estimate is the largest change from N = {other_N} to N = {domain.N}."]

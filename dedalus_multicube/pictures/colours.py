@@ -1,6 +1,7 @@
 """From values to colours, and the bar that explains them."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,42 +9,50 @@ from ..errors import InputError
 from .quantity import Quantity
 from .style import Style
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.transforms import Bbox
+
 # Labels are the user's own text, in which $ starts no formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
+# All are relative, so that a field's unit changes nothing.
+_ROUND_OFF = 1e-12  # a range below this share of the values is that of a constant
+_NEARLY_CONSTANT = 1e-3  # below this share, the bar's labels would differ only in their last digits
+_UNSEEN = 1e-3  # of the range: values that overshoot the limits by less get no arrow on the bar
+_SPIKE_QUANTILE, _SPIKE_FACTOR = 0.98, 1.5  # a spike departs this much further than that share of the points
 
-class Scale:
-    """The colour map and its limits, for one quantity or several."""
+_BAR_GAP, _BAR_WIDTH, _LEAST_BAR_HEIGHT = 0.15, 0.14, 1.2  # inches
+_LONGEST_LABEL = 32  # characters, of one that the user did not choose
 
-    def __init__(self, quantities: list[Quantity], style: Style):
+
+class ColourScale:
+    """The colour map and its limits, for one quantity or several. The last one gives the mean and the label."""
+
+    def __init__(self, quantities: Sequence[Quantity], style: Style):
         import matplotlib
 
-        diverging = quantities[-1].is_curvature if style.diverging is None else style.diverging
+        last = quantities[-1]
+        diverging = last.is_curvature if style.diverging is None else style.diverging
         try:
             cmap = matplotlib.colormaps.get_cmap(style.cmap or ("RdBu_r" if diverging else "viridis"))
         except (ValueError, TypeError):
             raise InputError(
                 f'cmap = {style.cmap!r} is not a colour map of matplotlib. Try "viridis" or "RdBu_r".'
             ) from None
-        self.cmap = cmap.with_extremes(bad="0.5")
-        self.mean = quantities[-1].mean
-        finite = [q.values[np.isfinite(q.values)] for q in quantities]
+        self.cmap, self._style = cmap.with_extremes(bad="0.5"), style
+
+        finite = [quantity.values[np.isfinite(quantity.values)] for quantity in quantities]
         finite = [values for values in finite if values.size] or [np.zeros(1)]
-        least, most = min(map(np.min, finite)), max(map(np.max, finite))
-        low, high = least, most
+        self._least, self._most = min(map(np.min, finite)), max(map(np.max, finite))
+        low, high = self._least, self._most
         if diverging:
-            reach = max(_reach(np.abs(values - self.mean)) for values in finite)
-            low, high = self.mean - reach, self.mean + reach
-        if high - low <= 1e-12 * abs(high):  # a constant: do not paint its rounding errors
-            low, high = low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
-        width = high - low
-        low = low if style.vmin is None else style.vmin
-        high = high if style.vmax is None else style.vmax
-        if low >= high:  # the one limit given lies beyond all values
-            low, high = (low, low + width) if style.vmax is None else (high - width, high)
-        self.low, self.high = low, high
-        slack = (high - low) / 1000
-        self.extend = [["neither", "max"], ["min", "both"]][int(least < low - slack)][int(most > high + slack)]
+            reach = max(_reach(np.abs(values - last.mean)) for values in finite)
+            low, high = last.mean - reach, last.mean + reach
+        if high - low <= _ROUND_OFF * abs(high):  # do not paint a constant's rounding errors
+            margin = abs(high) / 10 or 0.1
+            low, high = low - margin, high + margin
+        self.low, self.high = _with_given_limits(low, high, style)
 
     def colours(self, values: np.ndarray) -> np.ndarray:
         return self.cmap((values - self.low) / (self.high - self.low))
@@ -53,39 +62,71 @@ class Scale:
         departure = np.nan_to_num(quantity.values - quantity.mean, posinf=0, neginf=0)
         return departure / max(np.abs(departure).max(), (self.high - self.low) / 2)
 
-    def add_bar(self, ax: Any, label: str) -> None:
+    def add_bar(self, ax: "Axes", quantity: Quantity) -> None:
         from matplotlib.cm import ScalarMappable
         from matplotlib.colors import Normalize
+        from matplotlib.ticker import ScalarFormatter
 
-        # Nearly constant values, such as the curvature after a flow, are told apart by their last digits.
-        width, middle, offset = self.high - self.low, (self.low + self.high) / 2, 0.0
-        if width < 1e-3 * abs(middle):
-            offset = round(float(middle), 2 - int(np.floor(np.log10(width))))
+        label = _shortened(quantity.label) if self._style.label is None else str(self._style.label)
+        offset = self._offset()
+        if offset:
             label = f"{label} {'−' if offset > 0 else '+'} {abs(offset)}"
+        numbers = ScalarFormatter(useMathText=True)
+        numbers.set_powerlimits((-3, 4))
         colours = ScalarMappable(Normalize(self.low - offset, self.high - offset), self.cmap)
-        bar = ax.figure.colorbar(colours, cax=_beside(ax), extend=self.extend)
-        bar.formatter.set_powerlimits((-3, 4))
-        bar.formatter.set_useMathText(True)
+        bar = ax.figure.colorbar(colours, cax=_beside(ax), extend=self._arrows(), format=numbers)
         bar.ax.yaxis.set_offset_position("left")
         bar.set_label(label, **PLAIN)
-        bar.outline.set_linewidth(0.5)
+        bar.ax.spines["outline"].set_linewidth(0.5)
+
+    def _offset(self) -> float:
+        """A round number to subtract from nearly constant values, such as the curvature after a flow."""
+        width, middle = self.high - self.low, (self.low + self.high) / 2
+        if width >= _NEARLY_CONSTANT * abs(middle):
+            return 0.0
+        return round(float(middle), 2 - int(np.floor(np.log10(width))))  # to a hundredth of the width
+
+    def _arrows(self) -> str:
+        """The ends of the bar beyond which there are values, in matplotlib's words."""
+        slack = _UNSEEN * (self.high - self.low)
+        below, above = self._least < self.low - slack, self._most > self.high + slack
+        if below:
+            return "both" if above else "min"
+        return "max" if above else "neither"
 
 
 def _reach(departures: np.ndarray) -> float:
     """The largest departure, unless a few spikes would leave everything else white."""
-    return min(departures.max(), 1.5 * np.quantile(departures, 0.98) or np.inf)
+    usual = np.quantile(departures, _SPIKE_QUANTILE)
+    return min(departures.max(), _SPIKE_FACTOR * usual) if usual > 0 else departures.max()
 
 
-def _beside(ax: Any) -> Any:
+def _with_given_limits(low: float, high: float, style: Style) -> tuple[float, float]:
+    """If the one limit that is given lies beyond all values, the other follows it at the same distance."""
+    if style.vmin is not None and style.vmax is not None:
+        return style.vmin, style.vmax
+    if style.vmin is not None:
+        return style.vmin, high if high > style.vmin else style.vmin + (high - low)
+    if style.vmax is not None:
+        return low if low < style.vmax else style.vmax - (high - low), style.vmax
+    return low, high
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+
+
+def _beside(ax: "Axes") -> "Axes":
     """Axes for a bar of fixed width, which follow `ax` when its aspect ratio shrinks it."""
     from matplotlib.transforms import Bbox
 
-    def locate(bar: Any, renderer: Any) -> Any:
+    def locate(bar: object, renderer: object) -> "Bbox":
         box, inch = ax.bbox, ax.figure.dpi
-        height = max(0.8 * box.height, 1.2 * inch)
-        place = Bbox.from_bounds(box.x1 + 0.15 * inch, box.y0 + (box.height - height) / 2, 0.14 * inch, height)
+        height = max(0.8 * box.height, _LEAST_BAR_HEIGHT * inch)
+        left, bottom = box.x1 + _BAR_GAP * inch, box.y0 + (box.height - height) / 2
+        place = Bbox.from_bounds(left, bottom, _BAR_WIDTH * inch, height)
         return place.transformed(ax.figure.transSubfigure.inverted())
 
-    bar = ax.inset_axes([1, 0, 1, 1])
+    bar = ax.inset_axes((1, 0, 1, 1))
     bar.set_axes_locator(locate)
     return bar

@@ -1,44 +1,63 @@
 """Pictures of fields. All are collective, and return the Figure on rank 0 and None elsewhere."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..output.sets import PathLike
 from ..regions.parallel import together
 from ..symbolic.operand import Operand
-from .colours import PLAIN, Scale
-from .files import PathLike, save
+from .colours import PLAIN, ColourScale
+from .files import save
 from .panel import Panel
+from .placement import Placement
 from .quantity import domain_of, sample
-from .shape import Shape
-from .style import Style, require_plain_axes
+from .style import Style, outer_figure
 
-_MARGINS = np.array([[0.65, 0.55], [1.3, 0.45]])  # inches: left and bottom, right and top
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+DPI = 130
+
+# In inches. A panel has the area of a square of its size.
+_SIZE_ALONE, _SIZE_AMONG_OTHERS = 5, 3.9
+_LEFT_AND_BELOW_FLAT, _LEFT_AND_BELOW_SOLID = (0.65, 0.55), (0.65, 0.35)  # for the axes
+_RIGHT_AND_ABOVE = 1.3, 0.45  # for the colour bar and the title
+HEADING_HEIGHT = 0.35
+
+_NARROWEST, _WIDEST = 0.6, 6  # width over height
+_WIDE = 2.2  # panels wider than this go one below the other
 
 
-def flat(field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: Any = None, **options: Any) -> Any:
+def flat(
+    field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: "Axes | None" = None, **options: Any
+) -> "Figure | None":
     """Draw a field on the regions laid side by side. Edges with the same letter are glued, arrow to arrow.
 
-    `warp` raises the layout into a relief. `dm.plot` lists the options.
+    `warp` raises the layout into a relief. docs/pictures.md lists the options.
     """
-    return _single(field, Shape(domain_of(field), flat=True), path, ax, {**options, "warp": warp})
+    return _single(field, Placement(domain_of(field), flat=True), path, ax, {**options, "warp": warp})
 
 
-def surface(field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: Any = None, **options: Any) -> Any:
+def surface(
+    field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: "Axes | None" = None, **options: Any
+) -> "Figure | None":
     """Draw a field in space: on the embedding, else the mesh, else the sphere for a cube's gluing.
 
-    `warp` moves the surface outward where the field is above its mean. `dm.plot` lists the options.
+    `warp` moves the surface outward where the field is above its mean. docs/pictures.md lists the options.
     """
-    shape = Shape(domain_of(field))
-    if shape.flat:
+    placement = Placement(domain_of(field))
+    if placement.flat:
         raise InputError(
-            f"{shape.domain.manifold.name or 'This surface'} has no shape in space: it is only a gluing of "
+            f"{placement.domain.manifold.name or 'This surface'} has no shape in space: it is only a gluing of "
             "squares. Draw it with plot.flat, where warp=0.5 gives a relief, or start from a mesh file or "
             "one of dm.shapes."
         )
-    return _single(field, shape, path, ax, {**options, "warp": warp})
+    return _single(field, placement, path, ax, {**options, "warp": warp})
 
 
 def panels(
@@ -49,60 +68,92 @@ def panels(
     shared: bool = False,
     flat: bool = False,
     **options: Any,
-) -> Any:
+) -> "Figure | None":
     """Draw {title: field} side by side, each on its shape, or on the flat layout if it has none or `flat`.
 
-    With `shared` all have one colour scale. `dm.plot` lists the options.
+    With `shared` all have one colour scale. docs/pictures.md lists the options.
     """
     if not isinstance(fields, Mapping) or not fields:
         raise InputError('panels needs a dict of titles and fields, like {"before": u0, "after": u}.')
     if columns is not None and not (isinstance(columns, int) and columns > 0):
         raise InputError(f"columns = {columns!r} must be a whole number from 1 up.")
-    style, figure = Style.from_options(options), None
-    parts = [Panel(Shape(domain_of(field), flat), style) for field in fields.values()]
-    quantities = [sample(field, part.lattice) for field, part in zip(fields.values(), parts)]
-    comm = parts[0].shape.domain.comm
+    style = Style.from_options(options)
+    parts = [Panel(Placement(domain_of(field), flat), style) for field in fields.values()]
+    quantities = [sample(field, panel.lattice) for field, panel in zip(fields.values(), parts)]
+    comm, figure = parts[0].placement.domain.comm, None
     with together(comm):
         if comm.rank == 0:
             figure, axes = new_figure(parts, columns, heading=style.title)
-            for part, ax, quantity, title in zip(parts, axes, quantities, fields):
-                part.paint(ax, quantity, Scale(quantities if shared else [quantity], style), title)
+            for panel, ax, quantity, title in zip(parts, axes, quantities, fields):
+                scale = ColourScale(quantities if shared else [quantity], style)
+                panel.paint(ax, quantity, scale, title)
+                scale.add_bar(ax, quantity)
             save(figure, path)
     return figure
 
 
 def new_figure(
-    parts: list[Panel], columns: int | None = None, heading: str | None = None, dpi: int = 130
-) -> tuple[Any, list[Any]]:
-    """A figure that fits the panels, and their axes. It bypasses pyplot, and so needs no display."""
+    parts: Sequence[Panel], columns: int | None = None, heading: str | None = None, dpi: int = DPI
+) -> tuple["Figure", list["Axes"]]:
+    """A figure that fits the panels, and their axes."""
+    aspect = aspect_ratio(parts)
+    size = np.sqrt([aspect, 1 / aspect]) * (_SIZE_ALONE if len(parts) == 1 else _SIZE_AMONG_OTHERS)
+    columns = min(columns or _columns(len(parts), aspect), len(parts))
+    rows = math.ceil(len(parts) / columns)
+    inset = np.array(_LEFT_AND_BELOW_SOLID if all(panel.solid for panel in parts) else _LEFT_AND_BELOW_FLAT)
+    cell = inset + size + _RIGHT_AND_ABOVE
+    figure = blank_figure(cell[0] * columns, cell[1] * rows, heading, dpi)
+    axes = []
+    for k in range(len(parts)):
+        row, column = divmod(k, columns)
+        left, bottom = inset + cell * [column, rows - 1 - row]
+        axes.append(add_axes(figure, left, bottom, *size))
+    return figure, axes
+
+
+def blank_figure(width: float, height: float, heading: str | None, dpi: int = DPI) -> "Figure":
+    """With that many inches of room below the heading. It bypasses pyplot, and so needs no display."""
     from matplotlib.figure import Figure
 
-    aspect = np.clip(max(part.extent[0] / part.extent[1] for part in parts), 0.6, 6)
-    size = np.sqrt([aspect, 1 / aspect]) * (5 if len(parts) == 1 else 3.9)
-    if columns is None:
-        columns = 1 if aspect > 2.2 else len(parts) if len(parts) <= 3 else int(np.ceil(np.sqrt(len(parts))))
-    columns = min(columns, len(parts))
-    rows = -(-len(parts) // columns)
-    before = _MARGINS[0] - [0, 0.2 if all(part.solid for part in parts) else 0]
-    cell = before + size + _MARGINS[1]
-    whole = cell * [columns, rows] + [0, 0 if heading is None else 0.35]
-    figure = Figure(figsize=tuple(whole), dpi=dpi)
-    if heading is not None:
-        figure.suptitle(str(heading), y=1 - 0.1 / whole[1], size="x-large", **PLAIN)
-    corners = [before + cell * [k % columns, rows - 1 - k // columns] for k in range(len(parts))]
-    return figure, [figure.add_axes((*corner / whole, *size / whole)) for corner in corners]
+    if heading is None:
+        return Figure(figsize=(width, height), dpi=dpi)
+    height += HEADING_HEIGHT
+    figure = Figure(figsize=(width, height), dpi=dpi)
+    figure.suptitle(str(heading), y=1 - 0.1 / height, size="x-large", **PLAIN)
+    return figure
 
 
-def _single(field: Operand, shape: Shape, path: PathLike | None, ax: Any, options: dict[str, Any]) -> Any:
-    style, comm, figure = Style.from_options(options), shape.domain.comm, None
-    panel = Panel(shape, style)
+def add_axes(figure: "Figure", left: float, bottom: float, width: float, height: float) -> "Axes":
+    """All in inches."""
+    whole_width, whole_height = figure.get_size_inches()
+    return figure.add_axes((left / whole_width, bottom / whole_height, width / whole_width, height / whole_height))
+
+
+def aspect_ratio(parts: Sequence[Panel]) -> float:
+    """Width over height, of axes that suit all these panels."""
+    return float(np.clip(max(panel.extent[0] / panel.extent[1] for panel in parts), _NARROWEST, _WIDEST))
+
+
+def _columns(count: int, aspect: float) -> int:
+    if aspect > _WIDE:
+        return 1
+    return count if count <= 3 else math.ceil(math.sqrt(count))
+
+
+def _single(
+    field: Operand, placement: Placement, path: PathLike | None, ax: "Axes | None", options: dict[str, Any]
+) -> "Figure | None":
+    style = Style.from_options(options)
+    panel = Panel(placement, style)
     quantity = sample(field, panel.lattice)
+    comm, figure = placement.domain.comm, None
     with together(comm):
         if comm.rank == 0:
             if ax is None:
-                ax = new_figure([panel])[1][0]
-            require_plain_axes(ax)
-            panel.paint(ax, quantity, Scale([quantity], style), style.title)
-            figure = ax.figure.figure  # the outer one, if ax is in a subfigure
+                _, (ax,) = new_figure([panel])
+            figure = outer_figure(ax)
+            scale = ColourScale([quantity], style)
+            panel.paint(ax, quantity, scale, style.title)
+            scale.add_bar(ax, quantity)
             save(figure, path)
     return figure

@@ -5,11 +5,15 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..output.sets import PathLike
 
-PathLike = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LONGEST_STEM = 200  # bytes, which leaves room for an ending below the usual limit of 255
 
 
 @contextlib.contextmanager
@@ -24,7 +28,7 @@ def writing(path: PathLike) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from None
 
 
-def save(figure: Any, path: PathLike | None) -> None:
+def save(figure: "Figure", path: PathLike | None) -> None:
     if path is None:
         return
     with writing(path) as file:
@@ -36,4 +40,4 @@ def save(figure: Any, path: PathLike | None) -> None:
 
 def file_stem(name: str) -> str:
     """A task's name, less what a file's name cannot hold."""
-    return re.sub(r"[\x00-\x1f/\\]|^\.", "_", name).encode()[:200].decode(errors="ignore")
+    return re.sub(r"[\x00-\x1f/\\]|^\.", "_", name).encode()[:_LONGEST_STEM].decode(errors="ignore")

@@ -1,7 +1,5 @@
 """Evenly spaced points in every region, edges included: what pictures are made from."""
 
-from typing import Any
-
 import numpy as np
 
 from ..regions.basis import on_both_axes
@@ -28,11 +26,11 @@ class Lattice:
             return np.empty((2, 2, 0, self.n, self.n))
         return domain.reference.metric(domain.manifold, domain.regions, self.points, self.points)[0]
 
-    def gather(self, local: np.ndarray) -> Any:
-        """Samples (..., region, x, y) of the whole surface on rank 0, and None elsewhere. Collective."""
+    def gather(self, local: np.ndarray) -> np.ndarray:
+        """Samples (..., region, x, y) of the whole surface on rank 0, and nothing elsewhere. Collective."""
         parts = self.domain.grid.comm.gather((self.domain.regions, local))
         if parts is None:
-            return None
+            return np.empty(0)
         whole = np.empty((*local.shape[:-3], self.domain.manifold.regions, self.n, self.n))
         for regions, part in parts:
             whole[..., regions, :, :] = part
@@ -48,6 +46,7 @@ def quads(numbers: np.ndarray) -> np.ndarray:
 def weld(manifold: Manifold, n: int) -> np.ndarray:
     """Number the points (region, x, y) from 0, giving those that regions share one number."""
     numbers = np.arange(manifold.regions * n * n).reshape(-1, n, n)
+    # Along an edge both sides take the lower number. A corner takes its vertex's, which is made negative.
     faces = [numbers[:, 0], numbers[:, -1], numbers[:, :, 0], numbers[:, :, -1]]
     theirs = np.stack(faces, axis=1)[manifold.neighbour, manifold.neighbour_face]
     theirs = np.where(manifold.reversed[..., None], theirs[..., ::-1], theirs)

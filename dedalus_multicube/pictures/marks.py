@@ -1,55 +1,73 @@
-"""What is written on a picture: region numbers, glued edges and the directions of the axes."""
+"""What is written on a picture: region numbers, glued edges and the directions of the axes.
+
+Sizes are in typographic points, and were chosen by eye.
+"""
 
 import string
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..topology import Manifold
 from ..topology.square import NORMAL, TANGENT
+from .flat_layout import TOUCHING, FlatLayout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _INK = "0.12"
-_MOST_MARKED = 150
+_MOST_NUMBERED = 150  # regions
+_ROOM_FOR_NUMBERS, _ROOM_FOR_LETTERS = 16, 28  # the least width of a region
+_LEAST_AXIS_SEEN = 0.1  # of its length; an axis that points more nearly at the eye gets no arrow
 
 
-def mark_layout(ax: Any, manifold: Manifold, centers: np.ndarray, frames: np.ndarray, size: float) -> None:
-    """Outline the regions, which are `size` points wide, and name them and their seams if there is room."""
+def mark_layout(ax: "Axes", manifold: Manifold, layout: FlatLayout, size: float, names: bool) -> None:
+    """Outline the regions, which are `size` points wide. With `names`, name them and their seams if there is room."""
     from matplotlib.collections import LineCollection
 
-    normal, tangent = (np.einsum("rci,fi->rfc", frames, vectors) for vectors in (NORMAL, TANGENT))
-    middle, across = centers[:, None] + normal / 2, (manifold.neighbour, manifold.neighbour_face)
+    normal = np.einsum("rci,fi->rfc", layout.frames, NORMAL)
+    tangent = np.einsum("rci,fi->rfc", layout.frames, TANGENT)
+    middle = layout.centers[:, None] + normal / 2
+    across = manifold.neighbour, manifold.neighbour_face
     face = np.arange(4 * manifold.regions).reshape(-1, 4)
-    first = face < face[across]
+    comes_first = face < face[across]
     # On both sides of an edge, let the tangent point the same way along the surface.
-    tangent = np.where((manifold.reversed & ~first)[..., None], -tangent, tangent)
-    seam = (np.abs(middle - middle[across]) + np.abs(tangent - tangent[across])).max(axis=-1) > 1e-6
-    sides = np.stack([middle - tangent / 2, middle + tangent / 2], axis=2)
-    for chosen, width, alpha in [(first & ~seam, min(size / 60, 0.5), 0.45), (seam, min(size / 25, 1.2), 1)]:
-        ax.add_collection(LineCollection(list(sides[chosen]), colors=_INK, linewidths=width, alpha=alpha))
-    if manifold.regions > _MOST_MARKED or size < 16:
+    tangent = np.where((manifold.reversed & ~comes_first)[..., None], -tangent, tangent)
+    is_seam = (np.abs(middle - middle[across]) + np.abs(tangent - tangent[across])).max(axis=-1) > TOUCHING
+
+    lines = np.stack([middle - tangent / 2, middle + tangent / 2], axis=2)
+    inner_lines, seams = list(lines[comes_first & ~is_seam]), list(lines[is_seam])
+    ax.add_collection(LineCollection(inner_lines, colors=_INK, linewidths=min(size / 60, 0.5), alpha=0.45))
+    ax.add_collection(LineCollection(seams, colors=_INK, linewidths=min(size / 25, 1.2)))
+    if not names or manifold.regions > _MOST_NUMBERED:
         return
-    for a, center in enumerate(centers):
-        _write(ax, center, str(a), min(size / 9 + 4.5, 13), weight="bold")
-    if size < 28:
-        return
-    for k, (a, f) in enumerate(np.argwhere(first & seam)):
-        for side in [(a, f), (manifold.neighbour[a, f], manifold.neighbour_face[a, f])]:
-            # Half an arrowhead, inside its own region, since the two sides of a cut may touch.
-            at, along, inward = middle[side], tangent[side], -normal[side]
-            barb = at + min(5 / size, 0.11) * np.array([along, -along, inward - along])
-            ax.fill(*barb.T, facecolor=_INK, edgecolor="white", linewidth=0.4, zorder=1.5)
-            _write(ax, at + inward * min(12 / size, 0.21), _letters(k), min(size / 12 + 3.5, 10), style="italic")
+    if size >= _ROOM_FOR_NUMBERS:
+        for a, center in enumerate(layout.centers):
+            _write(ax, center, str(a), min(size / 9 + 4.5, 13), weight="bold")
+    if size >= _ROOM_FOR_LETTERS:
+        for k, (a, f) in enumerate(np.argwhere(comes_first & is_seam)):
+            for side in (a, f), (manifold.neighbour[a, f], manifold.neighbour_face[a, f]):
+                _mark_seam(ax, middle[side], tangent[side], -normal[side], _letters(k), size)
 
 
-def mark_axes(ax: Any, rotation: np.ndarray, names: str) -> None:
+def _mark_seam(ax: "Axes", at: np.ndarray, along: np.ndarray, inward: np.ndarray, letters: str, size: float) -> None:
+    """Half an arrowhead and a name, inside their own region, since the two sides of a cut may touch."""
+    barb = at + min(5 / size, 0.11) * np.array([along, -along, inward - along])
+    ax.fill(*barb.T, facecolor=_INK, edgecolor="white", linewidth=0.4, zorder=1.5)
+    _write(ax, at + inward * min(12 / size, 0.21), letters, min(size / 12 + 3.5, 10), style="italic")
+
+
+def mark_axes(ax: "Axes", rotation: np.ndarray, names: str) -> None:
     """Arrows beside the lower left corner, along the axes of space."""
-    for name, (right, top, _) in zip(names, rotation.T):
-        if np.hypot(right, top) > 0.1:
+    for name, (right, up, _) in zip(names, rotation.T):
+        length_seen = np.hypot(right, up)
+        if length_seen > _LEAST_AXIS_SEEN:
+            reach = 20 + 7 / length_seen  # the arrow, foreshortened, and 7 points more for the letter
             ax.annotate(
                 name,
                 (-12, 6),
                 xycoords="axes points",
-                xytext=np.array([right, top]) * (20 + 7 / np.hypot(right, top)),
+                xytext=(right * reach, up * reach),
                 textcoords="offset points",
                 arrowprops={"arrowstyle": "<-", "color": "0.35", "lw": 0.7, "shrinkA": 0, "shrinkB": 0},
                 bbox={"pad": 0, "visible": False},
@@ -60,14 +78,15 @@ def mark_axes(ax: Any, rotation: np.ndarray, names: str) -> None:
             )
 
 
-def _write(ax: Any, at: np.ndarray, text: str, size: float, **font: Any) -> None:
+def _write(ax: "Axes", at: np.ndarray, text: str, size: float, **font: Any) -> None:
     from matplotlib.patheffects import withStroke
 
     halo = [withStroke(linewidth=size / 5, foreground="white", alpha=0.85)]
     options = {"ha": "center", "va": "center_baseline", "in_layout": False, **font}
-    ax.text(*at, text, size=size, color=_INK, path_effects=halo, **options)
+    ax.text(at[0], at[1], text, size=size, color=_INK, path_effects=halo, **options)
 
 
 def _letters(k: int) -> str:
     """a, ..., z, aa, ab, ..."""
-    return (_letters(k // 26 - 1) if k >= 26 else "") + string.ascii_lowercase[k % 26]
+    rounds, letter = divmod(k, 26)
+    return (_letters(rounds - 1) if rounds else "") + string.ascii_lowercase[letter]

@@ -6,21 +6,28 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..output.sets import PathLike
 from ..regions.parallel import together
 from ..saved_runs import Output
-from .colours import Scale
+from .colours import ColourScale
 from .figures import new_figure
-from .files import PathLike, writing
+from .files import writing
 from .panel import Panel
+from .placement import Placement
 from .quantity import Quantity, is_curvature, sample
 from .runs import choose_task, opened
-from .shape import Shape
 from .style import Style, is_number
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+_DPI = 100
+_SLOWEST, _FASTEST = 0.1, 50  # frames a second; a GIF counts time in hundredths, and viewers ignore less than two
 
 
 def movie(
@@ -36,17 +43,17 @@ def movie(
     """Write a .gif, or with ffmpeg an .mp4, with one frame for each write. Collective; returns the path.
 
     With `shared` all frames have one colour scale. That is the default except for curvature, which a flow
-    evens out by many decades. `dm.plot` lists the options.
+    evens out by many decades. docs/pictures.md lists the options.
     """
     run, style = opened(output), Style.from_options(options)
     task, comm = choose_task(run, task), run.domain.comm
-    if not (is_number(fps) and 0.1 <= fps <= 50):
-        raise InputError(f"fps = {fps!r} must be a number from 0.1 to 50.")
+    if not (is_number(fps) and _SLOWEST <= fps <= _FASTEST):
+        raise InputError(f"fps = {fps!r} must be a number from {_SLOWEST} to {_FASTEST}.")
     with together(comm):
         if comm.rank == 0:
             with writing(path) as file:
                 _check_format(file)
-    panel = Panel(Shape(run.domain, flat), style)
+    panel = Panel(Placement(run.domain, flat), style)
 
     def quantities() -> Iterator[Quantity]:
         return (sample(run.field(task, k), panel.lattice) for k in range(len(run.sim_time)))
@@ -60,25 +67,29 @@ def movie(
         for frame, time, quantity in zip(frames, run.sim_time, quantities()):
             with together(comm):
                 if comm.rank == 0:
-                    figure, (ax,) = new_figure([panel], dpi=100)
                     title = f"t = {time:.6g}" if style.title is None else f"{style.title}, t = {time:.6g}"
-                    panel.paint(ax, quantity, Scale(extremes or [quantity], style), title)
-                    with writing(frame):
-                        figure.savefig(frame, pil_kwargs={"compress_level": 1})
-                    figure.clear()
+                    _write_frame(frame, panel, quantity, ColourScale(extremes or [quantity], style), title)
         with together(comm):
             if comm.rank == 0:
                 with writing(path) as file:
-                    (_gif if file.suffix.lower() == ".gif" else _mp4)(frames, file, fps)
+                    encode = _gif if file.suffix.lower() == ".gif" else _mp4
+                    encode(frames, file, fps)
     return Path(path)
+
+
+def _write_frame(path: Path, panel: Panel, quantity: Quantity, scale: ColourScale, title: str) -> None:
+    figure, (ax,) = new_figure([panel], dpi=_DPI)
+    panel.paint(ax, quantity, scale, title)
+    scale.add_bar(ax, quantity)
+    with writing(path):
+        figure.savefig(path, pil_kwargs={"compress_level": 1})
+    figure.clear()  # frees the image now, and not when the garbage collector comes
 
 
 def _extremes(quantity: Quantity) -> Quantity:
     """All that a colour scale needs of it."""
-    if quantity.values is None:
-        return quantity
     finite = quantity.values[np.isfinite(quantity.values)]
-    return dataclasses.replace(quantity, values=np.quantile(finite, [0, 1]) if finite.size else finite)
+    return dataclasses.replace(quantity, values=np.array([finite.min(), finite.max()]) if finite.size else finite)
 
 
 def _check_format(file: Path) -> None:
@@ -89,13 +100,13 @@ def _check_format(file: Path) -> None:
 
 
 def _gif(frames: list[Path], file: Path, fps: float) -> None:
-    from PIL import Image
+    import PIL.Image
 
-    def load(frame: Path) -> Any:
-        with Image.open(frame) as image:
+    def load(frame: Path) -> "Image":
+        with PIL.Image.open(frame) as image:
             colours = image.convert("RGB")
         # Pillow dithers only towards a given palette; without that, 256 colours leave bands.
-        return colours.quantize(palette=colours.quantize(method=Image.Quantize.MAXCOVERAGE))
+        return colours.quantize(palette=colours.quantize(method=PIL.Image.Quantize.MAXCOVERAGE))
 
     rest = map(load, frames[1:])
     load(frames[0]).save(file, "GIF", save_all=True, append_images=rest, duration=1000 / fps, loop=0)

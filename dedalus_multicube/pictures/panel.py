@@ -1,112 +1,128 @@
-"""One field on one shape, painted into one matplotlib Axes."""
+"""One field on one surface, painted into one matplotlib Axes."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from . import camera, marks
-from .colours import PLAIN, Scale
+from .colours import PLAIN, ColourScale
 from .lattice import Lattice
+from .placement import Placement, area_vectors
 from .quantity import Quantity
 from .raster import Raster
-from .shape import Shape, area_vectors, unit
+from .shading import shaded
 from .style import Style
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LATTICE_POINTS = 100_000  # on the whole surface: about one for every few pixels
 _OVERSAMPLING = 1.4  # smooths outlines
-_MOST_PIXELS = 2400
+_MOST_PIXELS = 2400  # along a side
 _RELIEF_VIEW = 40, -70
-# In the screen's frame: the lamp stands above and to the left of the eye.
-_LAMP = unit(np.array([-0.45, 0.6, 0.75]))
-_GLINT = unit(_LAMP + [0, 0, 1])
+_SOLID_MARGIN, _FLAT_MARGIN = 0.05, 0.015  # of the picture's size
+
+# By default, edges are drawn only where they leave room for the colours.
+_LEAST_POINTS_ACROSS_REGION = 3  # on the flat layout
+_LEAST_PIXELS_IN_REGION = 400  # in space
+_MANY_REGIONS = 100  # from here on they are drawn faintly
+_EDGE_DARKNESS, _FAINT_EDGE_DARKNESS = 0.45, 0.2
 
 
 class Panel:
-    """A shape as the camera sees it. Making one is collective; only rank 0 may use it."""
+    """A surface as the camera sees it. Making one is collective; only rank 0 may paint with it.
 
-    def __init__(self, shape: Shape, style: Style):
-        self.shape, self.style = shape, style
-        self.lattice = Lattice(shape.domain, budget=100_000, most=4 * shape.domain.N + 33)
-        self.solid = not shape.flat or style.warp != 0
-        self.positions = self.lattice.gather(shape.positions(self.lattice.points))
-        if self.positions is None:
-            return
-        self.rotation = np.eye(3)
-        if self.solid:
-            up = "z" if shape.flat else style.up or shape.up
-            view = style.view
-            if view is None:
-                holes = shape.domain.manifold.genus > 0
-                view = _RELIEF_VIEW if shape.flat else camera.best_view(self.positions, up, holes)
-            self.rotation = camera.rotation(view, up)
-        # The radius of the sphere of the same area, which stays modest for long shapes.
-        cells = np.linalg.norm(area_vectors(self.positions), axis=0).mean(axis=(1, 2)).sum()
-        self.lift = style.warp * np.sqrt(cells / (4 * np.pi)) * (self.lattice.n - 1)
-        # The frame has room for any warp, so that it stands still during a movie.
-        seen = self.rotation[:2] @ self.positions.reshape(3, -1)
-        room = abs(self.lift) * (np.abs(self.rotation[:2, 2]) if shape.flat else 1)
-        room = room + np.ptp(seen, axis=1).max() * (0.05 if self.solid else 0.015)
-        self.corner, self.extent = seen.min(axis=1) - room, np.ptp(seen, axis=1) + 2 * room
+    Attributes:
+        solid: whether it is drawn in three dimensions.
+        corner, extent: the lower left corner and the size of the picture, in the surface's own unit of length.
+    """
 
-    def paint(self, ax: Any, quantity: Quantity, scale: Scale, title: str | None) -> None:
-        style, manifold = self.style, self.shape.domain.manifold
-        density = min(ax.bbox.size / self.extent)  # of the figure's pixels
-        positions = self.positions
-        if style.warp:
-            positions = self.shape.displaced(positions, self.lift * scale.heights(quantity))
-        seen = np.tensordot(self.rotation, positions, 1)
+    def __init__(self, placement: Placement, style: Style):
+        self.placement, self.style = placement, style
+        domain = placement.domain
+        # Four points to a Gauss point follow any polynomial, and 33 more keep a coarse surface round.
+        self.lattice = Lattice(domain, budget=_LATTICE_POINTS, most=4 * domain.N + 33)
+        self.solid = not placement.flat or style.warp != 0
+        self._positions = self.lattice.gather(placement.positions(self.lattice.points))
+        self._last_raster: tuple[list[int], Raster] | None = None
+        if domain.comm.rank == 0:
+            self._rotation = self._choose_rotation()
+            self._largest_height = style.warp * self._radius()
+            self.corner, self.extent = self._frame()
+
+    def paint(
+        self, ax: "Axes", quantity: Quantity, scale: ColourScale, title: str | None, annotated: bool = True
+    ) -> None:
+        """Without its colour bar. Unless `annotated`, also without axes, and the names of regions and seams."""
+        pixels_per_length = min(ax.bbox.size / self.extent)
         (left, bottom), (right, top) = self.corner, self.corner + self.extent
-        image = self._image(seen, quantity.values, scale, density)
+        image = self._image(quantity, scale, pixels_per_length)
         ax.imshow(image, origin="lower", extent=(left, right, bottom, top), interpolation="hanning")
-        if self.solid:
+        if self.solid or not annotated:
             ax.set_axis_off()
-            marks.mark_axes(ax, self.rotation, "xy" if self.shape.flat else "XYZ")
-        else:
-            size = density * 72 / ax.figure.dpi
-            if style.edges or style.edges is None and size > 3:
-                marks.mark_layout(ax, manifold, *self.shape.layout, size)
+        if not self.solid:
+            points_across_region = pixels_per_length * 72 / ax.figure.dpi
+            if self._wants_edges(has_room=points_across_region > _LEAST_POINTS_ACROSS_REGION):
+                manifold, layout = self.placement.domain.manifold, self.placement.layout
+                marks.mark_layout(ax, manifold, layout, points_across_region, names=annotated)
             ax.set(xlabel="x", ylabel="y", xlim=(left, right), ylim=(bottom, top))
             ax.locator_params(integer=True, min_n_ticks=2)
             ax.spines[:].set_visible(False)
+        elif annotated:
+            marks.mark_axes(ax, self._rotation, "xy" if self.placement.flat else "XYZ")
         if title is not None:
             ax.set_title(str(title), **PLAIN)
-        label = quantity.label if len(quantity.label) <= 32 else quantity.label[:31] + "…"
-        scale.add_bar(ax, label if style.label is None else str(style.label))
 
-    def _image(self, seen: np.ndarray, values: np.ndarray, scale: Scale, density: float) -> np.ndarray:
-        density = min(density * _OVERSAMPLING, _MOST_PIXELS / self.extent.max())
-        size = np.ceil(self.extent * density).astype(int)
-        screen = seen.copy()
-        screen[:2] = ((seen[:2].T - self.corner) * size / self.extent - 0.5).T
-        raster = Raster(screen, *size)
+    def _choose_rotation(self) -> np.ndarray:
+        placement, style = self.placement, self.style
+        if not self.solid:
+            return np.eye(3)
+        if placement.flat:
+            return camera.rotation(_RELIEF_VIEW if style.view is None else style.view, up="z")
+        up, has_holes = style.up or placement.up, placement.domain.manifold.genus > 0
+        view = camera.best_view(self._positions, up, has_holes) if style.view is None else style.view
+        return camera.rotation(view, up)
+
+    def _radius(self) -> float:
+        """That of the sphere of the same area, which stays modest for long surfaces."""
+        mean_cells = np.linalg.norm(area_vectors(self._positions), axis=0).mean(axis=(1, 2))
+        area = mean_cells.sum() * (self.lattice.n - 1) ** 2
+        return np.sqrt(area / (4 * np.pi))
+
+    def _frame(self) -> tuple[np.ndarray, np.ndarray]:
+        """It has room for any warp, so that it stands still during a movie."""
+        seen = self._rotation[:2] @ self._positions.reshape(3, -1)
+        size = np.ptp(seen, axis=1)
+        directions = np.abs(self._rotation[:2, 2]) if self.placement.flat else 1  # a relief only rises and falls
+        room = abs(self._largest_height) * directions + size.max() * (_SOLID_MARGIN if self.solid else _FLAT_MARGIN)
+        return seen.min(axis=1) - room, size + 2 * room
+
+    def _wants_edges(self, has_room: bool) -> bool:
+        return has_room if self.style.edges is None else self.style.edges
+
+    def _image(self, quantity: Quantity, scale: ColourScale, pixels_per_length: float) -> np.ndarray:
+        """RGBA bytes, transparent beside the surface."""
+        positions = self._positions
+        if self.style.warp:
+            positions = self.placement.displaced(positions, self._largest_height * scale.heights(quantity))
+        seen = np.tensordot(self._rotation, positions, 1)
+        pixels_per_length = min(pixels_per_length * _OVERSAMPLING, _MOST_PIXELS / self.extent.max())
+        raster = self._raster(seen, size=np.ceil(self.extent * pixels_per_length).astype(int))
         with np.errstate(all="ignore"):
-            colours = scale.colours(raster.interpolate(values))
+            colours = scale.colours(raster.interpolate(quantity.values))
         if self.solid:
-            normal = unit(np.array([raster.interpolate(part) for part in unit(area_vectors(seen))]))
-            normal *= np.copysign(1, normal[2])  # both sides are lit alike
-            light = 0.45 + 0.38 * np.maximum(_LAMP @ normal, 0) + 0.19 * normal[2]
-            light *= 1 - 0.4 * _outline(raster, seen[2] * density)
-            glint = 0.09 * np.maximum(_GLINT @ normal, 0) ** 40
-            if self.style.edges or self.style.edges is None and len(light) > 400 * len(values):
-                light *= 1 - (0.45 if len(values) < 100 else 0.2) * self._lines(raster)
-            colours[:, :3] = np.minimum(colours[:, :3] * light[:, None] + glint[:, None], 1)
+            regions, darkness = len(quantity.values), 0.0
+            if self._wants_edges(has_room=len(colours) > _LEAST_PIXELS_IN_REGION * regions):
+                darkness = _EDGE_DARKNESS if regions < _MANY_REGIONS else _FAINT_EDGE_DARKNESS
+            colours[:, :3] = shaded(colours[:, :3], raster, seen * pixels_per_length, darkness)
         image = np.full((*raster.covered.shape, 4), [255, 255, 255, 0], np.uint8)
         image[raster.covered] = np.rint(255 * colours)
         return image
 
-    def _lines(self, raster: Raster) -> np.ndarray:
-        """1 on the edges of regions, falling to 0 about a pixel away."""
-        points, nearness = self.lattice.points, 0.0
-        for coordinate in (points[:, None], points):
-            coordinate = np.broadcast_to(coordinate, self.positions.shape[1:])
-            step = np.hypot(*raster.gradient(coordinate))
-            nearness = np.maximum(nearness, 1 - (0.5 - np.abs(raster.interpolate(coordinate))) / step / 1.3)
-        return np.minimum(nearness, 1)
-
-
-def _outline(raster: Raster, nearness: np.ndarray) -> np.ndarray:
-    """Whether the surface ends beside a pixel. Pale parts would melt into the page and into each other."""
-    depth = np.full(raster.covered.shape, nearness.min() - 100)
-    depth[raster.covered] = raster.interpolate(nearness)
-    around = np.pad(depth, 1, mode="edge")
-    behind = np.minimum(around[2:, 1:-1] + around[:-2, 1:-1], around[1:-1, 2:] + around[1:-1, :-2])
-    return (2 * depth - behind > 15)[raster.covered]
+    def _raster(self, seen: np.ndarray, size: np.ndarray) -> Raster:
+        """Without a warp, the frames of a movie share one."""
+        if self.style.warp or self._last_raster is None or self._last_raster[0] != size.tolist():
+            screen = seen.copy()
+            screen[:2] = ((seen[:2].T - self.corner) * size / self.extent - 0.5).T  # whole numbers are pixel centres
+            self._last_raster = size.tolist(), Raster(screen, *size)
+        return self._last_raster[1]

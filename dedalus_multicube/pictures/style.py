@@ -1,19 +1,24 @@
-"""The options that all pictures of fields take."""
+"""The options that all pictures of fields take. docs/pictures.md says what they mean."""
 
 import dataclasses
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True)
 class Style:
     title: str | None = None
     label: str | None = None
-    cmap: Any = None
+    cmap: "Colormap | str | None" = None
     vmin: float | None = None
     vmax: float | None = None
     diverging: bool | None = None
@@ -31,9 +36,9 @@ class Style:
         return cls(**options)
 
     def __post_init__(self) -> None:
-        for name in ("vmin", "vmax", "warp"):
-            value = getattr(self, name)
-            if not (is_number(value) or value is None and name != "warp"):
+        limits = {name: value for name, value in [("vmin", self.vmin), ("vmax", self.vmax)] if value is not None}
+        for name, value in {**limits, "warp": self.warp}.items():
+            if not is_number(value):
                 raise InputError(f"{name} = {value!r} must be a finite number.")
         if self.vmin is not None and self.vmax is not None and self.vmin >= self.vmax:
             raise InputError(f"vmin = {self.vmin} must be below vmax = {self.vmax}.")
@@ -43,10 +48,12 @@ class Style:
             raise InputError(f"view = {self.view!r} must be (elevation, azimuth) in degrees, like (20, -60).")
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, Real) and bool(np.isfinite(float(value)))
 
 
-def require_plain_axes(ax: Any) -> None:
+def outer_figure(ax: "Axes") -> "Figure":
+    """The figure to save, even if `ax` is in a subfigure. The axes may be the user's, so they are checked."""
     if getattr(ax, "name", None) != "rectilinear":
         raise InputError("ax must be one ordinary matplotlib Axes, without a projection even for 3D.")
+    return ax.figure.figure

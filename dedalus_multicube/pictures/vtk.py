@@ -10,7 +10,7 @@ import numpy as np
 
 from .files import writing
 
-_QUAD = 9
+_QUAD = 9  # VTK's number for this type of cell
 
 
 def write_vtu(

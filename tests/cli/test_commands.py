@@ -7,7 +7,9 @@ from expected import BOLZA, FLOORS, VOLUMES
 from launch import run
 from surfaces import cube_mesh, write_mesh
 
-from dedalus_multicube.cli import main
+import dedalus_multicube as dm
+from dedalus_multicube.cli import main, options
+from dedalus_multicube.regions.discretisation import N_RANGE
 
 
 @pytest.fixture
@@ -48,6 +50,13 @@ def test_flow_under_mpiexec_prints_one_object(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_two_ranks_draw_a_flow_on_one_region(tmp_path):
+    line = "flow torus_1 -N 6 --noise 0.05 --tolerance 1e-3 --stop-time 0.01 --picture flow.png"
+    process = run(["-m", "dedalus_multicube", *line.split()], 2, tmp_path)
+    assert process.returncode == 0, process.stderr
+    assert (tmp_path / "flow.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_bad_input_under_mpiexec_is_one_message():
     process = run(["-m", "dedalus_multicube", "flow", "sphere_66"], 2)
     assert process.returncode == 2 and not process.stdout
@@ -59,6 +68,56 @@ def test_a_stalled_flow_suggests_a_larger_n(cli, tmp_path):
     assert "N = 8 is too small" in out and "-N 12" in out and "E_GB" in out
     assert out.rstrip().endswith("before_and_after.png") and (tmp_path / "before_and_after.png").exists()
     assert "has not settled" in cli("flow bolza -N 8 --stop-time 0.001")
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The arguments of each picture of a flow, which is drawn all the same."""
+    calls, draw = [], dm.plot.evolution
+
+    def spy(moments, path, **arguments):
+        calls.append({"moments": moments, **arguments})
+        return draw(moments, path, **arguments)
+
+    monkeypatch.setattr(dm.plot, "evolution", spy)
+    return calls
+
+
+def test_the_picture_shows_the_curvature_evening_out_and_changes_no_step(cli, drawn):
+    flow = "flow genus2 -N 10 --tolerance 1e-4 --json"
+    plain, pictured = cli(flow), cli(f"{flow} --picture flow.png")
+    for key in "E_R", "sim_time", "steps", "operator_applications":
+        assert pictured[key] == plain[key]
+    (picture,) = drawn
+    times, (errors,) = sorted(picture["moments"]), picture["curves"].values()
+    assert len(times) == 5 and times[0] == 0 and times[-1] == plain["sim_time"]
+    assert errors[times[-1]] == plain["E_R"] and np.all(np.diff([errors[t] for t in times]) < 0)
+    spreads = np.array([np.std(picture["moments"][t]["g"]) for t in times]) / (picture["vmax"] - picture["vmin"])
+    assert np.all(np.diff(spreads) < 0) and spreads[3] > 0.02  # all but the last have something to show
+
+
+def test_the_picture_of_a_restart_starts_there(cli, drawn):
+    cli("flow bolza -N 6 --tolerance 1e-4 --stop-time 0.001 --output run")
+    cli("flow --restart run --tolerance 1e-4 --stop-time 0.01 --picture rest.png")
+    times = sorted(drawn[0]["moments"])
+    assert times[0] == 0.001 and times[-1] == 0.01 and len(times) > 2
+
+
+@pytest.mark.parametrize("radius", [1e-12, 1e12])
+def test_the_colours_of_a_steady_start_follow_the_size(cli, drawn, radius):
+    flow = dm.problems.RicciFlow(dm.Domain(dm.shapes.ellipsoid(radius, radius, radius), 20))
+    solver = flow.problem.build_solver(dm.BDF)
+    solver.evaluator.add_file_handler("sphere").add_tasks(solver.state)
+    solver.evaluate_handlers()
+    cli("flow --restart sphere --stop-time 0 --picture steady.png")
+    (picture,) = drawn
+    limits = np.array([picture["vmin"], picture["vmax"]]) * radius**2
+    assert limits == pytest.approx([2 - 1e-3 / (4 * np.pi), 2 + 1e-3 / (4 * np.pi)], abs=1e-9)
+    assert list(picture["moments"]) == [0] and picture["curves"] is None
+
+
+def test_advice_on_n_keeps_to_what_a_domain_takes():
+    assert options.N_RANGE == N_RANGE
 
 
 def test_a_restart_continues_the_run_and_nothing_is_overwritten(cli, tmp_path):

@@ -160,6 +160,46 @@ def test_panels_mix_shapes_and_share_a_scale(sphere, tmp_path):
     assert (tmp_path / "new" / "both.PNG").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_units_of_length_and_of_the_field_change_no_pixel_of_the_surface(unit):
+    def picture(unit):
+        X, _, Z = dm.Domain(dm.shapes.ellipsoid(unit, 0.8 * unit, 0.6 * unit), N=6).embedding
+        figure = plot.surface(X * Z, warp=0.2, diverging=True)
+        left, bottom, right, top = figure.axes[0].bbox.extents.astype(int)
+        return pixels(figure)[bottom:top, left:right], np.array(bar(figure).get_ylim()) / unit**2
+
+    (seen, limits), (expected, expected_limits) = picture(unit), picture(1)
+    assert np.abs(seen - expected).mean() < 1e-4 and np.ptp(expected) > 0.5
+    assert limits == pytest.approx(expected_limits)
+
+
+def test_an_evolution_has_one_scale_and_marks_its_moments_on_the_curve():
+    domain = dm.Domain("torus_1", N=4)
+    moments = {t: field_of(domain, t - 1000) for t in (1002, 1000, 1000.01)}
+    curve = {1000: 1, 1000.01: 0.5, 1001: 1e-6, 1002: 1e-9}
+    figure = plot.evolution(moments, curves={"error": curve})
+    *panels, around_all, chart = figure.axes
+    assert [ax.get_title() for ax in panels] == ["t = 1000", "t = 1000.01", "t = 1002"]
+    assert around_all.child_axes[0].get_ylim() == pytest.approx((0, 2))
+    last = panels[-1].images[0].get_array()
+    assert last[len(last) // 2, len(last) // 2].tolist() == pytest.approx([253, 231, 37, 255], abs=1)  # viridis's top
+    assert (chart.get_xlabel(), chart.get_ylabel(), chart.get_yscale()) == ("time since t = 1000", "error", "log")
+    assert chart.lines[0].get_markevery() == [0, 1, 3]
+
+
+def test_bad_evolutions_are_refused(sphere):
+    u = sphere.Field()
+    for moments, curves, message in [
+        ({}, None, "dict of times"),
+        ({"start": u}, None, "dict of times"),
+        ({0: u, 1: dm.Domain("torus_1", N=4).Field()}, None, "one domain"),
+        ({0: u}, {0: 1.0}, "numbers of each name"),
+        ({0: u}, {"error": {0: "large"}}, "numbers of each name"),
+    ]:
+        with pytest.raises(dm.InputError, match=message):
+            plot.evolution(moments, curves=curves)
+
+
 def test_drawing_into_the_users_axes(sphere):
     figure = Figure(layout="constrained")
     left, right = figure.subplots(1, 2)
