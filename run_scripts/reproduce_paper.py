@@ -26,13 +26,16 @@ ROUND_OFF = 1e-16  # where an exact zero goes on a logarithmic axis
 @functools.cache
 def history(surface, N, reference, noise=0, deturck=True, scheme=dm.BDF, stop=np.inf):
     """The time and the four measures along one flow, to `stop` or until the curvature stops improving."""
-    name = f"{surface}, N = {N}, {reference} metric, {scheme.__name__}" + ", no H terms" * (not deturck)
+    name = f"{surface}, N = {N}, {reference} metric, {scheme.__name__}"
+    if not deturck:
+        name += ", no H terms"
     logger.info(f"Flowing {name}")
     volume = 4 * np.pi if reference == "round" else None
     flow = dm.problems.RicciFlow(dm.Domain(surface, N, reference), volume=volume, deturck=deturck)
     flow.add_noise(noise)
     solver = flow.problem.build_solver(scheme)
-    solver.stop_sim_time, solver.stop_iteration = stop, 2000 if scheme is dm.BDF else 50_000
+    solver.stop_sim_time = stop
+    solver.stop_iteration = 2000 if scheme is dm.BDF else 50_000  # ends a run that is breaking down
     rows = []
 
     def record(*_):
@@ -71,7 +74,7 @@ def draw_histories(runs, measures=tuple(MEASURES), times="linear"):
     figure, axes = new_figure(len(measures) // 2, 2, height=2.9, sharex=True)
     for ax, measure in zip(axes, measures):
         for label, run in runs.items():
-            shown = slice(int(times == "log"), None)
+            shown = slice(1, None) if times == "log" else slice(None)  # a logarithmic axis has no t = 0
             line = "--" if "RK" in label else "-"
             ax.plot(run["t"][shown], np.maximum(run[measure][shown], ROUND_OFF), line, label=label)
         ax.set(xscale=times, yscale="log", ylabel=MEASURES[measure])
@@ -224,8 +227,8 @@ def main():
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
     tables, text = {}, ""
-    for experiment, arguments in EXPERIMENTS.items():
-        figure, table = experiment(*arguments[args.quick])
+    for experiment, (in_full, quick) in EXPERIMENTS.items():
+        figure, table = experiment(*(quick if args.quick else in_full))
         if table:
             tables[experiment.__name__] = table
             text += markdown(experiment.__doc__.rstrip("."), table)

@@ -35,4 +35,7 @@ curvature = R.evaluate().allgather_data("g")
 logger.info(f"Least curvature: {curvature.min():.6f}")
 logger.info(f"Greatest curvature: {curvature.max():.6f}")
 logger.info(f"Gauss-Bonnet: {4 * np.pi * domain.manifold.euler_characteristic / V0:.6f}")
-dm.plot.panels({"t = 0": domain.metric, "t = 5": g}, "ricci_flow.png", label="R", shared=True)
+
+saved = dm.open_output("snapshots")
+moments = {saved.sim_time[index]: saved.field("R", index) for index in (0, 1, 2, -1)}
+dm.plot.evolution(moments, "ricci_flow.png", cmap="Spectral_r", vmin=-7, vmax=1)

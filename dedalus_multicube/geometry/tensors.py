@@ -15,6 +15,7 @@ def tensor(components: Any) -> np.ndarray:
 
 
 def each(function: Callable[..., Node], *tensors: np.ndarray) -> np.ndarray:
+    """Apply a function to the matching components of tensors of one shape."""
     result = np.empty(tensors[0].shape, dtype=object)
     for index in np.ndindex(result.shape):
         result[index] = function(*(T[index] for T in tensors))
@@ -23,7 +24,8 @@ def each(function: Callable[..., Node], *tensors: np.ndarray) -> np.ndarray:
 
 def contract(subscripts: str, *tensors: np.ndarray) -> np.ndarray:
     """`numpy.einsum`, taking the factors pairwise in the cheapest order."""
-    return tensor(np.einsum(subscripts, *tensors, optimize="optimal" if 2 < len(tensors) < 6 else False))
+    worth_a_search = 2 < len(tensors) < 6  # two factors have one order, and six have too many
+    return tensor(np.einsum(subscripts, *tensors, optimize="optimal" if worth_a_search else False))
 
 
 def determinant(g: np.ndarray) -> Any:
@@ -96,4 +98,5 @@ def covariant(dT: np.ndarray, T: np.ndarray, indices: str, gamma: Callable[[], n
 
 
 def dual(indices: str) -> str:
+    """The indices that contract with these."""
     return indices.translate(str.maketrans("ud", "du"))

@@ -88,7 +88,8 @@ def _checked_curves(curves: Mapping[str, Mapping[float, float]]) -> dict[str, Cu
 def _time_names(times: Sequence[float]) -> list[str]:
     """With two digits, or as many more as tell the times apart."""
     for digits in range(2, 18):
-        names = [f"{float(f'{t:.{digits}g}'):.{max(digits, 4)}g}" for t in times]  # 120, not 1.2e+02
+        rounded = [float(f"{float(t):.{digits}g}") for t in times]
+        names = [f"{t:.{max(digits, 4)}g}" for t in rounded]  # 120, not 1.2e+02
         if len(set(names)) == len(names):
             break
     return names
