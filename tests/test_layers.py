@@ -1,6 +1,7 @@
 """Imports point down the layers of docs/architecture.md, wherever in a file they stand, and form no cycle."""
 
 import ast
+import graphlib
 import types
 from importlib.util import resolve_name
 
@@ -59,6 +60,12 @@ def test_imports_point_down():
 
     upward = [(module, target) for module in FILES for target in IMPORTS[module] if height(target) > height(module)]
     assert upward == []
+
+
+def test_there_is_no_cycle_between_modules():
+    # The package offers the ready-made problems as `dm.problems`, and imports them last, when it is complete.
+    graph = {**IMPORTS, PACKAGE: IMPORTS[PACKAGE] - {f"{PACKAGE}.problems"}}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)  # or it names a cycle
 
 
 def dotted(node):
