@@ -92,8 +92,8 @@ class Domain(Discretisation):
 
     def local_grids(self) -> tuple[np.ndarray, np.ndarray]:
         """x and y, which broadcast against a field's data."""
-        x, y = self.dist.local_grids(*self.bases)
-        return x[None], y[None]
+        points = self.grid.basis.points.copy()
+        return points[None, :, None], points[None, None, :]
 
     @cached_property
     def embedding(self) -> tuple[fields.Field, ...]:

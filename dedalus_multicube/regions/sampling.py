@@ -34,7 +34,7 @@ def values_at(grid: Grid, data: np.ndarray, region: np.ndarray, x: np.ndarray, y
     values = np.zeros((*components, region.size))
     ours = np.flatnonzero(np.isin(region, grid.regions))
     position = np.searchsorted(grid.regions, region.flat[ours])
-    in_x, in_y = grid.basis.interpolation(x.flat[ours]), grid.basis.interpolation(y.flat[ours])
+    in_x, in_y = grid.basis.interpolation(np.array([x.flat[ours], y.flat[ours]]))
     for i in np.unique(position):
         here = position == i
         values[..., ours[here]] = (in_x[here] @ data[..., i, :, :] * in_y[here]).sum(axis=-1)

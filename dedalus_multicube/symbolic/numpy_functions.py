@@ -13,12 +13,14 @@ UFUNCS = [name for name in FUNCTIONS if isinstance(getattr(np, name, None), np.u
 
 # These put expressions into arrays, or pass them on, without looking inside.
 _ARRANGING = """append atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to column_stack concatenate
-copyto dstack expand_dims full_like hstack insert meshgrid outer ravel squeeze stack vstack where
-imag iscomplexobj isrealobj real"""
+copyto dstack expand_dims full_like hstack insert meshgrid outer ravel repeat resize squeeze stack tile vstack where
+imag iscomplexobj isrealobj real real_if_close"""
 # These add and multiply. With two tensors, their product would not be the contraction that the name promises.
-_MULTIPLYING = "convolve dot inner kron linspace"
-_OF_SCALARS = """empty_like logspace ones_like polyadd polygrid2d polymul polysub polyval polyval2d transpose
+_MULTIPLYING = "convolve dot inner kron vdot"
+# These would overlook a tensor's indices.
+_OF_SCALARS = """einsum empty_like ones_like polyadd polygrid2d polysub polyval polyval2d tensordot transpose
 zeros_like"""
+# These would overlook a field's points.
 _OF_SINGLE_NUMBERS = "average mean median nanmax nanmean nanmin nansum ndim norm shape size"
 
 _INSTEAD = {

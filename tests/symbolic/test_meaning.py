@@ -65,6 +65,7 @@ def test_numpy_functions_that_only_arrange_or_multiply_work(domain):
         lambda x, y: np.tensordot([2, 3], np.stack([x, y]), 1)[()],
         lambda x, y: np.sum([x, y], axis=0) * np.ones_like(x),
         lambda x, y: np.dot(2, x) + np.real(y),
+        lambda x, y: np.einsum("...,...", x, y),
     ]:
         assert np.allclose(call(X, Y)["g"], call(X["g"], Y["g"]), rtol=0, atol=1e-14)
     assert np.array_equal(np.dot(X, dm.grad(Z))["g"], (X * dm.grad(Z))["g"])
