@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 
 # Each pattern also matches whole strings, so that what is inside them is left alone.
 _STRING = r'("(?:[^"\\\n]|\\.)*"?)'
-_COMMENT = re.compile(_STRING + r"|(?://|#).*|/\*(?s:.*?)(?:\*/|\Z)")
+_COMMENT = re.compile(_STRING + r"|(?://|#|```).*|/\*(?s:.*?)(?:\*/|\Z)")  # and Markdown's fences
 _TRAILING_COMMA = re.compile(_STRING + r"|,(?=\s*[\]}])")
 
 

@@ -88,3 +88,8 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
 def test_bad_places_to_save(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         manifolds.load("torus_1").save(tmp_path / name)
+
+
+def test_a_table_pasted_with_its_markdown_fence():
+    bolza = manifolds.load("bolza")
+    assert Manifold.from_json(f"```json\n{bolza.to_json()}```\n").same_gluing(bolza)
