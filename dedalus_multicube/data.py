@@ -1,10 +1,9 @@
 """Smooth data on a surface that has no global coordinates: both kinds are made by diffusion."""
 
-from typing import Any
-
 import numpy as np
 
 from .errors import InputError
+from .regions.discretisation import Discretisation
 from .regions.sampling import check_points
 from .solvers.problems import LBVP
 from .symbolic.calculus import ave, lap
@@ -21,12 +20,13 @@ def _diffuse(u: Field, width: float, what: str) -> None:
     problem = LBVP([u])
     problem.add_equation((u - width**2 / (2 * STEPS) * lap(u), before))
     solver = problem.build_solver()
-    for _ in range(STEPS):
+    for step in range(1, STEPS + 1):
+        solver.warn_if_unresolved = step == STEPS  # it starts from noise, or from a point
         before["g"] = u["g"]
         solver.solve()
 
 
-def random_field(domain: Any, length: float, seed: int = 0, name: str | None = None) -> Field:
+def random_field(domain: Discretisation, length: float, seed: int = 0, name: str | None = None) -> Field:
     """A smooth Gaussian field of mean 0 and variance 1, whose correlation is about exp(−distance² / 2 length²).
 
     The same seed gives the same field on any number of ranks, and at any N that resolves it.
@@ -45,7 +45,7 @@ def random_field(domain: Any, length: float, seed: int = 0, name: str | None = N
     return u
 
 
-def bump(domain: Any, point: tuple[int, float, float], width: float, name: str | None = None) -> Field:
+def bump(domain: Discretisation, point: tuple[int, float, float], width: float, name: str | None = None) -> Field:
     """About exp(−distance² / 2 width²) around the point (region, x, y), where it is 1; smooth across faces."""
     if np.shape(point) != (3,):
         raise InputError(f"{point!r} is not a point. Give (region, x, y), such as (0, 0.0, 0.0).")

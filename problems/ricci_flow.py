@@ -1,12 +1,19 @@
 """Volume-normalised Ricci-DeTurck flow, as in Lindblom, Taylor and Rinne (arXiv 1411.6785)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import dedalus_multicube as dm
 
+if TYPE_CHECKING:
+    from dedalus_multicube.solvers.initial import InitialValueSolver
+    from dedalus_multicube.symbolic.operand import Operand
+
+PAPER_MU = 10  # on the paper's surfaces, which are about as large as the unit sphere
 ROUND_OFF = 3e-13  # an error that nothing can improve
 
 
@@ -15,79 +22,128 @@ class RicciFlow:
 
     `g` is the metric, `R` its scalar curvature, `problem` the IVP, and `measures` has the paper's four error
     measures as expressions. `volume` is V₀, by default the reference's. `deturck=False` drops the H terms.
+
+    μ is a rate, and time has the units of area. By default it is 10 on a surface that its gluing defines, and
+    10 × 4π / V₀ on one that has a size of its own.
     """
 
-    def __init__(self, domain: dm.Domain, mu: float = 10, volume: float | None = None, deturck: bool = True):
+    def __init__(self, domain: dm.Domain, mu: float | None = None, volume: float | None = None, deturck: bool = True):
         self.domain = domain
-        g = self.g = domain.MetricField(name="g")
         V0 = self.volume = domain.volume if volume is None else volume
+        if not 0 < V0 < np.inf:
+            raise dm.InputError(f"volume = {volume!r} must be a positive area. Leave it out for the reference's own.")
+        if mu is None:
+            mu = PAPER_MU * 4 * np.pi / V0 if domain.reference.has_units else PAPER_MU
+        self.mu = mu
+        g = self.g = domain.MetricField(name="g")
         R = self.R = dm.scalar_curvature(g)
         V = self.V = dm.integ(1, metric=g)
         H = dm.einsum("ij,kl,jkl->i", g, dm.inverse(g), dm.connection(g))
 
         self.problem = dm.IVP([g], namespace=locals())
         equation = "dt(g) = -2*ricci(g) + ave(R, metric=g)*g - mu*(V - V0)/V*g"
-        self.problem.add_equation(equation + " + 2*sym(grad(H, metric=g))" * deturck)
+        if deturck:
+            equation += " + 2*sym(grad(H, metric=g))"
+        self.problem.add_equation(equation)
 
         chi = domain.manifold.euler_characteristic
-        D = 8 * np.pi * (2 - chi / 2)
+        D = 8 * np.pi * (2 - chi / 2)  # the paper's normalisation, 8π (1 + genus)
+        spread = R - dm.ave(R, metric=g)
         self.measures = {
-            "E_R": np.sqrt(V * dm.integ((R - dm.ave(R, metric=g)) ** 2, metric=g)) / D,
+            "E_R": np.sqrt(V * dm.integ(spread**2, metric=g)) / D,
             "E_V": abs(V - V0) / V0,
             "E_H": np.sqrt(dm.integ(dm.dot(H, H, metric=g), metric=g) / dm.integ(_coordinate_size(g), metric=g)),
             "E_GB": abs(dm.integ(R, metric=g) - 4 * np.pi * chi) / D,
         }
-        # Where a limb shrinks, its truncation error grows in E_R and hides the progress elsewhere. Not so in this.
-        self._misplaced = dm.integ(abs(R - dm.ave(R, metric=g)), metric=g) / D
+        # Where a limb shrinks, its truncation error swells E_R and hides the progress elsewhere. The integral of
+        # |R − ‖R‖| does not change when a part shrinks, so it still shows that progress.
+        self._misplaced_curvature = dm.integ(abs(spread), metric=g) / D
 
     def add_noise(self, amplitude: float, seed: int = 0) -> None:
         """Add white noise, uniform in ±amplitude, to each component at each point."""
-        noise = self.domain.MetricField()
-        noise.fill_random("g", seed=seed, distribution="uniform", low=-amplitude, high=amplitude)
-        noisy = self.g["g"] + noise["g"]
-        indefinite = (noisy[0, 0] <= 0) | (noisy[0, 0] * noisy[1, 1] <= noisy[0, 1] ** 2)
-        regions = self.domain.comm.allreduce(self.domain.regions[indefinite.any(axis=(1, 2))][:1].tolist())
-        if regions:
+        noisy = self.domain.MetricField()
+        noisy.fill_random("g", seed=seed, distribution="uniform", low=-amplitude, high=amplitude)
+        noisy["g"] += self.g["g"]
+        determinant = dm.component(noisy, 0, 0) * dm.component(noisy, 1, 1) - dm.component(noisy, 0, 1) ** 2
+        indefinite = self.domain.Field()
+        indefinite["g"] = (noisy["g"][0, 0] <= 0) | (determinant["g"] <= 0)
+        if float(dm.integ(indefinite)) > 0:
+            region = np.argwhere(indefinite.allgather_data("g"))[0, 0]
             raise dm.InputError(
-                f"With noise of amplitude {amplitude:g}, g is not positive definite in region {min(regions)} "
+                f"With noise of amplitude {amplitude:g}, g is not positive definite in region {region} "
                 "at the start. Add less noise."
             )
-        self.g["g"] = noisy
+        self.g["g"] = noisy["g"]
 
     def errors(self) -> dict[str, float]:
         """The four measures now. Collective."""
         return {name: float(measure) for name, measure in self.measures.items()}
 
-    def run(self, solver: Any, report: Callable[[float], None] | None = None) -> bool:
+    def run(self, solver: InitialValueSolver, report: Callable[[float], None] | None = None) -> bool:
         """Step to the solver's stop time or, if it has none, until the curvature stops improving.
 
-        Calls `report(E_R)` now and then, and returns whether the flow has settled. Steady states come in
-        families, along which the solution drifts, so ∂ₜg is no guide to that.
+        Calls `report(E_R)` now and then, and returns whether the flow has settled.
         """
-        settled = max(float(self.measures["E_R"]), float(self.measures["E_V"])) < ROUND_OFF
-        patience = 0.02 * self.volume  # curvature needs a time of the order of the area to spread
-        best, improved_at = np.full(3, np.inf), solver.sim_time
-        stop, first_step = solver.stop_sim_time, solver.iteration
-        while True:
-            if settled and solver.stop_sim_time == np.inf:
-                # Through a stop time, so that the solver polishes its final state and writes it.
-                solver.stop_sim_time = solver.sim_time + solver.dt / 2 * (solver.iteration > first_step)
+        progress, first_step = _Progress(self, self._misplaced_curvature, solver.sim_time), solver.iteration
+        while not (progress.settled and solver.stop_sim_time == np.inf):
             if not solver.proceed:
-                solver.stop_sim_time = stop
-                return bool(settled)
+                return progress.settled
             solver.step()
-            if solver.stop_sim_time != stop or (solver.iteration % 3 and solver.dt < 0.1 * patience):
-                continue
-            E_R, E_V, misplaced = map(float, (self.measures["E_R"], self.measures["E_V"], self._misplaced))
-            errors = np.maximum([E_R, misplaced, E_V], [ROUND_OFF, ROUND_OFF, max(ROUND_OFF, 1e-3 * E_R)])
-            if np.any(errors < 0.97 * best):
-                best, improved_at = np.minimum(errors, best), solver.sim_time
-            settled = solver.sim_time > 1.25 * improved_at + patience or errors.max() <= ROUND_OFF
-            if report:
-                report(E_R)
+            if progress.is_due(solver.iteration, solver.dt):
+                E_R = progress.measure(solver.sim_time)
+                if report:
+                    report(E_R)
+        _finish(solver, solver.dt / 2 if solver.iteration > first_step else 0)
+        return True
 
 
-def _coordinate_size(g: Any) -> Any:
+class _Progress:
+    """Tells when the errors have stopped falling.
+
+    Steady states come in families, along which the solution drifts, so ∂ₜg is no guide to that.
+    """
+
+    PATIENCE = 0.02  # times the area: curvature needs a time of that order to spread
+    WAIT = 0.25  # and then this part of the time so far, for slow modes
+    IMPROVEMENT = 0.97
+    VOLUME_MATTERS = 1e-3  # times E_R: a smaller E_V is not worth waiting for
+    CADENCE = 3  # steps between measurements, while they are short
+
+    def __init__(self, flow: RicciFlow, misplaced_curvature: Operand, start: float):
+        self._measures = flow.measures["E_R"], flow.measures["E_V"], misplaced_curvature
+        self._patience = self.PATIENCE * flow.volume
+        self._improved_at = start
+        self._best = np.full(3, np.inf)
+        self.settled = max(float(measure) for measure in self._measures[:2]) < ROUND_OFF
+
+    def is_due(self, iteration: int, dt: float) -> bool:
+        return iteration % self.CADENCE == 0 or dt >= self._patience / 10
+
+    def measure(self, t: float) -> float:
+        """Returns E_R."""
+        E_R, E_V, misplaced = map(float, self._measures)
+        errors = np.maximum([E_R, max(E_V, self.VOLUME_MATTERS * E_R), misplaced], ROUND_OFF)
+        if np.any(errors < self.IMPROVEMENT * self._best):
+            self._best, self._improved_at = np.minimum(errors, self._best), t
+        given_up = t - self._improved_at > self.WAIT * abs(self._improved_at) + self._patience
+        self.settled = bool(given_up or errors.max() <= ROUND_OFF)
+        return E_R
+
+
+def _finish(solver: InitialValueSolver, further: float) -> None:
+    """End a run that has no stop time. Reaching one is what makes a solver polish its last state and write it."""
+    solver.stop_sim_time = solver.sim_time + further
+    try:
+        while solver.proceed:
+            solver.step()
+    finally:
+        solver.stop_sim_time = np.inf
+
+
+def _coordinate_size(g: Operand) -> Operand:
     """Σ_ij (g_ij² + Σ_k (∂_k g_ij)²): the paper's scale for H, which belongs to the coordinates."""
-    parts = [dm.component(g, i, j) for i in range(2) for j in range(2)]
-    return sum(part**2 + sum(dm.component(dm.grad(part), k) ** 2 for k in range(2)) for part in parts)
+    size = 0 * dm.component(g, 0, 0)
+    for i, j in np.ndindex(2, 2):
+        g_ij = dm.component(g, i, j)
+        size += g_ij**2 + dm.component(dm.grad(g_ij), 0) ** 2 + dm.component(dm.grad(g_ij), 1) ** 2
+    return size

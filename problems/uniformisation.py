@@ -1,59 +1,82 @@
-"""The flow's limit by one scalar equation: g = e^(2u) g̃ has Gauss curvature k where Δ̃u = R̃/2 − k e^(2u)."""
+"""The flow's limit by one scalar equation: g = e^(2u) g̃ has Gauss curvature k where Δ̃u = R̃/2 − k e^(2u).
 
-from typing import Any
+With c = (the area that g must have) / (the reference's), write e^(2u) = c e^(2v). Then v has no units, and is
+near 0 wherever the reference is near the answer, so its errors are measured against 1.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import dedalus_multicube as dm
 
+if TYPE_CHECKING:
+    from dedalus_multicube.symbolic.fields import Field
+    from dedalus_multicube.symbolic.operand import Operand
 
-def uniformise(domain: dm.Domain) -> Any:
+# The conformal flow only has to come near. Its slowest mode on the unit sphere decays at the rate 4.
+FLOW_TIME, FLOW_TOLERANCE = 4, 1e-3
+MODE_TOLERANCE = 1e-6
+
+
+def uniformise(domain: dm.Domain) -> Field:
     """The field u for which e^(2u) g̃ has Gauss curvature +1 or −1, or is flat with area 1."""
-    u, tau = domain.Field(name="u"), domain.Constant(name="tau")
+    v, tau = domain.Field(name="u"), domain.Constant(name="tau")
     chi, K = domain.manifold.euler_characteristic, dm.scalar_curvature(domain.metric) / 2
+    area = 2 * np.pi * abs(chi) if chi else 1
+    c = area / domain.volume
+
     # Spread the curvature evenly over the reference area: the answer for χ = 0, and a good start otherwise.
-    start = dm.LBVP([u, tau], namespace=locals())
-    start.add_equation("lap(u) + tau = K - ave(K)")
-    start.add_equation("integ(u) = 0")
-    start.build_solver().solve()
-    area = 2 * np.pi * abs(chi) or 1
-    u["g"] += np.log(area / float(dm.integ(np.exp(2 * u)))) / 2
+    start = dm.LBVP([v, tau])
+    start.add_equation((dm.lap(v) + tau, K - dm.ave(K)))
+    start.add_equation((dm.integ(v), 0))
+    start.build_solver(scales={v: 1}).solve()
+    v["g"] -= np.log(float(dm.ave(np.exp(2 * v)))) / 2
     if chi < 0:
-        problem = dm.NLBVP([u], namespace=locals())
-        problem.add_equation("lap(u) - exp(2*u) = K")
-        problem.build_solver().solve()
+        problem = dm.NLBVP([v])
+        problem.add_equation((dm.lap(v) - c * np.exp(2 * v), K))
+        problem.build_solver(scales={v: 1}).solve()
     elif chi > 0:
-        _make_round(u, K, area)
-    return u
+        _flow_towards_round(v, K, c)
+        _make_round(v, K, c)
+    v["g"] += np.log(c) / 2
+    return v
 
 
-def _make_round(u: Any, K: Any, area: float) -> None:
-    """Newton's method needs a near start here, which the conformal Ricci flow gives.
-
-    On the sphere, Möbius maps leave the equation singular at its solutions. Each first eigenfunction φ of the
-    nearly round metric therefore gets a multiplier, and a condition that keeps u from moving along it.
-    """
-    domain = u.domain
-    flow = dm.IVP([u], namespace=locals())
-    flow.add_equation("dt(u) = exp(-2*u)*(lap(u) - K) + integ(K)/integ(exp(2*u)) + log(area/integ(exp(2*u)))")
-    solver = flow.build_solver(dm.BDF, tolerance=1e-3)
-    solver.stop_sim_time = 4
+def _flow_towards_round(v: Field, K: Operand, c: float) -> None:
+    """Newton's method needs a near start on a sphere, which the conformal Ricci flow gives."""
+    factor = c * np.exp(2 * v)
+    keeps_area = dm.integ(K) / dm.integ(factor) - np.log(dm.ave(np.exp(2 * v)))
+    flow = dm.IVP([v])
+    flow.add_equation((dm.dt(v), (dm.lap(v) - K) / factor + keeps_area))
+    solver = flow.build_solver(dm.BDF, tolerance=FLOW_TOLERANCE, scales={v: 1})
+    solver.stop_sim_time = FLOW_TIME
     while solver.sim_time < solver.stop_sim_time:
         solver.step()
 
+
+def _make_round(v: Field, K: Operand, c: float) -> None:
+    """On the sphere, Möbius maps leave the equation singular at its solutions.
+
+    Each first eigenfunction of the nearly round metric therefore gets a multiplier, and a condition that keeps v
+    from moving along it.
+    """
+    domain, factor = v.domain, c * np.exp(2 * v)
     modes = []
     if domain.manifold.orientable:
         phi, lam = domain.Field(name="phi"), domain.Constant(name="lam")
-        spectrum = dm.EVP([phi], eigenvalue=lam, namespace=locals())
-        spectrum.add_equation("lap(phi) + lam*exp(2*u)*phi = 0")
+        spectrum = dm.EVP([phi], eigenvalue=lam)
+        spectrum.add_equation((dm.lap(phi) + lam * factor * phi, 0))
         eigen = spectrum.build_solver()
-        eigen.solve_sparse(4, tolerance=1e-6)
+        eigen.solve_sparse(4, tolerance=MODE_TOLERANCE)
         for index in (1, 2, 3):
             eigen.set_state(index)
-            modes.append((np.exp(2 * u) * phi).evaluate())
-    multipliers, near = [domain.Constant(name=f"tau{i}") for i in range(len(modes))], u.copy()
-    problem = dm.NLBVP([u, *multipliers])
-    problem.add_equation((dm.lap(u) + np.exp(2 * u) + sum(tau * mode for tau, mode in zip(multipliers, modes)), K))
+            modes.append((factor * phi).evaluate())
+    multipliers, near = [domain.Constant(name=f"tau{i}") for i in range(len(modes))], v.copy()
+    problem = dm.NLBVP([v, *multipliers])
+    problem.add_equation((dm.lap(v) + factor + sum(tau * mode for tau, mode in zip(multipliers, modes)), K))
     for mode in modes:
-        problem.add_equation((dm.integ(mode * (u - near)), 0))
-    problem.build_solver().solve()
+        problem.add_equation((dm.integ(mode * (v - near)), 0))
+    problem.build_solver(scales={v: 1}).solve()

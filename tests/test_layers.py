@@ -15,6 +15,7 @@ UPWARDS = """errors topology meshfiles manifolds kernels geometry shapes regions
 output solvers references domain saved_runs data pictures plot problems cli __main__"""
 LAYERS = UPWARDS.split()
 CLIENTS = "problems", "cli"  # written as a user would, with `import dedalus_multicube as dm`
+TYPES = ["TYPE_CHECKING"]
 
 FILES = {
     ".".join((PACKAGE, *file.relative_to(base).with_suffix("").parts)).removesuffix(".__init__"): file
@@ -90,7 +91,10 @@ def is_public(names):
 def test_clients_use_only_public_names(client):
     internal = []
     for module in [module for module in FILES if layer(module) == client]:
-        internal += [(module, target) for target in IMPORTS[module] if layer(target) not in (client, None)]
+        # Annotations may name the classes of what the public functions return.
+        run = [node for node in TREES[module].body if not (isinstance(node, ast.If) and dotted(node.test) == TYPES)]
+        targets = imported(ast.Module(run, []), f"{PACKAGE}.{client}")
+        internal += [(module, target) for target in targets if layer(target) not in (client, None)]
         for node in ast.walk(TREES[module]):
             if isinstance(node, ast.ImportFrom) and (node.module == PACKAGE or node.level > 1):
                 internal += [(module, alias.name) for alias in node.names if not is_public([alias.name])]

@@ -1,120 +1,169 @@
-"""The linear system (α M + β L) x = b, and the choice between the direct and the iterative solver."""
+"""The matrices α M + β L, and the choice of a method to invert them."""
 
+import functools
 import logging
 from collections.abc import Sequence
-from functools import cached_property
+from enum import Enum
 
 import numpy as np
 
 from ..errors import InputError
 from ..kernels.graph import Level, Node, Place
 from ..kernels.program import stored
-from .direct.condensation import Direct
-from .direct.substitution import Groups
-from .krylov.gmres import gmres
-from .preconditioner.principal import Principal
-from .space import Map, Operator, Space, Weights
+from .direct.assembly import Assembly, Cut
+from .direct.substitution import Substitution
+from .inverse import Inverse
+from .operators import Operator
+from .preconditioner.principal import PrincipalPreconditioner
+from .scaling import Scaling
+from .space import Map, Space
 
 logger = logging.getLogger(__name__)
 
-MEMORY_SHARE = 0.4
+MEMORY_SHARE = 0.4  # of a rank's memory, up to which the direct solver is taken without being asked for
+COMPLEX_MEMORY = 4  # complex factors, and the two real matrices that they are made from, over real factors
+
+# Backward errors of factors: from which every solve would need refinement, and from which that may fail
+UNSTABLE, BROKEN = 1e-11, 1e-5
+WORTH_IT = 100  # the gain in that error which pays for twice the unknowns on the edges
+NUDGE = 1e-9  # moves a block far enough off a resonance, and is undone by a few steps of refinement
+
+
+class Method(Enum):
+    DIRECT = "direct"
+    ITERATIVE = "iterative"
 
 
 class System:
     """`matsolver` is "direct", "iterative" or "auto".
 
     Auto iterates if a region has more than `dense_limit` unknowns, provided that the preconditioner suits.
+    `equations` are the rows that M and L are the linearisation of, which show what the equations conserve.
     """
 
     def __init__(
         self,
         space: Space,
+        equations: Sequence[Node],
         M: Sequence[Node],
         L: Sequence[Node],
         matsolver: str,
-        dense_limit: int = 1100,
+        dense_limit: int,
         dealias: bool = False,
     ):
         if matsolver not in ("auto", "direct", "iterative"):
             raise InputError(f'matsolver = {matsolver!r} is not known. Use "auto", "direct" or "iterative".')
-        self.space, self._matsolver, self._dense_limit = space, matsolver, dense_limit
-        self.factors = np.array([0.0, 1.0])  # α and β
+        self.space, self._equations = space, equations
+        self._matsolver, self._dense_limit = matsolver, dense_limit
+        self.factors = np.array([0.0, 1.0])  # α and β, which `operator` reads whenever it is applied
         alpha, beta = (stored(self.factors[i, ...], Place.UNIFORM, Level.STATE, f"factor {i}") for i in (0, 1))
         self._mass = [alpha * m for m in M]
         self._nodes = [m + beta * l for m, l in zip(self._mass, L)]
         self.operator = Operator(space, self._nodes, dealias)
-        self._groups = Groups(space, self._nodes)
-        self.method = matsolver  # "auto" is settled on first use
+        self._direct = Substitution(space, self._nodes, Cut.MEANS)
+        self.method = None if matsolver == "auto" else Method(matsolver)  # auto settles on first use
+        self._error_despite_traces = 0.0
         self.factorisations = 0
         if matsolver == "direct":
-            space.domain.require_memory(self._groups.arrays, 'matsolver="direct"')
+            space.domain.require_memory(self._direct.arrays, 'matsolver="direct"')
 
-    @cached_property
-    def _principal(self) -> Principal:
-        return Principal(self.space, self._nodes, self._mass)
+    def apply(self, alpha: complex, beta: float, x: np.ndarray, operator: Operator | None = None) -> np.ndarray:
+        """(α M + β L) x, with the coefficients of the last `operator.refresh()`."""
+        operator, before = operator or self.operator, self.factors.copy()
+        self.factors[:] = alpha.real, beta
+        result = operator.apply(x)
+        if alpha.imag:
+            self.factors[:] = alpha.imag, 0
+            result = result + 1j * operator.apply(x)
+        self.factors[:] = before
+        return result
 
-    @property
-    def _affordable(self) -> bool:
-        domain = self.space.domain
-        return domain.bytes_per_rank(self._groups.arrays) < MEMORY_SHARE * domain.memory
-
-    def factorise(self) -> Map:
-        """The inverse of the present matrix if the method is "direct", otherwise a preconditioner. Collective."""
-        if self.method == "auto":
-            cheap = self._groups.largest <= self._dense_limit
-            direct = self._affordable and (cheap or not self._principal.describes_operator())
-            self.method = "direct" if direct else "iterative"
-        self.factorisations += 1
-        if self.method == "iterative":
-            return self._principal.factorise()
-        return self._groups.factorise(nudge=1e-9 * (self.method == "refined"))
-
-    def factorise_complex(self, alpha: complex) -> Map:
-        """The exact inverse for a complex α. The matrices are affine in α, so two real ones give it."""
-        direct = Direct(self.space, self._nodes)
-        self.space.domain.require_memory(4 * direct.arrays, "A complex target")
-        self.factors[0] = alpha.real + alpha.imag
-        moved = direct.matrices()
-        self.factors[0] = alpha.real
-        real = direct.matrices()
-        return direct.factorise(real + 1j * (moved - real))
+    def invert(self, alpha: complex, beta: float) -> Inverse:
+        """(α M + β L)⁻¹ for the present fields; for a complex α always by the direct solver. Collective."""
+        self.factors[:] = alpha.real, beta
+        self.operator.refresh()
+        self.method = self.method or self._choose()
+        with np.errstate(all="ignore"):  # callers find failures in their results, on every rank alike
+            if self.method is Method.ITERATIVE and not alpha.imag:
+                self.factorisations += 1
+                apply = functools.partial(self.apply, alpha, beta)
+                return Inverse(self.space, apply, self._preconditioner.factorise(apply))
+            return self._eliminate(alpha, beta)
 
     def escalate(self) -> bool:
-        """After a failure, turn to the next more robust method, if there is one.
-
-        Elimination breaks down if a part of the surface, held fixed at its rim, is at a resonance, as a
-        hemisphere is for Δ + 2. The method "refined" factorises a matrix just off it, and iterates from there.
-        """
-        if self.method == "iterative" and self._matsolver == "auto" and self._affordable:
-            logger.info("The preconditioner does not suit this problem; switching to the direct solver.")
-            self.method = "direct"
-        elif self.method == "direct":
-            self.method = "refined"
-        else:
+        """After the preconditioner has failed, turn to the direct solver, if that is allowed."""
+        if self.method is not Method.ITERATIVE or self._matsolver != "auto" or not self._affordable(self._direct):
             return False
+        logger.info("The preconditioner does not suit this problem; switching to the direct solver.")
+        self.method = Method.DIRECT
         return True
 
-    def iterate(self, inverse: Map, z: np.ndarray, target: float, weights: Weights) -> tuple[np.ndarray, float, int]:
-        """One cycle of GMRES for the preconditioned right side z = inverse(b)."""
-        return gmres(self.space, lambda x: inverse(self.operator @ x), z, target, weights)
+    def _choose(self) -> Method:
+        if not self._affordable(self._direct):
+            return Method.ITERATIVE
+        if self._direct.largest <= self._dense_limit or not self._preconditioner.describes_operator():
+            return Method.DIRECT
+        return Method.ITERATIVE
 
-    def solve(self, inverse: Map, b: np.ndarray, tolerance: float = 1e-13) -> np.ndarray | None:
-        """x, or None if the iteration does not converge. `b` may have several columns."""
-        if self.method == "direct":
-            return inverse(b)
-        if b.ndim > 1:
-            columns = [self.solve(inverse, np.ascontiguousarray(column), tolerance) for column in b.T]
-            return None if any(x is None for x in columns) else np.array(columns).T
-        space, b = self.space, b.copy()
-        x, z = np.zeros_like(b), inverse(b)
-        error = size = space.norm(z)
-        for _ in range(50):
-            if error <= tolerance * size:
-                return x
-            # A single-precision preconditioner is linear to a few digits only, so cycles are kept short.
-            x += self.iterate(inverse, z, max(1e-4 * error, 0.5 * tolerance * size), space.weights)[0]
-            z = inverse(b - self.operator @ x)
-            previous, error, size = error, space.norm(z), space.norm(x)
-            if not error < 0.7 * previous:
-                break
-        return x if error <= 1e-8 * size else None  # round-off in the operator sets a floor
+    def _affordable(self, *direct: Substitution) -> bool:
+        domain = self.space.domain
+        return domain.bytes_per_rank(sum(each.arrays for each in direct)) < MEMORY_SHARE * domain.memory
+
+    @functools.cached_property
+    def _preconditioner(self) -> PrincipalPreconditioner:
+        return PrincipalPreconditioner(self.space, self._equations, self._nodes, self._mass)
+
+    @functools.cached_property
+    def _collocated(self) -> Operator:
+        """The operator that the direct solver factorises, which is never dealiased."""
+        return Operator(self.space, self._nodes) if self.operator.dealiased else self.operator
+
+    def _eliminate(self, alpha: complex, beta: float) -> Inverse:
+        """Factorise, and again in a more robust way if some block has turned out to have no good pivots."""
+        if self._collocated is not self.operator:
+            self._collocated.refresh()
+        apply = functools.partial(self.apply, alpha, beta)
+        collocated = functools.partial(self.apply, alpha, beta, operator=self._collocated)
+        scaling = Scaling(self.space, apply)
+
+        def attempt(direct: Substitution, nudge: float = 0) -> Inverse:
+            factors = self._factorise(direct, alpha, nudge, scaling, collocated)
+            inverse = Inverse(self.space, apply, factors, scaling, direct.pointwise)
+            inverse.rate_factors(collocated)
+            return inverse
+
+        inverse = attempt(self._direct)
+        error = inverse.error_of_factors
+        if error <= UNSTABLE or not scaling.finite:
+            return inverse
+        # First-order waves leave a region ill-posed between given means, but not between its neighbours' traces.
+        if self._direct.cut is Cut.MEANS and error > WORTH_IT * self._error_despite_traces:
+            traces = Substitution(self.space, self._nodes, Cut.TRACES)
+            if self._affordable(traces, self._direct):
+                better = attempt(traces)
+                if WORTH_IT * better.error_of_factors < error:
+                    self._direct, inverse = traces, better
+                else:
+                    self._error_despite_traces = error
+                del better
+        if inverse.error_of_factors <= BROKEN:
+            return inverse
+        # A part of the surface can be at a resonance, as a hemisphere is for Δ + 2. A matrix just off it is not.
+        del inverse
+        return attempt(self._direct, NUDGE)
+
+    def _factorise(self, direct: Substitution, alpha: complex, nudge: float, scaling: Scaling, apply: Map) -> Map:
+        def assemble(assembly: Assembly) -> np.ndarray:
+            matrices = assembly.matrices()
+            if alpha.imag:  # the matrices are affine in α, so two real ones give the complex one
+                self.factors[0] = alpha.real + alpha.imag
+                matrices = matrices + 1j * (assembly.matrices() - matrices)
+                self.factors[0] = alpha.real
+            np.einsum("...ii->...i", matrices)[...] *= 1 + nudge
+            return matrices
+
+        if alpha.imag:
+            self.space.domain.require_memory(COMPLEX_MEMORY * direct.arrays, "A complex target")
+        self.factorisations += 1
+        sizes = self.space.spread(self.space.cell_scales(scaling.balanced()))
+        return direct.factorise(assemble, sizes, apply)

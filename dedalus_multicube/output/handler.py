@@ -14,7 +14,6 @@ from mpi4py import MPI
 from ..errors import EquationError, InputError
 from ..regions.discretisation import Discretisation
 from ..regions.parallel import together
-from ..symbolic.fields import require_no_rates
 from ..symbolic.operand import Operand
 from ..symbolic.parsing import parse
 from .folder import Folder
@@ -68,7 +67,7 @@ class FileHandler:
             operand = Operand(self._domain, operand.nodes, operand.indices, operand.name, uniform=True)
         if operand.domain is not self._domain:
             raise EquationError(f"The task {operand} lives on another domain. Build it on the solver's.")
-        require_no_rates(operand)
+        operand.require_no_time_derivative()
         if name is None:
             name = usable_name(str(task), self.tasks)
         elif name != (usable := usable_name(str(name), self.tasks)):

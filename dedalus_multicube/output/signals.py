@@ -39,6 +39,11 @@ class Guard:
         for number, default in _DEFAULTS.items():
             _replace_handler(number, self._receive, default)
 
+    @property
+    def pending(self) -> bool:
+        """Whether this rank is holding a signal back."""
+        return self._pending != 0
+
     def collect(self, comm: MPI.Intracomm) -> int | None:
         """The signal that any rank has received since the last call. Collective."""
         number = private(comm).allreduce(self._pending, MPI.MAX)

@@ -51,11 +51,6 @@ class Primitives:
     def average_near_faces(self, volume: np.ndarray) -> np.ndarray:
         return _to_faces(self.average_rows, volume)
 
-    def trace(self, volume: np.ndarray, kind: str = "value") -> np.ndarray:
-        """One of the three operations from the volume to the faces, by a short name."""
-        rows = {"value": self.value_rows, "across": self.derivative_rows, "near": self.average_rows}
-        return _to_faces(rows[kind], volume)
-
     def lift_on_faces(self, face: np.ndarray, axis: int) -> np.ndarray:
         return self.on_faces(self._lift_along(face, axis))
 

@@ -20,7 +20,7 @@ from ..kernels.derivatives import symbols
 from ..kernels.graph import ZERO, Node
 from ..symbolic.calculus import Divergence
 from ..symbolic.fields import Field
-from .state import State
+from .unknowns import Unknowns
 
 
 def metric_of(nodes: Sequence[Node]) -> np.ndarray:
@@ -29,54 +29,66 @@ def metric_of(nodes: Sequence[Node]) -> np.ndarray:
     return tensors.tensor(metrics.pop()).reshape(2, 2) if len(metrics) == 1 else reference_metric()
 
 
-def damped(state: State, nodes: Sequence[Node]) -> list[Node]:
-    """The jump terms to add to the rows `nodes` = 0."""
-    terms, leaves, rates = symbols(nodes, state.leaves + state.rates), state.leaves, state.rates
-    fields, sigma = [field for field in state.fields if not field.uniform], state.domain.sigma
+class _Coefficients:
+    """Of the derivatives along one axis, as traces over components, which do not depend on the frame."""
+
+    def __init__(self, unknowns: Unknowns, terms: Sequence[dict], axis: int):
+        self._unknowns, self._terms, self._axis = unknowns, terms, axis
+
+    def _entry(self, row: int, variable: Node, order: int) -> Node:
+        dx, dy = (order, 0) if self._axis == 0 else (0, order)
+        return self._terms[row].get((variable, dx, dy), ZERO)
+
+    def _own(self, u: Field, variables: Sequence[Node], order: int) -> Node:
+        diagonal = (self._entry(row, variable, order) for row, variable in zip(self._unknowns.rows[u], variables))
+        return sum(diagonal, ZERO) / len(variables)
+
+    def mass(self, u: Field) -> Node:
+        return self._own(u, u.time_derivative.leaves, 0)
+
+    def value(self, u: Field) -> Node:
+        return self._own(u, u.leaves, 0)
+
+    def diffusion(self, u: Field) -> Node:
+        return -self._own(u, u.leaves, 2)
+
+    def round_trip(self, u: Field, w: Field) -> Node:
+        """A_uw A_wu"""
+        leaves, rows = self._unknowns.leaves, self._unknowns.rows
+        products = (self._entry(i, leaves[j], 1) * self._entry(j, leaves[i], 1) for i in rows[u] for j in rows[w])
+        return sum(products, ZERO) / len(u.leaves)
+
+
+def _strength(u: Field, fields: Sequence[Field], of: _Coefficients, time_scale: Node) -> Node:
+    """The coefficient of ½ [u] on the faces that cross one axis."""
+    sigma, evolves = u.domain.sigma, of.mass(u) is not ZERO
+    if of.diffusion(u) is not ZERO and (u.indices or not evolves):
+        return ZERO
+    speed_squared = penalty = ZERO
+    for w in fields:
+        product = of.round_trip(u, w)
+        if product is ZERO or (w is u and not evolves):
+            continue
+        if evolves and of.mass(w) is not ZERO:
+            speed_squared += product / (of.mass(u) * of.mass(w))
+        elif of.diffusion(w) is not ZERO or of.mass(w) is not ZERO:
+            # w resists a jump of u by its viscosity and by its inertia, which takes a time to compare.
+            penalty += product / (sigma * of.diffusion(w) + of.mass(w) / time_scale)
+        elif of.value(w) is not ZERO and len(u.indices) < len(w.indices):
+            penalty += 2 * sigma * product / of.value(w)
+    return penalty + of.mass(u) * graph.apply("absolute", speed_squared) ** 0.5
+
+
+def jump_terms(unknowns: Unknowns, nodes: Sequence[Node], time_scale: Node) -> list[Node]:
+    """What to add to the rows `nodes` = 0. `time_scale` may be any time near those that the run resolves."""
+    terms = symbols(nodes, unknowns.leaves + unknowns.time_derivatives)
+    fields = [field for field in unknowns.fields if not field.uniform]
     density = tensors.determinant(metric_of(nodes)) ** 0.5
-
-    def own(u: Field, variables: list[Node], i: int, j: int) -> Node:
-        return sum((terms[row].get((variables[row], i, j), ZERO) for row in state.rows[u]), ZERO) / len(u.leaves)
-
-    def rate(u: Field, axis: int) -> Node:
-        once, twice = (1 - axis, axis), (2 - 2 * axis, 2 * axis)
-        mass, diffusion = own(u, rates, 0, 0), -own(u, leaves, *twice)
-        if diffusion is not ZERO and (u.indices or mass is ZERO):
-            return ZERO
-        speed_squared = penalty = ZERO
-        for w in fields:
-            product = sum(
-                (
-                    terms[i].get((leaves[j], *once), ZERO) * terms[j].get((leaves[i], *once), ZERO)
-                    for i in state.rows[u]
-                    for j in state.rows[w]
-                ),
-                ZERO,
-            ) / len(u.leaves)
-            other_mass, other_diffusion, other_value = (
-                own(w, rates, 0, 0),
-                -own(w, leaves, *twice),
-                own(w, leaves, 0, 0),
-            )
-            if product is ZERO or (w is u and mass is ZERO):
-                continue
-            if mass is not ZERO and other_mass is not ZERO:
-                speed_squared += product / (mass * other_mass)
-            elif other_diffusion is not ZERO:
-                penalty += product / (other_diffusion * sigma)
-            elif other_mass is not ZERO:
-                penalty += product / (other_mass * sigma)
-            elif other_value is not ZERO and len(u.indices) < len(w.indices):
-                penalty += 2 * sigma * product / other_value
-        if speed_squared is not ZERO:  # the tiny term keeps the root differentiable where the flow is at rest
-            penalty += mass * (graph.apply("absolute", speed_squared) + 1e-200) ** 0.5
-        return density * penalty
-
     added = [ZERO] * len(nodes)
     for u in fields:
-        by_axis = tensors.tensor([rate(u, 0), rate(u, 1)])
-        if any(node is not ZERO for node in by_axis):
-            jumps = damping(u.jet, by_axis)
-            for row, index in zip(state.rows[u], u.independent):
+        strengths = [_strength(u, fields, _Coefficients(unknowns, terms, axis), time_scale) for axis in range(2)]
+        if any(strength is not ZERO for strength in strengths):
+            jumps = damping(u.jet, tensors.tensor(strengths) * density)
+            for row, index in zip(unknowns.rows[u], u.independent):
                 added[row] = jumps[index] / density
     return added

@@ -1,88 +1,166 @@
 """The solver for λ M X + L X = 0."""
 
 import functools
-from numbers import Integral
+import logging
+from numbers import Complex, Integral
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from ..errors import EquationError, InputError, SolverError
 from ..kernels import graph
 from ..kernels.derivatives import linearise
 from ..kernels.graph import ONE, ZERO
-from ..linear.krylov.arnoldi import Arnoldi, eigenpairs
+from ..linear.krylov.arnoldi import on_one_rank
+from ..linear.pencils import EPSILON, Eigenpairs, finite_pairs
+from ..linear.rates import natural_rate
+from ..linear.scaling import NEGLIGIBLE, Scaling, largest_ratio
 from ..linear.space import Map
 from ..linear.system import System
-from .base import Solver
+from ..symbolic.fields import Field
+from .base import Posed, Solver
+from .checks import regular_inverse, require_finite
 from .damping import metric_of
-from .inner_product import mass_and_weight
+from .inner_product import InnerProduct
+from .shift_invert import ShiftInvert
+from .unknowns import Scales
 
-LARGEST_DENSE = 8000
+logger = logging.getLogger(__name__)
+
+LARGEST_DENSE = 8000  # unknowns: about ten minutes and 6 GB
+DENSE_LIMIT = 2400  # unknowns in a region, up to which factors repay their cost over the solves of one search
+UNRESOLVED = 0.02  # a mode with this truncation error has an eigenvalue of about four digits
+ARRAYS, ARRAYS_PER_MODE = 500, 14  # for each component
+
+# The shift stands a little off the target, which is often an eigenvalue itself.
+OFFSET_BY_RATE = 0.37  # no simple fraction, since spectra have simple ratios
+OFFSET_BY_TARGET = 0.01
+LEAST_OFFSET = 1e-3  # of that by the rate, for a target that stands for 0
+MOST_SHIFTS, MOST_REFUSALS = 6, 2  # a matrix that is singular at two shifts is so at all
+
+# A pair passes if it is within this multiple of the tolerance, or within what round-off may leave.
+MARGIN = 100
+ROUND_OFF_RESIDUAL = 1e-10
+ROUND_OFF_MISFIT = 1e-6
+
+
+class _Pencil:
+    """M and L for the fields as they are now, and how well a pair satisfies them. Collective."""
+
+    def __init__(self, solver: "EigenvalueSolver"):
+        self._space = space = solver.space
+        self.product = InnerProduct(solver.unknowns, solver.M, metric_of(solver.discrete.residual))
+        solver.system.operator.refresh()
+        self.M: Map = self.product.mass
+        self.L: Map = functools.partial(solver.system.apply, 0, 1)
+        with np.errstate(all="ignore"):
+            self._of_M, self._of_L = Scaling(space, self.M), Scaling(space, self.L)
+            if not (self._of_M.finite and self._of_L.finite):
+                noise = space.noise(space.unit)
+                require_finite(solver.discrete, self.M(noise) + self.L(noise))
+
+    def round_off(self, scales: np.ndarray) -> float:
+        """Of an eigenvalue whose mode has unknowns of these sizes. Errors at different points partly cancel."""
+        of_M, of_L = (self._space.mean_by_area(part.terms(scales)) for part in (self._of_M, self._of_L))
+        return EPSILON * (of_L[of_M > 0] / of_M[of_M > 0]).max(initial=0) / self._space.domain.N
+
+    def residuals(self, pairs: Eigenpairs, typical: np.ndarray) -> np.ndarray:
+        """|L x + λ M x| over |L| |x| + |λ| |M| |x|, in the equation and region where that is largest.
+
+        An unknown that vanishes in a mode is measured by the others, through the `typical` sizes of all.
+        """
+        errors = []
+        for value, x in zip(pairs.values, pairs.vectors.T):
+            x = np.ascontiguousarray(x)
+            sizes = self._space.sizes(x)
+            scales = np.maximum(sizes, NEGLIGIBLE * (sizes / typical).max() * typical)
+            terms = self._of_L.terms(scales) + abs(value) * self._of_M.terms(scales)
+            errors.append(largest_ratio(self._space, self.L(x) + value * self.M(x), terms))
+        return np.array(errors)
 
 
 class EigenvalueSolver(Solver):
-    """After a solve, `eigenvalues` is sorted by real part, and is a real array if all are real."""
+    """After a solve, `eigenvalues` is sorted by real part, and is a real array if all are real.
+
+    For each of them, `residuals` has the backward error, and `truncation_errors` says how well N resolves the mode.
+    """
 
     subproblems = (None,)  # scripts written for Dedalus pass subproblems[0]
 
-    def __init__(self, problem: Any, matsolver: str):
-        super().__init__(problem)
-        lam, increments = problem.eigenvalue.leaves[0], self.unknowns.increments
-        self._M = linearise(linearise(self.residual, {lam: ONE}), increments)
-        self._L = linearise(self.with_damping(graph.substitute(self.residual, {lam: ZERO})), increments)
-        if all(node is ZERO for node in self._M):
-            raise EquationError(f"The eigenvalue {problem.eigenvalue} appears in none of {self.quoted}.\nAdd its term.")
-        self.system = System(self.space, self._M, self._L, matsolver, dense_limit=2400)
-        self.eigenvalues = np.empty(0)
+    def __init__(self, problem: Posed, eigenvalue: Field, matsolver: str, scales: Scales | None):
+        super().__init__(problem, scales)
+        discrete, lam = self.discrete, eigenvalue.leaves[0]
+        without_eigenvalue = graph.substitute(discrete.residual, {lam: ZERO})
+        self.M = linearise(linearise(discrete.residual, {lam: ONE}), self.unknowns.increments)
+        self.L = linearise(discrete.with_jump_terms(without_eigenvalue), self.unknowns.increments)
+        if all(node is ZERO for node in self.M):
+            raise EquationError(f"The eigenvalue {eigenvalue} appears in none of {discrete.quoted}.\nAdd its term.")
+        self.system = System(self.space, discrete.residual, self.M, self.L, matsolver, DENSE_LIMIT)
+        self._forget()
 
-    def _maps(self) -> tuple[Map, Map]:
-        return mass_and_weight(self.unknowns, self._M, metric_of(self.residual))
+    def _forget(self) -> None:
+        """A solve that fails must not leave the results of an earlier one."""
+        self.eigenvalues, self.residuals, self.truncation_errors = np.empty((3, 0))
+        self._vectors = np.empty((self.space.size, 0))
+
+    def _natural_rate(self) -> float | None:
+        # A tensor's lower-order terms hold Christoffel symbols, which belong to the regions and not to the surface.
+        return natural_rate(self.space, self.M, self.L, principal=True)
 
     def solve_sparse(self, *arguments: Any, **options: Any) -> None:
         """solve_sparse(N, target=0, tolerance=1e-10): the N eigenvalues nearest the target, with every copy."""
-        self._solve_sparse(*arguments[arguments[:1] == self.subproblems :], **options)
+        if arguments and arguments[0] is self.subproblems[0]:
+            arguments = arguments[1:]
+        self._solve_sparse(*arguments, **options)
 
     def _solve_sparse(self, N: int, target: complex = 0, tolerance: float = 1e-10, max_restarts: int = 40) -> None:
-        space, system = self.space, self.system
-        if not isinstance(N, Integral) or not 0 < N <= space.global_size // 2:
-            raise InputError(
-                f"{N!r} eigenvalues cannot be found among {space.global_size} unknowns: ask for 1 to "
-                f"{space.global_size // 2}, raise the domain's N, or use solve_dense()."
-            )
-        self.domain.require_memory(space.rows * (14 * N + 500), f"Finding {N} eigenvalues")
-        M, weigh = self._maps()
-        # Shift a little off the target, which is often an eigenvalue itself. On noise, L/M is about N⁴ / area.
-        noise, system.factors[:] = space.random(0, 1), (0, 1)
-        system.operator.refresh()
-        stiffness = space.norm(system.operator @ noise[:, 0]) / space.norm(M(noise)[:, 0])
-        shift = target - (0.37 * stiffness / (self.domain.N**4 * self.domain.manifold.regions) + 1e-5 * abs(target))
-        system.factors[:] = shift.real, 1
-        if shift.imag:
-            solve = system.factorise_complex(shift)
-        else:
-            shift, solve = shift.real, functools.partial(self.solve_linear, system, self.factorise(system))
-
-        def distance(theta: np.ndarray) -> np.ndarray:
-            with np.errstate(all="ignore"):
-                return np.abs(shift - 1 / theta - target)
-
-        arnoldi = Arnoldi(space, lambda X: solve(M(X)), weigh, complex if shift.imag else float)
-        found = eigenpairs(arnoldi, N, distance, tolerance, max_restarts)
-        if found is None:
-            raise SolverError(
-                f"The {N} eigenvalues of {self.quoted} nearest {target} did not converge.\nMove the target closer to "
-                "them, ask for fewer, raise tolerance or max_restarts, or use solve_dense()."
-            )
-        # The round-off of the factors grows as N⁴. One correction with the operator itself removes it.
-        theta, X = found
-        MX = M(X)
-        residual = MX - theta * (system.operator.on_columns(X) + (1j * shift.imag * MX if shift.imag else 0))
-        correction = (
-            solve(residual) if shift.imag or np.isrealobj(X) else solve(residual.real) + 1j * solve(residual.imag)
+        count = N  # Dedalus's name; everywhere else N is the resolution
+        self._check_request(count, target, tolerance)
+        self._forget()
+        pencil = _Pencil(self)
+        # With no rate and no target, all that the equations have is one power of λ, and any offset serves.
+        wide = OFFSET_BY_RATE * (self._natural_rate() or abs(target) or 1)
+        offset = float(np.clip(OFFSET_BY_TARGET * abs(target), LEAST_OFFSET * wide, wide)) if target else wide
+        refusals = 0
+        for _ in range(MOST_SHIFTS):
+            try:
+                search = ShiftInvert(self.discrete, self.system, pencil.product, complex(target - offset))
+                found = search.nearest(count, target, tolerance, max_restarts, pencil.round_off(search.scales))
+            except (EquationError, SolverError):  # the shift may have hit an eigenvalue
+                refusals += 1
+                if refusals == MOST_REFUSALS:
+                    raise
+                offset = max(wide, offset / OFFSET_BY_RATE)
+                continue
+            if found is None:
+                if not search.crowded_within:
+                    break
+                offset = OFFSET_BY_TARGET * search.crowded_within
+                continue
+            pairs, misfits = found
+            residuals = pencil.residuals(pairs, search.scales)
+            fits = np.all(misfits <= max(MARGIN * tolerance, ROUND_OFF_MISFIT))
+            if fits and np.all(residuals <= max(MARGIN * tolerance, ROUND_OFF_RESIDUAL)):
+                return self._keep(pairs, residuals, search.scales, count)
+            # An eigenvalue very near the shift takes the digits of the others.
+            offset = max(OFFSET_BY_RATE * np.abs(pairs.values - target).max(), offset / OFFSET_BY_RATE)
+        raise SolverError(
+            f"The {count} eigenvalues of {self.discrete.quoted} nearest {target} did not converge.\nMove the target "
+            "closer to them, ask for fewer, raise tolerance or max_restarts, or use solve_dense()."
         )
-        theta = theta + space.grid.total((weigh(X).conj() * correction).sum(axis=0))
-        self._keep(shift - 1 / theta, X, 1e-7 * np.abs(1 / theta).max())
+
+    def _check_request(self, count: int, target: complex, tolerance: float) -> None:
+        size = self.space.global_size
+        if not isinstance(count, Integral) or not 0 < count <= size // 2:
+            raise InputError(
+                f"{count!r} eigenvalues cannot be found among {size} unknowns: ask for 1 to {size // 2}, raise the "
+                "domain's N, or use solve_dense()."
+            )
+        if not (isinstance(target, Complex) and np.isfinite(complex(target))):
+            raise InputError(f"target = {target!r} must be a finite number, real or complex.")
+        if not 0 < tolerance < 1:
+            raise InputError(f"tolerance = {tolerance!r} must be between 0 and 1. The default is 1e-10.")
+        self.domain.require_memory(self.space.rows * (ARRAYS + ARRAYS_PER_MODE * count), f"Finding {count} eigenvalues")
 
     def solve_dense(self, subproblem: None = None) -> None:
         """All finite eigenvalues. Every rank holds the whole matrices, so this is for small problems."""
@@ -91,43 +169,60 @@ class EigenvalueSolver(Solver):
             raise InputError(
                 f"solve_dense takes {LARGEST_DENSE} unknowns at most, not {size}. Use solve_sparse(N, target)."
             )
-        M, weigh = self._maps()
-        numbers = np.arange(size - space.constants).reshape(space.rows, -1, self.domain.N**2)[:, self.domain.regions]
-        mine = np.append(numbers, np.arange(size - space.constants, size))
-        identity = (mine[:, None] == np.arange(size)).astype(float)
-        self.system.factors[:] = 0, 1
-        self.system.operator.refresh()
+        self._forget()
+        pencil, rate = _Pencil(self), OFFSET_BY_RATE * (self._natural_rate() or 1)
+        scales = Scaling(space, lambda x: rate * pencil.M(x) + pencil.L(x)).balanced()
+        of_fields = np.arange(size - space.constants).reshape(space.rows, -1, self.domain.N**2)
+        ours = np.append(of_fields[:, self.domain.regions], np.arange(size - space.constants, size))
+        # Each column is one entry of the whole vector, at its typical size.
+        typical = space.spread(space.cell_scales(scales))
+        columns = np.where(ours[:, None] == np.arange(size), typical[:, None], 0)
 
-        def whole(local: np.ndarray) -> np.ndarray:
+        def whole(rows: np.ndarray, shared: bool) -> np.ndarray:
+            """`shared` says that every rank has the rows of the constants in full."""
             matrix = np.zeros((size, size))
-            matrix[mine] = (local.T * space.weights).T
+            counted = space.volume_size if shared and space.grid.comm.rank > 0 else space.size
+            matrix[ours[:counted]] = rows[:counted]
             return space.grid.total(matrix)
 
-        L, mass, weight = (whole(apply(identity)) for apply in (self.system.operator.on_columns, M, weigh))
-        values, vectors = self.domain.comm.bcast(None if self.domain.comm.rank else _dense(L, mass, weight))
-        self._keep(values, vectors[mine], 1e-13 * np.abs(values).max())
+        L, M = whole(pencil.L(columns), shared=True), whole(pencil.M(columns), shared=True)
+        gram = whole(typical[:, None] * pencil.product.weigh(columns), shared=False)
+        found = on_one_rank(space.grid.comm, lambda: finite_pairs(L, M, gram))
+        if found is None:
+            regular_inverse(self.discrete, self.system, rate, 1)  # which names the unknown that is not determined
+            raise SolverError(f"The constraints in {self.discrete.quoted} are nearly dependent. Use solve_sparse.")
+        pairs = Eigenpairs(found.values, typical[:, None] * found.vectors[ours])
+        residuals = pencil.residuals(pairs, scales)
+        if poor := np.count_nonzero(residuals > MARGIN * ROUND_OFF_RESIDUAL):
+            logger.warning(
+                f"Round-off has spoilt {poor} of the {len(residuals)} eigenvalues: solver.residuals reaches "
+                f"{residuals.max():.0e}. Use solve_sparse with a target near those that you need."
+            )
+        self._keep(pairs, residuals, scales, len(residuals))
 
-    def _keep(self, values: np.ndarray, vectors: np.ndarray, noise: float) -> None:
-        values = values.real if np.abs(values.imag).max() <= noise else values
-        order = np.argsort(values, kind="stable")
-        self.eigenvalues, self._vectors = values[order], vectors[:, order]
+    def _keep(self, pairs: Eigenpairs, residuals: np.ndarray, scales: np.ndarray, asked: int) -> None:
+        order = np.argsort(pairs.values, kind="stable")
+        self.eigenvalues, self._vectors, self.residuals = pairs.values[order], pairs.vectors[:, order], residuals[order]
+        self.truncation_errors = self._truncation_errors(scales)
+        if len(order) < asked:
+            logger.warning(f"{self.discrete.quoted} has only {len(order)} finite eigenvalues, not {asked}.")
+        if (poor := np.flatnonzero(self.truncation_errors > UNRESOLVED)).size:
+            logger.warning(
+                f"{len(poor)} of the {len(order)} modes are not resolved by N = {self.domain.N}, the first being "
+                f"number {poor[0]}, at {self.eigenvalues[poor[0]]:.6g}. Raise N: those that then move are spurious. "
+                "solver.truncation_errors tells them apart."
+            )
 
-    def set_state(self, index: int, subsystem: Any = None, imaginary: bool = False) -> None:
+    def _truncation_errors(self, scales: np.ndarray) -> np.ndarray:
+        """Fields are compared at their typical sizes, so that one which vanishes in a mode does not count."""
+        tails, wholes = self.unknowns.legendre_sizes(self._vectors)
+        typical = scales[: len(wholes), None]
+        largest = (wholes / typical).max(axis=0)
+        return (tails / typical).max(axis=0) / np.where(largest > 0, largest, 1)
+
+    def set_state(self, index: int, subsystem: None = None, imaginary: bool = False) -> None:
         """Put an eigenfunction into the unknowns. Fields are real: they get its real or its imaginary part."""
         if not -len(self.eigenvalues) <= index < len(self.eigenvalues):
             raise InputError(f"There is no mode {index} among the {len(self.eigenvalues)} found. Solve for more first.")
         vector = self._vectors[:, index]
         self.unknowns.set(np.array(vector.imag if imaginary else vector.real))
-
-
-def _dense(L: np.ndarray, M: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if np.linalg.cond(M, 1) < 1e12:
-        A = -np.linalg.solve(M, L)
-        form = weight @ A
-        if np.abs(form - form.T).max() <= 1e-10 * np.abs(form).max():
-            return scipy.linalg.eigh(form, weight)
-        values, vectors = scipy.linalg.eig(A)
-    else:
-        values, vectors = scipy.linalg.eig(L, -M)
-    vectors = vectors[:, np.isfinite(values)]
-    return values[np.isfinite(values)], vectors / np.sqrt((vectors.conj() * (weight @ vectors)).real.sum(axis=0))

@@ -7,12 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ..coupling.faces import reference_metric
 from ..errors import EquationError
+from ..geometry.tensors import flipper, transform
 from ..kernels.derivatives import depends, linearise, order
-from ..kernels.graph import ZERO, Level, Node
+from ..kernels.graph import Level, Node
 from ..kernels.program import stored
 from ..symbolic.fields import Field
-from .state import State
+
+SINGLE_NUMBER = "a single number"
+
+# By the derivatives that an equation takes of an unknown, or −1 if it has none of it. A first derivative says
+# the least: div(v) = 0 belongs to the pressure, and q − grad(u) = 0 to q.
+CLAIM_BY_ORDER = {-1: 0, 1: 1, 0: 2, 2: 4}
+CLAIM_BY_EVOLVING = 16  # outweighs the others together
 
 
 @contextlib.contextmanager
@@ -26,7 +34,8 @@ def quoting(text: str) -> Iterator[None]:
 @dataclass(eq=False)
 class Equation:
     text: str
-    kind: int  # the number of indices, or −1 for a condition on single numbers
+    indices: str
+    uniform: bool  # a condition on single numbers
     left: np.ndarray
     right: np.ndarray
 
@@ -39,61 +48,62 @@ def quote(equations: Sequence[Equation]) -> str:
     return ", ".join(f'"{equation.text}"' for equation in equations)
 
 
-def _kind(field: Field) -> int:
-    return -1 if field.uniform else len(field.indices)
+def _kind(item: Field | Equation) -> str:
+    """In words. An equation can govern only an unknown of its own kind."""
+    if item.uniform:
+        return SINGLE_NUMBER
+    count = len(item.indices)
+    return {0: "a scalar field", 1: "a field with one index"}.get(count, f"a field with {count} indices")
 
 
-def _kind_name(kind: int) -> str:
-    return {-1: "a single number", 0: "a scalar field", 1: "a field with one index"}.get(
-        kind, f"a field with {kind} indices"
-    )
-
-
-def pair(state: State, equations: Sequence[Equation]) -> list[Equation]:
-    """The equations in the order of the unknowns: each goes with the one that it evolves or diffuses."""
-    for kind in sorted({*map(_kind, state.fields), *(equation.kind for equation in equations)}):
-        unknowns = [field for field in state.fields if _kind(field) == kind]
-        given = [equation for equation in equations if equation.kind == kind]
+def _require_matching_counts(fields: Sequence[Field], equations: Sequence[Equation]) -> None:
+    items: list[Field | Equation] = [*fields, *equations]
+    for kind in dict.fromkeys(map(_kind, sorted(items, key=lambda item: (not item.uniform, len(item.indices))))):
+        unknowns = [field for field in fields if _kind(field) == kind]
+        given = [equation for equation in equations if _kind(equation) == kind]
         if len(given) < len(unknowns):
-            fix = "a condition such as integ(u) = 0" if kind < 0 else "an equation with add_equation"
+            fix = "a condition such as integ(u) = 0" if kind == SINGLE_NUMBER else "an equation with add_equation"
             raise EquationError(
-                f"Too few equations: {len(given)} for the {len(unknowns)} unknowns {unknowns}, each "
-                f"{_kind_name(kind)}. The problem has {quote(equations) or 'no equation'}.\n"
-                f"Add {fix}, or drop an unknown."
+                f"Too few equations: {len(given)} for the {len(unknowns)} unknowns {unknowns}, each {kind}. "
+                f"The problem has {quote(equations) or 'no equation'}.\nAdd {fix}, or drop an unknown."
             )
         if len(given) > len(unknowns):
-            fix = 'tau = domain.Constant(name="tau")' if kind < 0 else "a field"
+            fix = 'tau = domain.Constant(name="tau")' if kind == SINGLE_NUMBER else "a field"
             raise EquationError(
-                f"Too many equations: {quote(given)} for the {len(unknowns)} unknowns {unknowns}, each "
-                f"{_kind_name(kind)}.\nDrop an equation, or add {fix} to the unknowns."
+                f"Too many equations: {quote(given)} for the {len(unknowns)} unknowns {unknowns}, each {kind}.\n"
+                f"Drop an equation, or add {fix} to the unknowns."
             )
-    orders = np.array([[order(equation.nodes, field.leaves) for equation in equations] for field in state.fields])
-    evolves = np.array(
-        [[order(equation.nodes, field.time_derivative.leaves) >= 0 for equation in equations] for field in state.fields]
-    )
-    for field, used in zip(state.fields, ((orders >= 0) | evolves).any(axis=1)):
-        if not used:
+
+
+def _claim(equation: Equation, field: Field) -> int:
+    """How plainly the equation is the one for this field."""
+    evolves = order(equation.nodes, field.time_derivative.leaves) >= 0
+    return CLAIM_BY_ORDER[order(equation.nodes, field.leaves)] + (CLAIM_BY_EVOLVING if evolves else 0)
+
+
+def pair(fields: Sequence[Field], equations: Sequence[Equation]) -> list[Equation]:
+    """The equations in the order of the unknowns: each goes with the one that it evolves or diffuses."""
+    _require_matching_counts(fields, equations)
+    claims = np.array([[_claim(equation, field) for equation in equations] for field in fields])
+    for field, its_claims in zip(fields, claims):
+        if not its_claims.any():
             raise EquationError(f"The unknown {field} appears in none of {quote(equations)}.\nUse it, or drop it.")
-    fits = np.equal.outer([_kind(field) for field in state.fields], [equation.kind for equation in equations])
-    affinity = np.array([0, 2, 1, 4])[orders + 1] + 16 * evolves
-    return [equations[i] for i in linear_sum_assignment(np.where(fits, -affinity, np.inf))[1]]
+    fits = [[_kind(equation) == _kind(field) for equation in equations] for field in fields]
+    _, chosen = linear_sum_assignment(np.where(fits, -claims, np.inf))
+    return [equations[i] for i in chosen]
 
 
-def rows(state: State, sides: Sequence[np.ndarray]) -> list[Node]:
-    """One side of each paired equation, component by component. A symmetric unknown takes the symmetric part."""
-    nodes = []
-    for field, side in zip(state.fields, sides):
-        side = np.broadcast_to(side, field.nodes.shape)
-        nodes += [
-            (side[index] + side[index[::-1]]) / 2 if field.symmetric else side[index] + ZERO
-            for index in field.independent
-        ]
-    return nodes
+def rows(field: Field, equation: Equation, side: np.ndarray) -> list[Node]:
+    """One side of a field's equation, with the field's own indices. A symmetric field takes the symmetric part."""
+    g = reference_metric()
+    moves = [None if have == want else flipper(g, have) for have, want in zip(equation.indices, field.indices)]
+    side = transform(side, moves)
+    if field.symmetric:
+        side = (side + side.T) / 2
+    return [side.item(index) for index in field.independent]
 
 
 def require_linear(nodes: Iterable[Node], leaves: Sequence[Node], fix: str) -> None:
-    if depends(
-        linearise(nodes, {leaf: stored(np.zeros(()), leaf.place, Level.INCREMENT) for leaf in leaves}),
-        set(leaves),
-    ):
+    increments = {leaf: stored(np.zeros(()), leaf.place, Level.INCREMENT) for leaf in leaves}
+    if depends(linearise(nodes, increments), set(leaves)):
         raise EquationError(f"a term that must be linear is nonlinear in the unknowns.\n{fix}")

@@ -1,42 +1,62 @@
-"""Dedalus's two helpers for the main loop."""
+"""Dedalus's two helpers for the main loop, with its arguments.
 
-from typing import Any
+Its own classes cannot serve: they are fed by its evaluator, and reduce over the grid of one of its distributors.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 
-from ..errors import EquationError, InputError
+from ..coupling.faces import reference_metric
+from ..errors import EquationError, InputError, SolverError, did_you_mean
 from ..symbolic import algebra, calculus
+from ..symbolic.fields import Field
 from ..symbolic.operand import Operand, describe
 from ..symbolic.parsing import parse
+from .initial import InitialValueSolver
+
+WAVE_STIFFNESS = 1.6  # waves in second-order form feel the penalty, which makes them this much stiffer than transport
+
+
+class _Property(NamedTuple):
+    value: Operand
+    integral: Operand
+    mean: Operand
 
 
 class GlobalFlowProperty:
-    """Reductions of named expressions over the surface. Each is collective, and uses the present state."""
+    """Reductions of named expressions over the surface. Each is collective, and uses the present state.
 
-    def __init__(self, solver: Any, cadence: int = 1):
-        self.solver = solver  # `cadence` is accepted for Dedalus's sake: nothing is computed until it is asked for
-        self._properties: dict[str, tuple[Operand, ...]] = {}
+    `cadence` and `precompute_integral` are there for scripts from Dedalus. They have nothing to save here, where
+    a property is computed only when it is asked for.
+    """
 
-    def add_property(self, property: Any, name: str, precompute_integral: bool = False) -> None:
+    def __init__(self, solver: InitialValueSolver, cadence: int = 1):
+        self.solver = solver
+        self._properties: dict[str, _Property] = {}
+
+    def add_property(self, property: Operand | str, name: str, precompute_integral: bool = False) -> None:
         f = parse(property, self.solver.problem.namespace)
         if f.indices:
             raise EquationError(f"The property {name} is {describe(f)}. Contract it first, as in u@u.")
-        self._properties[name] = f, calculus.integ(f), calculus.ave(f)
+        self._properties[name] = _Property(f, calculus.integ(f), calculus.ave(f))
 
-    def _property(self, name: str) -> tuple[Operand, ...]:
+    def _property(self, name: str) -> _Property:
         if name not in self._properties:
-            raise InputError(f"There is no property {name!r} among {list(self._properties)}. Call add_property first.")
+            raise InputError(
+                f"There is no property {name!r} among {list(self._properties)}. "
+                f"{did_you_mean(str(name), self._properties)}Call add_property first."
+            )
         return self._properties[name]
 
     def _values(self, name: str) -> np.ndarray:
-        return self._property(name)[0].evaluate()["g"]
+        return self._property(name).value["g"]
 
     def min(self, name: str) -> float:
-        return float(self.solver.domain.comm.allreduce(self._values(name).min(initial=np.inf), MPI.MIN))
+        return -_largest(self.solver, -self._values(name))
 
     def max(self, name: str) -> float:
-        return float(self.solver.domain.comm.allreduce(self._values(name).max(initial=-np.inf), MPI.MAX))
+        return _largest(self.solver, self._values(name))
 
     def grid_average(self, name: str) -> float:
         values = self._values(name)
@@ -44,21 +64,26 @@ class GlobalFlowProperty:
         return float(total / count)
 
     def volume_integral(self, name: str) -> float:
-        return float(self._property(name)[1])
+        return float(self._property(name).integral)
 
     def volume_average(self, name: str) -> float:
-        return float(self._property(name)[2])
+        return float(self._property(name).mean)
+
+
+def _largest(solver: InitialValueSolver, values: np.ndarray) -> float:
+    """Over all ranks. A NaN on any of them is the answer on all, which MPI's own maximum does not promise."""
+    return float(np.max(solver.domain.grid.comm.allgather(np.max(values, initial=-np.inf))))
 
 
 class CFL:
-    """The time step that explicit transport and waves allow, with Dedalus's arguments.
+    """The time step that explicit transport and waves allow.
 
     The spacing is half a Gauss point's quadrature weight, so that `RK443` is stable up to `safety=1`.
     """
 
     def __init__(
         self,
-        solver: Any,
+        solver: InitialValueSolver,
         initial_dt: float,
         cadence: int = 1,
         safety: float = 1.0,
@@ -68,41 +93,47 @@ class CFL:
         min_change: float = 0.0,
         threshold: float = 0.0,
     ):
-        self.solver, self.stored_dt, self.cadence, self.safety = solver, initial_dt, cadence, safety
+        self.solver, self.stored_dt, self.cadence, self.safety = solver, float(initial_dt), cadence, safety
         self.max_dt, self.min_dt, self.threshold = max_dt, min_dt, threshold
         self.max_change, self.min_change = max_change, min_change
         self._first_iteration = solver.iteration
         self._frequencies: list[Operand] = []
-        domain = solver.domain
-        self._inverse_spacing = [domain.Field(f"inverse spacing {axis}") for axis in "xy"]
-        inverse = 2 / domain.grid.basis.weights
+        self._inverse_spacing = [Field(solver.domain, f"inverse spacing {axis}") for axis in "xy"]
+        inverse = 2 / solver.domain.grid.basis.weights
         self._inverse_spacing[0]["g"], self._inverse_spacing[1]["g"] = inverse[:, None], inverse
 
-    def add_frequency(self, frequency: Any) -> None:
-        self._frequencies.append(abs(frequency) + 0 * self._inverse_spacing[0])
+    def add_frequency(self, frequency: Operand | float) -> None:
+        everywhere = 0 * self._inverse_spacing[0]  # makes a field of a plain number
+        self._frequencies.append(abs(frequency) + everywhere)
 
     def add_velocity(self, velocity: Operand, metric: Operand | None = None) -> None:
         """A vector, or a one-form that `metric` turns into one."""
         if len(velocity.indices) != 1:
             raise EquationError(f"{velocity} is {describe(velocity)}, not a velocity. For a speed, use add_speed.")
         v = velocity if velocity.indices == "u" else algebra.raise_index(velocity, metric=metric)
-        self.add_frequency(sum(abs(algebra.component(v, i)) * self._inverse_spacing[i] for i in range(2)))
+        self._add_crossings([abs(algebra.component(v, axis)) for axis in range(2)])
 
-    def add_speed(self, speed: Any, metric: Operand | None = None) -> None:
+    def add_speed(self, speed: Operand | float, metric: Operand | None = None) -> None:
         """The speed, measured in `metric`, of waves that travel in every direction."""
-        inverse = algebra.inverse(self.solver.domain.metric if metric is None else metric)
-        # Waves in second-order form feel the penalty, which makes them stiffer than transport.
-        self.add_frequency(
-            1.6 * speed * sum(algebra.component(inverse, i, i) ** 0.5 * self._inverse_spacing[i] for i in range(2))
-        )
+        reference = Operand(self.solver.domain, reference_metric(), "dd", "reference")
+        inverse = algebra.inverse(reference if metric is None else metric)
+        self._add_crossings([WAVE_STIFFNESS * speed * algebra.component(inverse, i, i) ** 0.5 for i in range(2)])
+
+    def _add_crossings(self, speeds: list[Operand]) -> None:
+        """From the speeds along x and y, in those coordinates."""
+        self.add_frequency(speeds[0] * self._inverse_spacing[0] + speeds[1] * self._inverse_spacing[1])
 
     def compute_timestep(self) -> float:
         """Collective. As in Dedalus, the first step is `initial_dt`."""
         steps = self.solver.iteration - self._first_iteration
         if steps > 0 and (steps - 1) % self.cadence == 0:
-            local = np.max(sum(frequency.evaluate()["g"] for frequency in self._frequencies), initial=0)
-            highest = self.solver.domain.comm.allreduce(local, MPI.MAX)
-            dt = min(self.safety / highest if highest else np.inf, self.max_dt, self.max_change * self.stored_dt)
+            highest = _largest(self.solver, np.sum([frequency["g"] for frequency in self._frequencies], axis=0))
+            if not highest < np.inf:
+                raise SolverError(
+                    f"A speed of the CFL condition is not finite at t = {self.solver.sim_time:.6g}. Look for the "
+                    "root of a negative number, such as a depth, in it."
+                )
+            dt = min(self.safety / highest if highest > 0 else np.inf, self.max_dt, self.max_change * self.stored_dt)
             dt = max(dt, self.min_dt, self.min_change * self.stored_dt)
             if abs(dt - self.stored_dt) > self.threshold * self.stored_dt and dt < np.inf:
                 self.stored_dt = float(dt)

@@ -2,37 +2,69 @@
 
 import contextlib
 import logging
-import math
 import signal
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from numbers import Real
+from os import PathLike
 
 import numpy as np
 
 from ..errors import EquationError, InputError
 from ..kernels.derivatives import depends
-from ..output.evaluator import Clock
 from ..output.reader import shared_sets
 from ..output.restart import load_fields
+from ..output.schedule import Clock
 from ..output.sets import locate
 from ..output.signals import guard
-from .base import Solver
-from .steppers.bdf import BDF
+from ..symbolic.fields import Field, fields_in
+from .base import Posed, Solver
+from .steppers import MakeStepper
+from .steppers.stepper import Request
+from .unknowns import Scales, Watch
 
 logger = logging.getLogger(__name__)
 
 
+def _number(value: object, what: str) -> float:
+    """As a double, whatever the script's own type."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not isinstance(value, Real) or np.isnan(float(value)):
+        raise InputError(f"{what} must be a number, not {value!r}.")
+    return float(value)
+
+
 class InitialValueSolver(Solver):
-    def __init__(self, problem: Any, make_stepper: Callable[[Any], Any]):
+    """`stops` lists times on which BDF lands, and from which it starts afresh."""
+
+    def __init__(self, problem: Posed, clock: Field, make_stepper: MakeStepper, scales: Scales | None):
         self._started = time.monotonic()
-        super().__init__(problem)
-        if not depends(self.residual, set(self.unknowns.rates)):
-            raise EquationError(f"None of {self.quoted} has a dt(...) of an unknown.\nUse dm.LBVP or dm.NLBVP.")
-        self.timestepper = make_stepper(self)
-        self.sim_time, self.iteration, self.dt = float(problem.time), 0, 0.0
+        super().__init__(problem, scales)
+        if not depends(self.discrete.residual, set(self.unknowns.time_derivatives)):
+            raise EquationError(
+                f"None of {self.discrete.quoted} has a dt(...) of an unknown.\nUse dm.LBVP or dm.NLBVP."
+            )
+        self._time = clock
+        self.timestepper = make_stepper(self.discrete, clock)
+        self.sim_time, self.iteration, self.dt = float(clock), 0, 0.0
         self.stop_sim_time = self.stop_wall_time = self.stop_iteration = np.inf
+        self.stops: Iterable[float] = []
         self.interrupted: int | None = None  # the signal that ended the loop
+        self._agreed_wall_time = 0.0
+        self._signal_seen = False  # by this rank, when `proceed` was last read
+        self._finished: tuple[int, float, int] | None = None  # the moment of the last final write
+        self._loaded: np.ndarray | None = None  # the state, if all of it has just come from a checkpoint
+        differentiated = [field.time_derivative_of for field in fields_in(self.discrete.residual)]
+        self._held_constant = Watch([f for f in differentiated if f is not None and f not in [clock, *self.state]])
+
+    @property
+    def sim_time(self) -> float:
+        return self._sim_time
+
+    @sim_time.setter
+    def sim_time(self, t: float) -> None:
+        self._sim_time = _number(t, "sim_time")
 
     @property
     def wall_time(self) -> float:
@@ -46,46 +78,63 @@ class InitialValueSolver(Solver):
 
     def _clock(self) -> Clock:
         """Collective: all ranks must agree on the time."""
-        return Clock(self.iteration, self.sim_time, self.dt, self.domain.comm.bcast(self.wall_time))
+        self._agreed_wall_time = self.space.grid.comm.bcast(self.wall_time)
+        return Clock(self.iteration, self.sim_time, self.dt, self._agreed_wall_time)
 
     @property
     def proceed(self) -> bool:
-        """Whether to take another step. When not, the final state has been written. Collective."""
-        if not self.evaluator.handlers:
-            return not self._stopped()
-        with guard.busy():
+        """Whether to take another step. When not, the final state has been written.
+
+        It goes by what the ranks agreed in the last step, which also makes the final write. Only if the script
+        ends a run that has handlers by changing the rules is that write made here, by all ranks together.
+        """
+        if self.evaluator.handlers:
             guard.hold()
-            self.interrupted = guard.collect(self.domain.comm) or self.interrupted
-            if not self._stopped():
-                return True
-            self.evaluator.finish(self._clock())
-            self.interrupted = guard.collect(self.domain.comm) or self.interrupted
+            self._signal_seen = guard.pending
+        reason = self._reason_to_stop()
+        if reason is None:
+            return True
+        self._time["g"] = self.sim_time
+        if self.evaluator.handlers:
+            if self._finished != self._moment():
+                with guard.busy():
+                    self._finish()
             guard.release()
+        logger.log(*reason)
         return False
 
-    def _stopped(self) -> bool:
-        # A sum of steps has round-off, and so has a restart at a multiple of sim_dt.
-        slack = 4 * math.ulp(self.sim_time) if isinstance(self.timestepper, BDF) else 1e-6 * self.dt
+    def _reason_to_stop(self) -> tuple[int, str] | None:
+        """With its level in the log."""
+        stop_time = _number(self.stop_sim_time, "stop_sim_time")
         if self.interrupted:
-            logger.warning(f"Stopped by {signal.Signals(self.interrupted).name} at t = {self.sim_time:g}.")
-        elif self.sim_time >= self.stop_sim_time - slack:
-            logger.info("Simulation stop time reached.")
-        elif self.iteration >= self.stop_iteration:
-            logger.info("Stop iteration reached.")
-        elif self.stop_wall_time < np.inf and self._clock().wall_time >= self.stop_wall_time:
-            logger.warning(f"Wall stop time reached at t = {self.sim_time:g}.")
-        else:
-            return False
-        self.problem.time["g"] = self.sim_time
-        return True
+            return logging.WARNING, f"Stopped by {signal.Signals(self.interrupted).name} at t = {self.sim_time:g}."
+        if self.sim_time >= stop_time - self.timestepper.slack(self.sim_time, self.dt):
+            return logging.INFO, "Simulation stop time reached."
+        if self.iteration >= self.stop_iteration:
+            return logging.INFO, "Stop iteration reached."
+        if self._agreed_wall_time >= self.stop_wall_time:
+            return logging.WARNING, f"Wall stop time reached at t = {self.sim_time:g}."
+        return None
 
-    def load_state(self, path: Any, index: int = -1, allow_missing: bool = False) -> tuple[int, float]:
+    def _moment(self) -> tuple[int, float, int]:
+        return self.iteration, self.sim_time, len(self.evaluator.handlers)
+
+    def _finish(self) -> None:
+        self.evaluator.finish(self._clock())
+        self._collect_signals()
+        self._finished = self._moment()
+
+    def _collect_signals(self) -> None:
+        self.interrupted = guard.collect(self.space.grid.comm) or self.interrupted
+
+    def load_state(self, path: str | PathLike[str], index: int = -1, allow_missing: bool = False) -> tuple[int, float]:
         """Go on from a write of a set file or an output folder. Returns its write number and time step."""
-        file, index = locate(shared_sets(path, self.domain.comm), index)
+        file, index = locate(shared_sets(path, self.space.grid.comm), index)
         load_fields(self.state, file, index, allow_missing)
         clock, write = file.clock(index), int(file.scales["write_number"][index])
         self.sim_time, self.iteration, self.dt = clock.sim_time, clock.iteration, clock.timestep
-        self.problem.time["g"] = self.sim_time
+        self._time["g"] = self.sim_time
+        self._loaded = None if allow_missing or clock.iteration == 0 else self.unknowns.get()
         self.evaluator.restarted_from(file.path)
         logger.info(f"Loaded write {write} of {file.path}: iteration {self.iteration}, t = {self.sim_time:g}")
         return write, self.dt
@@ -93,63 +142,97 @@ class InitialValueSolver(Solver):
     def step(self, dt: float | None = None) -> None:
         """Advance by `dt`. BDF chooses its own step, and takes `dt`, if given, as its limit."""
         with guard.busy():
-            self._step(dt)
+            request = self._request(dt)
+            # A signal that one rank had before the loop's test ends the loop there, on all ranks.
+            signalled = bool(self.evaluator.handlers) and self.space.grid.comm.allreduce(self._signal_seen)
+            self._signal_seen = False
+            if not signalled:
+                self._step(request)
+            self._conclude()
 
-    def _step(self, dt: Any) -> None:
-        stepper, adaptive = self.timestepper, isinstance(self.timestepper, BDF)
-        if not (adaptive if dt is None else 0 < dt < np.inf):
+    def _conclude(self) -> None:
+        """Agree on all that `proceed` needs to know, and end the run if that is due."""
+        if self.evaluator.handlers:
+            self._collect_signals()
+        elif self.stop_wall_time < np.inf:
+            self._clock()
+        if self._reason_to_stop() is None:
+            return
+        if self.evaluator.handlers:
+            self._finish()
+        if self.warn_if_unresolved and (warning := self.timestepper.unresolved()):
+            self._warn_once(f"At t = {self.sim_time:g}, {warning}")
+
+    def _request(self, dt: float | None) -> Request:
+        if dt is not None and not 0 < (dt := _number(dt, "The time step")) < np.inf:
             raise InputError(f"The time step must be a positive number, not {dt!r}: call solver.step(dt).")
-        self._take_state()
+        if not isinstance(self.stops, list | tuple | set | range | np.ndarray):
+            raise InputError(f"solver.stops = {self.stops!r} must be a list of times, such as [0.5, 2].")
+        stops = sorted(_number(stop, "Each of solver.stops") for stop in self.stops)
+        stop_time = _number(self.stop_sim_time, "stop_sim_time")
+        request = Request(dt, stop_time if stop_time > self.sim_time else np.inf, stops)
+        self.timestepper.check(request)
+        return request
+
+    def _step(self, request: Request) -> None:
+        stepper = self.timestepper
+        self._take_state(request)
         if self.evaluator.handlers:
             self.evaluator.start(self._clock())
-        before = self.sim_time
         try:
-            if adaptive:
-                stop = self.stop_sim_time if self.stop_sim_time > before else np.inf
-                t, x = stepper.step(stop if dt is None else min(stop, before + dt), stop)
-            else:
-                t, x = before + dt, stepper.step(dt)
-                self.unknowns.require_valid(
-                    x, f"at t = {t:.6g}", "Take a shorter time step, or make the stiff terms implicit."
-                )
-            stepper.history.push(t, x)
-            self.sim_time, self.dt, self.iteration = t, t - before if adaptive else dt, self.iteration + 1
+            self.dt = stepper.step(request)
+            self.sim_time, self.iteration = stepper.history.times[0], self.iteration + 1
         finally:  # a failed step leaves the last good state in the fields
-            self._show(self.sim_time, stepper.history[0])
+            stepper.show(self.sim_time, stepper.history[0])
         if self.evaluator.handlers:
             self.evaluator.write_scheduled(self._clock(), self._visit)
 
-    def _take_state(self) -> None:
+    def _take_state(self, request: Request) -> None:
         """Start afresh on the first step, and whenever the script has changed the fields or the time."""
-        history, x = self.timestepper.history, self.unknowns.get()
-        same = history.times[:1] == [self.sim_time] and not self.domain.comm.allreduce(
-            not np.array_equal(x, history[0])
-        )
-        if not same:
-            self.unknowns.require_symmetric()
-            self.unknowns.require_valid(
-                x, f"at t = {self.sim_time:.6g}", "Mend the initial data; if it has noise, add less."
+        stepper, x = self.timestepper, self.unknowns.get()
+        same_time = stepper.history.times[:1] == [self.sim_time]
+        if not same_time:
+            self._held_constant.remember()
+        elif self._held_constant.changed():
+            a = self._held_constant.fields[0]
+            raise InputError(
+                f"The script has changed {' or '.join(map(str, self._held_constant.fields))}, which stands inside "
+                f"dt(...) and whose rate of change is not known. Write {a}*dt(u) if that is what you mean. Otherwise "
+                f"make {a} an expression in t, or make the whole product the unknown."
             )
-            history.restart(self.sim_time, x)
-            self.timestepper.restart()
-            self.problem.time["g"] = self.sim_time
+        if same_time and self._equal(x, stepper.history[0]):
+            return
+        self.unknowns.require_symmetric()
+        self.unknowns.require_valid(
+            x, f"at t = {self.sim_time:.6g}", "Mend the initial data; if it has noise, add less."
+        )
+        loaded = self._loaded is not None and self._equal(x, self._loaded)
+        self._loaded = None
+        try:
+            stepper.restart(self.sim_time, x, request, loaded)
+            x = np.where(self.space.select(stepper.evolves), x, stepper.history[0])
+        except BaseException:
+            stepper.history.times.clear()
+            raise
+        finally:  # the first write has the script's own data, and constrained unknowns that fit them
+            stepper.show(self.sim_time, x)
 
-    def _show(self, t: float, x: np.ndarray) -> None:
-        self.unknowns.set(x)
-        self.problem.time["g"] = t
+    def _equal(self, x: np.ndarray, y: np.ndarray) -> bool:
+        return not self.space.grid.comm.allreduce(not np.array_equal(x, y))
 
     @contextlib.contextmanager
     def _visit(self, t: float) -> Iterator[None]:
         """Put the interpolated state at a time within the last step into the fields, for a while."""
-        self._show(t, self.timestepper.interpolate(t))
+        stepper = self.timestepper
         try:
+            stepper.show(t, stepper.interpolate(t))
             yield
         finally:
-            self._show(self.sim_time, self.timestepper.history[0])
+            stepper.show(self.sim_time, stepper.history[0])
 
     def evaluate_handlers(self) -> None:
         """Write every handler's tasks now."""
-        self.problem.time["g"] = self.sim_time
+        self._time["g"] = self.sim_time
         with guard.busy():
             self.evaluator.write(self._clock())
 

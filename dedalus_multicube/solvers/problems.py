@@ -1,7 +1,6 @@
 """The four kinds of problem. They take equations, check them, and build solvers."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from dedalus.tools.exceptions import SymbolicParsingError
@@ -12,69 +11,82 @@ from ..kernels import graph
 from ..kernels.derivatives import depends, linearise, order
 from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
-from ..symbolic.operand import common_domain, require_alike
-from ..symbolic.parsing import parse
+from ..symbolic.operand import common_domain, require_alike, withholding
 from .eigenvalue import EigenvalueSolver
 from .equations import Equation, quoting, require_linear
 from .initial import InitialValueSolver
+from .names import Names
 from .steady import LinearBoundaryValueSolver, NonlinearBoundaryValueSolver
-from .steppers.bdf import BDF
-from .steppers.imex import imex_stepper
+from .steppers import stepper_for
+from .unknowns import Scales
+
+Namespace = Mapping[str, object]
+
+HIGHEST_ORDER = 2  # of a derivative in space
 
 
 class Problem:
-    """`variables` are the unknown fields. Strings can use their names, those in `namespace`, and the operators."""
+    """`variables` are the unknown fields. Strings can use their names, those in `namespace`, and the operators.
 
-    def __init__(self, variables: Sequence[Field], namespace: Mapping[str, Any] | None = None):
+    Every `build_solver` takes `scales`, such as {u: 1e-9}: typical sizes of unknowns, where they cannot be inferred.
+    """
+
+    def __init__(self, variables: Sequence[Field], namespace: Namespace | None = None):
         self.variables: list[Field] = [variables] if isinstance(variables, Field) else list(variables)
         fields = [variable for variable in self.variables if isinstance(variable, Field)]
         if len(set(fields)) < len(self.variables) or all(field.uniform for field in fields):
             raise InputError(f"The unknowns {variables} must be distinct fields, not all constants, as in [u, tau].")
         self.domain = common_domain(fields)
         self.equations: list[Equation] = []
-        self._given = {} if namespace is None else namespace
-        self._own: dict[str, Any] = {field.name: field for field in fields}
+        self._names = Names(fields, {} if namespace is None else namespace)
+        self._symbols: list[Field] = []  # constants that the solver sets: the time, or the eigenvalue
         self._leaves = [leaf for field in fields for leaf in field.leaves]
 
     @property
-    def namespace(self) -> dict[str, Any]:
-        return {**self._given, **self._own}
+    def namespace(self) -> dict[str, object]:
+        return self._names.namespace
 
-    def add_equation(self, equation: str | tuple[Any, Any]) -> None:
+    def add_equation(self, equation: str | tuple[object, object]) -> None:
         """Add "left = right", or the pair (left, right) of expressions or strings."""
         is_pair = isinstance(equation, tuple | list) and len(equation) == 2
         text = "{} = {}".format(*equation) if is_pair else str(equation)
         with quoting(text):
-            try:
-                sides = equation if is_pair else split_equation(text)
-            except SymbolicParsingError:
-                raise EquationError(
-                    "there must be exactly one = outside brackets. Or give a pair (left, right)."
-                ) from None
-            left, right = (parse(side, self.namespace) for side in sides)
-            common_domain([self.variables[0], left, right])
-            require_alike(left, right, "the left side", "the right side")
-            rank = len(left.indices or right.indices)
-            nodes = (np.broadcast_to(side.nodes, (2,) * rank) for side in (left, right))
-            parsed = Equation(text, -1 if left.uniform and right.uniform else rank, *nodes)
-            for field in self.variables:
-                if (count := order(parsed.nodes, field.leaves + field.time_derivative.leaves)) > 2:
-                    raise EquationError(
-                        f"{field} is differentiated {count} times, and two is the most.\n"
-                        f"Add an auxiliary unknown w, with an equation such as w - lap({field}) = 0."
-                    )
+            parsed = self._parse(text, equation if is_pair else _split(text))
             self._check(parsed)
         self.equations.append(parsed)
 
+    def _parse(self, text: str, sides: Sequence[object]) -> Equation:
+        with withholding(self._symbols):
+            left, right = self._names.parse(sides)
+        common_domain([self.variables[0], left, right])
+        require_alike(left, right, "the left side", "the right side")
+        indices = left.indices or right.indices  # the number 0 stands for any tensor
+        nodes = (np.broadcast_to(side.nodes, (2,) * len(indices)) for side in (left, right))
+        equation = Equation(text, indices, left.uniform and right.uniform, *nodes)
+        for field in self.variables:
+            if (count := order(equation.nodes, field.leaves + field.time_derivative.leaves)) > HIGHEST_ORDER:
+                raise EquationError(
+                    f"{field} is differentiated {count} times, and two is the most.\n"
+                    f"Add an auxiliary unknown w, with an equation such as w - lap({field}) = 0."
+                )
+        return equation
+
     def _check(self, equation: Equation) -> None:
-        rates = [field for field in fields_in(equation.nodes) if field.time_derivative_of is not None]
-        if rates:
-            raise EquationError(f"{rates[0]} has no meaning in a problem without time.\nUse dm.IVP.")
+        for field in fields_in(equation.nodes):
+            if field.time_derivative_of is not None:
+                raise EquationError(f"{field} has no meaning in a problem without time.\nUse dm.IVP.")
         self._require_unknown(equation, self._leaves)
 
     def _require_unknown(self, equation: Equation, leaves: list[Node]) -> None:
         if not depends(equation.nodes, set(leaves)):
             raise EquationError(f"none of the unknowns {self.variables} appears.\nList every unknown in the problem.")
+
+
+def _split(text: str) -> tuple[str, str]:
+    try:
+        return split_equation(text)
+    except SymbolicParsingError:
+        raise EquationError("there must be exactly one = outside brackets. Or give a pair (left, right).") from None
 
 
 class LBVP(Problem):
@@ -86,25 +98,27 @@ class LBVP(Problem):
         if depends(equation.right.flat, set(self._leaves)):
             raise EquationError("the right side has an unknown.\nMove linear terms to the left, or use dm.NLBVP.")
 
-    def build_solver(self, matsolver: str = "auto") -> LinearBoundaryValueSolver:
-        return LinearBoundaryValueSolver(self, matsolver)
+    def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> LinearBoundaryValueSolver:
+        return LinearBoundaryValueSolver(self, matsolver, scales)
 
 
 class NLBVP(Problem):
     """Any equations without time, solved by Newton's method from the unknowns' present values."""
 
-    def build_solver(self, matsolver: str = "auto") -> NonlinearBoundaryValueSolver:
-        return NonlinearBoundaryValueSolver(self, matsolver)
+    def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> NonlinearBoundaryValueSolver:
+        return NonlinearBoundaryValueSolver(self, matsolver, scales)
 
 
 class EVP(Problem):
     """λ M X + L X = 0, where `eigenvalue` is the `domain.Constant` that stands for λ."""
 
-    def __init__(self, variables: Sequence[Field], eigenvalue: Field, namespace: Mapping[str, Any] | None = None):
+    def __init__(self, variables: Sequence[Field], eigenvalue: Field, namespace: Namespace | None = None):
         super().__init__(variables, namespace)
         if not isinstance(eigenvalue, Constant) or eigenvalue in self.variables:
             raise InputError('The eigenvalue must be a domain.Constant(name="lam") that is not among the unknowns.')
-        self.eigenvalue = self._own[eigenvalue.name] = eigenvalue
+        self.eigenvalue = eigenvalue
+        self._names.add(eigenvalue)
+        self._symbols.append(eigenvalue)
 
     def _check(self, equation: Equation) -> None:
         super()._check(equation)
@@ -117,45 +131,41 @@ class EVP(Problem):
                 f"the eigenvalue appears nonlinearly.\nAdd an unknown v with v - {self.eigenvalue}*u = 0 in its place."
             )
 
-    def build_solver(self, matsolver: str = "auto") -> EigenvalueSolver:
-        return EigenvalueSolver(self, matsolver)
+    def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> EigenvalueSolver:
+        return EigenvalueSolver(self, self.eigenvalue, matsolver, scales)
 
 
 class IVP(Problem):
     """Equations with dt(...), and constraints. `time` is the name of the time in strings, or a `domain.Constant`."""
 
-    def __init__(self, variables: Sequence[Field], time: str | Field = "t", namespace: Mapping[str, Any] | None = None):
+    def __init__(self, variables: Sequence[Field], time: str | Field = "t", namespace: Namespace | None = None):
         super().__init__(variables, namespace)
         if not isinstance(time, str | Constant):
             raise InputError("time must be a name or a domain.Constant. Pass a namespace as namespace=locals().")
         if isinstance(time, str):  # expressions built beforehand may already use a constant of that name
-            given = self._given.get(time)
-            time = given if isinstance(given, Constant) and given not in self.variables else Constant(self.domain, time)
+            given = self.namespace.get(time)
+            usable = isinstance(given, Constant) and given.domain is self.domain and given not in self.variables
+            time = given if usable and isinstance(given, Constant) else Constant(self.domain, time)
         self.time = time
-        self._own.setdefault(time.name, time)
+        self._symbols.append(time)
+        self.time.time_derivative["g"] = 1
+        if all(field.name != time.name for field in self.variables):  # an unknown named t is a temperature
+            self._names.add(time)
 
     def _check(self, equation: Equation) -> None:
         for field in fields_in(equation.nodes):
-            if (
-                field.time_derivative_of is not None
-                and field.time_derivative_of not in self.variables
-                and not field.time_derivative_of.uniform
-            ):
-                raise EquationError(
-                    f"{field.time_derivative_of} is not an unknown, so it has no {field}.\nTake it out of dt(...)."
-                )
-        self.time.time_derivative["g"] = 1
-        self._require_unknown(
-            equation, self._leaves + [leaf for field in self.variables for leaf in field.time_derivative.leaves]
-        )
+            of = field.time_derivative_of
+            if of is not None and of not in self.variables and not of.uniform:
+                raise EquationError(f"{of} is not an unknown, so it has no {field}.\nTake it out of dt(...).")
+        derivatives = [leaf for field in self.variables for leaf in field.time_derivative.leaves]
+        self._require_unknown(equation, self._leaves + derivatives)
 
     def build_solver(
-        self, timestepper: Any, matsolver: str = "auto", tolerance: float | None = None
+        self,
+        timestepper: type | str,
+        matsolver: str = "auto",
+        tolerance: float | None = None,
+        scales: Scales | None = None,
     ) -> InitialValueSolver:
         """`timestepper` is `dm.BDF`, with a relative `tolerance` for each step, or a Dedalus IMEX class."""
-        if timestepper is BDF or timestepper == "BDF":
-            return InitialValueSolver(self, lambda solver: BDF(solver, matsolver, tolerance))
-        stepper = imex_stepper(timestepper)
-        if tolerance is not None:
-            raise InputError("IMEX schemes have no tolerance: their accuracy is set by the time step. Use dm.BDF.")
-        return InitialValueSolver(self, lambda solver: stepper(solver, matsolver))
+        return InitialValueSolver(self, self.time, stepper_for(timestepper, matsolver, tolerance), scales)

@@ -1,131 +1,223 @@
 """Solvers for problems without time."""
 
 import logging
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from ..errors import SolverError
+from ..errors import InputError, SolverError
 from ..kernels import graph
 from ..kernels.derivatives import linearise, partials
-from ..kernels.graph import ZERO, Node
-from ..linear.space import Evaluation
+from ..kernels.graph import ZERO
+from ..linear.operators import Evaluation
 from ..linear.system import System
-from ..output.evaluator import Clock
-from ..symbolic.fields import Field
-from .base import Coefficients, Solver
+from ..output.schedule import Clock
+from ..symbolic.fields import Constant, Field, fields_in
+from . import round_off
+from .base import Posed, Solver
+from .checks import LinearSolver, require_finite, truncation_errors, unresolved
+from .unknowns import Scales, Watch
 
 logger = logging.getLogger(__name__)
 
+# The unknowns in a region up to which dense factors repay their cost: over many solves, or over one
+REUSED_DENSE_LIMIT = 1100
+NEWTON_DENSE_LIMIT = 200
+
+INCOMPATIBLE = 1e-4  # the part of a right side that a gauge constant may absorb as truncation error
+NOISE = 1e-10  # of its terms: a sum, or what it drives, that is smaller than this may be all round-off
+DAMPINGS = 0.5 ** np.arange(14)
+
 
 class BoundaryValueSolver(Solver):
-    def __init__(self, problem: Any):
-        super().__init__(problem)
+    def __init__(self, problem: Posed, scales: Scales | None):
+        super().__init__(problem, scales)
         self.iteration = 0
-        self._partials = [partials(node) for node in self.residual] if self.space.constants else []
 
     def evaluate_handlers(self) -> None:
         """Write every handler's tasks now."""
         self.evaluator.write(Clock(iteration=self.iteration))
 
-    def _report_gauges(self, scales: np.ndarray) -> None:
-        """A constant that is only added to an equation is zero if that equation could be met without it."""
-        for tau in (field for field in self.state if field.uniform):
-            leaf = tau.leaves[0]
-            uses = [(row, by[leaf]) for row, by in enumerate(self._partials) if leaf in by]
-            if len(uses) == 1 and uses[0][0] < self.space.rows and uses[0][1].op == "number":
-                row, by = uses[0]
-                i = next(i for i, rows in enumerate(self.unknowns.rows.values()) if row in rows)
-                if abs(float(tau) * by.value) > max(1e-4 * scales[i], 1e-12):  # a right side may be all round-off
-                    logger.warning(
-                        f'In "{self.equations[i].text}", the right side is incompatible: it can be met only after a '
-                        f"shift by {tau} = {float(tau):.3g}. If that is not intended, subtract its mean with ave(...), "
-                        "or raise N if it is not resolved."
-                    )
+    def _check_resolution(self, x: np.ndarray, solve: LinearSolver) -> float:
+        """Warn if x is not resolved. Returns its truncation error."""
+        floors = solve.inverse.scaling.scales(np.maximum(self.space.sizes(x), self.unknowns.stated))
+        errors = truncation_errors(self.discrete, x, floors)
+        if unresolved(self.discrete, errors):  # only then is it worth finding out whether x is mere noise
+            noise = NOISE * round_off.response(solve.inverse, self.discrete.term_sizes())
+            errors = truncation_errors(self.discrete, x, np.maximum(floors, noise))
+        if warning := unresolved(self.discrete, errors):
+            self._warn_once(warning)
+        return float(errors.max())
 
 
 class LinearBoundaryValueSolver(BoundaryValueSolver):
-    def __init__(self, problem: Any, matsolver: str):
-        super().__init__(problem)
-        L = linearise(self.with_damping(self.left), self.unknowns.increments)
-        known = graph.substitute(self.residual, dict.fromkeys(self.unknowns.leaves, ZERO))
-        self.system = System(self.space, [ZERO] * len(L), L, matsolver)
+    def __init__(self, problem: Posed, matsolver: str, scales: Scales | None):
+        super().__init__(problem, scales)
+        discrete = self.discrete
+        L = linearise(discrete.with_jump_terms(discrete.left), self.unknowns.increments)
+        self.system = System(self.space, discrete.left, [ZERO] * len(L), L, matsolver, REUSED_DENSE_LIMIT)
+        known = graph.substitute(discrete.residual, dict.fromkeys(self.unknowns.leaves, ZERO))
         self._source = Evaluation(self.space, [-node for node in known], dealias=True)
-        self._coefficients = Coefficients(L)
-        self._inverse: Any = None
+        self._coefficients = Watch(fields_in(L))
+        self._solve: LinearSolver | None = None
 
     def solve(self, rebuild_matrices: bool = False) -> None:
         """Solve for the present right sides. The factors are reused for as long as the left sides stay the same."""
-        if self._coefficients.changed() or rebuild_matrices or self._inverse is None:
-            self._inverse = None  # so that a failure leaves no stale factors
-            self._inverse = self.factorise(self.system)
+        if self._coefficients.changed() or rebuild_matrices or self._solve is None:
+            self._solve = None  # so that a failure leaves no stale factors
+            self._solve = LinearSolver(self.discrete, self.system, 0, 1)
+            self._coefficients.remember()
         b = self._source()
-        self.require_finite(b)
-        self.unknowns.set(self.solve_linear(self.system, self._inverse, b))
+        require_finite(self.discrete, b)
+        x = self._solve(b, self.unknowns.stated)
+        self.unknowns.require_valid(x, "in the solution", "Check the size and the sign of the right side.")
+        self.unknowns.set(x)
         self.iteration += 1
-        if self.space.constants:
-            self._report_gauges(self.unknowns.sizes(b))
+        self._report_gauges(b, x, self._solve)
+        if self.warn_if_unresolved:
+            self._check_resonance(b, x, self._solve, self._check_resolution(x, self._solve))
         self.evaluator.write_scheduled(Clock(iteration=self.iteration))
+
+    def _check_resonance(self, b: np.ndarray, x: np.ndarray, solve: LinearSolver, truncation_error: float) -> None:
+        """An eigenvalue's error is about the square of its mode's. Terms that cancel further do so by chance."""
+        sources = self.space.mean_by_area(self.space.cell_sizes(b))
+
+        def cancel(terms: np.ndarray) -> bool:
+            return bool(sources.any() and np.all(sources <= truncation_error**2 * self.space.mean_by_area(terms)))
+
+        # The gains bound the terms from above, and cost nothing.
+        if cancel(solve.inverse.scaling.terms(self.space.sizes(x))) and cancel(self.discrete.term_sizes()):
+            self._warn_once(
+                f"{self.discrete.quoted} is singular as far as N = {self.domain.N} can tell, so the size of the "
+                "solution means nothing. Raise N, or move away from the resonance."
+            )
+
+    @cached_property
+    def _gauges(self) -> list[tuple[Field, int, float]]:
+        """Each constant that is only added to one scalar equation, with that equation's number and its factor."""
+        gauges = []
+        for tau in self.unknowns.fields[len(self.space.blocks) :]:
+            by_row = [partials(node).get(tau.leaves[0]) for node in self.discrete.residual]
+            uses = [(row, factor) for row, factor in enumerate(by_row) if factor is not None]
+            if len(uses) == 1 and uses[0][0] < self.space.rows and uses[0][1].op == "number":
+                row, factor = uses[0]
+                number = next(i for i, block in enumerate(self.space.blocks) if row in block.rows)
+                gauges.append((tau, number, factor.value))
+        return gauges
+
+    def _report_gauges(self, b: np.ndarray, x: np.ndarray, solve: LinearSolver) -> None:
+        """Such a constant is zero if its equation could be met without it."""
+        for tau, number, factor in self._gauges:
+            shift = abs(float(tau) * factor)
+            if shift <= INCOMPATIBLE * self.space.sizes(b)[number]:
+                continue
+            # The right side may be all round-off, and so may the derivatives of a constant solution.
+            stiff_terms = solve.inverse.scaling.terms(self.space.sizes(x))
+            noise = NOISE * self.discrete.term_sizes() + round_off.ROUND_OFF * stiff_terms
+            if shift > self.space.mean_by_area(noise)[number]:
+                logger.warning(
+                    f'In "{self.discrete.equations[number].text}", the right side is incompatible: it can be met only '
+                    f"after a shift by {tau} = {float(tau):.3g}. If that is not intended, subtract its mean with "
+                    "ave(...), or raise N if it is not resolved."
+                )
 
 
 class NonlinearBoundaryValueSolver(BoundaryValueSolver):
     """`perturbations` are fields with the last Newton update of each unknown."""
 
-    def __init__(self, problem: Any, matsolver: str):
-        super().__init__(problem)
-        G: list[Node] = self.with_damping(self.residual)
+    def __init__(self, problem: Posed, matsolver: str, scales: Scales | None):
+        super().__init__(problem, scales)
+        G = self.discrete.with_jump_terms(self.discrete.residual)
         L = linearise(G, self.unknowns.increments)
-        self.system = System(self.space, [ZERO] * len(L), L, matsolver, dense_limit=200, dealias=True)
-        self._residual = Evaluation(self.space, G, dealias=True)
-        self.perturbations: list[Field] = [field.time_derivative for field in self.state]
+        self.system = System(self.space, G, [ZERO] * len(L), L, matsolver, NEWTON_DENSE_LIMIT, dealias=True)
+        self._evaluate = Evaluation(self.space, G, dealias=True)
+        self.perturbations = [_perturbation(field) for field in self.state]
 
-    def _linearise(self) -> tuple[np.ndarray, Any]:
+    def _linearise(self, first: bool) -> tuple[np.ndarray, LinearSolver]:
+        """The unknowns as they are, and the solver for the Jacobian there."""
         x = self.unknowns.get()
         self.unknowns.require_valid(x, f"after {self.iteration} Newton iterations", "Start from a better guess.")
-        self.require_finite(self._residual(), f" after {self.iteration} Newton iterations")
-        return x, self.factorise(self.system)
+        return x, LinearSolver(self.discrete, self.system, 0, 1, trial=first)
 
-    def _update(self, inverse: Any) -> np.ndarray:
-        return self.solve_linear(self.system, inverse, -self._residual())
+    def _residual(self) -> np.ndarray:
+        residual = self._evaluate()
+        require_finite(self.discrete, residual, f" after {self.iteration} Newton iterations")
+        return residual
 
     def _accept(self, x: np.ndarray, update: np.ndarray) -> None:
         self.unknowns.set(x + update)
-        self.unknowns.set(update, rates=True)
+        self.unknowns.set(update, sorted(self.perturbations, key=lambda field: field.uniform))
         self.iteration += 1
         self.evaluator.write_scheduled(Clock(iteration=self.iteration))
 
     def newton_iteration(self, damping: float = 1) -> None:
-        x, inverse = self._linearise()
-        self._accept(x, damping * self._update(inverse))
+        self.unknowns.require_symmetric()
+        residual = self._residual()
+        x, solve = self._linearise(first=self.iteration == 0)
+        self._accept(x, damping * solve(-residual))
 
     def solve(self, tolerance: float = 1e-10, max_iterations: int = 50) -> None:
-        """Damped Newton, until an update is below `tolerance` times the size of the solution (or of 1, if less).
+        """Damped Newton, until each unknown's update is below `tolerance` times its size, or is round-off.
 
         If that fails, the unknowns get their first values back and SolverError is raised.
         """
-        start, space, size = self.unknowns.get(), self.space, np.inf
-        weights = self.unknowns.weights(np.ones(len(self.state)))
+        if not 0 <= tolerance < np.inf:
+            raise InputError(f"tolerance = {tolerance!r} must be a small positive number. The default is 1e-10.")
+        self.unknowns.require_symmetric()
+        start = self.unknowns.get()
         try:
-            for _ in range(max_iterations):
-                x, inverse = self._linearise()
-                update = self._update(inverse)
-                size = space.norm(update, weights)
-                if size <= tolerance * max(space.norm(x, weights), 1):
-                    return self._accept(x, update)
-                # Deuflhard's test: the next update, by the same matrix, must be smaller. It needs no scaling.
-                for damping in 0.5 ** np.arange(14):
-                    self.unknowns.set(x + damping * update)
-                    if self.unknowns.defect(x + damping * update) or self.unknowns.defect(self._residual(), False):
-                        continue
-                    if space.norm(self._update(inverse), weights) < (1 - damping / 4) * size:
-                        break
-                else:
-                    break
-                self._accept(x, damping * update)
-            raise SolverError(
-                f"Newton's method did not converge on {self.quoted}: its last update had the size {size:.1e}.\nStart "
-                "from a better guess, approach the solution through a parameter, or check that a solution exists."
-            )
+            self._iterate(start, max(tolerance, round_off.ROUND_OFF), max_iterations)
         except (SolverError, ValueError):
             self.unknowns.set(start)
             raise
+
+    def _iterate(self, start: np.ndarray, tolerance: float, max_iterations: int) -> None:
+        space = self.space
+        # A solution that is exactly zero has no size of its own. It is reached when the guess has been lost.
+        least = np.maximum(self.unknowns.stated, round_off.ROUND_OFF * space.sizes(start))
+        residual, size, reprieves = self._residual(), np.inf, len(space.blocks) - 1
+        for iteration in range(max_iterations):
+            x, solve = self._linearise(first=iteration == 0)
+            update = solve(-residual)
+            sizes, changes = np.maximum(space.sizes(x), least), space.sizes(update)
+            noise = round_off.uncertainty(solve.inverse, self.discrete.term_sizes(), space.sizes(x))
+            allowed = np.maximum(tolerance * sizes, noise)
+            if np.all(changes <= allowed):
+                self._accept(x, update)
+                self._check_resolution(x + update, solve)
+                return
+            scales = np.maximum(allowed / tolerance, changes)
+            size = float((changes / np.where(scales > 0, scales, 1)).max())
+            damping = self._damping(x, update, solve, scales)
+            if damping is None:
+                # An unknown that is about to be woken by another has no scale yet. A short step gives it one.
+                if not reprieves:
+                    break
+                damping, reprieves = DAMPINGS[-1], reprieves - 1
+            self._accept(x, damping * update)
+            residual = self._residual()
+        raise SolverError(
+            f"Newton's method did not converge on {self.discrete.quoted}: its last update had the relative size "
+            f"{size:.1e}.\nStart from a better guess, approach the solution through a parameter, or check that a "
+            "solution exists."
+        )
+
+    def _damping(self, x: np.ndarray, update: np.ndarray, solve: LinearSolver, scales: np.ndarray) -> float | None:
+        """The longest part of the update after which the next one, by the same matrix, is smaller (Deuflhard)."""
+        norm = self.unknowns.norm(scales, x)
+        size = norm(update)
+        for damping in DAMPINGS:
+            trial = x + damping * update
+            self.unknowns.set(trial)
+            if self.unknowns.defect(trial):
+                continue
+            with np.errstate(all="ignore"):
+                following = solve.inverse.solve(-self._evaluate(), round_off.ROUGHLY * damping).x
+                if norm(following) < (1 - damping / 4) * size:
+                    return float(damping)
+        return None
+
+
+def _perturbation(field: Field) -> Field:
+    name = f"δ{field}"
+    return Constant(field.domain, name) if field.uniform else Field(field.domain, name, field.indices, field.symmetric)

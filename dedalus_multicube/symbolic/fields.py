@@ -234,6 +234,3 @@ def _check_indices(indices: object, symmetric: bool) -> None:
 def fields_in(nodes: Iterable[Node]) -> list[Field]:
     """The fields that the formulas read, each once."""
     return list(dict.fromkeys(cast(Field, component.field) for component in components_in(nodes)))
-
-
-require_no_rates = Operand.require_no_time_derivative

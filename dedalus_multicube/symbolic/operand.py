@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Number, Real
@@ -28,6 +29,19 @@ _HOW_TO_COMPARE = (
 )
 
 Components = np.ndarray | Node | float
+
+
+_withheld: set[Operand] = set()
+
+
+@contextlib.contextmanager
+def withholding(constants: Iterable[Operand]) -> Iterator[None]:
+    """While an equation is read, the time and the eigenvalue are symbols, and have no value to take."""
+    _withheld.update(constants)
+    try:
+        yield
+    finally:
+        _withheld.clear()
 
 
 class Operand:
@@ -84,6 +98,11 @@ class Operand:
     def __float__(self) -> float:
         if not self.uniform:
             raise EquationError(f"{self} is not a single number. Reduce it first, with integ(...) or ave(...).")
+        if _withheld and (read := _withheld.intersection(part.field for part in components_in(self.nodes.flat))):
+            raise EquationError(
+                f"{read.pop()} is turned into a plain number here, which would then never change.\n"
+                "Write the function with numpy, as in np.cos(...), not with math or float(...)."
+            )
         return float(self._compute()[0])
 
     def __bool__(self) -> NoReturn:

@@ -44,14 +44,14 @@ def test_unknowns_that_follow_one_from_another_are_factorised_apart(sphere):
     u, w, s, tau, Z = *map(sphere.Field, "uws"), sphere.Constant("tau"), sphere.embedding[2]
     equations = ["lap(u) + tau - w = 0", "integ(u) = 0", "2*s - lap(u) - w = 0", "w - lap(w) = 3*Z"]
     solver = solved(dm.LBVP, [s, u, tau, w], equations, locals())
-    assert solver.system._groups.largest == 16**2
+    assert solver.system._direct.largest == 16**2
     assert max(norm(w - Z), norm(u + Z / 2), norm(s - Z)) < 1e-8
 
 
 def test_a_large_problem_turns_to_the_iterative_solver():
     domain = dm.Domain("sphere_6", 50, "round")
     u, tau, Z = domain.Field("u"), domain.Constant("tau"), domain.embedding[2]
-    assert solved(dm.LBVP, [u, tau], POISSON, {"f": -2 * Z}).system.method == "iterative"
+    assert solved(dm.LBVP, [u, tau], POISSON, {"f": -2 * Z}).system.method.name == "ITERATIVE"
     assert norm(u - Z) < 1e-10
 
 
@@ -189,3 +189,44 @@ def test_bad_problems(sphere, unknowns, equations, message):
 def test_a_nan_in_the_source_is_named(sphere):
     with pytest.raises(dm.SolverError, match="not finite .* in region"):
         solved(dm.LBVP, [sphere.Field("u")], "u - lap(u) = log(Z)", {"Z": sphere.embedding[2]})
+
+
+def test_perturbations_are_ordinary_fields(sphere):
+    u, tau = sphere.Field("u"), sphere.Constant("tau")
+    solver = posed(dm.NLBVP, [tau, u], ["u + u**3 + tau = 5", "tau = 3"]).build_solver()
+    solver.newton_iteration()
+    d_tau, du = solver.perturbations
+    assert float(dm.ave(du**2) + d_tau) == pytest.approx(7) and du.name == "δu"
+
+
+def test_newton_reaches_a_solution_that_is_zero(sphere):
+    u = sphere.Field("u")
+    u["g"] = 1e-9 * sphere.embedding[2]
+    solved(dm.NLBVP, [u], "u - lap(u) + 1e18*u**3 = 0", {})
+    assert largest(u) < 1e-30
+
+
+def test_an_equation_may_have_other_indices_than_its_unknown(sphere):
+    T, Z = sphere.TensorField("T", symmetric=True), sphere.embedding[2]
+    S = dm.grad(Z) * dm.grad(Z)
+    solved(dm.LBVP, [T], "raise_index(T) = raise_index(S)", locals())
+    assert largest(T - S) < 1e-12
+
+
+def test_a_resonance_within_the_truncation_error_is_named(caplog):
+    domain = dm.Domain("sphere_6", 7, "round")
+    u, Z = domain.Field("u"), domain.embedding[2]
+    solved(dm.LBVP, [u], "lap(u) + 2.01*u = Z", locals())
+    assert "singular" not in caplog.text
+    solved(dm.LBVP, [u], "lap(u) + 2*u = Z", locals())
+    assert "singular as far as N = 7 can tell" in caplog.text
+
+
+def test_an_unresolved_solution_says_so(caplog):
+    domain = dm.Domain("sphere_6", 8, "round")
+    u, Z, g = domain.Field("u"), domain.embedding[2], domain.metric
+    for source in "Z", "scalar_curvature(g) - 2":  # smooth, and nothing but round-off
+        solved(dm.LBVP, [u], f"u - lap(u) = {source}", locals())
+    assert "not resolved" not in caplog.text
+    solved(dm.LBVP, [u], "u - 1e-4*lap(u) = sin(30*Z)", locals())
+    assert "u is not resolved by N = 8" in caplog.text

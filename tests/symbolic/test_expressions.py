@@ -39,7 +39,7 @@ def assert_linearisation_is_exact(problem):
 
     def residual(step):
         unknowns.set(x + step * direction)
-        unknowns.set(3 * step * direction, rates=True)
+        unknowns.set_time_derivatives(3 * step * direction)
         return stepper.residual().copy()
 
     difference = (residual(1e-7) - residual(-1e-7)) / 2e-7

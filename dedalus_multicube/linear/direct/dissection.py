@@ -1,18 +1,17 @@
 """The order in which edges are eliminated: nested dissection within each rank, then a binary tree of ranks.
 
-Each region has a *slot* for every value on its four faces, and one for each global unknown. Two slots hold each
-edge value, and the first front that contains both eliminates it. The last front eliminates the global unknowns.
+Each region has a *slot* for every value on its four faces, and one for each unknown that all regions share. A
+*front* is the dense matrix on the open slots of a set of regions. Two slots hold each edge value, and the first
+front that contains both eliminates it. The last front eliminates the shared unknowns.
 """
 
 from __future__ import annotations
 
 import weakref
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from ...geometry.edge_frames import edge_signs
 from ...regions.grid import Grid
 from ...regions.partition import dissect
 
@@ -21,7 +20,7 @@ from ...regions.partition import dissect
 class Front:
     """A dense matrix on the `eliminated` variables and then the open `variables`, summed from its parts."""
 
-    variables: np.ndarray  # global unknowns are negative
+    variables: np.ndarray  # shared unknowns are negative
     slots: np.ndarray
     regions: int = 1  # how many it covers
     height: int = 0
@@ -31,13 +30,15 @@ class Front:
     rank: int | None = None  # or what another rank has left open
 
 
-_trees: weakref.WeakKeyDictionary[Grid, Any] = weakref.WeakKeyDictionary()
+Tree = int | tuple["Tree", ...]  # a region's place on this rank, or two halves
+
+_trees: weakref.WeakKeyDictionary[Grid, Tree] = weakref.WeakKeyDictionary()
 
 
-def _tree(grid: Grid) -> Any:
+def _tree(grid: Grid) -> Tree:
     """This rank's regions as nested pairs."""
 
-    def split(regions: np.ndarray) -> Any:
+    def split(regions: np.ndarray) -> Tree:
         if len(regions) > 2:
             return tuple(map(split, dissect(grid.manifold, regions)))
         local = np.searchsorted(grid.regions, regions).tolist()
@@ -48,37 +49,41 @@ def _tree(grid: Grid) -> Any:
     return _trees[grid]
 
 
+def _edge_variables(grid: Grid, width: int) -> np.ndarray:
+    """[region, slot]: a number for each value on the faces, the same from both sides of an edge."""
+    manifold, regions = grid.manifold, grid.regions
+    ours = 4 * regions[:, None] + np.arange(4)
+    theirs = 4 * manifold.neighbour[regions] + manifold.neighbour_face[regions]
+    edge = np.minimum(ours, theirs)[..., None, None]
+    backwards = (manifold.reversed[regions] & (ours > theirs))[..., None, None]
+    point = np.where(backwards, np.arange(grid.N)[::-1], np.arange(grid.N))
+    value = np.arange(width)[:, None]
+    return ((edge * width + value) * grid.N + point).reshape(len(regions), -1)
+
+
 class Dissection:
-    """The plan for `width` values at each face point and `globals_` global unknowns. Collective.
+    """The plan for `width` values at each face point and `shared` further unknowns. Collective.
 
     `stages` lists groups of independent fronts of equal shape, in order. `top` goes to the rank `parent`.
     """
 
-    def __init__(self, grid: Grid, width: int, globals_: int):
-        self.grid, self.globals = grid, globals_
+    def __init__(self, grid: Grid, width: int, shared: int):
+        self.grid, self.shared = grid, shared
         manifold, regions, comm = grid.manifold, grid.regions, grid.comm
-        self.per_region = 4 * width * grid.N + globals_
+        self.per_region = 4 * width * grid.N + shared
         self.size = len(regions) * self.per_region + 1  # the last of these is a slot that stays zero
         self._zero = self.size - 1
         self.stages: list[list[Front]] = []
         self.top: Front | None = None
         self.parent: int | None = None
-        self.global_slots = np.empty((0, globals_), int)
+        self.shared_slots = np.empty((0, shared), int)
         if not len(regions):
             return
 
-        edge = np.minimum(
-            4 * regions[:, None] + np.arange(4),
-            4 * manifold.neighbour[regions] + manifold.neighbour_face[regions],
-        )
-        points = np.arange(grid.N)
-        points = np.where(edge_signs(manifold, regions)[0][..., None, None] > 0, points, points[::-1])
-        on_edges = ((edge[..., None, None] * width + np.arange(width)[:, None]) * grid.N + points).reshape(
-            len(regions), -1
-        )
-        variables = np.hstack([on_edges, np.tile(np.arange(-globals_, 0), (len(regions), 1))])
+        on_edges = _edge_variables(grid, width)
+        variables = np.hstack([on_edges, np.tile(np.arange(-shared, 0), (len(regions), 1))])
         slots = np.arange(variables.size).reshape(variables.shape)
-        self.global_slots = slots[:, self.per_region - globals_ :]
+        self.shared_slots = slots[:, self.per_region - shared :]
         self._self_glued = (manifold.neighbour[regions] == regions[:, None]).any(axis=1)
         self._fronts: list[Front] = []
         leaves = [Front(variables[i], slots[i], region=i) for i in range(len(regions))]
@@ -89,7 +94,7 @@ class Dissection:
             theirs, count = comm.recv(source=peer)
             remote = Front(theirs, self.size + np.arange(len(theirs)), count, top.height, rank=peer)
             self.size += len(theirs)
-            self.global_slots = np.vstack([self.global_slots, remote.slots[len(theirs) - globals_ :]])
+            self.shared_slots = np.vstack([self.shared_slots, remote.slots[len(theirs) - shared :]])
             top = self._merge([top, remote])
         if self.parent is not None:
             comm.send((top.variables, top.regions), self.parent)
@@ -100,27 +105,31 @@ class Dissection:
             groups.setdefault((front.height, front.eliminated.shape[1], len(front.slots)), []).append(front)
         self.stages = [groups[key] for key in sorted(groups)]
 
-    def _merge_tree(self, tree: Any, leaves: list[Front]) -> Front:
+    def _merge_tree(self, tree: Tree, leaves: list[Front]) -> Front:
         if isinstance(tree, tuple):
             return self._merge([self._merge_tree(branch, leaves) for branch in tree])
         return self._merge([leaves[tree]]) if self._self_glued[tree] else leaves[tree]
 
     def _merge(self, parts: list[Front]) -> Front:
-        variables, slots = (np.concatenate([getattr(part, name) for part in parts]) for name in ("variables", "slots"))
-        distinct, first, inverse, counts = np.unique(variables, True, True, True)
+        variables = np.concatenate([part.variables for part in parts])
+        slots = np.concatenate([part.slots for part in parts])
+        distinct, first, which, counts = np.unique(
+            variables, return_index=True, return_inverse=True, return_counts=True
+        )
         last = np.empty_like(first)
-        last[inverse] = np.arange(len(variables))
-        is_global = distinct < 0
-        closed = (counts == 2) & ~is_global
+        last[which] = np.arange(len(variables))
+        is_shared = distinct < 0
+        closed = (counts == 2) & ~is_shared
         regions = sum(part.regions for part in parts)
         if regions == self.grid.manifold.regions:
             closed[:] = True
-        order = np.argsort(np.where(closed, 0, 1 + is_global), kind="stable")
-        positions = np.split(np.argsort(order)[inverse], np.cumsum([len(part.slots) for part in parts])[:-1])
-        gone, kept = order[: closed.sum()], order[closed.sum() :]
+        gone = np.flatnonzero(closed)
+        kept = np.concatenate([np.flatnonzero(~closed & ~is_shared), np.flatnonzero(~closed & is_shared)])
+        place_in_front = np.argsort(np.concatenate([gone, kept]))
+        positions = np.split(place_in_front[which], np.cumsum([len(part.slots) for part in parts])[:-1])
         front = Front(distinct[kept], slots[first[kept]], regions, 1 + max(part.height for part in parts))
         front.parts = list(zip(parts, positions))
-        front.eliminated = np.array([slots[first[gone]], np.where(is_global[gone], self._zero, slots[last[gone]])])
+        front.eliminated = np.array([slots[first[gone]], np.where(is_shared[gone], self._zero, slots[last[gone]])])
         self._fronts.append(front)
         return front
 

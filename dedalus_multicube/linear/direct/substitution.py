@@ -4,7 +4,7 @@ Two species that only react explicitly, or a vorticity and its streamfunction, t
 factorisations instead of one that is four times as dear.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,66 +13,82 @@ from scipy.sparse.csgraph import shortest_path
 from ...kernels import graph
 from ...kernels.derivatives import depends
 from ...kernels.graph import ZERO, Node
-from ..space import Block, Map, Operator, Space
-from .condensation import Direct
+from ..space import Block, Map, Space
+from .assembly import Assembly, Cut
+from .condensation import factorise
 
 
 @dataclass
 class _Group:
-    direct: Direct
+    assembly: Assembly
     entries: np.ndarray | slice  # of the whole vector
-    coupling: Operator | None = None  # what the earlier groups contribute to its equations
+    reads_others: bool
 
 
-def _group(space: Space, nodes: Sequence[Node], rows: list[int]) -> _Group:
+def _rows_of_groups(space: Space, nodes: Sequence[Node]) -> list[list[int]]:
+    """The rows of each group, in an order in which each group's equations read only earlier ones."""
+    constants = [range(row, row + 1) for row in range(space.rows, len(nodes))]
+    unknowns = [block.rows for block in space.blocks] + constants
+
+    def reads(equation: range, unknown: range) -> bool:
+        return depends((nodes[row] for row in equation), {space.increments[row] for row in unknown})
+
+    directly = np.array([[reads(equation, unknown) for unknown in unknowns] for equation in unknowns], float)
+    needs = np.isfinite(shortest_path(directly))
+    # Unknowns that need the same ones form a group, and a group that needs fewer comes first.
+    groups: dict[tuple[bool, ...], list[int]] = {}
+    for rows, need in zip(unknowns, needs):
+        groups.setdefault(tuple(need), []).extend(rows)
+    return [groups[need] for need in sorted(groups, key=sum)]
+
+
+def _group(space: Space, nodes: Sequence[Node], rows: list[int], cut: Cut) -> _Group:
     blocks, start = [], 0
     for block in space.blocks:
         if block.rows.start in rows:
             blocks.append(Block(block.indices, block.components, range(start, start + len(block.rows))))
             start += len(block.rows)
     part = Space(space.domain, blocks, len(rows) - start)
+    equations = [nodes[row] for row in rows]
     ours = {space.increments[row]: increment for row, increment in zip(rows, part.increments)}
-    own = graph.substitute((nodes[row] for row in rows), dict.fromkeys(space.increments, ZERO) | ours)
-    others = graph.substitute((n if row in rows else ZERO for row, n in enumerate(nodes)), dict.fromkeys(ours, ZERO))
+    others = {increment: ZERO for increment in space.increments if increment not in ours}
     numbers = space.split(np.arange(space.size))
-    coupling = Operator(space, others) if any(node is not ZERO for node in others) else None
-    return _Group(Direct(part, own), np.concatenate([numbers[row].ravel() for row in rows]), coupling)
+    entries = np.concatenate([numbers[row].ravel() for row in rows])
+    return _Group(Assembly(part, graph.substitute(equations, ours | others), cut), entries, depends(equations, others))
 
 
-class Groups:
-    def __init__(self, space: Space, nodes: Sequence[Node]):
-        unknowns = [block.rows for block in space.blocks] + [range(i, i + 1) for i in range(space.rows, len(nodes))]
-        reads = [[depends((nodes[i] for i in a), {space.increments[j] for j in b}) for b in unknowns] for a in unknowns]
-        needs = np.isfinite(shortest_path(np.array(reads, float)))
-        # Unknowns that need the same ones form a group, and a group that needs fewer comes first.
-        patterns = sorted(dict.fromkeys(map(tuple, needs)), key=sum)
-        groups = [[row for rows, need in zip(unknowns, needs) if tuple(need) == p for row in rows] for p in patterns]
-        if len(groups) > 1 and all(rows[0] < space.rows for rows in groups):
-            self._groups = [_group(space, nodes, rows) for rows in groups]
+class Substitution:
+    """The direct solver for a whole system, by forward substitution through its groups.
+
+    `arrays` is its memory in scalar fields, and `largest` the size of its largest dense block.
+    """
+
+    def __init__(self, space: Space, nodes: Sequence[Node], cut: Cut):
+        self.cut = cut
+        groups = _rows_of_groups(space, nodes)
+        each_has_a_field = all(rows[0] < space.rows for rows in groups)
+        if len(groups) > 1 and each_has_a_field:
+            self._groups = [_group(space, nodes, rows, cut) for rows in groups]
         else:
-            self._groups = [_Group(Direct(space, nodes), slice(None))]
-        self.arrays = sum(group.direct.arrays for group in self._groups)
-        self.largest = max(0 if group.direct.pointwise else group.direct.interior for group in self._groups)
+            self._groups = [_Group(Assembly(space, nodes, cut), slice(None), False)]
+        assemblies = [group.assembly for group in self._groups]
+        self.arrays = sum(assembly.arrays for assembly in assemblies)
+        self.pointwise = all(group.assembly.pointwise and not group.reads_others for group in self._groups)
+        self.largest = max(0 if assembly.pointwise else assembly.interior for assembly in assemblies)
 
-    def factorise(self, nudge: float = 0) -> Map:
-        """The inverse of the matrix whose diagonal is larger by the fraction `nudge`. Collective."""
-        inverses = []
-        for group in self._groups:
-            matrices = group.direct.matrices()
-            np.einsum("...ii->...i", matrices)[...] *= 1 + nudge
-            inverses.append(group.direct.factorise(matrices))
-            if group.coupling:
-                group.coupling.refresh()
+    def factorise(self, assemble: Callable[[Assembly], np.ndarray], sizes: np.ndarray, apply: Map) -> Map:
+        """The inverse of `apply`, whose entries have the typical `sizes`. Collective."""
+        inverses = [factorise(group.assembly, assemble(group.assembly), sizes[group.entries]) for group in self._groups]
+        if len(inverses) == 1:
+            return inverses[0]
 
         def solve(b: np.ndarray) -> np.ndarray:
             x = np.zeros_like(b)
             for group, inverse in zip(self._groups, inverses):
-                source = b[group.entries]
-                if group.coupling:
-                    source = (
-                        source - (group.coupling.on_columns(x) if x.ndim > 1 else group.coupling @ x)[group.entries]
-                    )
-                x[group.entries] = inverse(source)
+                source = b - apply(x) if group.reads_others else b
+                part = inverse(source[group.entries])
+                x = x.astype(part.dtype, copy=False)  # factors may be complex
+                x[group.entries] = part
             return x
 
-        return solve if len(inverses) > 1 else inverses[0]
+        return solve

@@ -1,38 +1,49 @@
 """GMRES on vectors that are spread over ranks."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..space import Map, Space, Weights
+from ..space import Map, Norm
 
-RESTART = 40
+RESTART = 40  # iterations in a cycle
+CANCELLATION = 1e-3  # a difference of squares that falls below this part of them has lost too many digits
+BREAKDOWN = 1e-14  # a new direction this much shorter than its image is round-off: the solution has been found
 
 
-def gmres(space: Space, apply: Map, b: np.ndarray, target: float, weights: Weights) -> tuple[np.ndarray, float, int]:
-    """One cycle for apply(x) = b, until |b − apply(x)| ≤ target. Returns x, that norm and the iterations."""
-    size = space.norm(b, weights)
+class Cycle(NamedTuple):
+    x: np.ndarray
+    residual: float  # the norm of b − apply(x)
+    iterations: int
+
+
+def gmres(apply: Map, b: np.ndarray, target: float, norm: Norm) -> Cycle:
+    """One cycle for apply(x) = b, until the residual is within the target. Collective."""
+    size = norm(b)
     if not target < size < np.inf:
-        return np.zeros_like(b), size, 0
-    basis = np.empty((RESTART + 1, len(b)))  # pages that are never touched cost nothing
+        return Cycle(np.zeros_like(b), size, 0)
+    basis = np.empty((RESTART + 1, len(b)), b.dtype)  # pages that are never touched cost nothing
     np.multiply(b, 1 / size, out=basis[0])
-    hessenberg, first = np.zeros((RESTART + 1, RESTART)), np.zeros(RESTART + 1)
-    first[0] = size
+    hessenberg = np.zeros((RESTART + 1, RESTART), b.dtype)
     left_null = np.ones(1)  # of the Hessenberg matrix: it gives the residual without a solve
     for k in range(1, RESTART + 1):
         w = basis[k]
         w[:] = apply(basis[k - 1])
-        products = space.dot(basis[: k + 1], w, weights)
-        h = hessenberg[:k, k - 1] = products[:k]
+        products = norm.products(basis[: k + 1], w)
+        h, square = products[:k], products[k].real
         w -= h @ basis[:k]
         # Pythagoras saves a second sum over all ranks, unless it cancels.
-        square = products[k] - h @ h
-        length = hessenberg[k, k - 1] = square**0.5 if square > 1e-3 * products[k] else space.norm(w, weights)
+        rest = square - np.vdot(h, h).real
+        length = rest**0.5 if rest > CANCELLATION * square else norm(w)
         if not np.isfinite(length):
-            return np.zeros_like(b), np.inf, k
-        if length <= 1e-14 * np.abs(h).max():
+            return Cycle(np.zeros_like(b), np.inf, k)
+        hessenberg[:k, k - 1], hessenberg[k, k - 1] = h, length
+        if length <= BREAKDOWN * np.abs(h).max():
             break
         left_null = np.append(left_null, -(left_null @ h) / length)
         if size <= target * np.linalg.norm(left_null):
             break
         w *= 1 / length
-    y = np.linalg.lstsq(hessenberg[: k + 1, :k], first[: k + 1], rcond=None)[0]
-    return y @ basis[:k], float(np.linalg.norm(hessenberg[: k + 1, :k] @ y - first[: k + 1])), k
+    H, source = hessenberg[: k + 1, :k], size * np.eye(k + 1)[0]
+    y = np.linalg.lstsq(H, source, rcond=None)[0]
+    return Cycle(y @ basis[:k], float(np.linalg.norm(H @ y - source)), k)

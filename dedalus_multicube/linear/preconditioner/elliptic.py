@@ -1,4 +1,4 @@
-"""An approximate inverse of m u − a^ij ∂_i ∂_j u for one tensor u: interiors by `Separable`, edges by `Skeleton`.
+"""An approximate inverse of m u − a^ij ∂_i ∂_j u for one tensor u: interiors by `Separable`, edges by `EdgeSolver`.
 
 On the edges, tensors are taken in a frame that is orthonormal for a^ij. Crossing a face then only turns or
 mirrors them, so each spin has a small, definite system of its own. Interiors stay in coordinate components,
@@ -9,16 +9,21 @@ of an edge's extension into a region follow the frame; without that, long time s
 from functools import cached_property
 
 import numpy as np
+from mpi4py import MPI
 
 from ...geometry.tensors import determinant
 from ...regions.basis import basis, on_both_axes
 from ...regions.grid import Grid
 from ..direct.dissection import Dissection
-from ..direct.edges import Skeleton
+from ..direct.edges import EdgeSolver
 from ..space import Block, Map
-from .separable import SINGLE, BothAxes, Line, Separable
-from .spin import Spins, act, square_root, times
+from .separable import BothAxes, Lines, Separable
+from .spin import SpinBasis, act, square_root, times
 
+PENALTY = 3  # times σ on either side of an edge: the two in series are about the scheme's own
+LEAST_MASS = 0.1  # over the number of regions: far below the first eigenvalue, it keeps a pure Laplacian regular
+SHARP_JUMP = 3  # the mean conductivity at a face over one side's, from which the model's penalty follows it
+WIDE_SPREAD = 30  # of conductivities about their mean, which single precision cannot bridge
 COARSE = 9  # points on which the lowest modes are turned
 SHORT_STEP = 30  # past this m / √det a, the mass term makes turning them unnecessary
 
@@ -26,86 +31,157 @@ SHORT_STEP = 30  # past this m / √det a, the mass term makes turning them unne
 class Elliptic:
     def __init__(self, grid: Grid, block: Block, sigma: float):
         self.grid, self.block = grid, block
-        self._line, self._spins = Line(grid.basis, 3 * max(sigma, grid.N**2)), Spins(block)
+        self._tau = PENALTY * max(sigma, grid.N**2)
+        self._spins = SpinBasis(block)
         self._plans = [Dissection(grid, part.stop - part.start, 0) for part in self._spins.parts]
 
-    def factorise(self, m: np.ndarray, a: np.ndarray) -> Map:
-        """For m ≥ 0 and a positive a[i, j]. Collective."""
-        grid, line = self.grid, self._line
+    @cached_property
+    def _plain_lines(self) -> Lines:
+        """The same for all regions, and in single precision: a preconditioner needs few digits."""
+        return Lines(self.grid.basis, np.full((1, 2, 2), self._tau), np.float32)
+
+    def factorise(self, m: np.ndarray, a: np.ndarray, conductivity: np.ndarray | None) -> Map:
+        """For m ≥ 0 and a positive a[i, j]. Collective.
+
+        With a `conductivity` k it is k ∂u that is continuous across the faces, as in div(k grad u); otherwise ∂u.
+        """
         rho = np.sqrt(determinant(a))
-        # The floor, far below the first eigenvalue, keeps the model of a pure Laplacian regular.
-        ratios = (m / rho + 0.1 / grid.manifold.regions, a[0, 0] / rho, a[1, 1] / rho)
-        mu, *stiffness = (np.exp(np.tensordot(np.log(ratio), grid.weights, 2)) for ratio in ratios)
-        model, scale = Separable(line, mu, *stiffness), (1 / rho).astype(SINGLE)
-        if not self.block.indices:
-            edges = self._edge_solver(model, np.ones((1, 1, len(rho), 4, grid.N), SINGLE))
+        stiffness = np.stack([self._region_mean(a[axis, axis] / rho) for axis in range(2)], axis=1)
+        lines, weights = self._follow_jumps(conductivity, stiffness)
+        least_mass = LEAST_MASS / self.grid.manifold.regions
+        if lines is not self._plain_lines:  # a good conductor floats on the poor ones, and they set its eigenvalue
+            least_mass = least_mass * self.grid.comm.allreduce(weights.min(initial=np.inf), MPI.MIN) / weights
+        mu = self._region_mean(m / rho + np.reshape(least_mass, (-1, 1, 1)))
+        model = Separable(lines, mu, stiffness)
+        if self.block.indices:
+            shape = a if conductivity is None else a / conductivity
+            shape = shape / self._surface_mean(np.sqrt(determinant(shape)))
+            solve = self._tensor_solver(lines, model, weights, shape, long_step=bool(np.any(mu < SHORT_STEP)))
+        else:
+            solve = self._scalar_solver(lines, model, weights)
 
-            def solve_scalar(r: np.ndarray) -> np.ndarray:
-                u = line.analyse(r.astype(SINGLE) * scale) * model.green
-                return line.evaluate(u + model.extend(edges(model.fluxes(u))))
+        typical_rho = self._surface_mean(rho)
+        scale = (typical_rho / rho).astype(lines.dtype)
 
-            return solve_scalar
+        def solve_in_range(r: np.ndarray) -> np.ndarray:
+            """The model sees numbers near 1, since the user's units may lie outside the range of single precision."""
+            size = float(np.sqrt(self.grid.total(np.vdot(r, r)))) or 1.0
+            f = np.multiply(r, 1 / size, out=np.empty(r.shape, lines.dtype))
+            f *= scale
+            return np.multiply(lines.evaluate(solve(lines.analyse(f))), size / typical_rho, dtype=float)
 
-        # Both sides of an edge agree on its frame, and `turn` takes that to a region's own frame, √a.
-        frame, coframe = grid.frames
-        root, inverse_root = square_root(grid.mean(times(coframe, grid.trace(a, "near"), coframe.swapaxes(0, 1))))
-        frame, coframe = times(root, frame), times(inverse_root, coframe)
-        to_edge, from_edge = self._spins.change({"d": frame, "u": coframe})
-        turn = self._spins.turn(times(square_root(times(frame.swapaxes(0, 1), frame))[1], frame.swapaxes(0, 1)))
-        edges = self._edge_solver(model, turn)
-        long_step = grid.comm.allreduce(bool(np.any(mu < SHORT_STEP)))
-        nearby, sample, project, sample_t, project_t, low = self._coarse
-        to_frame, from_frame = self._spins.change(dict(zip("du", square_root(on_both_axes(nearby, a)))))
+        return solve_in_range
 
-        def solve(r: np.ndarray) -> np.ndarray:
-            f = line.analyse(r.astype(SINGLE) * scale)
+    def _region_mean(self, positive: np.ndarray) -> np.ndarray:
+        """The geometric mean in each region."""
+        return np.exp(np.tensordot(np.log(positive), self.grid.weights, 2))
+
+    def _surface_mean(self, positive: np.ndarray) -> float:
+        return float(np.exp(self.grid.integ(np.log(positive)) / self.grid.manifold.regions))
+
+    def _follow_jumps(self, conductivity: np.ndarray | None, stiffness: np.ndarray) -> tuple[Lines, np.ndarray]:
+        """The one-dimensional problems, and the weight of each region's fluxes in the equations of its edges."""
+        grid = self.grid
+        if conductivity is None:
+            return self._plain_lines, np.ones(len(stiffness), np.float32)
+        weights = self._region_mean(conductivity) / self._surface_mean(conductivity)
+        across = np.repeat(weights[:, None] * stiffness, 2, axis=1)  # [region, face]
+        ratio = grid.mean(across[..., None] * np.ones(grid.N))[..., 0] / across
+        spread = grid.comm.allreduce(np.maximum(weights, 1 / weights).max(initial=1), MPI.MAX)
+        if grid.comm.allreduce(ratio.max(initial=1), MPI.MAX) < SHARP_JUMP and spread < WIDE_SPREAD:
+            return self._plain_lines, weights.astype(np.float32)
+        # The scheme's penalty goes by the mean of the two sides, and large ratios need double precision.
+        return Lines(grid.basis, self._tau * np.maximum(ratio, 1).reshape(-1, 2, 2), np.float64), weights
+
+    def _scalar_solver(self, lines: Lines, model: Separable, weights: np.ndarray) -> Map:
+        """From the modes of the source to those of the solution."""
+        no_turn: np.ndarray = np.ones((1, 1, len(weights), 4, self.grid.N), lines.dtype)
+        solve_edges = self._edge_solver(model, weights, no_turn)
+
+        def solve(f: np.ndarray) -> np.ndarray:
             u = f * model.green
-            if long_step:  # the transpose of the correction below
-                coarse = project_t(f[low])
-                load = act(to_edge, model.fluxes(u - sample_t(coarse) * model.green))
-                load += act(turn.swapaxes(0, 1), model.fluxes(sample_t(act(to_frame, coarse)) * model.green))
-            else:
-                load = act(to_edge, model.fluxes(u))
-            values = edges(load)
-            extension = model.extend(act(from_edge, values))
-            if long_step:
-                extension[low] += project(act(from_frame, sample(model.extend(act(turn, values)))) - sample(extension))
-            u += extension
-            return line.evaluate(u)
+            return u + model.extend(solve_edges(model.fluxes(u)))
 
         return solve
 
-    @cached_property
-    def _coarse(self) -> tuple:
-        """Maps between the modes and a coarse grid, and the modes that this grid resolves."""
-        fine, coarse = self.grid.basis, basis(min(COARSE, self.grid.N))
-        # Linear interpolation keeps rough coefficients positive.
-        nearby = np.array([np.interp(coarse.points, fine.points, unit) for unit in np.eye(fine.N)]).T
-        sample, count, root = (
-            fine.interpolation(coarse.points) @ self._line.modes,
-            2 * coarse.N // 3,
-            coarse.weights**0.5,
-        )
-        project = np.linalg.pinv(sample[:, :count] * root[:, None]) * root
-        return nearby, *map(BothAxes, (sample, project, sample.T, project.T)), np.s_[..., :count, :count]
+    def _tensor_solver(
+        self, lines: Lines, model: Separable, weights: np.ndarray, a: np.ndarray, long_step: bool
+    ) -> Map:
+        grid, spins = self.grid, self._spins
+        # Both sides of an edge agree on its frame, and `turn` takes that to a region's own frame, √a.
+        frame, coframe = grid.frames
+        a_on_edges = grid.mean(times(coframe, grid.average_near_faces(a), coframe.swapaxes(0, 1)))
+        root, inverse_root = square_root(a_on_edges)
+        frame, coframe = times(root, frame), times(inverse_root, coframe)
+        to_edge, from_edge = spins.change({"d": frame, "u": coframe}, lines.dtype)
+        _, inverse_stretch = square_root(times(frame.swapaxes(0, 1), frame))
+        turn = spins.turn(times(inverse_stretch, frame.swapaxes(0, 1)), lines.dtype)
+        solve_edges = self._edge_solver(model, weights, turn)
 
-    def _edge_solver(self, model: Separable, turn: np.ndarray) -> Map:
+        def solve_short_step(f: np.ndarray) -> np.ndarray:
+            u = f * model.green
+            u += model.extend(act(from_edge, solve_edges(act(to_edge, model.fluxes(u)))))
+            return u
+
+        if not grid.comm.allreduce(long_step):
+            return solve_short_step
+
+        coarse = _CoarseGrid(grid, lines)
+        root, inverse_root = square_root(on_both_axes(coarse.from_fine, a))
+        to_frame, from_frame = spins.change({"d": root, "u": inverse_root}, lines.dtype)
+
+        def solve_long_step(f: np.ndarray) -> np.ndarray:
+            u = f * model.green
+            # The transpose of the correction below
+            low_source = coarse.project_t(f[coarse.low])
+            load = act(to_edge, model.fluxes(u - coarse.sample_t(low_source) * model.green))
+            load += act(turn.swapaxes(0, 1), model.fluxes(coarse.sample_t(act(to_frame, low_source)) * model.green))
+            values = solve_edges(load)
+            # The lowest modes are extended in the region's frame instead of in coordinates.
+            extension = model.extend(act(from_edge, values))
+            in_frame = act(from_frame, coarse.sample(model.extend(act(turn, values))))
+            extension[coarse.low] += coarse.project(in_frame - coarse.sample(extension))
+            u += extension
+            return u
+
+        return solve_long_step
+
+    def _edge_solver(self, model: Separable, weights: np.ndarray, turn: np.ndarray) -> Map:
         """Solves for λ[component, region, face, point], one spin after another."""
         S = model.schur_complement()
+        S *= weights[:, None, None, None, None]
         regions, _, N = S.shape[:3]
-        skeletons = []
+        solvers = []
         for plan, part in zip(self._plans, self._spins.parts):
             width, size = part.stop - part.start, plan.per_region
             frames = turn[part, part].transpose(2, 3, 1, 4, 0).reshape(regions, size, width)
             turned = (frames @ frames.swapaxes(1, 2).copy()).reshape(regions, 4, width, N, 4, width, N)
             turned *= S[:, :, None, :, :, None]
-            skeletons.append(Skeleton(plan, turned.reshape(regions, size, size), symmetric=True))
+            solvers.append(EdgeSolver(plan, turned.reshape(regions, size, size), symmetric=True))
 
         def solve(load: np.ndarray) -> np.ndarray:
-            for skeleton, part in zip(skeletons, self._spins.parts):
+            load *= weights[:, None, None]
+            for solver, part in zip(solvers, self._spins.parts):
                 by_region = load[part].transpose(1, 2, 0, 3)
-                sources = by_region.reshape(regions, skeleton.plan.per_region, 1)
-                by_region[...] = skeleton.solve(sources).reshape(by_region.shape)
+                sources = by_region.reshape(regions, solver.plan.per_region, 1)
+                by_region[...] = solver.solve(sources).reshape(by_region.shape)
             return load
 
         return solve
+
+
+class _CoarseGrid:
+    """Maps between the modes and a few points, with their transposes, and the `low` modes that those resolve."""
+
+    def __init__(self, grid: Grid, lines: Lines):
+        fine, coarse = grid.basis, basis(min(COARSE, grid.N))
+        # Linear interpolation keeps rough coefficients positive.
+        self.from_fine = np.array([np.interp(coarse.points, fine.points, unit) for unit in np.eye(fine.N)]).T
+        resolved = 2 * coarse.N // 3
+        self.low = np.s_[..., :resolved, :resolved]
+        sample = fine.interpolation(coarse.points) @ lines.modes
+        root = np.sqrt(coarse.weights)
+        project = np.linalg.pinv(sample[..., :resolved] * root[:, None]) * root
+        self.sample, self.project = BothAxes(sample, lines.dtype), BothAxes(project, lines.dtype)
+        self.sample_t = BothAxes(sample.swapaxes(-1, -2), lines.dtype)
+        self.project_t = BothAxes(project.swapaxes(-1, -2), lines.dtype)

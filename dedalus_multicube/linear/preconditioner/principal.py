@@ -5,17 +5,30 @@ from functools import cached_property
 
 import numpy as np
 
-from ...kernels.derivatives import Term, symbols
+from ...geometry.tensors import determinant
+from ...kernels.derivatives import Term, partials, symbols
 from ...kernels.graph import ZERO, Node, Place
 from ...kernels.program import Program
+from ...symbolic.calculus import Divergence
+from ..scaling import Scaling
 from ..space import Block, Map, Space
 from .elliptic import Elliptic
 
 Symbols = Sequence[dict[Term, Node]]
 
 
-class _Unknown:
-    def __init__(self, space: Space, block: Block, whole: Symbols, mass: Symbols):
+def _conserving_factor(equation: Node) -> Node | None:
+    """√g / c if the equation is c div(...) + ..., whose flux is continuous across the faces."""
+    for node, coefficient in partials(equation).items():
+        if isinstance(node.value, Divergence):
+            return determinant(node.value.metric) ** 0.5 / coefficient
+    return None
+
+
+class _Model:
+    """The principal part of one unknown in its own equation."""
+
+    def __init__(self, space: Space, block: Block, equation: Node, whole: Symbols, mass: Symbols):
         self.space, self.block, self.rows = space, block, slice(block.rows.start, block.rows.stop)
 
         def coefficient(terms: Symbols, i: int, j: int) -> Node:  # a trace, which does not depend on the frame
@@ -24,61 +37,114 @@ class _Unknown:
 
         a = [-coefficient(whole, 2, 0), -coefficient(whole, 1, 1) / 2, -coefficient(whole, 0, 2)]
         self.diffusive = a[0] is not ZERO
-        self._symbol = Program([coefficient(whole, 0, 0), coefficient(mass, 0, 0), *a], space.grid, [Place.VOLUME] * 5)
+        factor = _conserving_factor(equation)
+        nodes = [coefficient(whole, 0, 0), coefficient(mass, 0, 0), *a, ZERO if factor is None else factor]
+        self._coefficients = Program(nodes, space.grid, [Place.VOLUME] * len(nodes))
 
     @cached_property
     def _elliptic(self) -> Elliptic:
         return Elliptic(self.space.grid, self.block, self.space.domain.sigma)
 
-    def measure(self) -> bool:
-        """Evaluate the coefficients, and say whether the model can stand for them. Collective."""
-        m, _, xx, xy, yy = self._symbol.run()
-        regular = xx * yy > xy**2 if self.diffusive else m != 0
-        return not self.space.grid.comm.allreduce(not np.all(regular))
+    def _everywhere(self, holds: np.ndarray) -> bool:
+        return not self.space.grid.comm.allreduce(not holds.all())
 
-    def factorise(self) -> Map:
-        if not self.measure():
-            return lambda r: r
-        m, mass, xx, xy, yy = self._symbol.outputs
+    def is_regular(self) -> bool:
+        """Evaluate the coefficients, and say whether the model can be inverted. Collective."""
+        m, _, xx, xy, yy, _ = self._coefficients.run()
+        return self._everywhere(determinant(np.array([[xx, xy], [xy, yy]])) > 0 if self.diffusive else m != 0)
+
+    def factorise(self) -> Map | None:
+        if not self.is_regular():
+            return None
+        m, mass, xx, xy, yy, factor = self._coefficients.outputs
         if not self.diffusive:
             inverse = 1 / m
             return lambda r: r * inverse
-        sign = np.sign(xx)
-        if self.block.indices:  # connection terms of both signs blur m: trust only what holds all over a region
+        sign = np.sign(xx)  # an equation may be written with either
+        a = sign * np.array([[xx, xy], [xy, yy]])
+        if self.block.indices:
+            # A tensor's m also holds products of Christoffel symbols, which are no real mass and swing about zero.
+            # So beyond the time derivative, only what stays positive all over a region is counted.
             m = np.abs(mass) + np.maximum((sign * (m - mass)).min(axis=(1, 2), keepdims=True), 0)
-        solve = self._elliptic.factorise(np.abs(m), sign * np.array([[xx, xy], [xy, yy]]))
+        conductivity = np.abs(factor) * np.sqrt(determinant(a))
+        conserves = self._everywhere((conductivity > 0) & (conductivity < np.inf))
+        solve = self._elliptic.factorise(np.abs(m), a, conductivity if conserves else None)
         return solve if np.all(sign > 0) else lambda r: solve(sign * r)
 
 
-class Principal:
-    """Treats each unknown on its own, and leaves what couples them to GMRES. `mass` is the part with dt."""
+class PrincipalPreconditioner:
+    """Treats each field on its own, and leaves what couples them to GMRES.
 
-    def __init__(self, space: Space, nodes: Sequence[Node], mass: Sequence[Node]):
+    `nodes` is the linearisation of the `equations`, and `mass` the part of it that has dt.
+    """
+
+    def __init__(self, space: Space, equations: Sequence[Node], nodes: Sequence[Node], mass: Sequence[Node]):
         self.space = space
         whole, of_mass = (symbols(part[: space.rows], space.increments) for part in (nodes, mass))
-        self._unknowns = [_Unknown(space, block, whole, of_mass) for block in space.blocks]
-        owner = {space.increments[row]: unknown for unknown in self._unknowns for row in unknown.block.rows}
+        self._models = [_Model(space, block, equations[block.rows.start], whole, of_mass) for block in space.blocks]
+        owner = {space.increments[row]: model for model in self._models for row in model.block.rows}
         # Derivatives that the model leaves out must be of lower order than one that it has.
         self._dominant = all(
-            unknown.diffusive and (i + j < 2 or owner[u] is unknown)
-            for unknown in self._unknowns
-            for row in unknown.block.rows
+            model.diffusive and (i + j < 2 or owner[u] is model)
+            for model in self._models
+            for row in model.block.rows
             for u, i, j in whole[row]
-            if i + j
+            if i + j > 0
         )
 
     def describes_operator(self) -> bool:
         """Whether the model resembles the operator as it is now. Collective."""
-        return self._dominant and all(unknown.measure() for unknown in self._unknowns)
+        return self._dominant and all(model.is_regular() for model in self._models)
 
-    def factorise(self) -> Map:
-        space, solvers = self.space, [unknown.factorise() for unknown in self._unknowns]
+    def factorise(self, apply: Map) -> Map:
+        """An approximate inverse of `apply`, which is the operator as it is now. Collective."""
+        space, solvers = self.space, [model.factorise() for model in self._models]
+        if all(solvers) and not space.constants:
+            return lambda r: self._solve_fields(solvers, r, np.empty_like(r))
+        # What has no model is only brought from the units of its equation to its own.
+        scaling = Scaling(space, apply)
+        balanced = scaling.balanced()
+        terms = scaling.terms(balanced)
+        conversion = space.spread(space.cell_scales(balanced) / np.where(terms > 0, terms, np.inf))
 
-        def precondition(r: np.ndarray) -> np.ndarray:
-            z = np.empty_like(r)
-            z[space.volume_size :] = r[space.volume_size :]
-            for unknown, solve in zip(self._unknowns, solvers):
-                space.volumes(z)[unknown.rows] = solve(space.volumes(r)[unknown.rows])
-            return z
+        def solve(r: np.ndarray) -> np.ndarray:
+            return self._solve_fields(solvers, r, r * conversion)
 
-        return precondition
+        return self._with_constants(solve, apply, terms, conversion) if space.constants else solve
+
+    def _solve_fields(self, solvers: Sequence[Map | None], r: np.ndarray, z: np.ndarray) -> np.ndarray:
+        for model, solve in zip(self._models, solvers):
+            if solve:
+                self.space.volumes(z)[model.rows] = solve(self.space.volumes(r)[model.rows])
+        return z
+
+    def _with_constants(self, solve: Map, apply: Map, terms: np.ndarray, conversion: np.ndarray) -> Map:
+        """Add to `solve`, which treats the fields, what the constants do and what the conditions ask."""
+        space, first = self.space, self.space.volume_size
+        constants = np.zeros((space.size, space.constants))
+        constants[first:] = np.eye(space.constants)
+        columns = apply(constants)
+
+        # What the constants can take of a source is taken out first, and in double precision: the model would
+        # magnify it, since a gauge constant stands where the fields are nearly singular.
+        weighted = (columns * space.area_weights(space.mean_by_area(terms))[:, None]).T
+        lengths = np.sqrt(space.grid.total(np.einsum("ci,ic->c", weighted, columns)))
+        outer = np.outer(lengths, lengths)
+        fit = np.linalg.pinv(np.nan_to_num(space.grid.total(weighted @ columns) / outer)) / outer
+
+        # The conditions are then met by the constants together with the fields' answer to them.
+        responses = constants.copy()
+        for response, column in zip(responses.T, columns.T):
+            response[:first] = -solve(np.ascontiguousarray(column))[:first]
+        schur = conversion[first:, None] * apply(responses)[first:]
+        if np.isfinite(np.linalg.slogdet(schur)[1]):
+            constants = responses @ np.linalg.inv(schur)
+
+        def solve_all(r: np.ndarray) -> np.ndarray:
+            taken = fit @ space.grid.total(weighted @ r)
+            z = solve(r - columns @ taken)
+            asked = z[first:].copy()
+            z[first:] = taken
+            return z + constants @ asked
+
+        return solve_all

@@ -4,73 +4,96 @@ The penalty method is taken in hybrid form, with one unknown λ for each point o
 
     ∫ u′v′ − Σ_ends [u_n (v − ξ) + v_n (u − λ) − τ (u − λ)(v − ξ)]
 
-for test functions v and ξ. Its eigenvectors, the *modes*, diagonalise every region's interior.
+for test functions v and ξ. Its eigenvectors, the *modes*, diagonalise every region's interior. The form in
+`coupling` would not do: it ties each interior to its neighbours', and is written as a graph, not as matrices.
 """
 
 import numpy as np
-from scipy.linalg import eigh
 
 from ...regions.basis import Basis
 
-SINGLE = np.float32  # a preconditioner needs few digits
-
 
 class BothAxes:
-    """matrix @ data @ matrix.T in single precision, as the two products that BLAS does fastest."""
+    """in_x @ data @ in_y.T, for matrices[region, axis], where a first axis of length 1 serves all regions."""
 
-    def __init__(self, matrix: np.ndarray):
-        self._left, self._right = matrix.astype(SINGLE, order="C"), matrix.T.astype(SINGLE, order="C")
+    def __init__(self, matrices: np.ndarray, dtype: type):
+        self._left: np.ndarray = matrices[:, 0].astype(dtype, order="C")
+        self._right: np.ndarray = matrices[:, 1].swapaxes(1, 2).astype(dtype, order="C")
 
     def __call__(self, data: np.ndarray) -> np.ndarray:
-        rows, columns = self._left.shape
-        return self._left @ (data.reshape(-1, columns) @ self._right).reshape(*data.shape[:-1], rows)
+        return self._left @ _times(data, self._right)
 
 
-class Line:
-    """The one-dimensional problem."""
+def _times(data: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """data[..., region, :, :] @ matrices[region]. With one matrix for all, BLAS takes it as a single product."""
+    if len(matrices) != 1:
+        return data @ matrices
+    rows, columns = matrices[0].shape
+    return (data.reshape(-1, rows) @ matrices[0]).reshape(*data.shape[:-1], columns)
 
-    def __init__(self, line: Basis, tau: float):
+
+class Lines:
+    """The one-dimensional problems, for the penalties tau[region, axis, side]. Arrays start with [region, axis]."""
+
+    def __init__(self, line: Basis, tau: np.ndarray, dtype: type):
         W, D, ends = np.diag(line.weights), line.derivative, line.ends
         outward = ends @ D * [[-1], [1]]
-        stiffness = D.T @ W @ D - ends.T @ outward - outward.T @ ends + tau * ends.T @ ends
-        self.tau = tau
-        self.values, self.modes = eigh(stiffness, W)
-        self.to_modes = self.modes.T @ W
-        self.beta = (tau * ends - outward) @ self.modes  # [side, mode]: couples the modes to λ
-        self.analyse, self.evaluate = BothAxes(self.to_modes), BothAxes(self.modes)
+        penalty = tau[..., None] * ends
+        stiffness = D.T @ W @ D - ends.T @ outward - outward.T @ ends + ends.T @ penalty
+        root = np.sqrt(line.weights)[:, None]
+        self.tau, self.dtype = tau, dtype
+        self.values, orthonormal = np.linalg.eigh(stiffness / (root * root.T))
+        self.modes = orthonormal / root
+        self.to_modes = self.modes.swapaxes(-1, -2) @ W
+        self.beta = (penalty - outward) @ self.modes  # [..., side, mode]: couples the modes to λ
+        self.analyse, self.evaluate = BothAxes(self.to_modes, dtype), BothAxes(self.modes, dtype)
 
 
 class Separable:
     """Interiors are held as modes (component, region, i, j), and faces as values (component, region, 4, N)."""
 
-    def __init__(self, line: Line, mu: np.ndarray, a: np.ndarray, b: np.ndarray):
-        self._line, self._stiffness = line, np.stack([a, b], axis=1)
-        self._green = 1 / (mu[:, None, None] + a[:, None, None] * line.values[:, None] + b[:, None, None] * line.values)
-        self._coupling = self._stiffness[:, :, None, None] * line.beta  # [region, axis, side, mode across]
-        self.green, self._to_modes = self._green.astype(SINGLE), line.to_modes.astype(SINGLE)
-        self._in_x, self._in_y = self._coupling.swapaxes(0, 1).astype(SINGLE)
+    def __init__(self, lines: Lines, mu: np.ndarray, stiffness: np.ndarray):
+        """`stiffness` is (a, b) for each region."""
+        self._lines, self._stiffness = lines, stiffness
+        eigenvalues = stiffness[..., None] * lines.values
+        self._green = 1 / (mu[:, None, None] + eigenvalues[:, 0, :, None] + eigenvalues[:, 1, None, :])
+        self._coupling = stiffness[..., None, None] * lines.beta  # [region, axis, side, mode across]
+        self.green = self._green.astype(lines.dtype)
+        self._in_x, self._in_y = self._coupling.swapaxes(0, 1).astype(lines.dtype)
+        # The faces that cross one axis run along the other.
+        self._along_y, self._along_x = lines.to_modes[:, ::-1].swapaxes(0, 1).astype(lines.dtype)
 
     def schur_complement(self) -> np.ndarray:
         """Each region's matrix [region, face, point, face, point] for λ, once its interior is eliminated."""
-        line, coupling, (regions, N, _) = self._line, self._coupling, self._green.shape
+        lines, coupling, (regions, N, _) = self._lines, self._coupling, self._green.shape
         S, along = np.zeros((regions, 2, 2, N, 2, 2, N)), np.arange(N)  # (axis, side, mode along) twice
+        penalty = (lines.tau * self._stiffness[..., None])[..., None] * np.eye(2)
         for axis, across in enumerate([self._green, self._green.swapaxes(1, 2)]):
             through = np.einsum("rsi,rti,rij->jrst", coupling[:, axis], coupling[:, axis], across, optimize=True)
-            S[:, axis, :, along, axis, :, along] = line.tau * self._stiffness[:, axis, None, None] * np.eye(2) - through
+            S[:, axis, :, along, axis, :, along] = penalty[:, axis] - through
         S[:, 0, :, :, 1] = -np.einsum("rsi,rtj,rij->rsjti", coupling[:, 0], coupling[:, 1], self._green)
         S[:, 1, :, :, 0] = S[:, 0, :, :, 1].transpose(0, 3, 4, 1, 2)
-        S = line.to_modes.T @ (S.reshape(-1, N) @ line.to_modes).reshape(regions, 4, N, 4 * N)
-        return S.astype(SINGLE).reshape(regions, 4, N, 4, N)
+
+        # From modes to points: first in the columns, one axis after the other, and then in the rows.
+        to_modes = lines.to_modes[:, ::-1]
+        S = S.reshape(regions, 4 * N, 2, 2 * N)
+        for axis in range(2):
+            columns = S[:, :, axis].reshape(regions, 8 * N, N)
+            S[:, :, axis] = _times(columns, to_modes[:, axis]).reshape(regions, 4 * N, 2 * N)
+        S = to_modes.swapaxes(-1, -2)[:, :, None] @ S.reshape(regions, 2, 2, N, 4 * N)
+        return S.astype(lines.dtype).reshape(regions, 4, N, 4, N)
 
     def fluxes(self, u: np.ndarray) -> np.ndarray:
         """What an interior solution with λ = 0 contributes to the equations for λ."""
-        modes = np.concatenate([self._in_x @ u, self._in_y @ u.swapaxes(2, 3)], axis=2)
-        return (modes.reshape(-1, u.shape[-1]) @ self._to_modes).reshape(modes.shape)
+        on_x_faces = _times(self._in_x @ u, self._along_y)
+        on_y_faces = _times(self._in_y @ u.swapaxes(2, 3), self._along_x)
+        return np.concatenate([on_x_faces, on_y_faces], axis=2)
 
     def extend(self, faces: np.ndarray) -> np.ndarray:
         """The interior solution for given λ and f = 0."""
-        modes = (faces.reshape(-1, faces.shape[-1]) @ self._to_modes.T).reshape(faces.shape)
-        u = self._in_x.swapaxes(1, 2) @ modes[:, :, :2]
-        u += modes[:, :, 2:].swapaxes(2, 3) @ self._in_y
+        on_x_faces = _times(faces[:, :, :2], self._along_y.swapaxes(1, 2))
+        on_y_faces = _times(faces[:, :, 2:], self._along_x.swapaxes(1, 2))
+        u = self._in_x.swapaxes(1, 2) @ on_x_faces
+        u += on_y_faces.swapaxes(2, 3) @ self._in_y
         u *= self.green
         return u

@@ -1,25 +1,40 @@
-"""Adaptive backward differentiation for G(t, X, ∂ₜX) = 0, with Newton-Krylov solves."""
+"""Adaptive backward differentiation for G(t, X, ∂ₜX) = 0."""
 
-from typing import Any
+import math
 
 import numpy as np
 
-from ...errors import InputError, SolverError
-from ...kernels.derivatives import depends, linearise
-from ...linear.space import Evaluation
-from ...linear.system import System
-from ...symbolic.fields import fields_in
+from ...errors import SolverError
+from ...linear.rates import natural_rate
+from ...linear.space import Norm
+from ...symbolic.fields import Field, fields_in
+from ..checks import regular_inverse, warn_if_singular
+from ..discrete import DiscreteProblem
+from ..unknowns import Watch
+from .controller import HIGHEST_ORDER, Controller
+from .corrector import Corrector, Goal
+from .forcing import Forcing
 from .history import History
+from .stepper import Request, Stepper
+from .yardstick import Yardstick
 
-DEFAULT_TOLERANCE = 1e-6
-GROWTH = (10, 3, 2, 1.6, 1.4)  # of the step, by order: high orders are stable only while it changes slowly
-FOLLOW = 0.005  # a step's error is also below this part of its change, so that decay is followed to its end
-ROUND_OFF = 1e-13
-REFACTOR = 3.0  # the change in step size that a preconditioner survives
-RELINEARISE = 1e-3  # the change in the state that the linearisation survives
+# As parts of the time scale at a start
+TYPICAL_STEP = 1e-2
+FIRST_STEP = 1e-4
+SHORT_STEP = 1e-6  # which finds a consistent state
+SHORTER = 1e-3  # times that: what still jumps in it is inconsistent, and not merely fast
+
+MOST_ATTEMPTS = 40
+SHORTEST_STEP = 16  # in units of the last place of the time
+SAME_TIME = 64  # in the same units
+LANDS = 1 - 1e-9  # a step that covers this part of the way goes all of it
 
 
-class BDF:
+class _Stuck(Exception):
+    """No step is short enough. Its argument says why."""
+
+
+class BDF(Stepper):
     """Orders 1 to 5. The polynomial through the last states and the new one must satisfy the equations there.
 
     Both sides of the equations are implicit, and may be nonlinear. Errors are root mean squares, relative to
@@ -28,155 +43,202 @@ class BDF:
 
     ARRAYS = 170  # for each component: history, Krylov vectors, coefficients and the preconditioner
 
-    def __init__(self, solver: Any, matsolver: str, tolerance: float | None):
-        self.tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
-        if not 1e-12 <= self.tolerance <= 0.1:
-            raise InputError(
-                f"tolerance = {tolerance!r} must be from 1e-12 to 0.1. The default is {DEFAULT_TOLERANCE}."
-            )
-        self.solver, self.unknowns, self.space = solver, solver.unknowns, solver.space
-        solver.domain.require_memory(self.ARRAYS * self.space.rows, "This run")
-        G = solver.with_damping(solver.residual)
-        M = linearise(G, dict(zip(self.unknowns.rates, self.space.increments)))
-        self.system = System(
-            self.space, M, linearise(G, self.unknowns.increments), matsolver, dense_limit=0, dealias=True
-        )
-        self.residual = Evaluation(self.space, G, dealias=True)
-        self._evolves = np.array([depends(G, set(field.time_derivative.leaves)) for field in self.unknowns.fields])
-        self._autonomous = all(f in solver.state or f.time_derivative_of in solver.state for f in fields_in(G))
-        self.history = History(len(GROWTH) + 2, self.space.size)
-        self.order, self.rejected, self._stalls = 1, 0, 0
-        self._alpha = 1.0  # of the preconditioner,
-        self._iterations: list[int] = []  # and what each solve has taken with it
+    def __init__(self, problem: DiscreteProblem, time: Field, matsolver: str, tolerance: float | None):
+        super().__init__(problem, time)
+        self._controller = Controller(tolerance)
+        self.space.domain.require_memory(self.ARRAYS * self.space.rows, "This run")
+        self._yardstick = Yardstick(problem, time, self.evolves)
+        self._forcing = Forcing(problem.residual, time.leaves[0], self.space.grid, self._controller.tolerance)
+        self._corrector = Corrector(problem, time, matsolver, self._yardstick, self._forcing)
+        self.system, self.residual = self._corrector.system, self._corrector.residual
+        self.history = History(HIGHEST_ORDER + 2, self.space.size)
+        known = [field for field in fields_in(problem.residual) if field.time_derivative_of is None]
+        known = [field for field in known if field is not time and field not in self.unknowns.fields]
+        self._parameters = Watch([] if self.evolves.all() else known)
+        self._started = False
 
     @property
     def applications(self) -> int:
         return self.residual.calls + self.system.operator.calls
 
-    def restart(self) -> None:
-        sizes = self.unknowns.sizes(self.history[0])
-        self._least_scales = 1e-3 * np.where(sizes > 0, sizes, sizes.max() or 1)
-        self.order, self._steps_at_order, self._dt, self._drift = 1, 0, 1e-6, np.inf
-        self._inverse: Any = None
-        self._fresh = False  # whether the preconditioner was made during this step
+    def check(self, request: Request) -> None:
+        pass  # it can do without a dt, and land on any stop
+
+    def slack(self, t: float, dt: float) -> float:
+        return 4 * math.ulp(t)
 
     def interpolate(self, t: float) -> np.ndarray:
-        return self.history.at(t, self.order + 2)
+        return self.history.at(t, self._controller.order + 2)
 
-    def step(self, limit: float, stop: float) -> tuple[float, np.ndarray]:
-        """The new time, at most `limit`, and the state there. The state at `stop` is solved to round-off."""
-        history, unknowns, t = self.history, self.unknowns, self.history.times[0]
-        scales = np.maximum(unknowns.sizes(history[0]), self._least_scales)
-        self._weights = self._controlled = unknowns.weights(scales, history[0])
-        if not self._evolves.all():  # unknowns without a dt follow from the others
-            self._controlled = unknowns.weights(np.where(self._evolves, scales, np.inf), history[0])
-        first, shortest = len(history.times) == 1, 16 * np.spacing(abs(t))
-        self._fresh, self._failure = False, "the step is lost in the round-off of the time"
-        for attempt in range(40):
-            room, dt = limit - t, max(self._dt, 64 * shortest * first)
-            new_t = limit if dt >= room * (1 - 1e-9) else t + min(dt, room / 2)
-            if (dt := new_t - t) <= shortest and new_t != limit:
+    def _scales(self) -> np.ndarray:
+        return self._yardstick.scales(self.space.sizes(self.history[0]), self._controller.tolerance)
+
+    # Starting
+
+    def restart(self, t: float, x: np.ndarray, request: Request, loaded: bool) -> None:
+        self._yardstick.restart(self.space.sizes(x))
+        self._forcing.restart(t)
+        self._begin(t, x, request, settle=self.has_constraints)
+
+    def _begin(self, t: float, x: np.ndarray, request: Request, settle: bool) -> None:
+        """Forget the past, as after a jump. `settle` makes the state consistent first."""
+        self.show(t, x)
+        self._forcing.look_ahead(t, request.stop_time)
+        time_scale = self._time_scale(t, request)
+        first, self._started = not self._started, True
+        if first:
+            self.problem.time_scale[...] = TYPICAL_STEP * time_scale
+        self._corrector.restart()
+        self._yardstick.wanted = True
+        self.history.restart(t, self._settled(t, x, SHORT_STEP * time_scale) if settle else x)
+        if first and self.has_constraints:
+            warn_if_singular(self.problem, self.system, 1 / (TYPICAL_STEP * time_scale))
+        self._controller.restart(FIRST_STEP * time_scale)
+        self._parameters.remember()
+        self._is_settled, self._at_jump = settle, False
+        self._blind_steps = 0  # in which the errors of constrained unknowns cannot be estimated
+
+    def _time_scale(self, t: float, request: Request) -> float:
+        """The shortest of the times that the equations, the script and the forcing have."""
+        self.unknowns.set_time_derivatives(np.zeros(self.space.size))
+        rate = natural_rate(self.space, self._corrector.M, self._corrector.L)
+        of_script = min(request.stop_time - t, request.dt or np.inf)
+        shortest = min(1 / rate if rate else np.inf, of_script, self._forcing.first_change(t))
+        if shortest == np.inf:  # nothing has a time, so no first guess is better than another
+            shortest = 1.0
+        least = SAME_TIME * math.ulp(t) / SHORT_STEP
+        return max(self._forcing.limit(t, t + max(shortest, least))[0] - t, least)
+
+    def _settled(self, t: float, x: np.ndarray, dt: float) -> np.ndarray:
+        def attempt(dt: float) -> tuple[np.ndarray, np.ndarray]:
+            def euler(t: float, x: np.ndarray) -> np.ndarray:
+                goal = Goal(self._controller.tolerance, np.inf, polish=True, from_guess=True)
+                if (following := self._corrector.solve(t, x, 1 / dt, x / dt, goal)) is None:
+                    raise _Stuck(self._corrector.failure)
+                return following
+
+            return self.consistent(t, x, dt, euler)
+
+        try:
+            try:
+                state, jumped = attempt(dt)
+            except _Stuck:
+                return attempt(SHORTER * dt)[0]
+            if jumped.any():
+                again, jumped_again = attempt(SHORTER * dt)
+                return state if np.array_equal(jumped, jumped_again) else again
+            return state
+        except _Stuck as stuck:
+            self.show(t, x)
+            regular_inverse(self.problem, self.system, 1 / dt, 1)  # a missing gauge has advice of its own
+            raise SolverError(
+                f"The constraints in {self.problem.quoted} cannot be met at t = {t:.6g}: {stuck}. Start from "
+                "values that are nearer to them."
+            ) from None
+
+    # Stepping
+
+    def step(self, request: Request) -> float:
+        t = self.history.times[0]
+        if self._at_jump:
+            self._begin(t, self.history[0].copy(), request, settle=self.has_constraints)
+        if self._parameters.changed():  # constrained unknowns jump with them, which is no error
+            self._parameters.remember()
+            self._blind_steps = HIGHEST_ORDER + 2
+        try:
+            try:
+                self._advance(t, request)
+            except _Stuck:
+                # Equations may hide a constraint, and a constrained unknown may jump by itself.
+                at_start = len(self.history.times) == 1
+                if (at_start and self._is_settled) or not (at_start or self._constrained_failed):
+                    raise
+                self._begin(t, self.history[0].copy(), request, settle=True)
+                self._advance(t, request)
+        except _Stuck as stuck:
+            raise SolverError(
+                f"The run cannot go past t = {t:.6g}: however short the step, {stuck}. The solution of "
+                f"{self.problem.quoted} may blow up here, be ill-posed, or need a larger N."
+            ) from None
+        return self.history.times[0] - t
+
+    def _advance(self, t: float, request: Request) -> None:
+        controller, at_start = self._controller, len(self.history.times) == 1
+        stop = next((stop for stop in request.stops if stop - t > SAME_TIME * math.ulp(t)), np.inf)
+        limit = min(stop, request.stop_time, t + (request.dt or np.inf))
+        before = self.space.sizes(self.history[0])
+        failure, self._constrained_failed = "the step is lost in the round-off of the time", False
+        for attempt in range(MOST_ATTEMPTS):
+            end, jumps = self._choose_end(t, limit, request.stop_time)
+            if end - t <= SHORTEST_STEP * math.ulp(t) and end != limit and not jumps:
                 break
-            x = self._solve(new_t, polish=new_t == stop)
+            arrival = limit if limit - end <= SAME_TIME * math.ulp(end) else end
+            x, errors = self._try(end, before, polish=arrival == request.stop_time)
             if x is None:
-                self._dt = dt / 4
+                failure, self._constrained_failed = self._corrector.failure, False
             else:
-                errors = self._errors(new_t, x)
-                # What a very short first step still changes is not evolution: it makes the data consistent.
-                inconsistent = first and errors[1] > 1 and attempt > 3
-                if errors[self.order] <= 1 or inconsistent:
-                    if first:
-                        np.copyto(history[0], x, where=inconsistent or ~np.repeat(self._evolves, unknowns.lengths))
-                    self._plan(dt, errors, may_grow=not attempt)
-                    return float(new_t), x
-                self._failure = "the error estimate stays above the tolerance"
-                shrink = 0.8 * errors[self.order] ** (-1 / (self.order + (not first)))
-                self._dt = dt * max(shrink, 1e-3 if first else 0.2)
-            self.rejected += 1
-            self.order, self._steps_at_order = max(self.order - (attempt > 0), 1), 0
-        raise SolverError(
-            f"The run cannot go past t = {t:.6g}: however short the step, {self._failure}. The solution of "
-            f"{self.solver.quoted} may blow up here, be ill-posed, or need a larger N."
-        )
+                sizes = self.space.sizes(x)
+                self._yardstick.remember(sizes)
+                if errors[controller.order] <= 1:
+                    controller.accept(end - t, errors, may_grow=attempt == 0)
+                    self.history.push(arrival, x)
+                    self._at_jump = jumps or stop - arrival <= SAME_TIME * math.ulp(arrival)
+                    self._blind_steps -= 1
+                    return
+                failure, self._constrained_failed = (
+                    "the error estimate stays above the tolerance",
+                    not self.evolves.all(),
+                )
+                self._yardstick.wanted |= attempt > 0
+            controller.reject(end - t, errors.get(controller.order), at_start, again=attempt > 0)
+        raise _Stuck(failure)
 
-    def _solve(self, t: float, polish: bool) -> np.ndarray | None:
-        """Newton's method for the state at t, or None."""
-        history, k, space, system = self.history, self.order, self.space, self.system
-        gaps = t - np.array(history.times[:k])
-        alpha = (1 / gaps).sum()
-        x, past = history.combine([history.lagrange(t, k + 1), history.lagrange(t, k) / gaps])
-        system.factors[:] = alpha, 1
-        self.solver.problem.time["g"] = t
-        change = space.norm(x - history[0], self._controlled) if len(history.times) > 1 else np.inf
-        allowed, previous, converged = self._allowed(change), np.inf, False
-        self._drift += change
-        for iteration in range(7):
-            if defect := self.unknowns.defect(x):
-                self._failure = defect
-                return None
-            if converged:
-                return x
-            self.unknowns.set(x)
-            self.unknowns.set(alpha * x - past, rates=True)
-            r = self.residual()
-            with np.errstate(all="ignore"):
-                if self._inverse is None or not 1 / REFACTOR < alpha / self._alpha < REFACTOR:
-                    self._inverse = None  # free the old factors first
-                    self._inverse, self._alpha, self._fresh = system.factorise(), alpha, True
-                    self._iterations = []
-                z = self._inverse(r)
-            size = space.norm(z, self._weights)
-            polished = size < 0.01 * ROUND_OFF or size > 0.1 * previous or iteration > 3
-            if size <= (0.1 * allowed if iteration else 0) and (polished or not polish):
-                return x
-            if not size < previous:
-                break
-            if iteration or self._drift > RELINEARISE or not self._autonomous:
-                system.operator.refresh()
-                self._drift = 0
-            # Second derivatives amplify what a solve leaves by N⁴, so each gains two digits at least, and four
-            # once the state has all but stopped changing.
-            target = np.clip(0.03 * allowed * (FOLLOW * change > allowed / 2 and not polish), 1e-4 * size, 1e-2 * size)
-            update, remaining, iterations = system.iterate(self._inverse, z, target, self._weights)
-            x, previous = x - update, size
-            # What Newton's method leaves is the square of its update.
-            converged = remaining <= target <= 0.03 * allowed and 1e3 * size**2 < allowed and not polish
-            # A new preconditioner is due once the old one has wasted as much work as making one takes.
-            self._iterations.append(iterations)
-            if sum(self._iterations) - len(self._iterations) * (self._iterations[0] + 2) > 25 and not self._fresh:
-                self._inverse, previous = None, np.inf
-            elif remaining > max(10 * target, 0.03 * allowed):
-                break
-        defect = self.unknowns.defect(r, metrics=False)
-        self._failure = f"the equation for {defect}" if defect else "Newton's method does not converge"
-        # A shorter step is the first remedy. A preconditioner that keeps failing does not suit the problem.
-        self._stalls += not defect
-        if self._stalls > 5 and system.escalate():
-            self._stalls = 0
-        self._inverse = None
-        return None
+    def _choose_end(self, t: float, limit: float, stop_time: float) -> tuple[float, bool]:
+        """The end of the next attempt, and whether the forcing jumps there."""
+        room, dt = limit - t, self._controller.dt
+        end = limit if dt >= LANDS * room else t + min(dt, room / 2)  # two halves, and no sliver for the last
+        self.show(t, self.history[0])
+        peaks = dict(self._forcing.peak_times)
+        self._forcing.look_ahead(t, stop_time)
+        end, jumps = self._forcing.limit(t, end)
+        self._yardstick.wanted |= peaks != self._forcing.peak_times
+        return end, jumps
 
-    def _allowed(self, change: float) -> float:
-        return max(min(self.tolerance, FOLLOW * change), 1e-4 * self.tolerance**1.25, ROUND_OFF)
-
-    def _errors(self, t: float, x: np.ndarray) -> dict[int, float]:
-        """The local error of this order, and of its neighbours if a change is due, over what is allowed."""
-        history, norm, weights = self.history, self.space.norm, self._controlled
-        change = norm(x - history[0], weights)
-        if len(history.times) == 1:
-            return {1: change / self.tolerance}
-        reach = self._steps_at_order >= self.order
-        orders = [k for k in range(1, min(len(GROWTH) + 1, len(history.times))) if abs(k - self.order) <= reach]
-        gaps = t - np.array(history.times)
+    def _try(self, t: float, before: np.ndarray, polish: bool) -> tuple[np.ndarray | None, dict[int, float]]:
+        """The state at t, and the local errors by order, over what is allowed. `before` are the present sizes."""
+        if len(self.history.times) == 1:
+            return self._try_first(t, before, polish)
+        history, controller = self.history, self._controller
+        orders = controller.candidates(len(history.times))
+        gaps, k = t - np.array(history.times), controller.order
+        predicted, past = history.combine([history.lagrange(t, k + 1), history.lagrange(t, k) / gaps[:k]])
+        change = self._norm(before, controller.tolerance)(predicted - history[0])
+        goal = Goal(controller.allowed(change), change, controller.is_settling(change), polish)
+        x = self._corrector.solve(t, predicted, (1 / gaps[:k]).sum(), past, goal)
+        if x is None:
+            return None, {}
+        norm = self._norm(np.maximum(before, self.space.sizes(x)), goal.allowed)
+        allowed = controller.allowed(norm(x - history[0]))
         predictions = history.combine([history.lagrange(t, k + 1) for k in orders])
-        return {
-            k: norm(x - predicted, weights) / (gaps[k] * (1 / gaps[:k]).sum()) / self._allowed(change)
-            for k, predicted in zip(orders, predictions)
-        }
+        return x, {k: norm(x - p) / (gaps[k] * (1 / gaps[:k]).sum()) / allowed for k, p in zip(orders, predictions)}
 
-    def _plan(self, dt: float, errors: dict[int, float], may_grow: bool) -> None:
-        """Choose the order and the size of the next step."""
-        growth = {k: min(0.8 * max(error, 1e-12) ** (-1 / (k + 1)), GROWTH[k - 1]) for k, error in errors.items()}
-        best = max(growth, key=growth.__getitem__)
-        self._steps_at_order = self._steps_at_order + 1 if best == self.order else 0
-        self.order, self._dt = best, dt * np.clip(growth[best], 0.5, np.inf if may_grow else 1)
+    def _try_first(self, t: float, before: np.ndarray, polish: bool) -> tuple[np.ndarray | None, dict[int, float]]:
+        """With no past to predict from, Euler's error is the second difference through a step of half the length."""
+        start, x = self.history.times[0], self.history[0]
+        dt, tolerance = t - start, self._controller.tolerance
+        half = self._corrector.solve(start + dt / 2, x, 2 / dt, 2 * x / dt, Goal(tolerance, np.inf, settling=True))
+        if half is None:
+            return None, {}
+        whole = self._corrector.solve(t, 2 * half - x, 1 / dt, x / dt, Goal(tolerance, np.inf, True, polish))
+        if whole is None:
+            return None, {}
+        after = self.space.sizes(whole)
+        self._yardstick.remember_first_attempt(before, after)
+        self._blind_steps = max(self._blind_steps, 1)
+        return whole, {1: self._norm(np.maximum(before, after), tolerance)(whole - 2 * half + x) / tolerance}
+
+    def _norm(self, sizes: np.ndarray, allowed: float) -> Norm:
+        scales = self._yardstick.scales(sizes, allowed)
+        if self._blind_steps > 0:
+            scales = np.where(self.evolves, scales, np.inf)
+        return self.unknowns.norm(scales, self.history[0])

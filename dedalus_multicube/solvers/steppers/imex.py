@@ -1,101 +1,165 @@
 """Dedalus's IMEX schemes for M ∂ₜX + L X = F, with their own coefficients and this package's operators."""
 
-import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import deque
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from dedalus.core import timesteppers
+from dedalus.core.timesteppers import MultistepIMEX, RungeKuttaIMEX
 
 from ...errors import EquationError, InputError
 from ...kernels import graph
 from ...kernels.derivatives import depends, linearise
 from ...kernels.graph import ZERO
-from ...linear.space import Evaluation, Map, Operator
+from ...linear.operators import Evaluation, Operator
 from ...linear.system import System
-from ..base import Coefficients
-from ..damping import damped
+from ...symbolic.fields import Field, fields_in
+from ..checks import LinearSolver
+from ..discrete import DiscreteProblem
 from ..equations import quoting, require_linear
+from ..unknowns import Watch
 from .history import History
+from .stepper import Request, Stepper
+from .yardstick import SMALL
+
+DENSE_LIMIT = 1100  # unknowns in a region, up to which dense factors repay their cost
+INTERPOLATED_STATES = 5  # enough for the schemes of fourth order
+SHORT_STEP = 1e-5  # of the time step, for a consistent start: the error of Euler's method against round-off
+STOP_SLACK = 1e-6  # of the time step: a sum of steps has round-off, and so has a restart at a multiple of sim_dt
 
 
-class IMEX(ABC):
+class IMEX(Stepper):
     """Solves for increments, so that the round-off of a solve is relative to the change and not to the state."""
 
-    def __init__(self, scheme: Any, solver: Any, matsolver: str):
-        self.scheme, self.solver = scheme, solver
-        unknowns, space = solver.unknowns, solver.space
-        leaves, rates, time = unknowns.leaves, unknowns.rates, solver.problem.time.leaves
-        for equation in solver.equations:
+    def __init__(self, problem: DiscreteProblem, time: Field, matsolver: str, matrices: int):
+        """One step uses that many different `matrices`."""
+        super().__init__(problem, time)
+        self._require_linear_left_sides()
+        space, unknowns = self.space, self.unknowns
+        # Jumps are damped implicitly as far as the left side calls for it, and the rest explicitly.
+        implicit, whole = problem.jump_terms(problem.left), problem.jump_terms(problem.residual)
+        M = linearise(problem.left, dict(zip(unknowns.time_derivatives, space.increments)))
+        L = linearise([node + term for node, term in zip(problem.left, implicit)], unknowns.increments)
+        known = graph.substitute(problem.left, dict.fromkeys(unknowns.leaves + unknowns.time_derivatives, ZERO))
+        F = [right - k - (w - i) for right, k, w, i in zip(problem.right, known, whole, implicit)]
+        self.M, self.L, self._F = Operator(space, M), Operator(space, L), Evaluation(space, F, dealias=True)
+        self.system = System(space, problem.left, M, L, matsolver, DENSE_LIMIT)
+        self._explicit = all(node is ZERO for node in L)
+        self._coefficients = Watch(fields_in(M + L))
+        self._solvers: dict[float, LinearSolver] = {}  # by the ratio of L to M, the least recently used first
+        self._most_solvers = self._matrices = matrices
+        self._restarts = 0
+        self.history = History(INTERPOLATED_STATES, space.size)
+
+    def _require_linear_left_sides(self) -> None:
+        leaves, derivatives = self.unknowns.leaves, self.unknowns.time_derivatives
+        increments = dict(zip(leaves + derivatives, 2 * self.space.increments))
+        for equation in self.problem.equations:
             with quoting(equation.text):
-                require_linear(
-                    equation.left.flat,
-                    leaves + rates,
-                    "The left side is implicit: move it to the right, or use dm.BDF.",
-                )
-                if depends(equation.right.flat, set(rates)):
+                fix = "The left side is implicit: move it to the right, or use dm.BDF."
+                require_linear(equation.left.flat, leaves + derivatives, fix)
+                if depends(equation.right.flat, set(derivatives)):
                     raise EquationError("dt(...) is on the right side.\nMove it to the left, or use dm.BDF.")
-                if depends(linearise(equation.left.flat, dict(zip(leaves + rates, 2 * space.increments))), set(time)):
+                if depends(linearise(equation.left.flat, increments), set(self.time.leaves)):
                     raise EquationError(
                         "a coefficient on the left depends on time.\nMove its term to the right, or use dm.BDF."
                     )
-        # Jumps are damped implicitly as far as the left side calls for it, and the rest explicitly.
-        implicit, whole = damped(unknowns, solver.left), damped(unknowns, solver.residual)
-        M = linearise(solver.left, dict(zip(rates, space.increments)))
-        L = linearise([node + term for node, term in zip(solver.left, implicit)], unknowns.increments)
-        known = graph.substitute(solver.left, dict.fromkeys(leaves + rates, ZERO))
-        F = [right - k - (w - i) for right, k, w, i in zip(solver.right, known, whole, implicit)]
-        self.M, self.L, self._F = Operator(space, M), Operator(space, L), Evaluation(space, F, dealias=True)
-        self.system = System(space, M, L, matsolver)
-        self._explicit = all(node is ZERO for node in L)
-        self._coefficients = Coefficients(M + L)
-        self._inverses: dict[float, Map] = {}
-        self._matrices = len(set(np.diag(scheme.H)[1:])) if hasattr(scheme, "H") else 1  # that one step uses
-        self._checked = False
-        self.history = History(5, space.size)
 
     @property
     def applications(self) -> int:
         return self.L.calls + self._F.calls + self.system.operator.calls
 
-    def interpolate(self, t: float) -> np.ndarray:
-        return self.history.at(t, 5)
+    def check(self, request: Request) -> None:
+        if request.dt is None:
+            raise InputError("The time step must be a positive number, not None: call solver.step(dt).")
+        if request.stops:
+            raise InputError("IMEX schemes take the steps that you give, and cannot land on solver.stops. Use dm.BDF.")
+
+    def slack(self, t: float, dt: float) -> float:
+        return STOP_SLACK * dt
+
+    def _scales(self) -> np.ndarray:
+        sizes = np.maximum(self.space.sizes(self.history[0]), self.unknowns.stated)
+        sizes = np.maximum(sizes, SMALL * self._initial_sizes)
+        return np.max([sizes, *(solver.inverse.scaling.scales(sizes) for solver in self._solvers.values())], axis=0)
 
     def F(self, t: float, x: np.ndarray) -> np.ndarray:
-        self.solver.unknowns.set(x)
-        self.solver.problem.time["g"] = t
+        self.show(t, x)
         return self._F().copy()
 
     def solve(self, a: float, b: float, source: np.ndarray) -> np.ndarray:
         """(a M + b L)⁻¹ source"""
         ratio = 0.0 if self._explicit else float(f"{b / a:.14g}")  # round-off must not look like a new step size
-        self.system.factors[:] = 1, ratio
-        if ratio not in self._inverses:
-            if len(self._inverses) == self._matrices:
-                del self._inverses[next(iter(self._inverses))]
-            self._inverses[ratio] = self.system.factorise() if self._checked else self.solver.factorise(self.system)
-            self._checked = True
-        return self.solver.solve_linear(self.system, self._inverses[ratio], source / a)
+        solver = self._solvers.pop(ratio, None)
+        if solver is None:
+            first = not self._solvers
+            while len(self._solvers) >= self._most_solvers:
+                del self._solvers[next(iter(self._solvers))]
+            solver = LinearSolver(self.problem, self.system, 1, ratio, trial=first)
+        self._solvers[ratio] = solver
+        return solver(source / a, self.unknowns.stated)
 
-    def step(self, dt: float) -> np.ndarray:
+    def _follow_coefficients(self) -> None:
         if self._coefficients.changed():
-            self._inverses, self._checked = {}, False
-            for operator in (self.M, self.L, self.system.operator):
-                operator.refresh()
-        with np.errstate(all="ignore"):  # the solver reports a blow-up by name
-            return self._advance(self.history.times[0], self.history[0], dt)
+            self._coefficients.remember()
+            self._solvers.clear()
+            self.M.refresh()
+            self.L.refresh()
+
+    def restart(self, t: float, x: np.ndarray, request: Request, loaded: bool) -> None:
+        assert request.dt is not None
+        if self._restarts == 0:
+            self.problem.time_scale[...] = request.dt
+        self._restarts += 1
+        if self.has_constraints and not loaded:
+            if self._restarts > 1:  # a script that changes the fields once may do so at every step
+                self._most_solvers = self._matrices + 1
+            self._follow_coefficients()
+            dt = SHORT_STEP * request.dt
+
+            def euler(t: float, x: np.ndarray) -> np.ndarray:
+                return x + self.solve(1 / dt, 1, self.F(t, x) - self.L @ x)
+
+            with np.errstate(all="ignore"):
+                x, _ = self.consistent(t, x, dt, euler)
+            self.unknowns.require_valid(x, f"at t = {t:.6g}", "Check the initial data against the constraints.")
+        self.history.restart(t, x)
+        self._initial_sizes = self.space.sizes(x)
+
+    def step(self, request: Request) -> float:
+        assert request.dt is not None
+        self._follow_coefficients()
+        t = self.history.times[0]
+        with np.errstate(all="ignore"):  # a blow-up is reported by name
+            x = self._advance(t, self.history[0], request.dt)
+        fix = "Take a shorter time step, or make the stiff terms implicit."
+        self.unknowns.require_valid(x, f"at t = {t + request.dt:.6g}", fix)
+        self.history.push(t + request.dt, x)
+        return request.dt
+
+    def interpolate(self, t: float) -> np.ndarray:
+        return self.history.at(t, INTERPOLATED_STATES)
 
     @abstractmethod
     def _advance(self, t: float, x: np.ndarray, dt: float) -> np.ndarray: ...
 
 
+class _Past(NamedTuple):
+    X: np.ndarray
+    LX: np.ndarray
+    F: np.ndarray
+
+
 class Multistep(IMEX):
     """Σ_j a_j M X(n−j) + b_j L X(n−j) = Σ_j c_j F(n−j)"""
 
-    def restart(self) -> None:
-        self._past: deque[tuple[np.ndarray, ...]] = deque(maxlen=self.scheme.steps)
+    def __init__(self, problem: DiscreteProblem, time: Field, scheme: type[MultistepIMEX], matsolver: str):
+        super().__init__(problem, time, matsolver, matrices=1)
+        self.scheme = scheme
+
+    def restart(self, t: float, x: np.ndarray, request: Request, loaded: bool) -> None:
+        super().restart(t, x, request, loaded)
+        self._past: deque[_Past] = deque(maxlen=self.scheme.steps)  # the newest first
         self._timesteps = deque([0.0] * self.scheme.steps, maxlen=self.scheme.steps)
         self._iteration = 0
 
@@ -103,36 +167,49 @@ class Multistep(IMEX):
         self._timesteps.appendleft(dt)
         a, b, c = self.scheme.compute_coefficients(self._timesteps, self._iteration)
         self._iteration += 1
-        self._past.appendleft((x.copy(), (self.L @ x).copy(), self.F(t, x)))
-        states, LX, F = zip(*self._past)
-        source = sum(cj * Fj for cj, Fj in zip(c[1:], F)) - sum(bj * LXj for bj, LXj in zip(b[1:], LX)) - b[0] * LX[0]
-        if len(a) > 2:  # Σ a_j = 0
-            source -= self.M @ sum((aj * (Xj - x) for aj, Xj in zip(a[2:], states[1:])), 0 * x)
+        self._past.appendleft(_Past(x.copy(), self.L.apply(x), self.F(t, x)))
+        source = -b[0] * self._past[0].LX
+        source += sum(c_j * past.F for c_j, past in zip(c[1:], self._past))
+        source -= sum(b_j * past.LX for b_j, past in zip(b[1:], self._past))
+        if earlier := [a_j * (past.X - x) for a_j, past in zip(a[2:], list(self._past)[1:])]:  # since Σ a_j = 0
+            source -= self.M @ np.sum(earlier, axis=0)
         return x + self.solve(a[0], b[0], source)
 
 
 class RungeKutta(IMEX):
     """M (X_i − X_0) + k Σ_j H_ij L X_j = k Σ_j A_ij F_j, and the last stage is the new state."""
 
-    def restart(self) -> None:
-        pass  # a step needs nothing from the ones before
+    SUBSTEPS = 3  # give the four states that a scheme of third order needs to interpolate
+
+    def __init__(self, problem: DiscreteProblem, time: Field, scheme: type[RungeKuttaIMEX], matsolver: str):
+        super().__init__(problem, time, matsolver, matrices=len(set(np.diag(scheme.H)[1:])))
+        self.scheme = scheme
+        self._within_step: History | None = None
+
+    def step(self, request: Request) -> float:
+        self._within_step = None
+        return super().step(request)
 
     def _advance(self, t: float, x: np.ndarray, dt: float) -> np.ndarray:
         A, H, c = self.scheme.A, self.scheme.H, self.scheme.c
         stage, LX, F = x, [], []
         for i in range(1, self.scheme.stages + 1):
-            LX.append((self.L @ stage).copy())
+            LX.append(self.L.apply(stage))
             F.append(self.F(t + c[i - 1] * dt, stage))
             source = sum(A[i, j] * F[j] - H[i, j] * LX[j] for j in range(i)) - H[i, i] * LX[0]
             stage = x + self.solve(1 / dt, H[i, i], source)
         return stage
 
-
-def imex_stepper(scheme: Any) -> Callable[[Any, str], IMEX]:
-    found = timesteppers.schemes.get(scheme) if isinstance(scheme, str) else scheme
-    for base, stepper in ((timesteppers.MultistepIMEX, Multistep), (timesteppers.RungeKuttaIMEX, RungeKutta)):
-        if isinstance(found, type) and issubclass(found, base):
-            return functools.partial(stepper, found)
-    raise InputError(
-        f"{scheme!r} is not a time stepper. Use dm.BDF, or one of Dedalus's: {', '.join(timesteppers.schemes)}."
-    )
+    def interpolate(self, t: float) -> np.ndarray:
+        """Just after a start there are too few states, so the last step is taken again in parts."""
+        if len(self.history.times) > self.SUBSTEPS:
+            return super().interpolate(t)
+        if self._within_step is None:
+            end, start = self.history.times[:2]
+            dt = (end - start) / self.SUBSTEPS
+            self._within_step = parts = History(self.SUBSTEPS + 1, self.space.size)
+            parts.restart(start, self.history[1])
+            for k in range(1, self.SUBSTEPS):
+                parts.push(start + k * dt, self._advance(parts.times[0], parts[0], dt))
+            parts.push(end, self.history[0])
+        return self._within_step.at(t, self.SUBSTEPS + 1)

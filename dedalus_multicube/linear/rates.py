@@ -1,0 +1,59 @@
+"""A rate that is typical of α M + L: its unit for eigenvalues, and the inverse of its unit of time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..kernels.derivatives import symbols
+from ..kernels.graph import Node
+from ..kernels.interpreter import interpret
+from .scaling import best_matching
+from .space import Space
+
+LONGEST_WAVE = 2  # its wavenumber in a region's coordinates, times the root of the number of regions
+PREFERENCE = 1e5  # beyond the logarithm of any product of doubles that a matching can have
+
+
+def _smooth_gains(space: Space, nodes: Sequence[Node], principal: bool) -> np.ndarray:
+    """[equation, field]: how much the operator magnifies the longest wave on the surface."""
+    wavenumber = LONGEST_WAVE / np.sqrt(space.domain.manifold.regions)
+    field_of = {space.increments[row]: j for j, block in enumerate(space.blocks) for row in block.rows}
+    units = space.unit[: space.rows * len(space.grid.regions)].reshape(space.shape[:2])
+    unit_of = dict(zip(space.increments, units))
+
+    terms = []
+    for row, symbol in enumerate(symbols(nodes[: space.rows], list(field_of))):
+        highest = {u: max(dx + dy for v, dx, dy in symbol if field_of[v] == field_of[u]) for u, _, _ in symbol}
+        terms += [(row, u, dx + dy, c) for (u, dx, dy), c in symbol.items() if not principal or dx + dy == highest[u]]
+
+    by_cell = np.zeros((len(space.blocks), *space.shape[:2]))
+    for (row, u, order, _), values in zip(terms, interpret([term[-1] for term in terms], space.grid)):
+        size = np.abs(np.broadcast_to(values, space.shape[1:])).mean(axis=(1, 2))
+        by_cell[field_of[u], row] += size * wavenumber**order * unit_of[u]
+    gains = [space.mean_by_area(np.append(cells, np.zeros(space.constants))) for cells in by_cell]
+    return np.nan_to_num(np.transpose(gains)[: len(space.blocks)], posinf=0)
+
+
+def natural_rate(space: Space, M: Sequence[Node], L: Sequence[Node], principal: bool = False) -> float | None:
+    """The |α| at which α M and L are of one size on the longest waves, or None if there is none. Collective.
+
+    With several fields, det(α M + L) is a polynomial in α. This is the geometric mean of its roots other than 0,
+    found from the largest products in its first and its last coefficient. `principal` counts only the highest
+    derivatives of each field.
+    """
+    with np.errstate(divide="ignore"):
+        of_M, of_L = np.log(_smooth_gains(space, M, principal)), np.log(_smooth_gains(space, L, principal))
+
+    def dominant_term(log_alpha: float) -> tuple[int, float] | None:
+        """Its degree in α, and the logarithm of its coefficient."""
+        equations = best_matching(np.maximum(of_M + log_alpha, of_L))
+        if equations is None:
+            return None
+        m, l = of_M[equations].diagonal(), of_L[equations].diagonal()
+        takes_M = m + log_alpha > l
+        return int(takes_M.sum()), float(np.where(takes_M, m, l).sum())
+
+    first, last = dominant_term(-PREFERENCE), dominant_term(PREFERENCE)
+    if first is None or last is None or first[0] == last[0]:
+        return None
+    return float(np.exp((first[1] - last[1]) / (last[0] - first[0])))

@@ -1,0 +1,118 @@
+"""The scales of unknowns and equations, on which every norm, tolerance and choice of pivot rests.
+
+Each scale is a product of sizes that were measured on the problem itself, so it changes with the user's units
+exactly as the quantity does that it measures. Nothing else in the solvers has units.
+"""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .space import Map, Space
+
+# An unknown that nearly vanishes is measured against this part of the size to which the other terms of its
+# equation could drive it. Ten digits of that are about the round-off of those terms.
+NEGLIGIBLE = 1e-4
+
+
+def best_matching(log_gains: np.ndarray) -> np.ndarray | None:
+    """For each unknown the equation that determines it, or None if some unknown is left without one.
+
+    It is the matching with the largest product of gains [equation, unknown]. Units cannot change it, since
+    every such product has one factor from each row and one from each column.
+    """
+    try:
+        return linear_sum_assignment(-log_gains.T)[1]
+    except ValueError:
+        return None
+
+
+def _pivots(gains: np.ndarray, fields: int) -> list[tuple[int, int]]:
+    """Pairs of an unknown and an equation that determines it.
+
+    A field has many values, so besides its own equation it can meet conditions, and make room for constants.
+    """
+    constants = len(gains) - fields
+    copies = np.repeat(np.arange(len(gains)), [1 + constants] * fields + [1] * constants)
+    with np.errstate(divide="ignore"):
+        matching = best_matching(np.log(gains[np.ix_(copies, copies)]))
+    pairs = zip(copies, copies if matching is None else copies[matching])
+    return [(int(j), int(i)) for j, i in pairs if gains[i, j] > 0]
+
+
+def _cell_gains(space: Space, apply: Map, unknown: int) -> np.ndarray:
+    alone = space.cell_scales(np.eye(space.unknowns)[unknown])
+    gains = space.cell_sizes(apply(space.noise(alone)))
+    if space.constants and unknown < len(space.blocks):
+        # In an integral against a weight of both signs, noise cancels down to the root of the number of points.
+        of_conditions = np.abs(apply(space.noise(alone, mean=0))[space.volume_size :]) * np.sqrt(space.global_size)
+        gains[-space.constants :] = np.maximum(gains[-space.constants :], of_conditions)
+    return gains
+
+
+class Scaling:
+    """The scales that follow from one matrix A. All methods that take vectors are collective.
+
+    The *gain* of an unknown in a cell is the size of A x there, where x is noise of size 1 in that unknown alone.
+    The gains stand for |A|, which is never formed.
+    """
+
+    def __init__(self, space: Space, apply: Map):
+        self.space = space
+        self._cell_gains = np.array([_cell_gains(space, apply, unknown) for unknown in range(space.unknowns)])
+        gains = np.array([space.mean_by_area(of_unknown) for of_unknown in self._cell_gains]).T
+        self.finite = bool(np.isfinite(gains).all())
+        gains = np.nan_to_num(gains, posinf=0)
+
+        # by_source[j, i] is the size to which a term of size 1 in equation i drives unknown j, and drive[j, k] that
+        # to which an unknown k of size 1 does, directly or through others.
+        self._by_source = np.zeros_like(gains)
+        for j, i in _pivots(gains, len(space.blocks)):
+            self._by_source[j, i] = 1 / gains[i, j]
+        self._drive = np.maximum((self._by_source[:, :, None] * gains).max(axis=1), np.eye(space.unknowns))
+        for k in range(space.unknowns):
+            self._drive = np.maximum(self._drive, np.outer(self._drive[:, k], self._drive[k]))
+
+    def scales(self, sizes: np.ndarray, source: np.ndarray | None = None) -> np.ndarray:
+        """What to measure the errors of unknowns against, given their sizes and the right side's cell sizes."""
+        drivers = sizes
+        if source is not None:
+            drivers = np.maximum(sizes, (self._by_source * self.space.mean_by_area(source)).max(axis=1))
+        return np.maximum(sizes, NEGLIGIBLE * self.driven(drivers))
+
+    def driven(self, sizes: np.ndarray) -> np.ndarray:
+        """The size to which each unknown could be driven by the others, or its own if that is more."""
+        return (self._drive * sizes).max(axis=1)
+
+    def balanced(self) -> np.ndarray:
+        """Sizes of the unknowns at which none outweighs another in that one's own equation.
+
+        They serve where there is no state to go by. A factor common to all coupled unknowns is arbitrary.
+        """
+        sizes = np.zeros(self.space.unknowns)
+        while not sizes.all():
+            # The next one is as large as it can be without driving those before it any higher.
+            known = sizes > 0
+            pressure = (self._drive[known] / sizes[known, None]).max(axis=0, initial=0)
+            coupled = ~known & (pressure > 0)
+            k = np.argmax(coupled if coupled.any() else ~known)
+            # Those that drive it in turn stand halfway between the least and the most that they could be.
+            from_k, to_k = self._drive[:, k], self._drive[k]
+            group = np.sqrt(from_k / np.where(to_k > 0, to_k, np.inf))
+            group /= (pressure * group).max() or 1
+            sizes = np.maximum(sizes, self.driven(group))
+        return sizes
+
+    def terms(self, scales: np.ndarray) -> np.ndarray:
+        """|A| |x| in each cell, for unknowns of these sizes."""
+        return scales @ self._cell_gains
+
+    def backward_error(self, residual: np.ndarray, scales: np.ndarray, source: np.ndarray) -> float:
+        """|b − A x| over |A| |x| + |b| where that is largest, from the scales of x and the cell sizes of b."""
+        return largest_ratio(self.space, residual, self.terms(scales) + source)
+
+
+def largest_ratio(space: Space, residual: np.ndarray, terms: np.ndarray) -> float:
+    """Of a residual to the size of its equations' terms, over all cells. Collective."""
+    misfit = space.cell_sizes(residual)
+    with np.errstate(all="ignore"):
+        return space.largest(np.where(misfit == 0, 0, misfit / terms))
