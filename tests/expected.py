@@ -1,4 +1,4 @@
-"""Values that do not come from this package."""
+"""Values that do not come from this package's code."""
 
 # Reference volumes, by converged quadrature: (smooth, paper)
 VOLUMES = {
@@ -12,7 +12,8 @@ VOLUMES = {
     "genus5": (33.116831723026, 26.898115180672),
 }
 
-# The rest is by N, from an independent numpy implementation of the same scheme, good to two digits.
+# By N, to two digits. These are regression values: they come from a separate numpy prototype of the same scheme,
+# which is not kept here, so they show that the scheme is unchanged and not that it is right.
 GAUSS_BONNET = {"smooth": {16: 2e-8, 24: 3e-12, 32: 2e-14}, "paper": {16: 1e-5, 24: 1e-9, 32: 1e-12}}
 FLOORS = {
     "smooth": {

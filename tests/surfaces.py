@@ -143,3 +143,16 @@ def stl_bytes(vertices, faces, binary=False):
         return b"solid, and yet binary".ljust(80) + struct.pack("<I", len(triangles)) + facets
     facet = b"facet normal 0 0 0\nouter loop\n%sendloop\nendfacet\n"
     return b"solid a\n" + b"".join(facet % rows(corners, "vertex ") for corners in triangles) + b"endsolid a\n"
+
+
+def graded_cube(smallest):
+    """The unit cube, whose top is rings of quads that shrink by tenths to a square of side `smallest`."""
+    corners, sides = cube_mesh()
+    top = next(face for face in sides if (corners[list(face), 2] > 0).all())
+    vertices, faces, ring = list(corners), [face for face in sides if face is not top], list(top)
+    for side in np.logspace(-1, np.log10(smallest), round(-np.log10(smallest))):
+        inner = list(range(len(vertices), len(vertices) + 4))
+        vertices += list(corners[list(top)] * [side, side, 1] + [0.01, 0.02, 0])
+        faces += [(ring[k - 1], ring[k], inner[k], inner[k - 1]) for k in range(4)]
+        ring = inner
+    return np.array(vertices), [*faces, ring]

@@ -2,24 +2,12 @@
 
 import numpy as np
 import pytest
-from surfaces import cube_mesh, triangulated, write_mesh
+from surfaces import cube_mesh, graded_cube, triangulated, write_mesh
 
 import dedalus_multicube as dm
 
 VERTICES, FACES = cube_mesh()
 SCALES = [1e-12, 1e12]
-
-
-def graded_cube(smallest):
-    """The unit cube, whose top is rings of quads that shrink by tenths to a square of side `smallest`."""
-    top = next(face for face in FACES if (VERTICES[list(face), 2] > 0).all())
-    vertices, faces, ring = list(VERTICES), [face for face in FACES if face is not top], list(top)
-    for side in np.logspace(-1, np.log10(smallest), round(-np.log10(smallest))):
-        inner = list(range(len(vertices), len(vertices) + 4))
-        vertices += list(VERTICES[list(top)] * [side, side, 1] + [0.01, 0.02, 0])
-        faces += [(ring[k - 1], ring[k], inner[k], inner[k - 1]) for k in range(4)]
-        ring = inner
-    return np.array(vertices), [*faces, ring]
 
 
 def loose(vertices, faces, jitter):

@@ -127,3 +127,64 @@ def test_failures_are_reported(sphere):
     ]:
         with pytest.raises(dm.EquationError, match=message):
             solver_for([u], equation)
+
+
+@pytest.mark.parametrize(("rate", "dense"), [(1e-4, False), (1e-8, False), (1e-6, True)])
+def test_a_slow_rotation_keeps_its_frequencies(rate, dense):
+    domain = dm.Domain("sphere_6", 8, "round")
+    v = rate * dm.skew(dm.grad(domain.embedding[2]))
+    solver = solver_for([domain.Field("u")], "lam*u + lap(u) + v@grad(u) = 0", locals())
+    solver.solve_dense() if dense else solver.solve_sparse(4)
+    assert np.sort(solver.eigenvalues[:4].imag) / rate == pytest.approx([-1, 0, 0, 1], abs=1e-3)
+
+
+def test_unresolved_modes_are_flagged(caplog):
+    u = dm.Domain("sphere_6", 8, "round").Field("u")
+    solver = solver_for([u], "lap(u) + lam*u = 0")
+    solver.solve_sparse(9)
+    assert "not resolved" not in caplog.text and solver.residuals.max() < 1e-12
+    solver.solve_sparse(121)
+    assert "modes are not resolved by N = 8" in caplog.text
+    exact = repeated([(l * (l + 1), 2 * l + 1) for l in range(11)])
+    trusted = solver.truncation_errors < 0.02
+    assert trusted.sum() >= 9 and solver.eigenvalues[trusted] == pytest.approx(exact[trusted], rel=1e-4, abs=1e-9)
+    solver.set_state(60)
+    assert solver.truncation_errors[60] == pytest.approx(u.truncation_error())
+
+
+def test_the_infinite_eigenvalues_of_constraints_are_left_out(caplog):
+    domain = dm.Domain("torus_1", 8)
+    u, tau = domain.Field("u"), domain.Constant("tau")
+    solver = solver_for([u, tau], ["lap(u) + lam*u + tau = 0", "integ(u) = 0"])
+    solver.solve_dense()
+    assert len(solver.eigenvalues) == 8**2 - 1 and solver.eigenvalues[0] == pytest.approx(4 * np.pi**2, rel=1e-4)
+    solver = solver_for([u], "u - lap(u) = lam*ave(u)")
+    solver.solve_sparse(3)
+    assert solver.eigenvalues == pytest.approx([1]) and "only 1 finite eigenvalues" in caplog.text
+
+
+def test_stokes_modes_are_real_and_finite():
+    """They are the rotational harmonics, with l (l + 1) − 1."""
+    domain = dm.Domain("sphere_6", 6, "round")
+    v, p, tau = domain.TensorField("v", "d"), domain.Field("p"), domain.Constant("tau")
+    solver = solver_for([v, p, tau], ["lam*v + lap(v) - grad(p) = 0", "div(v) + tau = 0", "integ(p) = 0"])
+    for solve in (lambda: solver.solve_sparse(8), solver.solve_dense):
+        solve()
+        assert solver.eigenvalues[:8] == pytest.approx(repeated([(1, 3), (5, 5)]), rel=1e-3)
+        assert np.abs(solver.eigenvalues).max() < 1e6 and solver.residuals.max() < 1e-10
+
+
+@pytest.mark.parametrize("target", [1e-9, 1e-5, 2])
+def test_a_target_at_an_eigenvalue_costs_the_others_no_digits(sphere, target):
+    found = eigenvalues(sphere.Field("u"), "-lap(u)", 9, target=target)
+    assert np.isrealobj(found) and found == pytest.approx(repeated([(0, 1), (2, 3), (6, 5)]), abs=1e-10)
+
+
+def test_bad_factors_are_caught(sphere, monkeypatch):
+    """Arnoldi's own residuals say nothing if the factors break down after their trial."""
+    from dedalus_multicube.linear.direct.condensation import Condensed
+
+    solve = Condensed.__call__
+    monkeypatch.setattr(Condensed, "__call__", lambda self, b: solve(self, b) if b.ndim == 1 else 1e3 * b)
+    with pytest.raises(dm.SolverError, match="did not converge"):
+        eigenvalues(sphere.Field("u"), "-lap(u)", 2, target=1)
