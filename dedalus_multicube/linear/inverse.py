@@ -71,10 +71,14 @@ class Inverse:
             return self.solve(b)
         first = self.approximate(b)
         solution = self._refine(b, first, LARGEST_BACKWARD_ERROR, least=0)
-        # On a singular matrix x can grow until what is left of b looks small beside it.
-        norm = self._norm(self._scales(first, source=self.space.cell_sizes(b)))
-        growth = max(1.0, norm(solution.x) / (norm(first) or 1))
-        return Solution(solution.x, solution.backward_error, solution.error * growth)
+        # On a singular matrix x can grow until what is left of b looks small beside it. It grows for good reason
+        # too, where unknowns drive one another. Only then can it be found again from its own image.
+        norm = self._norm(self._scales(first))
+        if not solution.converged or solution.error * norm(solution.x) <= LARGEST_ERROR * norm(first):
+            return solution
+        image = self.apply(solution.x)
+        again = self._refine(image, self.approximate(image), LARGEST_BACKWARD_ERROR, least=0).x
+        return Solution(solution.x, solution.backward_error, self._norm(self._scales(solution.x))(solution.x - again))
 
     def solve(self, b: np.ndarray, target: float = TARGET_ERROR, least: np.ndarray | float = 0) -> Solution:
         """To a `target` that is relative to each unknown's size, or to the `least` that is given for it."""
