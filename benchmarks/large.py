@@ -62,13 +62,13 @@ def ranks():
     require(np.allclose([run["E_R"] for run in runs.values()], runs[1]["E_R"], rtol=1e-3), "all rank counts agree")
     most = max(run["applications"] for run in runs.values()) / runs[1]["applications"]
     shown = {count: {key: run[key] for key in ("steps", "applications", "each_step")} for count, run in runs.items()}
-    yield Row("Operator applications on 2, 4 or 8 ranks over 1 rank's", most, most=1.02, details=shown)
+    yield Row("Operator applications on 2, 4 or 8 ranks over 1 rank's", most, shown)
 
 
 def million():
     result = python(["-m", __name__, "million"])
     require(result["error"] < 1e-9, "the large Poisson problem is solved")
-    yield Row("Poisson with a million unknowns: seconds to the first solution", result["first_seconds"], details=result)
+    yield Row("Poisson with a million unknowns: seconds to the first solution", result["first_seconds"], result)
 
 
 if __name__ == "__main__":

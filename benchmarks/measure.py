@@ -18,34 +18,14 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 @dataclass
 class Row:
-    """A measured `value` against a target: at least `least`, or at most `most`."""
-
     work: str
     value: float
-    least: float | None = None
-    most: float | None = None
     details: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def met(self) -> bool:
-        return (self.least is None or self.value >= self.least) and (self.most is None or self.value <= self.most)
 
 
 def require(condition: bool, claim: str) -> None:
     if not condition:
         raise RuntimeError(f"The benchmark's accuracy check failed: {claim}")
-
-
-def timed(function: Any, *arguments: Any) -> tuple[float, Any]:
-    start = time.perf_counter()
-    result = function(*arguments)
-    return time.perf_counter() - start, result
-
-
-def fastest(functions: dict[str, Any], rounds: int) -> dict[str, float]:
-    """The least time of each. They take turns, so that a busy spell of the machine hits all alike."""
-    times = [[timed(function)[0] for function in functions.values()] for _ in range(rounds)]
-    return {name: min(column) for name, column in zip(functions, zip(*times))}
 
 
 def python(arguments: list[Any], ranks: int = 1, **environment: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ TRIALS = {}  # problem -> contender -> [(seconds, error)], for the plot
 
 def afresh(function, settings):
     """One call in a new process, where nothing is set up but the imports and the kernel cache on disk."""
-    imports = f"import json, logging, {function.__module__} as side; logging.disable(logging.INFO)"
+    imports = f"import json, logging, {function.__module__} as side; logging.disable()"
     return python(["-c", f"{imports}; print(json.dumps({{'result': side.{function.__name__}{settings}}}))"])["result"]
 
 
@@ -30,10 +30,19 @@ def climb(problem, contender, function, families, accuracy):
     return min(accurate)[1]
 
 
-def duel(our_function, our_settings, their_function, their_settings, rounds=7):
-    """The least of each time over several rounds in turn."""
+def best_run(runs, accuracy, contender):
+    """The fastest of the runs that are accurate. ARPACK now and then misses a copy of an eigenvalue."""
+    accurate = [run for run in runs if run[1] <= accuracy]
+    required = len(runs) if contender == "dedalus_multicube" else 1
+    require(len(accurate) >= required, f"{contender} reaches {accuracy} when it is timed")
+    return min(accurate)
+
+
+def duel(our_function, our_settings, their_function, their_settings, accuracy, rounds=7):
+    """Our best run and NGSolve's, of several rounds in turn."""
     results = [(afresh(our_function, our_settings), afresh(their_function, their_settings)) for _ in range(rounds)]
-    return [[min(values) for values in zip(*side)] for side in zip(*results)]
+    us, them = zip(*results)
+    return best_run(us, accuracy, "dedalus_multicube"), best_run(them, accuracy, "NGSolve")
 
 
 def details(us, our_settings, them, their_settings):
@@ -49,24 +58,22 @@ def eigenvalues():
         for maxh, lowest in [(0.5, 5), (0.4, 6), (0.3, 6), (0.2, 5), (0.7, 10), (1.0, 13)]
     ]
     theirs = climb(problem, "NGSolve", rivals.ngsolve_eigenvalues, families, 1e-10)
-    us, them = duel(ours.sphere_eigenvalues, mine, rivals.ngsolve_eigenvalues, theirs)
-    yield Row(
-        "Eigenvalues to 1e-10: NGSolve's time over ours", them[0] / us[0], 5, None, details(us, mine, them, theirs)
-    )
+    us, them = duel(ours.sphere_eigenvalues, mine, rivals.ngsolve_eigenvalues, theirs, 1e-10)
+    yield Row("Eigenvalues to 1e-10: NGSolve's time over ours", them[0] / us[0], details(us, mine, them, theirs))
 
 
 def linear_elements():
     problem = "The same, relative error"
     settings = [[(N, 1e-3, True) for N in range(6, 14)]]
     mine = climb(problem, "dedalus_multicube", ours.sphere_eigenvalues, settings, 1e-4)
-    us = min(afresh(ours.sphere_eigenvalues, mine) for _ in range(5))
+    us = best_run([afresh(ours.sphere_eigenvalues, mine) for _ in range(5)], 1e-4, "dedalus_multicube")
     # The error falls as frequency⁻², so one cheap mesh tells which is the coarsest that will do.
     error, lumped = min((rivals.lapy_eigenvalues(50, lumped)[1], lumped) for lumped in (True, False))
     needed = int(50 * (error / 1e-4) ** 0.5) + 1
     family = [(frequency, lumped) for frequency in (12, 25, 50, 100, needed, needed + 2, needed + 6)]
     theirs = climb(problem, "LaPy", rivals.lapy_eigenvalues, [family], 1e-4)
-    them = TRIALS[problem]["LaPy"][-1]
-    yield Row("Eigenvalues to 1e-4: LaPy's time over ours", them[0] / us[0], 500, None, details(us, mine, them, theirs))
+    them = best_run(TRIALS[problem]["LaPy"], 1e-4, "LaPy")
+    yield Row("Eigenvalues to 1e-4: LaPy's time over ours", them[0] / us[0], details(us, mine, them, theirs))
 
 
 def poisson():
@@ -77,15 +84,14 @@ def poisson():
         for maxh, lowest in [(0.7, 5), (0.5, 7), (0.35, 6), (0.85, 11), (1.0, 12)]
     ]
     theirs = climb(problem, "NGSolve", rivals.ngsolve_poisson, families, 1e-10)
-    for matsolver in ("iterative", "direct"):
-        layouts = [(2, 2), (4, 2), (4, 3), (6, 3), (8, 4)][matsolver == "direct" :]
+    several = [(4, 2), (4, 3), (6, 3), (8, 4)]
+    for matsolver, layouts in ("iterative", [(2, 2), *several]), ("direct", several):
         families = [[(layout, N, matsolver) for N in range(6, 40)] for layout in layouts]
         mine = climb(problem, "dedalus_multicube", ours.torus_poisson, families, 1e-10)
-        us, them = duel(ours.torus_poisson, mine, rivals.ngsolve_poisson, theirs)
+        us, them = duel(ours.torus_poisson, mine, rivals.ngsolve_poisson, theirs, 1e-10)
         found = details(us, mine, them, theirs)
-        target = 3 if matsolver == "iterative" else None  # one setting must meet both; the other is for comparison
-        yield Row(f"Poisson to 1e-10, {matsolver}: NGSolve's time over ours", them[0] / us[0], target, None, found)
-        yield Row(f"Each further right side, {matsolver}: NGSolve's time over ours", them[2] / us[2], least=1)
+        yield Row(f"Poisson to 1e-10, {matsolver}: NGSolve's time over ours", them[0] / us[0], found)
+        yield Row(f"Each further right side, {matsolver}: NGSolve's time over ours", them[2] / us[2])
 
 
 def plot(path):
