@@ -70,7 +70,8 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
         b = self._source()
         require_finite(self.discrete, b)
         x = self._solve(b, self.unknowns.stated)
-        self.unknowns.require_valid(x, "in the solution", "Check the size and the sign of the right side.")
+        if fault := self.unknowns.not_finite(x):
+            raise SolverError(f"In the solution of {self.discrete.quoted}, {fault}. Use units that keep it in range.")
         self.unknowns.set(x)
         self.iteration += 1
         self._report_gauges(b, x, self._solve)

@@ -102,6 +102,15 @@ def test_a_multiplier_that_is_a_time_derivative(flat):
     assert largest(w - np.cos(10)) < 1e-4 and solver.iteration < 300
 
 
+@pytest.mark.parametrize("stops", [[], [1]])
+def test_a_pressure_follows_a_force_that_is_switched_on(stops):
+    domain = dm.Domain("sphere_6", 6, "round")
+    v, p, tau, Z = domain.TensorField("v", "d"), domain.Field("p"), domain.Constant("tau"), domain.embedding[2]
+    equations = ["dt(v) + grad(p) = (1 + sign(t - 1))*(grad(Z) + skew(grad(Z)))", "div(v) + tau = 0", "integ(p) = 0"]
+    run([v, p, tau], equations, 2, names=locals(), stops=stops)
+    assert largest(p - 2 * Z) < 0.02 and largest(v - 2 * dm.skew(dm.grad(Z))) < 0.05
+
+
 def test_a_constraint_that_the_equations_hide(flat):
     u, w = flat.Field("u"), flat.Field("w")
     u["g"] = 1

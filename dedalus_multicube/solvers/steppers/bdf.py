@@ -56,6 +56,10 @@ class BDF(Stepper):
         known = [field for field in known if field is not time and field not in self.unknowns.fields]
         self._parameters = Watch([] if self.evolves.all() else known)
         self._started = False
+        self._is_settled = False  # whether the last start made the state consistent
+        self._at_jump = False  # whether the last step ended on a stop, or where the forcing jumps
+        self._may_have_jumped = False  # whether a constrained unknown may be why the last attempt failed
+        self._blind_steps = 0  # in which the errors of constrained unknowns cannot be estimated
 
     @property
     def applications(self) -> int:
@@ -95,8 +99,7 @@ class BDF(Stepper):
             warn_if_singular(self.problem, self.system, 1 / (TYPICAL_STEP * time_scale))
         self._controller.restart(FIRST_STEP * time_scale)
         self._parameters.remember()
-        self._is_settled, self._at_jump = settle, False
-        self._blind_steps = 0  # in which the errors of constrained unknowns cannot be estimated
+        self._is_settled, self._at_jump, self._blind_steps = settle, False, 0
 
     def _time_scale(self, t: float, request: Request) -> float:
         """The shortest of the times that the equations, the script and the forcing have."""
@@ -110,6 +113,8 @@ class BDF(Stepper):
         return max(self._forcing.limit(t, t + max(shortest, least))[0] - t, least)
 
     def _settled(self, t: float, x: np.ndarray, dt: float) -> np.ndarray:
+        """The consistent state, by steps of length dt or, where those fail or hide a fast change, shorter ones."""
+
         def attempt(dt: float) -> tuple[np.ndarray, np.ndarray]:
             def euler(t: float, x: np.ndarray) -> np.ndarray:
                 goal = Goal(self._controller.tolerance, np.inf, polish=True, from_guess=True)
@@ -151,7 +156,7 @@ class BDF(Stepper):
             except _Stuck:
                 # Equations may hide a constraint, and a constrained unknown may jump by itself.
                 at_start = len(self.history.times) == 1
-                if (at_start and self._is_settled) or not (at_start or self._constrained_failed):
+                if (at_start and self._is_settled) or not (at_start or self._may_have_jumped):
                     raise
                 self._begin(t, self.history[0].copy(), request, settle=True)
                 self._advance(t, request)
@@ -167,7 +172,7 @@ class BDF(Stepper):
         stop = next((stop for stop in request.stops if stop - t > SAME_TIME * math.ulp(t)), np.inf)
         limit = min(stop, request.stop_time, t + (request.dt or np.inf))
         before = self.space.sizes(self.history[0])
-        failure, self._constrained_failed = "the step is lost in the round-off of the time", False
+        failure, self._may_have_jumped = "the step is lost in the round-off of the time", False
         for attempt in range(MOST_ATTEMPTS):
             end, jumps = self._choose_end(t, limit, request.stop_time)
             if end - t <= SHORTEST_STEP * math.ulp(t) and end != limit and not jumps:
@@ -175,7 +180,7 @@ class BDF(Stepper):
             arrival = limit if limit - end <= SAME_TIME * math.ulp(end) else end
             x, errors = self._try(end, before, polish=arrival == request.stop_time)
             if x is None:
-                failure, self._constrained_failed = self._corrector.failure, False
+                failure, self._may_have_jumped = self._corrector.failure, False
             else:
                 sizes = self.space.sizes(x)
                 self._yardstick.remember(sizes)
@@ -185,11 +190,10 @@ class BDF(Stepper):
                     self._at_jump = jumps or stop - arrival <= SAME_TIME * math.ulp(arrival)
                     self._blind_steps -= 1
                     return
-                failure, self._constrained_failed = (
-                    "the error estimate stays above the tolerance",
-                    not self.evolves.all(),
-                )
-                self._yardstick.wanted |= attempt > 0
+                failure = "the error estimate stays above the tolerance"
+                self._may_have_jumped = not self.evolves.all()
+                if attempt > 0:  # the estimate may be round-off
+                    self._yardstick.wanted = True
             controller.reject(end - t, errors.get(controller.order), at_start, again=attempt > 0)
         raise _Stuck(failure)
 
@@ -201,7 +205,8 @@ class BDF(Stepper):
         peaks = dict(self._forcing.peak_times)
         self._forcing.look_ahead(t, stop_time)
         end, jumps = self._forcing.limit(t, end)
-        self._yardstick.wanted |= peaks != self._forcing.peak_times
+        if peaks != self._forcing.peak_times:
+            self._yardstick.wanted = True
         return end, jumps
 
     def _try(self, t: float, before: np.ndarray, polish: bool) -> tuple[np.ndarray | None, dict[int, float]]:
@@ -220,7 +225,11 @@ class BDF(Stepper):
         norm = self._norm(np.maximum(before, self.space.sizes(x)), goal.allowed)
         allowed = controller.allowed(norm(x - history[0]))
         predictions = history.combine([history.lagrange(t, k + 1) for k in orders])
-        return x, {k: norm(x - p) / (gaps[k] * (1 / gaps[:k]).sum()) / allowed for k, p in zip(orders, predictions)}
+        errors = {}
+        for k, prediction in zip(orders, predictions):
+            alpha = (1 / gaps[:k]).sum()
+            errors[k] = norm(x - prediction) / (alpha * gaps[k]) / allowed
+        return x, errors
 
     def _try_first(self, t: float, before: np.ndarray, polish: bool) -> tuple[np.ndarray | None, dict[int, float]]:
         """With no past to predict from, Euler's error is the second difference through a step of half the length."""
@@ -229,7 +238,8 @@ class BDF(Stepper):
         half = self._corrector.solve(start + dt / 2, x, 2 / dt, 2 * x / dt, Goal(tolerance, np.inf, settling=True))
         if half is None:
             return None, {}
-        whole = self._corrector.solve(t, 2 * half - x, 1 / dt, x / dt, Goal(tolerance, np.inf, True, polish))
+        goal = Goal(tolerance, np.inf, settling=True, polish=polish)
+        whole = self._corrector.solve(t, 2 * half - x, 1 / dt, x / dt, goal)
         if whole is None:
             return None, {}
         after = self.space.sizes(whole)

@@ -81,6 +81,7 @@ class Forcing:
         if not self._signals:
             return np.inf
         sample, waits = self._sampler(), ALL_WAITS.ravel()
+        t += SAMPLES * JUMP_WIDTH * np.spacing(abs(t))  # past the jump that a run may be starting from
         start = [values[:1] for values in sample(t + ALL_WAITS[0])]
         batches = ([values - first for values, first in zip(sample(t + batch), start)] for batch in ALL_WAITS)
         with np.errstate(all="ignore"):
