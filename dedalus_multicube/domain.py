@@ -38,12 +38,10 @@ class Domain(Discretisation):
         with together(comm):
             surface = shapes.load(surface)
             if isinstance(surface, shapes.Shape):
-                manifold, default_reference = surface.manifold, surface.reference
+                manifold, own = surface.manifold, surface.reference
             else:
-                manifold, default_reference = surface, None
-            if reference is None:
-                reference = default_reference or "smooth"
-            reference = references.as_reference(reference)
+                manifold, own = surface, None
+            reference = references.as_reference(reference, manifold, own)
         super().__init__(manifold, reference, N, comm, dealias, penalty)
 
     def __repr__(self) -> str:

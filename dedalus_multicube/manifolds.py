@@ -58,8 +58,8 @@ def load(name_or_path: ManifoldLike) -> Manifold:
     """A built-in surface, "genusG", a gluing file or a mesh file. A Manifold is returned as it is."""
     if isinstance(name_or_path, Manifold):
         return name_or_path
-    if isinstance(name_or_path, os.PathLike):
-        return read_surface(Path(name_or_path))
+    if (path := file_named(name_or_path)) is not None:
+        return read_surface(path)
     if not isinstance(name_or_path, str):
         raise InputError(
             f"A surface is a built-in name, a path or a Manifold, not {reprlib.repr(name_or_path)}. "
@@ -72,9 +72,15 @@ def load(name_or_path: ManifoldLike) -> Manifold:
         manifold = genus(G)
         manifold.name = name
         return manifold
-    if _is_meant_as_path(name):
-        return read_surface(Path(name))
     raise UnknownSurface(name)
+
+
+def file_named(surface: object) -> Path | None:
+    """The file that is meant, if any. A built-in name wins over a file of that name."""
+    if isinstance(surface, str):
+        is_built_in = surface in built_in.SURFACES or _genus_named(surface) is not None
+        return Path(surface) if not is_built_in and _is_meant_as_path(surface) else None
+    return Path(surface) if isinstance(surface, os.PathLike) else None
 
 
 def _genus_named(name: str) -> int | None:

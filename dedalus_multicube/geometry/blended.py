@@ -14,7 +14,7 @@ import numpy as np
 from ..kernels.derivatives import space_derivative
 from ..kernels.graph import Node, apply
 from ..topology import Manifold
-from .formulas import Scalar, coordinates, evaluate_derivatives, per_region
+from .formulas import Scalar, coordinates, derivatives, evaluate, per_region
 from .reference import Reference
 from .tensors import tensor
 
@@ -65,7 +65,7 @@ class Blended(Reference):
         g = tensor([[1, c(X, Y)], [c(X, Y), 1]])
         if self.c1:
             g = g * apply("exp", 4 * self._log_psi(c, X, Y))
-        by_kind = evaluate_derivatives(g, order, (len(kinds), len(x), len(y)))
+        by_kind = evaluate(derivatives(g, order), (len(kinds), len(x), len(y)))
         return by_kind[:, :, :, kind_of_region.ravel()]
 
     def _log_psi(self, c: Callable[[Scalar, Scalar], Scalar], x: Node, y: Node) -> Scalar:

@@ -1,5 +1,6 @@
 """Metrics that are written as formulas in x and y, and differentiated exactly by the expression graph."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,22 +15,23 @@ Scalar: TypeAlias = Any
 
 def coordinates(x: np.ndarray, y: np.ndarray) -> tuple[Node, Node]:
     """The variables of a formula that is to be evaluated on the product of `x` and `y`."""
-    return _variable(x[:, None], axis=0), _variable(y, axis=1)
+    return variable(lambda _: x[:, None], axis=0), variable(lambda _: y, axis=1)
 
 
 def per_region(values: np.ndarray) -> Node:
     """A parameter of a formula that has one value in each region."""
-    return _variable(values[:, None, None], axis=None)
+    return variable(lambda _: values[:, None, None])
 
 
-def _variable(values: np.ndarray, axis: int | None) -> Node:
-    node = leaf(lambda grid: values, Place.VOLUME, Level.GEOMETRY, f"coordinate {axis}")
+def variable(read: Callable[[Any], np.ndarray], axis: int | None = None) -> Node:
+    """The coordinate along an axis, or else a parameter. `read` finds its values in the inputs of `evaluate`."""
+    node = leaf(read, Place.VOLUME, Level.GEOMETRY, f"coordinate {axis}")
     node.derivative_rule = lambda other: ONE if other == axis else ZERO
     return node
 
 
-def evaluate_derivatives(g: np.ndarray, order: int, shape: tuple[int, int, int]) -> np.ndarray:
-    """The derivatives of the formulas g[i, j], as `Reference.metric` returns them. `shape` is (regions, x, y)."""
+def derivatives(g: np.ndarray, order: int) -> list[Node]:
+    """Those of the formulas g[i, j], in the order of `Reference.metric`."""
     nodes = []
     for times_in_y in range(order + 1):
         axes = [0] * (order - times_in_y) + [1] * times_in_y
@@ -37,5 +39,10 @@ def evaluate_derivatives(g: np.ndarray, order: int, shape: tuple[int, int, int])
             for axis in axes:
                 node = space_derivative(node, axis)
             nodes.append(node)
-    values = [np.broadcast_to(value, shape) for value in interpret(nodes, None)]
-    return np.reshape(values, (order + 1, 2, 2, *shape))
+    return nodes
+
+
+def evaluate(nodes: list[Node], shape: tuple[int, int, int], inputs: Any = None) -> np.ndarray:
+    """The values of `derivatives`, as `Reference.metric` returns them. `shape` is (regions, x, y)."""
+    values = [np.broadcast_to(value, shape) for value in interpret(nodes, inputs)]
+    return np.reshape(values, (len(nodes) // 4, 2, 2, *shape))

@@ -20,7 +20,7 @@ class Reference(ABC):
         name: what messages and output files call it.
         has_curvature: false if the curvature sits on edges and corners by nature, as on a mesh.
         has_units: whether its size comes from the user, and may be anything: a mesh, a shape or a flowed
-            metric. If not, the gluing alone defines it, and each region has an area of about 1.
+            metric. If not, the gluing or a curvature of ±1 sets its size.
     """
 
     name: str
@@ -31,7 +31,7 @@ class Reference(ABC):
         """Raise InputError if this cannot serve as a metric on these regions of `manifold`."""
 
     def is_uniform(self, manifold: Manifold) -> bool:
-        """Whether the curvature is constant, so that metrics which evolve stay close to this one."""
+        """Whether the Gauss curvature is a constant −1, 0 or 1, so that metrics which evolve stay close to this one."""
         return False
 
     @abstractmethod
@@ -54,5 +54,5 @@ class Reference(ABC):
         """What an output file stores to say which metric this is."""
 
     def stored_series(self, regions: np.ndarray) -> np.ndarray | None:
-        """What it must store besides, if anything: coefficients [region, ..., degree in x, degree in y]."""
+        """What it must store besides, if anything: coefficients [region, ..., degree in x, degree in y], or corners."""
         return None

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..kernels.graph import apply
 from ..topology import Manifold
 from ..topology.square import NORMAL, TANGENT
-from .formulas import coordinates, evaluate_derivatives
+from .formulas import coordinates, derivatives, evaluate
 from .reference import Definition, Reference
 from .tensors import tensor
 
@@ -35,7 +35,7 @@ class Round(Reference):
         a, b = (apply("tan", np.pi / 2 * coordinate) for coordinate in coordinates(x, y))
         scale = (np.pi / 2) ** 2 * (1 + a * a) * (1 + b * b) / (1 + a * a + b * b) ** 2
         g = tensor([[1 + a * a, -a * b], [-a * b, 1 + b * b]]) * scale
-        return evaluate_derivatives(g, order, (len(regions), len(x), len(y)))
+        return evaluate(derivatives(g, order), (len(regions), len(x), len(y)))
 
     def embedding(self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
         return sphere_points(manifold, regions, x, y) if is_cube(manifold) else None

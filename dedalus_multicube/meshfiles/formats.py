@@ -1,8 +1,12 @@
 """Read a surface from a file, by its extension."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
+from ..topology import gluing_file
 from ..topology.manifold import Manifold
 from . import gmsh, obj, off, ply, stl, vtk, vtu
 from .files import decode, read_bytes
@@ -17,23 +21,35 @@ _READERS = {
 }
 
 
-def read_surface(path: Path) -> Manifold:
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name the file in any complaint of the block."""
     try:
-        manifold = _read(path)
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def read_surface(path: Path) -> Manifold:
+    with reading(path):
+        return as_manifold(read_content(path), path)
+
+
+def as_manifold(content: Manifold | dict[str, Any], path: Path) -> Manifold:
+    manifold = content if isinstance(content, Manifold) else Manifold.from_fields(content)
     manifold.name = manifold.name or path.stem
     return manifold
 
 
-def _read(path: Path) -> Manifold:
+def read_content(path: Path) -> Manifold | dict[str, Any]:
+    """The surface of a mesh, or the fields of a JSON file."""
     suffix, data = path.suffix.lower(), read_bytes(path)
     if suffix in _READERS:
         return Manifold.from_polygon_mesh(_READERS[suffix](data))
     if suffix == ".vtu":
         return Manifold.from_polygon_mesh(vtu.read(path))
     if suffix == ".json" or decode(data[:256]).lstrip().startswith("{"):
-        return Manifold.from_json(decode(data))
+        return gluing_file.parse(decode(data))
     raise InputError(
         f'Unknown format "{path.suffix}". The extension must say what the file is: .json for gluings, '
         f"or {', '.join(_READERS)} or .vtu for a mesh."

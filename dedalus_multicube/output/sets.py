@@ -18,7 +18,7 @@ from ..regions.basis import basis, on_both_axes
 from ..topology import Manifold
 from .schedule import Clock
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 is the same, without the uniform and hyperbolic references
 TIME_SCALES = {"sim_time": float, "wall_time": float, "timestep": float, "iteration": int, "write_number": int}
 
 

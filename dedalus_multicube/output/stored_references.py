@@ -8,6 +8,7 @@ from mpi4py import MPI
 from ..errors import InputError
 from ..geometry.embedded import Embedded
 from ..geometry.flowed import Flowed
+from ..geometry.geodesic import Geodesic
 from ..geometry.mesh import MeshMetric
 from ..geometry.paper import Paper
 from ..geometry.reference import Definition, Reference
@@ -41,6 +42,8 @@ def restore(file: SetFile, manifold: Manifold, definition: Definition) -> Refere
             return Round()
         case {"kind": "mesh"}:
             return MeshMetric()
+        case {"kind": "uniform" | "hyperbolic" as kind}:
+            return Geodesic(kind, manifold, np.moveaxis(read(np.arange(manifold.regions)), 1, -1))
         case {"kind": "embedded", "name": name}:
             return Embedded(name, manifold, read)
         case {"kind": "flowed", "name": name, "normals_from": normals_from}:

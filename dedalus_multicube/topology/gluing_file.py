@@ -1,4 +1,4 @@
-"""The JSON gluing file."""
+"""The JSON gluing file. The file of a hyperbolic surface shares its syntax and its format version."""
 
 import json
 import re
@@ -37,12 +37,24 @@ def parse(text: str) -> dict[str, Any]:
         raise InputError(f'"format_version" must be a whole number from 1 up, not {reprlib.repr(version)}.')
     if version > FORMAT_VERSION:
         raise InputError(
-            f"The gluing file has format version {version}, newer than version {FORMAT_VERSION}, "
+            f"The file has format version {version}, newer than version {FORMAT_VERSION}, "
             "which this release reads. Upgrade dedalus_multicube."
         )
-    if "gluings" not in fields:
-        raise InputError('"gluings" is missing. A gluing file is a JSON object like {"gluings": [...]}.')
     return fields
+
+
+def is_hyperbolic(fields: dict[str, Any]) -> bool:
+    return "gluings" not in fields and not fields.keys().isdisjoint({"lengths", "twists", "pants"})
+
+
+def require_gluings(fields: dict[str, Any]) -> None:
+    if is_hyperbolic(fields):
+        raise InputError("This is a hyperbolic surface, and not only a gluing. Read it with shapes.load(...).")
+    if "gluings" not in fields:
+        raise InputError(
+            '"gluings" is missing. A gluing file is a JSON object like {"gluings": [...]}, and a hyperbolic surface '
+            'is one like {"lengths": [...], "twists": [...]}.'
+        )
 
 
 def write(table: GluingTable, **fields: object) -> str:

@@ -35,16 +35,17 @@ class GluingTable(NamedTuple):
 
     def orientation(self) -> np.ndarray | None:
         """The sign of each region relative to region 0, or None if the surface has only one side."""
-        faces = np.arange(len(self.partner))
-        reflects = self.reversed != reversed_without_reflection(faces, self.partner)
-        # Region a has the front 2a and the back 2a + 1. A reflection joins a front to a back.
-        our_front, their_front = 2 * (faces // 4), 2 * (self.partner // 4)
-        ours = np.stack([our_front, our_front + 1])
-        theirs = np.stack([their_front, their_front + 1])
-        side = classes(2 * self.regions, ours, np.where(reflects, theirs[::-1], theirs))
+        side = self.double_cover().components()
         if not side.any():
             return None
-        return np.where(side[::2] == 0, 1, -1)
+        return np.where(side[: self.regions] == 0, 1, -1)
+
+    def double_cover(self) -> "GluingTable":
+        """The fronts of all regions, and then their backs. A reflection joins a front to a back."""
+        faces = np.arange(len(self.partner))
+        reflects = self.reversed != reversed_without_reflection(faces, self.partner)
+        to_back = np.concatenate([reflects, ~reflects])
+        return GluingTable(np.tile(self.partner, 2) + len(faces) * to_back, np.tile(self.reversed, 2))
 
 
 def classes(size: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:

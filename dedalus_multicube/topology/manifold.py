@@ -4,6 +4,7 @@ import os
 import reprlib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,14 +74,7 @@ class Manifold:
     @classmethod
     def from_json(cls, text: str) -> "Manifold":
         """The surface that the text of a gluing file describes."""
-        fields = gluing_file.parse(text)
-        manifold = cls(fields["gluings"], fields.get("name"), fields.get("centers"), fields.get("genus"))
-        manifold.from_mesh = fields.get("from_mesh") is True
-        if fields.get("positions") is not None:
-            manifold._place(as_points(fields["positions"], "positions", 3, len(manifold.vertex_valence)))
-            if fields.get("inside_out") is True and manifold.orientation is not None:
-                manifold.orientation = -manifold.orientation
-        return manifold
+        return cls.from_fields(gluing_file.parse(text))
 
     def to_json(self) -> str:
         """The text of a gluing file from which `from_json` restores every attribute."""
@@ -126,6 +120,17 @@ class Manifold:
         return f"<Manifold {self.name or '(unnamed)'}: regions={self.regions}, genus={self.genus}, {kind}>"
 
     # The rest is for this package's own use.
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> "Manifold":
+        gluing_file.require_gluings(fields)
+        manifold = cls(fields["gluings"], fields.get("name"), fields.get("centers"), fields.get("genus"))
+        manifold.from_mesh = fields.get("from_mesh") is True
+        if fields.get("positions") is not None:
+            manifold._place(as_points(fields["positions"], "positions", 3, len(manifold.vertex_valence)))
+            if fields.get("inside_out") is True and manifold.orientation is not None:
+                manifold.orientation = -manifold.orientation
+        return manifold
 
     @classmethod
     def from_polygon_mesh(cls, mesh: PolygonMesh) -> "Manifold":

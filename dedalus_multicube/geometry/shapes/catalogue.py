@@ -13,6 +13,7 @@ from ...topology import Manifold
 from ...topology.checks import check_size
 from ..round import sphere_points
 from . import level_sets, maps
+from .in_space import InSpace
 from .shape import Shape
 
 SHORTEST, LONGEST = 1e-30, 1e30  # curvature takes high powers of a length, which must stay in range
@@ -24,14 +25,14 @@ def from_map(manifold: ManifoldLike, function: maps.Map, name: str = "map") -> S
     `region` is one number; x and y are arrays of one shape, in [−½, ½]. Glued faces must have the same image.
     """
     _require_function(function, "function(region, x, y)")
-    return Shape(manifolds.load(manifold), maps.map_sampler(function), str(name), maps.ADVICE)
+    return InSpace(manifolds.load(manifold), maps.map_sampler(function), str(name), maps.ADVICE)
 
 
 def from_level_set(mesh: ManifoldLike, F: level_sets.LevelSet, name: str = "level_set") -> Shape:
     """The surface F(X, Y, Z) = 0, with the regions of a coarse mesh near it: a Manifold or a file."""
     _require_function(F, "F(X, Y, Z)")
     manifold = manifolds.load(mesh)
-    return Shape(manifold, level_sets.Projection(manifold, F), str(name), level_sets.ADVICE)
+    return InSpace(manifold, level_sets.Projection(manifold, F), str(name), level_sets.ADVICE)
 
 
 def ellipsoid(a: float = 1.0, b: float = 0.8, c: float = 0.6) -> Shape:
@@ -43,7 +44,7 @@ def ellipsoid(a: float = 1.0, b: float = 0.8, c: float = 0.6) -> Shape:
     def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return stretch * sphere_points(cube, regions, x, y).swapaxes(0, 1)
 
-    return Shape(cube, sample, "ellipsoid", maps.ADVICE)
+    return InSpace(cube, sample, "ellipsoid", maps.ADVICE)
 
 
 def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int] = (4, 4)) -> Shape:
@@ -69,7 +70,7 @@ def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int]
         rho = R + r * np.cos(theta)
         return np.stack(np.broadcast_arrays(rho * np.cos(phi), rho * np.sin(phi), r * np.sin(theta)), axis=1)
 
-    return Shape(_periodic_grid(m, n), sample, "torus_of_revolution", maps.ADVICE)
+    return InSpace(_periodic_grid(m, n), sample, "torus_of_revolution", maps.ADVICE)
 
 
 def double_torus() -> Shape:

@@ -1,11 +1,15 @@
 """From whatever a user gives as a surface to a shape or a manifold."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from ... import manifolds
 from ...errors import InputError
 from ...manifolds import ManifoldLike
+from ...meshfiles.formats import as_manifold, read_content, reading
 from ...topology import Manifold
+from ...topology.gluing_file import is_hyperbolic
+from . import hyperbolic
 from .catalogue import double_torus, ellipsoid, torus_of_revolution
 from .shape import Shape
 
@@ -17,12 +21,22 @@ NAMED: dict[str, Callable[[], Shape]] = {
 
 
 def load(surface: Shape | ManifoldLike) -> Shape | Manifold:
-    """The surface as `Domain` understands it: a Shape for a shape or its name, else what `manifolds.load` gives."""
+    """A Shape for a shape, its name or its file, and else what `manifolds.load` gives."""
     if isinstance(surface, Shape):
         return surface
     if isinstance(surface, str) and surface.lower() in NAMED:
         return NAMED[surface.lower()]()
+    if (path := manifolds.file_named(surface)) is not None:
+        return _read(path)
     try:
         return manifolds.load(surface)
     except manifolds.UnknownSurface as unknown:
         raise InputError(unknown.message(shapes=list(NAMED))) from None
+
+
+def _read(path: Path) -> Shape | Manifold:
+    with reading(path):
+        content = read_content(path)
+        if isinstance(content, dict) and is_hyperbolic(content):
+            return hyperbolic.from_fields(content, path.stem)
+        return as_manifold(content, path)
