@@ -1,7 +1,8 @@
 """Ready-made problems, written with the public API alone."""
 
+from .periods import harmonic_forms, period_matrix
 from .ricci_flow import RicciFlow
 from .spectrum import laplace_spectrum
 from .uniformisation import uniformise
 
-__all__ = ["RicciFlow", "laplace_spectrum", "uniformise"]
+__all__ = ["RicciFlow", "harmonic_forms", "laplace_spectrum", "period_matrix", "uniformise"]

@@ -18,10 +18,10 @@ from mpi4py import MPI
 
 import dedalus_multicube as dm
 
-from . import flow, info, plot, spectrum
+from . import flow, info, periods, plot, spectrum
 from .display import show
 
-COMMANDS = {"info": info, "flow": flow, "spectrum": spectrum, "plot": plot}
+COMMANDS = {"info": info, "flow": flow, "spectrum": spectrum, "periods": periods, "plot": plot}
 
 FAILED, BAD_INPUT = 1, 2
 SIGNALLED = 128  # plus the signal's number, as in a shell

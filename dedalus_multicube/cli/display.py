@@ -24,6 +24,8 @@ _MEANINGS = {
 def _text(key: str, value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{count} of valence {valence}" for valence, count in value.items())
+    if key in ("real", "imag") and isinstance(value, list):
+        return "\n".join(" ".join(f"{round(entry, 12) + 0:15.12f}" for entry in row) for row in value)
     if isinstance(value, list):
         return "\n".join(_text(key, item) for item in value)
     if isinstance(value, bool):

@@ -89,9 +89,14 @@ def _new_flow(args: argparse.Namespace) -> dm.problems.RicciFlow:
 def _restarted_flow(args: argparse.Namespace) -> dm.problems.RicciFlow:
     """With the saved run's surface, reference metric and N, unless others are given. `load_state` checks those."""
     saved = dm.open_output(args.restart)
-    manifold = saved.manifold if args.surface is None else options.manifold_of(dm.shapes.load(args.surface))
-    reference = args.reference or (saved.reference if manifold.same_gluing(saved.manifold) else None)
-    domain = dm.Domain(manifold, saved.N if args.N is None else args.N, reference)
+    surface = saved.manifold if args.surface is None else dm.shapes.load(args.surface)
+    reference = args.reference or None
+    if saved.reference.name == "hyperbolic" and reference in (None, "uniform"):
+        # Many lengths and twists share a gluing, so a shape that is given must be checked against the file.
+        reference = None if isinstance(surface, dm.shapes.Shape) else saved.reference
+    elif reference is None and options.manifold_of(surface).same_gluing(saved.manifold):
+        reference = saved.reference
+    domain = dm.Domain(surface, saved.N if args.N is None else args.N, reference)
     return dm.problems.RicciFlow(domain, volume=saved.attributes.get("V0"))
 
 

@@ -8,10 +8,15 @@ import dedalus_multicube as dm
 
 N_RANGE = range(4, 129)  # what Domain accepts, for advice that can be followed
 
-SURFACE = "a built-in name (sphere_6, genus2_10, genus5, bolza, ellipsoid, ...), a gluing file or a mesh"
+SURFACE = "a built-in name (sphere_6, genus2_10, genus5, bolza, ellipsoid, ...), a JSON file or a mesh"
 TOPOLOGY_ONLY = (
     "The mesh gives the topology only: lengths come from the reference metric. "
     "For scalar problems on the shape itself, use --reference mesh."
+)
+GLUING_ONLY = "With this --reference, the shape gives its gluing only. Leave it out for the shape's own metric."
+TRY_UNIFORM = (
+    "--reference uniform has constant curvature exactly: it needs no nonlinear solve, and converges to round-off. "
+    "Its conformal class differs a little from this one, unless symmetry fixes both."
 )
 
 
@@ -36,7 +41,8 @@ def add_domain_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--reference",
         metavar="METRIC",
-        help="smooth, paper, paper_c0, round, mesh, or the output of a flow (default: a shape's own, else smooth)",
+        help="smooth, uniform (constant curvature, exactly), paper, paper_c0, round, mesh, or the output of a flow "
+        "(default: a shape's own, else smooth)",
     )
 
 
@@ -47,7 +53,10 @@ def manifold_of(surface: dm.Manifold | dm.shapes.Shape) -> dm.Manifold:
 def build_domain(args: argparse.Namespace) -> dm.Domain:
     surface = dm.shapes.load(args.surface)
     N = _default_N(manifold_of(surface).regions) if args.N is None else args.N
-    return dm.Domain(surface, N, args.reference or None)
+    domain = dm.Domain(surface, N, args.reference or None)
+    if isinstance(surface, dm.shapes.Shape) and domain.reference is not surface.reference:
+        print(GLUING_ONLY, flush=True)
+    return domain
 
 
 def _default_N(regions: int) -> int:
@@ -55,6 +64,11 @@ def _default_N(regions: int) -> int:
     if regions <= 200:
         return 24
     return 12 if regions <= 2000 else 6
+
+
+def advice_on_reference(domain: dm.Domain) -> list[str]:
+    is_default = domain.reference.name == "smooth" and not domain.reference.is_uniform(domain.manifold)
+    return [TRY_UNIFORM] if is_default else []
 
 
 def announce(domain: dm.Domain) -> None:

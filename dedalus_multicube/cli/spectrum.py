@@ -47,5 +47,5 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         "eigenvalues": eigenvalues.tolist(),
         "error_estimate": error,
         "resolved": resolved,
-        "notes": notes,
+        "notes": notes + options.advice_on_reference(domain) * (args.metric == "uniform"),
     }

@@ -1,0 +1,116 @@
+"""The harmonic one-forms of an orientable surface, and the period matrix of its conformal structure."""
+
+import warnings
+from typing import Any, Literal, overload
+
+import numpy as np
+
+import dedalus_multicube as dm
+
+from .homology import symplectic_cocycles
+from .siegel import siegel_reduced
+
+MAX_GENUS = 200  # the 2G forms take memory in proportion to G², and their products time in proportion to G³
+POOR = 1e-4  # a relative error of the periods that must not pass unmentioned
+ROUND_OFF = 1e-14  # of the sums over the grid, below which an error estimate would promise too much
+
+
+def harmonic_forms(domain: dm.Domain, metric: Any = None) -> list[Any]:
+    """A basis a₁…a_G, b₁…b_G of the harmonic one-forms with whole periods, in which ∫ a_i ∧ b_j = δ_ij.
+
+    Each is ω = α + dφ with div ω = 0, for a closed form α that has those periods. `metric=None` is the reference.
+    """
+    _require_periods(domain, metric)
+    genus = domain.manifold.genus
+    phi, gauge, alpha = domain.Field(name="phi"), domain.Constant(name="gauge"), domain.TensorField("alpha", "d")
+    problem = dm.LBVP([phi, gauge])
+    problem.add_equation((dm.lap(phi, metric) + gauge, -dm.div(alpha, metric)))
+    problem.add_equation((dm.ave(phi, metric), 0))
+    if genus == 0:
+        return []
+    solver, omega = problem.build_solver(), alpha + dm.grad(phi)
+
+    forms = []
+    x, y = domain.local_grids()
+    names = [f"{half}{handle + 1}" for half in "ab" for handle in range(genus)]
+    for name, rises in zip(names, symplectic_cocycles(domain.manifold)):
+        left, right, bottom, top = rises[domain.regions].T[..., None, None]
+        alpha["g"][0] = bottom * (0.5 - y) + top * (0.5 + y)  # d of the bilinear function with these rises
+        alpha["g"][1] = left * (0.5 - x) + right * (0.5 + x)
+        solver.solve()
+        forms.append(domain.TensorField(name, "d"))
+        forms[-1]["g"] = omega
+    return forms
+
+
+@overload
+def period_matrix(domain: dm.Domain, metric: Any = None, *, return_error: Literal[False] = False) -> np.ndarray: ...
+@overload
+def period_matrix(
+    domain: dm.Domain, metric: Any = None, *, return_error: Literal[True]
+) -> tuple[np.ndarray, float]: ...
+def period_matrix(domain: dm.Domain, metric: Any = None, *, return_error: bool = False) -> Any:
+    """The complex G × G period matrix τ, Siegel-reduced. `return_error` adds an estimate of its entries' error.
+
+    With the products G = ∫ ω_i · ω_j of the harmonic forms, Im τ = G_bb⁻¹ and Re τ = −G_ab Im τ.
+    """
+    forms, genus = harmonic_forms(domain, metric), domain.manifold.genus
+    tau, relative_error = np.zeros((0, 0), complex), 0.0
+    if genus:
+        G, relative_error = _nearest_symplectic(_products(forms, metric))
+        imaginary = np.linalg.inv(G[genus:, genus:])
+        tau = siegel_reduced(-G[:genus, genus:] @ imaginary + 1j * imaginary)
+    if relative_error > POOR and domain.comm.rank == 0:
+        warnings.warn(
+            f"The periods are not well resolved at N = {domain.N}: their relative error may be {relative_error:.0e}. "
+            "Raise N, or refine the surface.",
+            stacklevel=2,
+        )
+    return (tau, float(relative_error * tau.imag.max(initial=0))) if return_error else tau
+
+
+def _require_periods(domain: dm.Domain, metric: Any) -> None:
+    if not isinstance(domain, dm.Domain):
+        raise dm.InputError(f"Periods need a domain, not {domain!r}. Make one with dm.Domain(surface, N).")
+    if isinstance(metric, str):
+        raise dm.InputError(
+            f"metric = {metric!r} is not a metric field. Leave it out for the domain's reference, whose periods are "
+            "those of every metric conformal to it."
+        )
+    manifold = domain.manifold
+    if not manifold.orientable:
+        raise dm.InputError(
+            f"{manifold.name or 'This surface'} is not orientable, so it has no complex structure and no periods. "
+            "Give an orientable surface, such as its double cover."
+        )
+    if manifold.genus > MAX_GENUS:
+        raise dm.InputError(f"Periods are limited to genus {MAX_GENUS}, not {manifold.genus}. Use a lower genus.")
+
+
+def _products(forms: list[Any], metric: Any) -> np.ndarray:
+    """∫ ω_i · ω_j = ∫ ω_i ∧ *ω_j. A wedge needs no metric, so all pairs share one Gauss rule in x and y."""
+    domain = forms[0].domain
+    in_one_axis = np.polynomial.legendre.leggauss(domain.N)[1] / 2
+    weights = np.multiply.outer(domain.manifold.orientation[domain.regions], np.outer(in_one_axis, in_one_axis))
+    omega = domain.TensorField("omega", "d")
+    star = dm.skew(omega, metric)
+    ours = []
+    for form in forms:
+        omega["g"] = form["g"]
+        star_x, star_y = star["g"] * weights
+        dual = np.array([star_y, -star_x])
+        ours.append([np.vdot(other["g"], dual) for other in forms])
+    G = domain.comm.allreduce(np.array(ours))
+    return (G + G.T) / 2
+
+
+def _nearest_symplectic(G: np.ndarray) -> tuple[np.ndarray, float]:
+    """Riemann's relations say that G = J G⁻¹ Jᵀ. Returns the geometric mean of the two, and their relative gap.
+
+    Harmonic forms have the least norm for their periods, so the true matrix lies below G and above J G⁻¹ Jᵀ.
+    """
+    J = np.kron([[0, 1], [-1, 0]], np.eye(len(G) // 2))
+    L = np.linalg.cholesky(G)
+    _, stretch, directions = np.linalg.svd(L.T @ J @ L)  # each is 1 in the limit
+    root = L @ directions.T / np.sqrt(stretch)
+    return root @ root.T, max(np.abs(stretch**2 - 1).max(), ROUND_OFF)
