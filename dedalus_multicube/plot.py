@@ -4,6 +4,7 @@ A metric is drawn by its scalar curvature, and any other tensor by its norm in t
 docs/pictures.md lists the options.
 """
 
+from .pictures.cover import cover
 from .pictures.evolution import evolution
 from .pictures.export import paraview
 from .pictures.figures import flat, panels, surface
@@ -11,4 +12,4 @@ from .pictures.movies import movie
 from .pictures.overview import overview
 from .pictures.runs import measures
 
-__all__ = ["evolution", "flat", "measures", "movie", "overview", "panels", "paraview", "surface"]
+__all__ = ["cover", "evolution", "flat", "measures", "movie", "overview", "panels", "paraview", "surface"]

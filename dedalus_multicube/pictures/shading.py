@@ -22,10 +22,15 @@ def shaded(rgb: np.ndarray, raster: Raster, seen: np.ndarray, edge_darkness: flo
     """The colours of the covered pixels, in the light. `seen` is the lattice (right, up, nearness), in pixels."""
     normal = unit(np.array([raster.interpolate(component) for component in unit(area_vectors(seen))]))
     normal *= np.copysign(1, normal[2])  # both sides are lit alike
-    light = _AMBIENT + _FROM_LAMP * np.maximum(_LAMP @ normal, 0) + _FROM_EYE * normal[2]
-    light[_is_outline(raster, seen[2])] *= 1 - _OUTLINE_DARKNESS
+    dimming = 1 - _OUTLINE_DARKNESS * _is_outline(raster, seen[2])
     if edge_darkness:
-        light *= 1 - edge_darkness * _on_edges(raster, seen.shape[1:])
+        dimming *= 1 - edge_darkness * _on_edges(raster, seen.shape[1:])
+    return lit(rgb * dimming[:, None], normal)
+
+
+def lit(rgb: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """The colours [pixel, channel] of a surface whose unit normals [component, pixel] face the eye."""
+    light = _AMBIENT + _FROM_LAMP * np.maximum(_LAMP @ normal, 0) + _FROM_EYE * normal[2]
     glint = _GLINT * np.maximum(_HALFWAY_TO_EYE @ normal, 0) ** _GLINT_SHARPNESS
     return np.minimum(rgb * light[:, None] + glint[:, None], 1)
 

@@ -1,0 +1,181 @@
+"""A field on the universal cover. Every pixel is traced back to its region, so the tiling is exact out to the rim.
+
+Widths are in pixels of a picture 1000 high. They and the shades were chosen by eye.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..domain import Domain
+from ..errors import InputError
+from ..geometry.geodesic import Geodesic
+from ..geometry.space_forms import POLE, squared_chord
+from ..geometry.uniform import uniform
+from ..output.sets import PathLike
+from ..regions.parallel import together
+from ..symbolic.operand import Operand
+from . import charts, shading
+from .charts import Chart
+from .colours import PLAIN, ColourScale
+from .figures import add_axes, blank_figure
+from .files import save
+from .lattice import Lattice
+from .quantity import Quantity, domain_of, sample
+from .style import Style, outer_figure
+from .universal_cover import NEAR_WALL, UniversalCover
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SIZE, _SIZE_OF_SPHERES = (7, 7), (9.6, 4.8)  # inches
+_INSET, _RIGHT, _ABOVE = 0.15, 1.2, 0.35  # inches: a margin, and room for the colour bar and the title
+_OVERSAMPLING, _MOST_ROWS = 1.4, 2400
+_LATTICE_POINTS = 1_000_000
+_BLOCK = 8  # pixels along the side of a block, whose walks start where that of its middle ended
+_PIXELS_AT_ONCE = 50_000
+_PLANE_REACH = 2.15  # times the radius of the fundamental domain, which shows a ring of copies around it
+
+_INK, _PAPER = np.array([0.07, 0.08, 0.13]), np.ones(3)
+_LUMINANCE = np.array([0.3, 0.6, 0.1])
+_OUTLINE, _WALL, _EDGE, _RIM = 3.4, 2.4, 1.0, 1.6  # widths
+_WALL_OPACITY, _EDGE_OPACITY = 0.8, 0.35
+_RELIEF, _LEAST_SLOPE = 0.2, 0.1  # a faint relief shows what the colours alone are too even for
+_VEIL = 0.16  # of paper over the copies
+_SHADOW, _SHADOW_WIDTH = 0.75, 10
+_MOST_EDGED = 200  # regions; by default, more get no edges, which would hide the colours
+_BLURRED = 0.6  # the length of a pixel at which it covers so many features that it shows only the mean
+
+
+class Traced(NamedTuple):
+    """What each pixel [row, column] shows. Distances are on the surface."""
+
+    values: np.ndarray
+    is_central: np.ndarray  # whether it is in the fundamental domain itself
+    to_wall: np.ndarray  # of its copy of that domain
+    to_edge: np.ndarray  # of its region
+
+
+def cover(field: Operand, path: PathLike | None = None, *, ax: "Axes | None" = None, **options: Any) -> "Figure | None":
+    """Draw a field on the Poincaré disc, the plane or the sphere: one fundamental domain, and its copies around it.
+
+    The regions lie as in the domain's uniform or hyperbolic metric, or else as in the uniform metric of its gluing.
+    docs/pictures.md lists the options.
+    """
+    domain, style = domain_of(field), Style.from_options(options)
+    if style.warp:
+        raise InputError("The cover cannot be warped. Leave warp out, or use plot.surface or plot.flat.")
+    quantity = sample(field, Lattice(domain, budget=_LATTICE_POINTS, most=8 * domain.N + 33))
+    figure = None
+    with together(domain.comm):
+        if domain.comm.rank == 0:
+            tiling = UniversalCover(_constant_curvature(domain))
+            ax = _new_axes(_SIZE_OF_SPHERES if tiling.k == 1 else _SIZE, style) if ax is None else ax
+            figure = outer_figure(ax)
+            scale = ColourScale([quantity], style)
+            chart = _chart(tiling, ax, style)
+            ax.imshow(_image(tiling, chart, quantity, scale, style), origin="lower", interpolation="hanning")
+            ax.set_axis_off()
+            if style.title is not None:
+                ax.set_title(str(style.title), **PLAIN)
+            scale.add_bar(ax, quantity)
+            save(figure, path)
+    return figure
+
+
+def _constant_curvature(domain: Domain) -> Geodesic:
+    reference = domain.reference.normals_from  # which for a flowed metric is the one it started from
+    return reference if isinstance(reference, Geodesic) else uniform(domain.manifold)
+
+
+def _new_axes(size: tuple[float, float], style: Style) -> "Axes":
+    above = _INSET if style.title is None else _INSET + _ABOVE
+    return add_axes(blank_figure(_INSET + size[0] + _RIGHT, _INSET + size[1] + above, None), _INSET, _INSET, *size)
+
+
+def _chart(tiling: UniversalCover, ax: "Axes", style: Style) -> Chart:
+    height = min(ax.bbox.height, ax.bbox.width / (2 if tiling.k == 1 else 1))
+    rows = _BLOCK * int(np.clip(height * _OVERSAMPLING, _BLOCK, _MOST_ROWS) / _BLOCK)
+    if tiling.k == 1:
+        return charts.hemispheres(rows, style.view)
+    if tiling.k == -1:
+        return charts.disc(rows)
+    regions = np.arange(tiling.metric.manifold.regions)
+    to_centres, _ = tiling.cells(regions, np.tile(POLE, (len(regions), 1)))
+    to_corners, _ = tiling.cells(regions.repeat(4), tiling.metric.corners.reshape(-1, 3))
+    return charts.plane(rows, _PLANE_REACH * np.sqrt(max(to_centres.max(), to_corners.max())))
+
+
+def _trace(tiling: UniversalCover, chart: Chart, values: np.ndarray) -> Traced:
+    """`values` are on the lattice [region, x, y]."""
+    middles = chart.points[_BLOCK // 2 :: _BLOCK, _BLOCK // 2 :: _BLOCK]
+    seeds = middles.reshape(-1, 3, 1)
+    with_frame = tiling.to_root @ np.concatenate([seeds, np.tile(np.eye(3), (len(seeds), 1, 1))], axis=2)
+    start, walked = tiling.walk(np.full(len(seeds), tiling.root), with_frame)
+
+    traced = Traced(*(np.zeros(chart.pixel.shape, kind) for kind in (float, bool, float, float)))
+    shown = np.argwhere(chart.inside > -1)
+    for row, column in (part.T for part in np.array_split(shown, 1 + len(shown) // _PIXELS_AT_ONCE)):
+        block, on_page = row // _BLOCK * middles.shape[1] + column // _BLOCK, chart.points[row, column]
+        regions, vectors = tiling.walk(start[block], walked[block, :, 1:] @ on_page[..., None])
+        points = vectors[..., 0]
+        on_lattice = (np.array(tiling.metric.coordinates(regions, points)) + 0.5) * (values.shape[-1] - 1)
+        traced.values[row, column] = ndimage.map_coordinates(values, [regions, *on_lattice], order=1, mode="nearest")
+        to_base, traced.to_wall[row, column] = tiling.cells(regions, points)
+        traced.is_central[row, column] = np.isclose(to_base, squared_chord(on_page, POLE, tiling.k), rtol=1e-7)
+        traced.to_edge[row, column] = tiling.depths(regions, points).min(axis=1)
+    return traced
+
+
+def _image(tiling: UniversalCover, chart: Chart, quantity: Quantity, scale: ColourScale, style: Style) -> np.ndarray:
+    """RGBA bytes, transparent beyond the rim."""
+    traced, unit = _trace(tiling, chart, quantity.values), np.sqrt(chart.pixel.size) / 1000
+    with np.errstate(all="ignore"):
+        rgb = scale.colours(traced.values)[..., :3]
+        mean_colour = scale.colours(quantity.values)[..., :3].mean(axis=(0, 1, 2))
+
+    def paint(colour: np.ndarray, opacity: np.ndarray) -> None:
+        rgb[:] += (colour - rgb) * opacity[..., None]
+
+    slope = _slope_to_lamp(traced.values, chart, scale) * _RELIEF
+    paint(_PAPER, np.maximum(slope, 0))
+    paint(_INK, np.maximum(-slope, 0))
+
+    # Lines grow finer towards the rim, though more slowly than the tiles shrink.
+    taper = chart.pixel.min() / chart.pixel
+    if tiling.metric.manifold.regions <= _MOST_EDGED and tiling.k == 1 if style.edges is None else style.edges:
+        paint(_INK, _EDGE_OPACITY * _line(traced.to_edge / chart.pixel, _EDGE * unit * np.sqrt(taper)))
+    wall_colour = _INK if mean_colour @ _LUMINANCE > 0.6 else _PAPER
+    paint(wall_colour, _WALL_OPACITY * _line(traced.to_wall / chart.pixel, _WALL * unit * taper**0.55))
+    paint(mean_colour, np.minimum(chart.pixel / _BLURRED, 1) ** 2 * (tiling.k == -1))
+
+    # The fundamental domain lies on top of its copies, and casts a shadow on them.
+    is_copy = ~traced.is_central & (chart.inside > -1)
+    shadow = ndimage.gaussian_filter(traced.is_central.astype(np.float32), _SHADOW_WIDTH * unit)
+    paint(_PAPER, _VEIL * is_copy)
+    paint(_INK, _SHADOW * shadow * is_copy)
+    width = np.minimum(_OUTLINE * unit, NEAR_WALL / chart.pixel)
+    near_domain = ndimage.maximum_filter(traced.is_central, 2 * int(_OUTLINE * unit / 2) + 3)
+    paint(_INK, near_domain * _line(traced.to_wall / chart.pixel, width))
+
+    if chart.normals is not None:
+        lit = shading.lit(rgb.reshape(-1, 3), chart.normals.reshape(-1, 3).T).reshape(rgb.shape)
+        paint(lit, 1 - chart.normals[..., 2] / 2)  # where it faces the eye, the colours stay close to the bar's
+    paint(_INK, np.clip(_RIM * unit + 0.5 - chart.inside, 0, 1))
+    return np.rint(255 * np.dstack([rgb, np.clip(chart.inside + 0.5, 0, 1)])).astype(np.uint8)
+
+
+def _slope_to_lamp(values: np.ndarray, chart: Chart, scale: ColourScale) -> np.ndarray:
+    """From −1 to 1: how far the field, taken as a height, faces a lamp at the upper left. It is alike in all copies."""
+    height = np.nan_to_num((values - scale.low) / (scale.high - scale.low)).clip(-1, 2)
+    up, right = (ndimage.gaussian_filter(height, 1, order) / chart.pixel for order in [(1, 0), (0, 1)])
+    clear_of_rim = chart.inside > 4  # the filter's reach
+    slope = (right - up) * clear_of_rim
+    return np.tanh(slope / max(2 * slope.std(), _LEAST_SLOPE))
+
+
+def _line(distance: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """The share of a pixel that a line covers, at that distance from its middle. Both are in pixels."""
+    return np.clip(width / 2 + 0.5 - distance, 0, np.minimum(width, 1))
