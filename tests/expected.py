@@ -1,5 +1,7 @@
 """Values that do not come from this package's code."""
 
+import math
+
 # Reference volumes, by converged quadrature: (smooth, paper)
 VOLUMES = {
     "sphere_6": (7.606562446824, 21.395444087468),
@@ -51,3 +53,13 @@ GENUS2 = {
     "smooth": [0, 1.06216712896, 2.45110867142, 3.26434853184, 4.04179486512, 5.33358280111],
     "paper": [0, 1.06047635625, 2.45440516672, 3.26432461064, 4.04086772529, 5.33249572706],
 }
+
+# Bolza's surface from pants, as (lengths, twists).
+_SYSTOLE = 2 * math.acosh(1 + 2**0.5)
+BOLZA_PANTS = [
+    ([2 * math.acosh(3 + 8**0.5), _SYSTOLE, _SYSTOLE], [0.5, 0, 0]),
+    ([_SYSTOLE] * 3, [0.3212811475457774] * 3),
+]
+BOLZA_PERIODS = [[(-1 + 2**0.5 * 1j) / 2, 0.5], [0.5, (-1 + 2**0.5 * 1j) / 2]]
+# The circle patterns' spectra, from an independent numpy implementation
+UNIFORM = {"genus2_10": [0, 1.06379097, 2.46338776, 3.28204558, 4.06264961], "genus2_8": [0, 1.49420622, 3.75338524]}

@@ -55,7 +55,10 @@ def log_radii(pairs: np.ndarray, totals: np.ndarray, k: int) -> np.ndarray:
 
     rho = np.full(len(totals), _even_log_radius(len(i), totals.sum()) if k else 0.0)
     for _ in range(MOST_ITERATIONS):
-        step = newton_step(rho)
+        try:
+            step = newton_step(rho)
+        except RuntimeError:  # singular: some circles are tied to none of the rest
+            break
         if np.abs(step).max() < CONVERGED:
             return rho + step
         step *= LONGEST_STEP / max(LONGEST_STEP, np.abs(step[i] - step[j]).max())
