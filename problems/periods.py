@@ -12,6 +12,7 @@ from .siegel import siegel_reduced
 
 MAX_GENUS = 200  # the 2G forms take memory in proportion to G², and their products time in proportion to G³
 POOR = 1e-4  # a relative error of the periods that must not pass unmentioned
+SAFETY = 3  # the bracket on the products leaves out the error of their quadrature, which can be as large again
 ROUND_OFF = 1e-14  # of the sums over the grid, below which an error estimate would promise too much
 
 
@@ -113,4 +114,4 @@ def _nearest_symplectic(G: np.ndarray) -> tuple[np.ndarray, float]:
     L = np.linalg.cholesky(G)
     _, stretch, directions = np.linalg.svd(L.T @ J @ L)  # each is 1 in the limit
     root = L @ directions.T / np.sqrt(stretch)
-    return root @ root.T, max(np.abs(stretch**2 - 1).max(), ROUND_OFF)
+    return root @ root.T, max(SAFETY * np.abs(stretch**2 - 1).max(), ROUND_OFF)

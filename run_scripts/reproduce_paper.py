@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 TABLES = ["sphere_6", "sphere_10", "torus_8", "torus_10", "genus2_8", "genus2_10", "genus3_20"]
 MEASURES = {"E_R": "$E_R$", "E_V": "$E_V$", "E_H": "$E_H$", "E_GB": "$E_{GB}$"}
 ROUND_OFF = 1e-16  # where an exact zero goes on a logarithmic axis
+FAINT_NOISE = 1e-3  # the uniform torus_10 has the area 1, and more would make its smallest regions indefinite
 
 
 @functools.cache
@@ -183,11 +184,15 @@ def no_deturck(resolutions, stop):
 
 def floors(surfaces, resolutions):
     """The final E_R from the paper's reference metric and from ours."""
+    return _final_errors(surfaces, resolutions, ("paper", "smooth"))
+
+
+def _final_errors(surfaces, resolutions, references, **options):
     figure, axes = new_figure(1, len(surfaces), width=1 + 2 * max(len(surfaces), 3), height=3, sharey=True)
     table = {}
     for ax, surface in zip(axes, surfaces):
-        for reference in "paper", "smooth":
-            errors = [final(history(surface, N, reference))["E_R"] for N in resolutions]
+        for reference in references:
+            errors = [final(history(surface, N, reference, **options))["E_R"] for N in resolutions]
             ax.semilogy(resolutions, errors, "o-", label=reference)
             table[f"{surface}, {reference}"] = {f"N = {N}": error for N, error in zip(resolutions, errors)}
         ax.set(xlabel="$N$", title=surface, xticks=resolutions)
@@ -195,6 +200,11 @@ def floors(surfaces, resolutions):
     axes[0].set_ylabel("final $E_R$")
     axes[0].legend(frameon=False)
     return figure, table
+
+
+def uniform(surfaces, resolutions):
+    """The final E_R from noisy data, with a blended reference metric and with the uniform one."""
+    return _final_errors(surfaces, resolutions, ("paper", "smooth", "uniform"), noise=FAINT_NOISE)
 
 
 # Each experiment's arguments: in full, and with --quick.
@@ -210,6 +220,7 @@ EXPERIMENTS = {
         [("sphere_6", "sphere_10", "torus_10", "genus2_8", "genus2_10"), (16, 24, 32, 40)],
         [("genus2_8", "genus2_10"), (12, 16)],
     ),
+    uniform: ([("sphere_10", "torus_10", "genus2_10"), (16, 20, 24)], [("genus2_10",), (12,)]),
 }
 
 

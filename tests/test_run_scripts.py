@@ -101,6 +101,13 @@ def test_bolza_spectrum(logged):
     assert list(values.values()) == pytest.approx(np.repeat(published, [1, 3, 4, 2, 4]), abs=1e-8)
 
 
+def test_twist(logged):
+    values = logged("twist")
+    assert values["Greatest λ₁"] == pytest.approx(3.8388872588422, abs=1e-9)  # Bolza's, from Strohmaier and Uski
+    assert values["At the twist"] == 0.5
+    assert values["Asymmetry of λ₁"] < 1e-9  # the twists t and 1 − t give mirror images
+
+
 def test_reproduce_paper(tmp_path):
     result = run([SCRIPTS / "reproduce_paper.py", "--quick", "--output", "a/b"], cwd=tmp_path, timeout=600)
     assert result.returncode == 0, result.stdout + result.stderr
@@ -141,6 +148,9 @@ def test_reproduce_paper(tmp_path):
     for surface in "genus2_8", "genus2_10":
         paper, smooth = (tables["floors"][f"{surface}, {name}"]["N = 16"] for name in ("paper", "smooth"))
         assert smooth < paper
+
+    smooth, uniform = (tables["uniform"][f"genus2_10, {name}"]["N = 12"] for name in ("smooth", "uniform"))
+    assert uniform < smooth / 1000
 
 
 @pytest.mark.parametrize("valence", [3, 4, 7])
