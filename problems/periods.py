@@ -1,66 +1,53 @@
 """The harmonic one-forms of an orientable surface, and the period matrix of its conformal structure."""
 
+from __future__ import annotations
+
 import warnings
-from typing import Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
 import dedalus_multicube as dm
 
 from .homology import symplectic_cocycles
-from .siegel import siegel_reduced
+from .siegel import Reduction
+
+if TYPE_CHECKING:
+    from dedalus_multicube.symbolic.fields import Field
+    from dedalus_multicube.symbolic.operand import Operand
 
 MAX_GENUS = 200  # the 2G forms take memory in proportion to G², and their products time in proportion to G³
 POOR = 1e-4  # a relative error of the periods that must not pass unmentioned
+NEARLY_PARALLEL = 1e3  # the condition number of the cosines between the forms, by which round-off is amplified
 SAFETY = 3  # the bracket on the products leaves out the error of their quadrature, which can be as large again
 ROUND_OFF = 1e-14  # of the sums over the grid, below which an error estimate would promise too much
 
 
-def harmonic_forms(domain: dm.Domain, metric: Any = None) -> list[Any]:
+def harmonic_forms(domain: dm.Domain, metric: Operand | None = None) -> list[Field]:
     """A basis a₁…a_G, b₁…b_G of the harmonic one-forms with whole periods, in which ∫ a_i ∧ b_j = δ_ij.
 
     Each is ω = α + dφ with div ω = 0, for a closed form α that has those periods. `metric=None` is the reference.
     """
     _require_periods(domain, metric)
-    genus = domain.manifold.genus
-    phi, gauge, alpha = domain.Field(name="phi"), domain.Constant(name="gauge"), domain.TensorField("alpha", "d")
-    problem = dm.LBVP([phi, gauge])
-    problem.add_equation((dm.lap(phi, metric) + gauge, -dm.div(alpha, metric)))
-    problem.add_equation((dm.ave(phi, metric), 0))
-    if genus == 0:
-        return []
-    solver, omega = problem.build_solver(), alpha + dm.grad(phi)
-
-    forms = []
-    x, y = domain.local_grids()
-    names = [f"{half}{handle + 1}" for half in "ab" for handle in range(genus)]
-    for name, rises in zip(names, symplectic_cocycles(domain.manifold)):
-        left, right, bottom, top = rises[domain.regions].T[..., None, None]
-        alpha["g"][0] = bottom * (0.5 - y) + top * (0.5 + y)  # d of the bilinear function with these rises
-        alpha["g"][1] = left * (0.5 - x) + right * (0.5 + x)
-        solver.solve()
-        forms.append(domain.TensorField(name, "d"))
-        forms[-1]["g"] = omega
-    return forms
+    return _HarmonicProjection(domain, metric).forms(symplectic_cocycles(domain.manifold))
 
 
-@overload
-def period_matrix(domain: dm.Domain, metric: Any = None, *, return_error: Literal[False] = False) -> np.ndarray: ...
 @overload
 def period_matrix(
-    domain: dm.Domain, metric: Any = None, *, return_error: Literal[True]
+    domain: dm.Domain, metric: Operand | None = None, *, return_error: Literal[False] = False
+) -> np.ndarray: ...
+@overload
+def period_matrix(
+    domain: dm.Domain, metric: Operand | None = None, *, return_error: Literal[True]
 ) -> tuple[np.ndarray, float]: ...
-def period_matrix(domain: dm.Domain, metric: Any = None, *, return_error: bool = False) -> Any:
+def period_matrix(domain: dm.Domain, metric: Operand | None = None, *, return_error: bool = False) -> Any:
     """The complex G × G period matrix τ, Siegel-reduced. `return_error` adds an estimate of its entries' error.
 
     With the products G = ∫ ω_i · ω_j of the harmonic forms, Im τ = G_bb⁻¹ and Re τ = −G_ab Im τ.
     """
-    forms, genus = harmonic_forms(domain, metric), domain.manifold.genus
-    tau, relative_error = np.zeros((0, 0), complex), 0.0
-    if genus:
-        G, relative_error = _nearest_symplectic(_products(forms, metric))
-        imaginary = np.linalg.inv(G[genus:, genus:])
-        tau = siegel_reduced(-G[:genus, genus:] @ imaginary + 1j * imaginary)
+    _require_periods(domain, metric)
+    projection = _HarmonicProjection(domain, metric)
+    tau, relative_error = _reduced_periods(projection) if domain.manifold.genus else (np.zeros((0, 0), complex), 0.0)
     if relative_error > POOR and domain.comm.rank == 0:
         warnings.warn(
             f"The periods are not well resolved at N = {domain.N}: their relative error may be {relative_error:.0e}. "
@@ -70,7 +57,7 @@ def period_matrix(domain: dm.Domain, metric: Any = None, *, return_error: bool =
     return (tau, float(relative_error * tau.imag.max(initial=0))) if return_error else tau
 
 
-def _require_periods(domain: dm.Domain, metric: Any) -> None:
+def _require_periods(domain: dm.Domain, metric: Operand | None) -> None:
     if not isinstance(domain, dm.Domain):
         raise dm.InputError(f"Periods need a domain, not {domain!r}. Make one with dm.Domain(surface, N).")
     if isinstance(metric, str):
@@ -88,7 +75,47 @@ def _require_periods(domain: dm.Domain, metric: Any) -> None:
         raise dm.InputError(f"Periods are limited to genus {MAX_GENUS}, not {manifold.genus}. Use a lower genus.")
 
 
-def _products(forms: list[Any], metric: Any) -> np.ndarray:
+class _HarmonicProjection:
+    """From cocycles to harmonic forms, with one factorisation for all."""
+
+    def __init__(self, domain: dm.Domain, metric: Operand | None):
+        self.domain, self.metric = domain, metric
+        phi, gauge = domain.Field(name="phi"), domain.Constant(name="gauge")
+        self._alpha = domain.TensorField("alpha", "d")
+        self._omega = self._alpha + dm.grad(phi)
+        problem = dm.LBVP([phi, gauge])
+        problem.add_equation((dm.lap(phi, metric) + gauge, -dm.div(self._alpha, metric)))
+        problem.add_equation((dm.ave(phi, metric), 0))
+        self._solver = problem.build_solver()
+
+    def forms(self, cocycles: np.ndarray) -> list[Field]:
+        domain = self.domain
+        x, y = domain.local_grids()
+        forms = [domain.TensorField(f"{half}{k + 1}", "d") for half in "ab" for k in range(domain.manifold.genus)]
+        for form, rises in zip(forms, cocycles):
+            left, right, bottom, top = rises[domain.regions].T[..., None, None]
+            self._alpha["g"][0] = bottom * (0.5 - y) + top * (0.5 + y)  # d of the bilinear function with these rises
+            self._alpha["g"][1] = left * (0.5 - x) + right * (0.5 + x)
+            self._solver.solve()
+            form["g"] = self._omega
+        return forms
+
+
+def _reduced_periods(projection: _HarmonicProjection) -> tuple[np.ndarray, float]:
+    """τ and its relative error. Nearly parallel forms, as across a thin collar, are found again in the reduced basis."""
+    genus = projection.domain.manifold.genus
+    cocycles = symplectic_cocycles(projection.domain.manifold)
+    for _ in range(2):
+        G, relative_error = _nearest_symplectic(_products(projection.forms(cocycles), projection.metric))
+        imaginary = np.linalg.inv(G[genus:, genus:])
+        reduction = Reduction(-G[:genus, genus:] @ imaginary + 1j * imaginary)
+        if np.linalg.cond(G / np.sqrt(np.outer(G.diagonal(), G.diagonal()))) < NEARLY_PARALLEL:
+            break
+        cocycles = np.tensordot(np.vstack([reduction.a, reduction.b]), cocycles, 1)
+    return reduction.tau, relative_error
+
+
+def _products(forms: list[Field], metric: Operand | None) -> np.ndarray:
     """∫ ω_i · ω_j = ∫ ω_i ∧ *ω_j. A wedge needs no metric, so all pairs share one Gauss rule in x and y."""
     domain = forms[0].domain
     in_one_axis = np.polynomial.legendre.leggauss(domain.N)[1] / 2

@@ -5,29 +5,67 @@ second, and invert whenever that makes det Im τ grow. Up to genus 2 this ends i
 walls Gottschling listed in 1959. For a higher genus they are not all known, and the same tests are made.
 """
 
-from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
+from scipy.linalg import block_diag
 
 TIE = 1e-10  # symmetric surfaces lie on the walls, where round-off must not choose the side
 COMBINED = 5  # a vector is compared with all sums of this many shorter ones; 3 make Minkowski's reduction in genus 4
 
-Inversion = tuple[np.ndarray, np.ndarray]  # (U, S): invert the leading block of U τ Uᵀ after adding S to it
+# Beyond |τ_kk| ≥ 1: change the basis of the first two handles by U, add S to the leading block, and invert that.
+GOTTSCHLING = [
+    *((np.array([[1, -1], [0, 1]]), np.array([[s]])) for s in (-1, 1)),
+    *((np.eye(2), np.array([[a, b], [b, c]])) for a, b, c in product((0, 1, -1), repeat=3)),
+]
 
 
-def siegel_reduced(tau: np.ndarray) -> np.ndarray:
-    while True:
-        U = _short_basis(tau.imag)
-        tau = U @ tau @ U.T
-        tau = (tau + tau.T) / 2
-        tau -= np.ceil(tau.real - 0.5 - TIE)
-        inverted = _invert_diagonal(tau)
-        if inverted is tau and len(tau) > 1:
-            inverted = _invert_first_two(tau)
-        if inverted is tau:
-            return tau
-        tau = inverted
+class Reduction:
+    """`tau` is the reduced matrix. The rows of `a` and `b` give its forms, a + τ b holomorphic, in the first basis."""
+
+    def __init__(self, tau: np.ndarray):
+        self.tau = tau
+        self.a, self.b = np.split(np.eye(2 * len(tau)), 2)
+        while True:
+            self._combine(_short_basis(self.tau.imag))
+            self._add(-np.ceil(self.tau.real - 0.5 - TIE))
+            if not (self._invert_diagonal() or self._invert_first_two()):
+                break
+
+    def _invert_diagonal(self) -> bool:
+        """Returns whether that helped. Inverting a block divides det Im τ by the square of the block's |det|."""
+        helped = False
+        for k in range(len(self.tau)):
+            if abs(self.tau[k, k]) < 1 - TIE:
+                self._invert([k])
+                helped = True
+        return helped
+
+    def _invert_first_two(self) -> bool:
+        genus = len(self.tau)
+        for U, S in GOTTSCHLING if genus > 1 else []:
+            size = len(S)
+            if abs(np.linalg.det((U @ self.tau[:2, :2] @ U.T)[:size, :size] + S)) < 1 - TIE:
+                self._combine(block_diag(U, np.eye(genus - 2)))
+                self._add(np.pad(S, (0, genus - size)))
+                self._invert(list(range(size)))
+                return True
+        return False
+
+    def _combine(self, U: np.ndarray) -> None:
+        tau = U @ self.tau @ U.T
+        self.tau, self.a, self.b = (tau + tau.T) / 2, U @ self.a, np.linalg.solve(U.T, self.b).round()
+
+    def _add(self, S: np.ndarray) -> None:
+        self.tau, self.a = self.tau + S, self.a - S @ self.b
+
+    def _invert(self, handles: list[int]) -> None:
+        block = np.ix_(handles, handles)
+        inverse = np.linalg.inv(self.tau[block])
+        rows = inverse @ self.tau[handles]
+        self.tau = self.tau - self.tau[:, handles] @ rows
+        self.tau[handles], self.tau[:, handles], self.tau[block] = rows, rows.T, -inverse
+        self.a[handles], self.b[handles] = self.b[handles], -self.a[handles]
 
 
 def _short_basis(Y: np.ndarray) -> np.ndarray:
@@ -57,40 +95,3 @@ def _trials(gram: np.ndarray, k: int) -> np.ndarray:
     signs = np.array(list(product((0, 1, -1), repeat=min(k, COMBINED))))
     earlier = np.vstack([on_all, on_one, np.pad(signs, [(0, 0), (0, k - signs.shape[1])])])
     return np.column_stack([earlier, np.ones(len(earlier))])
-
-
-def _invert_diagonal(tau: np.ndarray) -> np.ndarray:
-    for k in range(len(tau)):
-        if abs(tau[k, k]) < 1 - TIE:
-            tau = _inverted(tau, [k])
-    return tau
-
-
-def _invert_first_two(tau: np.ndarray) -> np.ndarray:
-    """Inverting a block divides det Im τ by the square of the block's |det|."""
-    for U, S in _gottschling_inversions():
-        size = len(S)
-        if abs(np.linalg.det((U @ tau[:2, :2] @ U.T)[:size, :size] + S)) < 1 - TIE:
-            moved = tau.copy()
-            moved[:2] = U @ moved[:2]
-            moved[:, :2] = moved[:, :2] @ U.T
-            moved[:size, :size] += S
-            return _inverted(moved, list(range(size)))
-    return tau
-
-
-def _gottschling_inversions() -> Iterator[Inversion]:
-    for s in -1, 1:
-        yield np.array([[1, -1], [0, 1]]), np.array([[s]])
-    for a, b, c in product((0, 1, -1), repeat=3):
-        yield np.eye(2), np.array([[a, b], [b, c]])
-
-
-def _inverted(tau: np.ndarray, block: list[int]) -> np.ndarray:
-    """Exchange the a and b cycles of these handles."""
-    inverse = np.linalg.inv(tau[np.ix_(block, block)])
-    rows = inverse @ tau[block]
-    result = tau - tau[:, block] @ rows
-    result[block], result[:, block] = rows, rows.T
-    result[np.ix_(block, block)] = -inverse
-    return result

@@ -50,7 +50,9 @@ def test_whole_twists_mirrors_and_numbering_change_nothing():
         hyperbolic(lengths[old_number], twists[old_number], renumbered),
     ]:
         assert spectrum(same) == pytest.approx(expected, abs=1e-9)
-    assert spectrum(hyperbolic(lengths, twists + [0.5, 0, 0, 0, 0, 0], TETRAHEDRON)) != pytest.approx(expected, abs=1e-3)
+    assert spectrum(hyperbolic(lengths, twists + [0.5, 0, 0, 0, 0, 0], TETRAHEDRON)) != pytest.approx(
+        expected, abs=1e-3
+    )
 
 
 def test_the_seams_of_an_untwisted_surface_are_cuffs_of_it_too():

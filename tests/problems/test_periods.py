@@ -8,7 +8,7 @@ from surfaces import random_manifold, relabelled, voxel_mesh
 
 import dedalus_multicube as dm
 from dedalus_multicube.problems import harmonic_forms, period_matrix
-from dedalus_multicube.problems.siegel import siegel_reduced
+from dedalus_multicube.problems.siegel import Reduction
 
 
 def invariants(tau):
@@ -68,12 +68,23 @@ def test_a_twist_is_to_the_left_and_a_short_cuff_is_a_long_cylinder():
     assert (after - before)[1, 1].real % 1 == pytest.approx(0.9, abs=1e-6)
 
 
+def test_thin_collars_keep_their_digits():
+    """All but the two moduli π/length converge as the cuffs shrink, in proportion to their lengths."""
+    lengths = 2e-3, 1e-3
+    domains = [dm.Domain(dm.shapes.hyperbolic([l, 2 * l, 3], [0.1, 0.2, 0.3]), 8) for l in lengths]
+    (wide, _), (thin, estimate) = (period_matrix(domain, return_error=True) for domain in domains)
+    wide, thin = (tau - np.diag([0.5j, 1j]) * np.pi / l for tau, l in zip((wide, thin), lengths))
+    assert thin == pytest.approx(wide, abs=5e-3) and estimate < 1e-6
+
+
 def test_the_own_metric_of_a_mesh():
     """A square frame has a mirror that fixes two curves, and so a rectangular lattice."""
     ring = [(X, Y, 0) for X in range(3) for Y in range(3) if (X, Y) != (1, 1)]
     vertices, faces = voxel_mesh(ring)
     with pytest.warns(UserWarning, match="not well resolved at N = 4"):
-        coarse, estimate = period_matrix(dm.Domain(dm.Manifold.from_faces(faces, vertices), 4, "mesh"), return_error=True)
+        coarse, estimate = period_matrix(
+            dm.Domain(dm.Manifold.from_faces(faces, vertices), 4, "mesh"), return_error=True
+        )
     fine = period_matrix(dm.Domain(dm.Manifold.from_faces(faces, 1e9 * vertices), 20, "mesh"))
     assert abs(fine.item().real) < 1e-10
     assert abs(coarse - fine).item() < estimate
@@ -122,11 +133,13 @@ def test_reduction_undoes_any_change_of_basis(genus):
         for _ in range(3):
             S, U = rng.integers(-1, 2, (genus, genus)), one + np.triu(rng.integers(-1, 2, (genus, genus)), 1)
             moved = U @ -np.linalg.inv(moved + S + S.T) @ U.T
-        reduced = siegel_reduced(moved)
+        reduction = Reduction(moved)
+        reduced, holomorphic = reduction.tau, reduction.a + reduction.tau @ reduction.b
+        assert holomorphic[:, :genus] @ moved == pytest.approx(holomorphic[:, genus:], abs=1e-7)
         assert_reduced(reduced)
         assert invariants(reduced) == pytest.approx(invariants(start), abs=1e-7)
         if genus <= 2:  # the fundamental domain holds one point of each orbit
-            assert reduced == pytest.approx(siegel_reduced(start), abs=1e-7)
+            assert reduced == pytest.approx(Reduction(start).tau, abs=1e-7)
 
 
 def test_a_sphere_has_none(sphere):
