@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+import logging
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -15,6 +15,8 @@ from .siegel import Reduction
 if TYPE_CHECKING:
     from dedalus_multicube.symbolic.fields import Field
     from dedalus_multicube.symbolic.operand import Operand
+
+logger = logging.getLogger(__name__)
 
 MAX_GENUS = 200  # the 2G forms take memory in proportion to G², and their products time in proportion to G³
 POOR = 1e-4  # a relative error of the periods that must not pass unmentioned
@@ -48,11 +50,10 @@ def period_matrix(domain: dm.Domain, metric: Operand | None = None, *, return_er
     _require_periods(domain, metric)
     projection = _HarmonicProjection(domain, metric)
     tau, relative_error = _reduced_periods(projection) if domain.manifold.genus else (np.zeros((0, 0), complex), 0.0)
-    if relative_error > POOR and domain.comm.rank == 0:
-        warnings.warn(
+    if relative_error > POOR:
+        logger.warning(
             f"The periods are not well resolved at N = {domain.N}: their relative error may be {relative_error:.0e}. "
-            "Raise N, or refine the surface.",
-            stacklevel=2,
+            "Raise N, or refine the surface."
         )
     return (tau, float(relative_error * tau.imag.max(initial=0))) if return_error else tau
 
@@ -102,7 +103,7 @@ class _HarmonicProjection:
 
 
 def _reduced_periods(projection: _HarmonicProjection) -> tuple[np.ndarray, float]:
-    """τ and its relative error. Nearly parallel forms, as across a thin collar, are found again in the reduced basis."""
+    """τ and its relative error. Nearly parallel forms, as in a thin collar, are found again in the reduced basis."""
     genus = projection.domain.manifold.genus
     cocycles = symplectic_cocycles(projection.domain.manifold)
     for _ in range(2):
@@ -112,7 +113,8 @@ def _reduced_periods(projection: _HarmonicProjection) -> tuple[np.ndarray, float
         if np.linalg.cond(G / np.sqrt(np.outer(G.diagonal(), G.diagonal()))) < NEARLY_PARALLEL:
             break
         cocycles = np.tensordot(np.vstack([reduction.a, reduction.b]), cocycles, 1)
-    return reduction.tau, relative_error
+    from_thin_regions = np.finfo(float).eps * reduction.tau.imag.max()  # a collar's modulus is their aspect ratio
+    return reduction.tau, max(relative_error, ROUND_OFF, from_thin_regions)
 
 
 def _products(forms: list[Field], metric: Operand | None) -> np.ndarray:
@@ -141,4 +143,4 @@ def _nearest_symplectic(G: np.ndarray) -> tuple[np.ndarray, float]:
     L = np.linalg.cholesky(G)
     _, stretch, directions = np.linalg.svd(L.T @ J @ L)  # each is 1 in the limit
     root = L @ directions.T / np.sqrt(stretch)
-    return root @ root.T, max(SAFETY * np.abs(stretch**2 - 1).max(), ROUND_OFF)
+    return root @ root.T, SAFETY * np.abs(stretch**2 - 1).max()

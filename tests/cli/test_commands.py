@@ -3,7 +3,7 @@ import json
 import h5py
 import numpy as np
 import pytest
-from expected import BOLZA, FLOORS, VOLUMES
+from expected import BOLZA, BOLZA_PANTS, FLOORS, VOLUMES
 from launch import run
 from surfaces import cube_mesh, write_mesh
 
@@ -182,3 +182,24 @@ def test_a_mesh_says_which_geometry_it_means(cli, tmp_path):
 )
 def test_bad_input_exits_with_2(cli, line, message):
     assert message in cli(line, code=2)
+
+
+def test_periods(cli):
+    result = cli("periods torus_of_revolution -N 12 --json")
+    assert abs(result["real"][0][0] + 1j * result["imag"][0][0] - 3**0.5 * 1j) < result["error_estimate"] < 1e-10
+    assert "2.000000000000" in cli("periods torus_10 --reference uniform -N 16")
+    assert "--reference uniform" in cli("periods bolza -N 8")
+    assert "gluing only" in cli("periods torus_of_revolution -N 4 --reference uniform")
+    assert cli("periods sphere_6 -N 4 --json")["imag"] == []
+    assert "not orientable" in cli("periods klein_bottle", code=2)
+
+
+def test_a_hyperbolic_file_in_every_command(cli, tmp_path):
+    lengths, twists = BOLZA_PANTS[0]
+    (tmp_path / "b.json").write_text(json.dumps({"lengths": lengths, "twists": twists}))
+    (tmp_path / "c.json").write_text(json.dumps({"lengths": lengths, "twists": [0.500001, 0, 0]}))
+    assert cli("info b.json --json")["genus"] == 2
+    assert cli("spectrum b.json -N 8 -k 2 --reference uniform --json")["eigenvalues"][1] == pytest.approx(BOLZA[1][0])
+    assert cli("flow b.json -N 6 --stop-time 1e-3 --output run --json")["volume"] == pytest.approx(4 * np.pi)
+    assert cli("flow --restart run --reference uniform --stop-time 2e-3 --json")["sim_time"] == pytest.approx(2e-3)
+    assert "dm.open_output" in cli("flow c.json --restart run", code=2)

@@ -137,3 +137,11 @@ def test_a_collapse_stops_the_run_at_its_time():
         solver.evolve()
     assert solver.sim_time == pytest.approx(0.5, abs=1e-3)  # g = (1 − 2t) g̃
     assert np.isfinite(g["g"]).all()
+
+
+@pytest.mark.parametrize("surface", ["sphere_10", "genus2_10"])
+def test_the_uniform_reference_lets_noise_decay_to_round_off(surface):
+    flow = dm.problems.RicciFlow(dm.Domain(surface, 24, "uniform"))
+    flow.add_noise(1e-3)
+    assert flow.run(flow.problem.build_solver(dm.BDF, tolerance=1e-3))
+    assert flow.errors()["E_R"] < 1e-11

@@ -77,14 +77,12 @@ def test_thin_collars_keep_their_digits():
     assert thin == pytest.approx(wide, abs=5e-3) and estimate < 1e-6
 
 
-def test_the_own_metric_of_a_mesh():
+def test_the_own_metric_of_a_mesh(caplog):
     """A square frame has a mirror that fixes two curves, and so a rectangular lattice."""
     ring = [(X, Y, 0) for X in range(3) for Y in range(3) if (X, Y) != (1, 1)]
     vertices, faces = voxel_mesh(ring)
-    with pytest.warns(UserWarning, match="not well resolved at N = 4"):
-        coarse, estimate = period_matrix(
-            dm.Domain(dm.Manifold.from_faces(faces, vertices), 4, "mesh"), return_error=True
-        )
+    coarse, estimate = period_matrix(dm.Domain(dm.Manifold.from_faces(faces, vertices), 4, "mesh"), return_error=True)
+    assert "not well resolved at N = 4" in caplog.text
     fine = period_matrix(dm.Domain(dm.Manifold.from_faces(faces, 1e9 * vertices), 20, "mesh"))
     assert abs(fine.item().real) < 1e-10
     assert abs(coarse - fine).item() < estimate
