@@ -36,10 +36,10 @@ _OVERSAMPLING, _MOST_ROWS = 1.4, 2400
 _LATTICE_POINTS = 1_000_000
 _BLOCK = 8  # pixels along the side of a block, whose walks start where that of its middle ended
 _PIXELS_AT_ONCE = 50_000
-_PLANE_REACH = 2.15  # times the radius of the fundamental domain, which shows a ring of copies around it
+_PLANE_REACH = 1.9  # times the radius of the fundamental domain, which shows a ring of copies around it
 
 _INK, _PAPER = np.array([0.07, 0.08, 0.13]), np.ones(3)
-_LUMINANCE = np.array([0.3, 0.6, 0.1])
+_LUMINANCE, _LIGHT = np.array([0.3, 0.6, 0.1]), 0.6  # on lighter colours the copies are outlined in ink, else in paper
 _OUTLINE, _WALL, _EDGE, _RIM = 3.4, 2.4, 1.0, 1.6  # widths
 _WALL_OPACITY, _EDGE_OPACITY = 0.8, 0.35
 _RELIEF, _LEAST_SLOPE = 0.2, 0.1  # a faint relief shows what the colours alone are too even for
@@ -143,22 +143,22 @@ def _image(tiling: UniversalCover, chart: Chart, quantity: Quantity, scale: Colo
     paint(_PAPER, np.maximum(slope, 0))
     paint(_INK, np.maximum(-slope, 0))
 
-    # Lines grow finer towards the rim, though more slowly than the tiles shrink.
-    taper = chart.pixel.min() / chart.pixel
-    if tiling.metric.manifold.regions <= _MOST_EDGED and tiling.k == 1 if style.edges is None else style.edges:
-        paint(_INK, _EDGE_OPACITY * _line(traced.to_edge / chart.pixel, _EDGE * unit * np.sqrt(taper)))
-    wall_colour = _INK if mean_colour @ _LUMINANCE > 0.6 else _PAPER
-    paint(wall_colour, _WALL_OPACITY * _line(traced.to_wall / chart.pixel, _WALL * unit * taper**0.55))
-    paint(mean_colour, np.minimum(chart.pixel / _BLURRED, 1) ** 2 * (tiling.k == -1))
+    taper = np.sqrt(chart.pixel.min() / chart.pixel)  # lines shrink towards the rim, though less than the tiles
+    to_edge, to_wall = traced.to_edge / chart.pixel, traced.to_wall / chart.pixel
+    edges_by_default = tiling.k == 1 and len(quantity.values) <= _MOST_EDGED  # a sphere has no walls to show its shape
+    if edges_by_default if style.edges is None else style.edges:
+        paint(_INK, _EDGE_OPACITY * _line(to_edge, _EDGE * unit * taper))
+    paint(_INK if mean_colour @ _LUMINANCE > _LIGHT else _PAPER, _WALL_OPACITY * _line(to_wall, _WALL * unit * taper))
+    if tiling.k == -1:
+        paint(mean_colour, np.minimum(chart.pixel / _BLURRED, 1) ** 2)
 
     # The fundamental domain lies on top of its copies, and casts a shadow on them.
-    is_copy = ~traced.is_central & (chart.inside > -1)
+    is_copy = ~traced.is_central
     shadow = ndimage.gaussian_filter(traced.is_central.astype(np.float32), _SHADOW_WIDTH * unit)
+    near_domain = ndimage.maximum_filter(traced.is_central, 2 * int(_OUTLINE * unit / 2) + 3)
     paint(_PAPER, _VEIL * is_copy)
     paint(_INK, _SHADOW * shadow * is_copy)
-    width = np.minimum(_OUTLINE * unit, NEAR_WALL / chart.pixel)
-    near_domain = ndimage.maximum_filter(traced.is_central, 2 * int(_OUTLINE * unit / 2) + 3)
-    paint(_INK, near_domain * _line(traced.to_wall / chart.pixel, width))
+    paint(_INK, near_domain * _line(to_wall, np.minimum(_OUTLINE * unit, NEAR_WALL / chart.pixel)))
 
     if chart.normals is not None:
         lit = shading.lit(rgb.reshape(-1, 3), chart.normals.reshape(-1, 3).T).reshape(rgb.shape)

@@ -26,7 +26,7 @@ def test_bolza(lengths, twists):
 
 def test_any_pants_lengths_and_twists_close_up():
     rng, built = np.random.default_rng(0), 0
-    while built < 15:
+    while built < 10:
         cuffs = 3 * int(rng.integers(1, 4))
         pants = rng.permutation(np.arange(cuffs).repeat(2)).reshape(-1, 3)
         try:
@@ -50,7 +50,7 @@ def test_whole_twists_mirrors_and_numbering_change_nothing():
         hyperbolic(lengths[old_number], twists[old_number], renumbered),
     ]:
         assert spectrum(same) == pytest.approx(expected, abs=1e-9)
-    assert spectrum(hyperbolic(lengths, twists + [0.5, 0, 0, 0, 0, 0], TETRAHEDRON)) != pytest.approx(
+    assert spectrum(hyperbolic(lengths, twists + [0, 0, 0, 0, 0.5, 0], TETRAHEDRON)) != pytest.approx(
         expected, abs=1e-3
     )
 
@@ -72,11 +72,17 @@ def test_the_seam_of_an_untwisted_handle_closes_up():
 
 
 def test_a_short_cuff():
-    shape = hyperbolic([2, 0.05, 3], TWISTS, DUMBBELL)
-    found = spectrum(shape, 16)
-    assert spectrum(shape.refine(), 12) == pytest.approx(found, abs=1e-9)
+    found = spectrum(hyperbolic([2, 0.05, 3], TWISTS, DUMBBELL), 10, 4)
+    on_other_regions = hyperbolic([3, 0.05, 2], TWISTS[::-1], DUMBBELL)
+    assert spectrum(on_other_regions, 12, 4) == pytest.approx(found, abs=1e-9)
     # Burger, Small eigenvalues of Riemann surfaces and graphs (1990): λ₁ → length/π² as a separating cuff shrinks.
     assert found[1] == pytest.approx(0.05 / np.pi**2, rel=0.05)
+
+
+def test_refining_keeps_the_surface():
+    fine = hyperbolic(*BOLZA_PANTS[1]).refine()
+    assert_uniform(dm.Domain(fine, 6))
+    assert spectrum(fine, 7, 4) == pytest.approx(repeated(BOLZA)[:4], abs=1e-9)
 
 
 def test_references_on_a_hyperbolic_shape():

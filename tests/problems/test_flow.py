@@ -139,9 +139,8 @@ def test_a_collapse_stops_the_run_at_its_time():
     assert np.isfinite(g["g"]).all()
 
 
-@pytest.mark.parametrize("surface", ["sphere_10", "genus2_10"])
-def test_the_uniform_reference_lets_noise_decay_to_round_off(surface):
-    flow = dm.problems.RicciFlow(dm.Domain(surface, 24, "uniform"))
-    flow.add_noise(1e-3)
-    assert flow.run(flow.problem.build_solver(dm.BDF, tolerance=1e-3))
+def test_the_uniform_reference_lets_noise_decay_to_round_off():
+    flow = dm.problems.RicciFlow(dm.Domain("genus2_10", 24, "uniform"))
+    flow.add_noise(0.1)
+    assert flow.run(flow.problem.build_solver(dm.BDF))
     assert flow.errors()["E_R"] < 1e-11

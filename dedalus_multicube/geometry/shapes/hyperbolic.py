@@ -26,7 +26,7 @@ DIGITS = 100  # the flattest triangle within those limits loses about half of th
 
 # Two cuffs' vertices may happen to lie close together, which leaves needles. So try a few places for them.
 TRIALS = 6
-FAIR_ANGLE = np.radians(20)
+FAIR_ANGLE = np.radians(12)
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and respect no symmetry of the surface
 
 FILE_KEYS = ("lengths", "twists", "pants", "name", "comment", "format_version")
