@@ -27,6 +27,9 @@ def uniformise(domain: dm.Domain) -> Field:
     chi, K = domain.manifold.euler_characteristic, dm.scalar_curvature(domain.metric) / 2
     area = 2 * np.pi * abs(chi) if chi else 1
     c = area / domain.volume
+    if domain.reference.is_uniform(domain.manifold):  # it is the answer, up to the size of a flat one
+        v["g"] = 0 if chi else np.log(c) / 2
+        return v
 
     # Spread the curvature evenly over the reference area: the answer for χ = 0, and a good start otherwise.
     start = dm.LBVP([v, tau])
