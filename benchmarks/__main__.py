@@ -10,6 +10,7 @@ import sys
 GROUPS = {
     "flow": ("flagship", "growth", "cold_start", "floors"),
     "peers": ("eigenvalues", "linear_elements", "poisson"),
+    "geometry": ("hyperbolic_spectrum", "pattern"),
     "large": ("ranks", "million"),
 }
 MODULE_OF = {name: module for module, names in GROUPS.items() for name in names}

@@ -220,7 +220,7 @@ EXPERIMENTS = {
         [("sphere_6", "sphere_10", "torus_10", "genus2_8", "genus2_10"), (16, 24, 32, 40)],
         [("genus2_8", "genus2_10"), (12, 16)],
     ),
-    uniform: ([("sphere_10", "torus_10", "genus2_10"), (16, 20, 24)], [("genus2_10",), (12,)]),
+    uniform: ([("sphere_10", "torus_10", "genus2_10"), (16, 24)], [("genus2_10",), (12,)]),
 }
 
 

@@ -31,7 +31,7 @@ figure = Figure(figsize=(9, 3.4), layout="constrained")
 left, right = figure.subplots(1, 2)
 left.plot(twists, spectra, ".-", label=["λ₁", "λ₂", "λ₃"])
 left.set(xlabel="twist", title="Eigenvalues")
-for name, entry in {"τ₁₁": tau[:, 0, 0], "τ₁₂": tau[:, 0, 1], "τ₂₂": tau[:, 1, 1]}.items():
+for name, entry in {"τ₁₁": tau[:, 0, 0], "τ₁₂": tau[:, 0, 1]}.items():  # two equal cuffs make τ₂₂ like τ₁₁
     (line,) = right.plot(twists, entry.imag, ".-", label=f"Im {name}")
     right.plot(twists, np.abs(entry.real), ":", color=line.get_color(), label=f"|Re {name}|")
 right.set(xlabel="twist", title="The reduced period matrix")

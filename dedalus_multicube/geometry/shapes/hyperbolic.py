@@ -29,7 +29,7 @@ TRIALS = 6
 FAIR_ANGLE = np.radians(12)
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and respect no symmetry of the surface
 
-FILE_KEYS = ("lengths", "twists", "pants", "name", "comment", "format_version")
+FILE_KEYS = {"lengths", "twists", "pants"}
 
 
 class Hyperbolic(Shape):
@@ -74,12 +74,9 @@ def hyperbolic(
 
 def from_fields(fields: Mapping[str, Any], default_name: str) -> Shape:
     """The surface that a JSON file describes."""
-    for key in fields:
-        if key not in FILE_KEYS:
-            hint = did_you_mean(key, FILE_KEYS, quote='"')
-            raise InputError(
-                f"{reprlib.repr(key)} is not a key of a hyperbolic surface. {hint}The keys are {', '.join(FILE_KEYS)}."
-            )
+    for key in fields:  # other keys are ignored, but a misspelt "pants" would silently give another surface
+        if hint := did_you_mean(key, FILE_KEYS - fields.keys(), quote='"'):
+            raise InputError(f"{reprlib.repr(key)} is not a key of a hyperbolic surface. {hint}Correct or remove it.")
     for key in "lengths", "twists":
         if key not in fields:
             raise InputError(f'"{key}" is missing. Give both, as in {{"lengths": [1, 2, 3], "twists": [0, 0, 0.5]}}.')
