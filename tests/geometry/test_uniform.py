@@ -57,7 +57,7 @@ def test_meshes_with_regions_turned_and_mirrored(faces):
 
 
 def test_the_sphere_is_centred():
-    """Centring picks one of all the Möbius images, however the regions are numbered. On a cube it is the regular one."""
+    """Centring picks one Möbius image, however the regions are numbered. On a cube it is the regular one."""
     lopsided = dm.Manifold.from_faces(voxel_mesh([(0, 0, 0), (1, 0, 0), (2, 0, 0), (0, 1, 0)])[1])
     others = [relabelled(lopsided, np.random.default_rng(seed)) for seed in range(3)]
     first, *rest = (np.sort(dm.Domain(m, 4, "uniform").reference.lengths.ravel()) for m in [lopsided, *others])
