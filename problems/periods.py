@@ -131,6 +131,8 @@ def _products(forms: list[Field], metric: Operand | None) -> np.ndarray:
         dual = np.array([star_y, -star_x])
         ours.append([np.vdot(other["g"], dual) for other in forms])
     G = domain.comm.allreduce(np.array(ours))
+    if not np.all(G.diagonal() > 0):
+        raise dm.InputError(f"The metric {metric} is not positive definite. Give one that is, or leave it out.")
     return (G + G.T) / 2
 
 

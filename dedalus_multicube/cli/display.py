@@ -13,6 +13,7 @@ from rich.text import Text
 Result = dict[str, Any]  # what a command found, as plain data; "notes" and "files" are lists of strings
 
 _SECONDS_BETWEEN_LINES = 2
+_MATRIX_WIDTH = 58  # characters: what the table leaves of a terminal of 80
 _MEANINGS = {
     "E_R": "spread of the curvature",
     "E_V": "error of the volume",
@@ -21,11 +22,17 @@ _MEANINGS = {
 }
 
 
+def _matrix(rows: list[list[float]]) -> str:
+    """With as many decimals as fit. --json has them all."""
+    decimals = min(max(_MATRIX_WIDTH // max(len(rows), 1) - 4, 2), 12)
+    return "\n".join(" ".join(f"{round(entry, decimals) + 0: .{decimals}f}" for entry in row) for row in rows)
+
+
 def _text(key: str, value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{count} of valence {valence}" for valence, count in value.items())
     if key in ("real", "imag") and isinstance(value, list):
-        return "\n".join(" ".join(f"{round(entry, 12) + 0:15.12f}" for entry in row) for row in value)
+        return _matrix(value)
     if isinstance(value, list):
         return "\n".join(_text(key, item) for item in value)
     if isinstance(value, bool):

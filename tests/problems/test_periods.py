@@ -59,6 +59,8 @@ def test_any_metric_and_the_sense_of_rotation():
     g["g"] = np.multiply.outer([[1, tau.real], [tau.real, abs(tau) ** 2]], np.exp(np.cos(2 * np.pi * (x + y))))
     assert period_matrix(domain, g).item() == pytest.approx(tau, abs=1e-12)
     assert period_matrix(domain, 1e-20 * g).item() == pytest.approx(tau, abs=1e-12)
+    with pytest.raises(dm.InputError, match="not positive definite"):
+        period_matrix(domain, -g)
 
 
 def test_a_twist_is_to_the_left_and_a_short_cuff_is_a_long_cylinder():
