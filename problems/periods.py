@@ -6,6 +6,7 @@ import logging
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
+from dedalus.tools import jacobi
 
 import dedalus_multicube as dm
 
@@ -120,7 +121,7 @@ def _reduced_periods(projection: _HarmonicProjection) -> tuple[np.ndarray, float
 def _products(forms: list[Field], metric: Operand | None) -> np.ndarray:
     """∫ ω_i · ω_j = ∫ ω_i ∧ *ω_j. A wedge needs no metric, so all pairs share one Gauss rule in x and y."""
     domain = forms[0].domain
-    in_one_axis = np.polynomial.legendre.leggauss(domain.N)[1] / 2
+    in_one_axis = jacobi.build_weights(domain.N, 0, 0) / 2  # Dedalus's, for the Legendre basis on [−½, ½]
     weights = np.multiply.outer(domain.manifold.orientation[domain.regions], np.outer(in_one_axis, in_one_axis))
     omega = domain.TensorField("omega", "d")
     star = dm.skew(omega, metric)

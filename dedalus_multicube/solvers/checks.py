@@ -88,7 +88,8 @@ class LinearSolver:
                 self._warned = True
                 logger.warning(
                     f"{self._problem.quoted} is close to singular: round-off leaves an error of about "
-                    f"{solution.error:.0e} in the solution. Move away from the resonance, or add a gauge condition."
+                    f"{solution.error:.0e} in the solution. The cause is a near resonance, a missing gauge "
+                    "condition, very thin regions, or a very large jump of a coefficient."
                 )
             return solution.x
         if not np.isfinite(self._problem.space.sizes(b)).all():  # a blow-up, which the caller reports by name
