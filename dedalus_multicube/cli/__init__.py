@@ -5,6 +5,7 @@ Each command is a module with `add_arguments` and `run`, written with the public
 
 import argparse
 import contextlib
+import gc
 import json
 import logging
 import os
@@ -71,9 +72,19 @@ def _all_ranks_follow(comm: MPI.Intracomm) -> bool:
     return done
 
 
+@contextlib.contextmanager
+def _imports_frozen() -> Iterator[None]:
+    """Graphs and figures are many small objects, and each collection would search all that was imported again."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     after_failure = MPI.COMM_WORLD.Dup()  # its own, since the others may be inside any collective call by then
-    with _one_voice():
+    with _one_voice(), _imports_frozen():
         args = _parser().parse_args(argv)
         try:
             with contextlib.redirect_stdout(sys.stderr) if args.json else contextlib.nullcontext():

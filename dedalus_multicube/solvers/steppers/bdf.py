@@ -93,7 +93,9 @@ class BDF(Stepper):
         if first:
             self.problem.time_scale[...] = TYPICAL_STEP * time_scale
         self._corrector.restart()
-        self._yardstick.wanted = True
+        # A lone unknown with a size of its own needs no floors until a step fails.
+        if self.space.unknowns > 1 or self._forcing.peak_times or not self.space.sizes(x).all():
+            self._yardstick.wanted = True
         self.history.restart(t, self._settled(t, x, SHORT_STEP * time_scale) if settle else x)
         if first and self.has_constraints:
             warn_if_singular(self.problem, self.system, 1 / (TYPICAL_STEP * time_scale))

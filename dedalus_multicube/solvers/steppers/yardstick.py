@@ -30,7 +30,7 @@ class Yardstick:
         self._by_past = SMALL * sizes
         self._by_terms, self._round_off = np.zeros((2, self._space.unknowns))
         self._measured_at = 0  # the count of factorisations
-        self.wanted = True  # whether the floors from the equations should be measured at the next chance
+        self.wanted = False  # whether the floors from the equations should be measured at the next chance
         self._significant = False
 
     def remember(self, sizes: np.ndarray) -> None:
