@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from mpi4py import MPI
 
 import dedalus_multicube as dm
+from dedalus_multicube.geometry.blended import star_chart
 
 logger = logging.getLogger(__name__)
 
@@ -84,13 +85,6 @@ def draw_histories(runs, measures=tuple(MEASURES), times="linear"):
         ax.set_xlabel("$t$")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     return figure
-
-
-def star_chart(valence, wedge, x, y):
-    """Cartesian coordinates around a vertex of the points at distances x, y ∈ [0, 1] from it in one wedge."""
-    turn = np.exp(2j * np.pi / valence)
-    z = (x + turn * y) * turn**wedge
-    return z.real, z.imag
 
 
 def weights():

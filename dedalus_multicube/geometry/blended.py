@@ -75,3 +75,13 @@ class Blended(Reference):
             from_x_face = self.f(0.5 - side * x) * space_derivative(c(side / 2, y), 1)
             total = total + (-side * from_y_face - side * from_x_face)
         return total / 2
+
+
+def star_chart(valence: int, wedge: int, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cartesian coordinates around a vertex of the points at distances x, y ∈ [0, 1] from it in one wedge.
+
+    Only the script that reproduces the paper draws with it, but released copies of that script import it from here.
+    """
+    turn = np.exp(2j * np.pi / valence)
+    z = (x + turn * y) * turn**wedge
+    return z.real, z.imag
