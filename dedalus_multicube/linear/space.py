@@ -142,6 +142,10 @@ class Space:
         self.grid.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
         return float(largest)
 
+    def everywhere(self, holds: np.ndarray | bool) -> bool:
+        """Whether it holds for every entry on every rank. Collective."""
+        return bool(self.grid.comm.allreduce(bool(np.all(holds)), MPI.LAND))
+
     def norm(self, cell_scales: np.ndarray) -> "Norm":
         """The norm that sums each unknown's mean square, relative to its scale. Those without one are left out."""
         known = cell_scales > SMALLEST_SCALE

@@ -21,6 +21,7 @@ from .space import Map, Space
 logger = logging.getLogger(__name__)
 
 MEMORY_SHARE = 0.4  # of a rank's memory, up to which the direct solver is taken without being asked for
+REUSED_DENSE_LIMIT = 1100  # unknowns in a region, up to which dense factors repay their cost over many solves
 COMPLEX_MEMORY = 4  # complex factors, and the two real matrices that they are made from, over real factors
 
 # Backward errors of factors: from which every solve would need refinement, and from which that may fail

@@ -200,13 +200,13 @@ class InitialValueSolver(Solver):
                 f"dt(...) and whose rate of change is not known. Write {a}*dt(u) if that is what you mean. Otherwise "
                 f"make {a} an expression in t, or make the whole product the unknown."
             )
-        if same_time and self._equal(x, stepper.history[0]):
+        if same_time and self.space.everywhere(x == stepper.history[0]):
             return
         self.unknowns.require_symmetric()
         self.unknowns.require_valid(
             x, f"at t = {self.sim_time:.6g}", "Mend the initial data; if it has noise, add less."
         )
-        loaded = self._loaded is not None and self._equal(x, self._loaded)
+        loaded = self._loaded is not None and self.space.everywhere(x == self._loaded)
         self._loaded = None
         try:
             stepper.restart(self.sim_time, x, request, loaded)
@@ -216,9 +216,6 @@ class InitialValueSolver(Solver):
             raise
         finally:  # the first write has the script's own data, and constrained unknowns that fit them
             stepper.show(self.sim_time, x)
-
-    def _equal(self, x: np.ndarray, y: np.ndarray) -> bool:
-        return not self.space.grid.comm.allreduce(not np.array_equal(x, y))
 
     @contextlib.contextmanager
     def _visit(self, t: float) -> Iterator[None]:

@@ -59,7 +59,7 @@ class InnerProduct:
         self._weight = _values(space, _gram(unknowns, g) * tensors.determinant(g) ** 0.5) * space.grid.weights
         for block in space.blocks:
             m = np.abs(np.mean([mass[row, row] for row in block.rows], axis=0))
-            if not space.grid.comm.allreduce(not np.all(m > 0)):
+            if space.everywhere(m > 0):
                 self._weight[block.rows.start : block.rows.stop] *= m
 
         linear = [node for node in graph.walk(M) if node.level == Level.INCREMENT]

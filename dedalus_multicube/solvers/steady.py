@@ -10,7 +10,7 @@ from ..kernels import graph
 from ..kernels.derivatives import linearise, partials
 from ..kernels.graph import ZERO
 from ..linear.operators import Evaluation
-from ..linear.system import System
+from ..linear.system import REUSED_DENSE_LIMIT, System
 from ..output.schedule import Clock
 from ..symbolic.fields import Constant, Field, fields_in
 from . import round_off
@@ -20,9 +20,7 @@ from .unknowns import Scales, Watch
 
 logger = logging.getLogger(__name__)
 
-# The unknowns in a region up to which dense factors repay their cost: over many solves, or over one
-REUSED_DENSE_LIMIT = 1100
-NEWTON_DENSE_LIMIT = 200
+NEWTON_DENSE_LIMIT = 200  # unknowns in a region, up to which dense factors repay their cost in a single solve
 
 INCOMPATIBLE = 1e-4  # the part of a right side that a gauge constant may absorb as truncation error
 NOISE = 1e-10  # of its terms: a sum, or what it drives, that is smaller than this may be all round-off

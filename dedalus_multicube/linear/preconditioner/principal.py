@@ -45,13 +45,10 @@ class _Model:
     def _elliptic(self) -> Elliptic:
         return Elliptic(self.space.grid, self.block, self.space.domain.sigma)
 
-    def _everywhere(self, holds: np.ndarray) -> bool:
-        return not self.space.grid.comm.allreduce(not holds.all())
-
     def is_regular(self) -> bool:
         """Evaluate the coefficients, and say whether the model can be inverted. Collective."""
         m, _, xx, xy, yy, _ = self._coefficients.run()
-        return self._everywhere(determinant(np.array([[xx, xy], [xy, yy]])) > 0 if self.diffusive else m != 0)
+        return self.space.everywhere(determinant(np.array([[xx, xy], [xy, yy]])) > 0 if self.diffusive else m != 0)
 
     def factorise(self) -> Map | None:
         if not self.is_regular():
@@ -67,7 +64,7 @@ class _Model:
             # So beyond the time derivative, only what stays positive all over a region is counted.
             m = np.abs(mass) + np.maximum((sign * (m - mass)).min(axis=(1, 2), keepdims=True), 0)
         conductivity = np.abs(factor) * np.sqrt(determinant(a))
-        conserves = self._everywhere((conductivity > 0) & (conductivity < np.inf))
+        conserves = self.space.everywhere((conductivity > 0) & (conductivity < np.inf))
         solve = self._elliptic.factorise(np.abs(m), a, conductivity if conserves else None)
         return solve if np.all(sign > 0) else lambda r: solve(sign * r)
 

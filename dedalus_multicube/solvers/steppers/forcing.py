@@ -24,6 +24,9 @@ UNDERFLOW = 1e-290  # the far tail of a pulse has few digits
 MOST_HALVINGS = 12  # a kink is never smooth, and is left to the error estimate
 JUMP_WIDTH = 8  # in units of the last place of the time
 LOOK_AHEAD = 1e3  # in multiples of a step or, without a stop time, of the time elapsed
+LOOK_AGAIN = 1 / 8  # of the way to the stop time: what is left is then sampled more finely
+LOOK_AGAIN_WITHOUT_STOP = 4  # times the time elapsed
+JUMP_KEEPS = 1 / 4  # of its size under a closer look, at least: sign(t) goes by halves, and a smooth change keeps 1/256
 ALL_WAITS = np.geomspace(1e-30, 1e30, 12 * SAMPLES).reshape(-1, SAMPLES)  # in steps of 5%, for any unit of time
 NOTICEABLE = 0.25  # of a signal's largest change
 STILL_RISING = 2  # a signal whose last tenth is this much above the rest has not shown its peak
@@ -96,10 +99,10 @@ class Forcing:
             return
         if stop < np.inf:
             times = t + (stop - t) * FRACTIONS
-            self._next_look = t + (stop - t) / 8
+            self._next_look = t + LOOK_AGAIN * (stop - t)
         else:
             times = self._start + (t - self._start) * LOOK_AHEAD**FRACTIONS
-            self._next_look = self._start + 4 * (t - self._start)
+            self._next_look = self._start + LOOK_AGAIN_WITHOUT_STOP * (t - self._start)
         profiles = self._profiles(self._sampler()(times))
         self._note_peaks(times, profiles)
 
@@ -144,7 +147,7 @@ class Forcing:
             changes = self._profiles([np.diff(values, axis=0) for values in sample(times)])
             changes = (changes / np.where(sizes > 0, sizes, np.inf)[:, None]).max(axis=0)
             steepest = changes.argmax()
-            if changes[steepest] <= max(self._tolerance, previous / 4):
+            if changes[steepest] <= max(self._tolerance, JUMP_KEEPS * previous):
                 return None
             before, after, previous = times[steepest], times[steepest + 1], changes[steepest]
             if after - before <= width:

@@ -33,8 +33,10 @@ class History:
     def lagrange(self, t: float, count: int) -> np.ndarray:
         """The weights of the newest `count` states in their polynomial's value at t."""
         times = np.array(self.times[:count])
-        gaps = times[:, None] - times + np.eye(len(times))
-        return np.where(np.eye(len(times)), 1, (t - times) / gaps).prod(axis=1)
+        others = ~np.eye(len(times), dtype=bool)
+        # [i, j] is (t − t_j) / (t_i − t_j), and 1 where j = i.
+        factors = np.divide(t - times, times[:, None] - times, out=np.ones(others.shape), where=others)
+        return factors.prod(axis=1)
 
     def at(self, t: float, count: int) -> np.ndarray:
         return self.combine([self.lagrange(t, count)])[0]

@@ -12,7 +12,7 @@ from ...kernels import graph
 from ...kernels.derivatives import depends, linearise
 from ...kernels.graph import ZERO
 from ...linear.operators import Evaluation, Operator
-from ...linear.system import System
+from ...linear.system import REUSED_DENSE_LIMIT, System
 from ...symbolic.fields import Field, fields_in
 from ..checks import LinearSolver
 from ..discrete import DiscreteProblem
@@ -22,7 +22,6 @@ from .history import History
 from .stepper import Request, Stepper
 from .yardstick import SMALL
 
-DENSE_LIMIT = 1100  # unknowns in a region, up to which dense factors repay their cost
 INTERPOLATED_STATES = 5  # enough for the schemes of fourth order
 SHORT_STEP = 1e-5  # of the time step, for a consistent start: the error of Euler's method against round-off
 STOP_SLACK = 1e-6  # of the time step: a sum of steps has round-off, and so has a restart at a multiple of sim_dt
@@ -43,7 +42,7 @@ class IMEX(Stepper):
         known = graph.substitute(problem.left, dict.fromkeys(unknowns.leaves + unknowns.time_derivatives, ZERO))
         F = [right - k - (w - i) for right, k, w, i in zip(problem.right, known, whole, implicit)]
         self.M, self.L, self._F = Operator(space, M), Operator(space, L), Evaluation(space, F, dealias=True)
-        self.system = System(space, problem.left, M, L, matsolver, DENSE_LIMIT)
+        self.system = System(space, problem.left, M, L, matsolver, REUSED_DENSE_LIMIT)
         self._explicit = all(node is ZERO for node in L)
         self._coefficients = Watch(fields_in(M + L))
         self._solvers: dict[float, LinearSolver] = {}  # by the ratio of L to M, the least recently used first
