@@ -8,12 +8,13 @@ from mpi4py import MPI
 
 from . import references, shapes
 from .coupling.faces import reference_metric
-from .errors import InputError
+from .errors import InputError, did_you_mean
 from .manifolds import ManifoldLike
 from .regions.discretisation import Discretisation
 from .regions.parallel import together
 from .symbolic import fields
 from .symbolic.operand import Operand
+from .topology.boundaries import listed
 
 
 class Domain(Discretisation):
@@ -72,6 +73,26 @@ class Domain(Discretisation):
     def metric(self) -> Operand:
         """The reference metric, whose first and second derivatives are exact."""
         return Operand(self, reference_metric(), "dd", "reference_metric")
+
+    @property
+    def boundaries(self) -> tuple[str, ...]:
+        """Their names."""
+        return tuple(self.manifold.boundaries)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The names of a mesh's groups of faces."""
+        return tuple(self.manifold.parts)
+
+    def indicator(self, name: str) -> fields.Field:
+        """A field that is 1 on that part, and 0 elsewhere."""
+        name = str(name)  # a group without a name goes by its number
+        if name not in self.parts:
+            choice = f"Choose from {listed(self.parts)}." if self.parts else "Only a mesh with named faces has parts."
+            raise InputError(f"There is no part {name!r}. {did_you_mean(name, self.parts)}{choice}")
+        field = self.Field(f"indicator({name!r})")
+        field["g"] = np.isin(self.regions, self.manifold.parts[name])[:, None, None]
+        return field
 
     @property
     def coords(self) -> d3.CartesianCoordinates:

@@ -17,7 +17,7 @@ def edge_signs(manifold: Manifold, regions: np.ndarray) -> tuple[np.ndarray, np.
     """±1 for each [region, face]: whether its tangent, and its outward normal, agree with the edge frame's."""
     ours = 4 * regions[:, None] + np.arange(4)
     theirs = 4 * manifold.neighbour[regions] + manifold.neighbour_face[regions]
-    comes_first = ours < theirs
+    comes_first = ours <= theirs
     tangent_agrees = comes_first | ~manifold.reversed[regions]
     return np.where(tangent_agrees, 1.0, -1.0), np.where(comes_first, 1.0, -1.0)
 

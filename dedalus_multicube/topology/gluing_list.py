@@ -9,16 +9,22 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from .boundaries import Boundaries
 from .checks import MAX_REGIONS, check_connected, check_size, check_valences, counted, is_integer
 from .gluing_table import GluingTable
-from .square import FACES, OPPOSITE, corner_name, face_name, reversed_without_reflection, transition
+from .square import FACES, OPPOSITE, corner_name, face_ends, face_name, reversed_without_reflection, transition
 
 _FACE_INDEX = {name: index for index, name in enumerate(FACES)}
 _REQUIRED = ("a", "face_a", "b", "face_b")
 _KEYS = {*_REQUIRED, "c", "reversed", "comment"}
 
 
-def from_list(gluings: object) -> GluingTable:
+def listed_boundaries(boundaries: Any) -> dict[str, np.ndarray]:
+    """The faces of each boundary, from a user's {name: [(region, face), ...]}."""
+    return {name: np.array([_face(*face) for face in faces], int) for name, faces in dict(boundaries or {}).items()}
+
+
+def from_list(gluings: object, boundaries: Boundaries) -> GluingTable:
     if isinstance(gluings, str | bytes | Mapping) or not isinstance(gluings, Iterable):
         raise InputError(
             f"gluings must be a list of (a, face_a, b, face_b), not {reprlib.repr(gluings)}. "
@@ -30,6 +36,8 @@ def from_list(gluings: object) -> GluingTable:
             rows.append(_row(gluing))
         except InputError as error:
             raise InputError(f"In gluing {index} (counted from 0): {error}") from None
+    for face in {face for faces in boundaries.values() for face in faces.tolist()}:
+        rows.append((face, face, False))
     if not rows:
         raise InputError("There are no gluings. List one for each pair of faces that meet.")
     return _table(*np.array(rows).T)
@@ -155,5 +163,7 @@ def _table(a: np.ndarray, b: np.ndarray, reverse: np.ndarray) -> GluingTable:
 def _checked(table: GluingTable) -> GluingTable:
     check_connected(table.components(), lambda region: f"region {region}")
     vertex = table.vertices()
-    check_valences(np.bincount(vertex), lambda v: f"the vertex at {corner_name(int(np.argmax(vertex == v)))}")
+    valence = np.bincount(vertex)
+    valence[vertex[face_ends(table.regions)[table.is_open]]] = 0  # any number of corners may meet on the boundary
+    check_valences(valence, lambda v: f"the vertex at {corner_name(int(np.argmax(vertex == v)))}")
     return table

@@ -10,7 +10,10 @@ from .square import face_ends, reversed_without_reflection
 
 
 class GluingTable(NamedTuple):
-    """Two flat arrays over the faces of a surface, which are numbered as in `square.py`."""
+    """Two flat arrays over the faces of a surface, which are numbered as in `square.py`.
+
+    An *open* face, one on the boundary, is its own partner and is not reversed.
+    """
 
     partner: np.ndarray  # the face that each face meets
     reversed: np.ndarray  # whether their two tangent coordinates run opposite ways
@@ -18,6 +21,10 @@ class GluingTable(NamedTuple):
     @property
     def regions(self) -> int:
         return len(self.partner) // 4
+
+    @property
+    def is_open(self) -> np.ndarray:
+        return self.partner == np.arange(len(self.partner))
 
     def opposite_ends(self) -> np.ndarray:
         """For each entry of `face_ends`, the corner that it touches across the face."""
@@ -43,9 +50,22 @@ class GluingTable(NamedTuple):
     def double_cover(self) -> "GluingTable":
         """The fronts of all regions, and then their backs. A reflection joins a front to a back."""
         faces = np.arange(len(self.partner))
-        reflects = self.reversed != reversed_without_reflection(faces, self.partner)
+        reflects = (self.reversed != reversed_without_reflection(faces, self.partner)) & ~self.is_open
         to_back = np.concatenate([reflects, ~reflects])
         return GluingTable(np.tile(self.partner, 2) + len(faces) * to_back, np.tile(self.reversed, 2))
+
+    def boundary_loops(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each open face: the number of its loop, and ±1 for whether its tangent runs the way of that loop."""
+        vertices = self.vertices()[face_ends(self.regions)[self.is_open]]
+        count = len(vertices)
+        # Two ends of open faces meet at each vertex of the boundary. Way k is face k, and count + k its reverse.
+        (face, other), (end, other_end) = np.divmod(np.argsort(vertices.ravel()).reshape(-1, 2).T, 2)
+        head_to_head = end == other_end
+        ways = np.concatenate([face, count + face])
+        continued = np.concatenate([other + count * head_to_head, other + count * ~head_to_head])
+        forward, backward = classes(2 * count, ways, continued).reshape(2, count)
+        loop = np.unique(np.minimum(forward, backward), return_inverse=True)[1]
+        return loop, np.where(forward < backward, 1, -1)
 
 
 def classes(size: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:

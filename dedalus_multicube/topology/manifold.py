@@ -2,7 +2,7 @@
 
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +11,30 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from . import gluing_file, gluing_list, quads, refinement
+from .boundaries import Boundaries, completed
 from .checks import as_points, check_size
 from .gluing_table import GluingTable
 from .orientation import outward
 from .polygon_mesh import PolygonMesh
+from .square import ANTICLOCKWISE
 
 
 class Manifold:
-    """A closed, connected surface made of unit squares, called regions, glued face to face.
+    """A connected surface made of unit squares, called regions, glued face to face.
 
     Each gluing is `(a, face_a, b, face_b)`, optionally followed by `reversed` or the matrix `C`, or a dict
     with those keys. Without either it is the one of the two possible gluings that is no reflection.
-    `centers` places the regions in flat pictures, and `genus` is checked if it is given.
+    `centers` places the regions in flat pictures, and `genus` is checked if it is given. `boundaries` lists the
+    faces that are left open, as {name: [(region, face), ...]}.
 
     Attributes:
         regions: the number of regions.
         neighbour, neighbour_face: what each face meets, indexed [region, face] with faces in the
-            order -x, +x, -y, +y.
+            order -x, +x, -y, +y. An open face meets itself.
+        is_open: whether each face is on the boundary.
+        boundaries: for each name, its rows (region, face).
+        parts: for each name, its regions. A mesh file's groups of faces give them.
+        boundary_loops: the number of closed curves that make up the boundary.
         reversed: whether the tangent coordinates on the two sides of a face run opposite ways.
         corner_vertex: the vertex at each corner, indexed [region, x side, y side].
         vertex_valence: the number of corners at each vertex.
@@ -45,10 +52,12 @@ class Manifold:
         name: str | None = None,
         centers: ArrayLike | None = None,
         genus: int | None = None,
+        boundaries: Mapping[str, Iterable[object]] | None = None,
     ) -> None:
         if not isinstance(name, str | None):
             raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
-        self._assemble(gluing_list.from_list(gluings))
+        named = gluing_list.listed_boundaries(boundaries)
+        self._assemble(gluing_list.from_list(gluings, named), named)
         self.name = name
         self.centers = None if centers is None else as_points(centers, "centers", 2, self.regions)
         if genus is not None and not (np.isscalar(genus) and genus == self.genus):
@@ -100,9 +109,10 @@ class Manifold:
     def refine(self) -> "Manifold":
         """The same surface with region a split into 4*a + 2*(x side) + (y side), all with a's axes."""
         check_size(4 * self.regions)
-        fine = self.from_table(refinement.refine_table(self.table))
+        fine = self.from_table(refinement.refine_table(self.table), refinement.refine_boundaries(self.named_faces))
         fine.name = f"{self.name}_refined" if self.name else self.name
         fine.from_mesh = self.from_mesh
+        fine.parts = {name: (4 * part[:, None] + np.arange(4)).ravel() for name, part in self.parts.items()}
         if self.centers is not None:
             fine.centers = refinement.refine_centers(self.centers)
         if self.positions is not None:
@@ -142,10 +152,10 @@ class Manifold:
         return manifold
 
     @classmethod
-    def from_table(cls, table: GluingTable) -> "Manifold":
-        """The surface of a table that is known to be valid."""
+    def from_table(cls, table: GluingTable, boundaries: Boundaries | None = None) -> "Manifold":
+        """The surface of a table that is known to be valid. Open faces that have no name get the default one."""
         manifold = cls.__new__(cls)
-        manifold._assemble(table)
+        manifold._assemble(table, boundaries or {})
         manifold.name = manifold.centers = None
         return manifold
 
@@ -153,7 +163,31 @@ class Manifold:
     def table(self) -> GluingTable:
         return GluingTable((4 * self.neighbour + self.neighbour_face).ravel(), self.reversed.ravel())
 
-    def _assemble(self, table: GluingTable) -> None:
+    @property
+    def named_faces(self) -> Boundaries:
+        return {name: 4 * rows[:, 0] + rows[:, 1] for name, rows in self.boundaries.items()}
+
+    def faces_of(self, names: Iterable[str]) -> np.ndarray:
+        """[region, face]: whether it belongs to any of these boundaries."""
+        belongs = np.zeros_like(self.is_open)
+        for name in names:
+            belongs[tuple(self.boundaries[name].T)] = True
+        return belongs
+
+    @property
+    def boundary_direction(self) -> np.ndarray:
+        """[region, face]: ±1 for whether the tangent coordinate runs the way of the boundary, and 1 on glued faces.
+
+        The boundary runs with the surface on its left, where that has a meaning.
+        """
+        direction = np.ones(self.is_open.shape, int)
+        if self.orientation is None:
+            direction[self.is_open] = self._loop_direction
+        else:
+            direction[self.is_open] = np.outer(self.orientation, np.where(ANTICLOCKWISE, 1, -1))[self.is_open]
+        return direction
+
+    def _assemble(self, table: GluingTable, boundaries: Boundaries) -> None:
         self.regions = table.regions
         self.neighbour, self.neighbour_face = np.divmod(table.partner.reshape(-1, 4), 4)
         self.reversed = table.reversed.reshape(-1, 4)
@@ -161,12 +195,19 @@ class Manifold:
         self.vertex_valence = np.bincount(self.corner_vertex.ravel())
         valences, counts = np.unique(self.vertex_valence, return_counts=True)
         self.valences = dict(zip(valences.tolist(), counts.tolist()))
-        self.euler_characteristic = len(self.vertex_valence) - self.regions  # V − E + F, with E = 2F
+        self.is_open = table.is_open.reshape(-1, 4)
+        named = completed(boundaries, table.is_open)
+        self.boundaries = {name: np.column_stack(np.divmod(faces, 4)) for name, faces in named.items()}
+        loop, self._loop_direction = table.boundary_loops() if named else (np.empty(0, int),) * 2
+        self.boundary_loops = int(loop.max(initial=-1)) + 1
+        edges = (4 * self.regions + len(loop)) // 2
+        self.euler_characteristic = len(self.vertex_valence) - edges + self.regions
         self.orientation = table.orientation()
         self.orientable = self.orientation is not None
-        self.genus = (2 - self.euler_characteristic) // (2 if self.orientable else 1)
+        self.genus = (2 - self.euler_characteristic - self.boundary_loops) // (2 if self.orientable else 1)
         self.positions: np.ndarray | None = None
         self.from_mesh = False
+        self.parts: dict[str, np.ndarray] = {}
 
     def _place(self, positions: np.ndarray) -> None:
         self.positions = positions

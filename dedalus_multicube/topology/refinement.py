@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .boundaries import Boundaries
 from .gluing_table import GluingTable
-from .square import OPPOSITE, face_ends
+from .square import ENDS, OPPOSITE, face_ends
 
 # A child's sibling across an x face differs from it in the x side of its corner, and so on. See `square.py`.
 _SIBLING_BIT = np.array([2, 2, 1, 1])
@@ -21,6 +22,15 @@ def refine_table(table: GluingTable) -> GluingTable:
     partner[heirs, face] = 4 * table.opposite_ends() + table.partner[:, None] % 4
     reverse[heirs, face] = table.reversed[:, None]
     return GluingTable(partner.ravel(), reverse.ravel())
+
+
+def refine_boundaries(boundaries: Boundaries) -> Boundaries:
+    def halves(faces: np.ndarray) -> np.ndarray:
+        region, face = np.divmod(faces[:, None], 4)
+        heirs = 4 * region + ENDS[faces % 4]
+        return (4 * heirs + face).ravel()
+
+    return {name: halves(faces) for name, faces in boundaries.items()}
 
 
 def refine_centers(centers: np.ndarray) -> np.ndarray:

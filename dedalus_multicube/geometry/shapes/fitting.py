@@ -99,7 +99,7 @@ class Fit:
 
     def _require_no_crease(self, regions: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> None:
         chord = np.linalg.norm(ours + theirs, axis=2).max(axis=2)  # the two outward directions should be opposite
-        angle = 2 * np.arcsin(np.minimum(chord / 2, 1))
+        angle = np.where(self.manifold.is_open[regions], 0, 2 * np.arcsin(np.minimum(chord / 2, 1)))
         if (angle > LARGEST_CREASE).any():
             k, face = np.argwhere(angle > LARGEST_CREASE)[0]
             raise InputError(
