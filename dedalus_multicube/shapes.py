@@ -1,5 +1,6 @@
 """Surfaces with a metric of their own, in space or hyperbolic. `Domain(shape, N)` solves on one with that metric."""
 
+from .geometry.shapes.bounded import annulus, disk, rectangle, spherical_cap
 from .geometry.shapes.catalogue import double_torus, ellipsoid, from_level_set, from_map, torus_of_revolution
 from .geometry.shapes.hyperbolic import hyperbolic
 from .geometry.shapes.lookup import load
@@ -7,11 +8,15 @@ from .geometry.shapes.shape import Shape
 
 __all__ = [
     "Shape",
+    "annulus",
+    "disk",
     "double_torus",
     "ellipsoid",
     "from_level_set",
     "from_map",
     "hyperbolic",
     "load",
+    "rectangle",
+    "spherical_cap",
     "torus_of_revolution",
 ]

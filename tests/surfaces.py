@@ -1,5 +1,6 @@
 """Surfaces and mesh files for the tests. A mesh is (vertices, faces), with indices from 0."""
 
+import contextlib
 import itertools
 import struct
 import warnings
@@ -62,6 +63,35 @@ def random_manifold(rng, regions, max_valence=12):
         if max(candidate.valences) <= max_valence:
             gluings, manifold = trial, candidate
     return relabelled(manifold, rng)
+
+
+def random_open_gluing(seed):
+    """A random connected surface of 1 to 12 regions, orientable or not, whose open faces are named "a" and "b".
+
+    It is a closed one with some edges cut open. "b" is missing only by chance.
+    """
+    rng = np.random.default_rng(seed)
+    closed = random_manifold(rng, int(rng.integers(1, 13)), max_valence=8)
+    partner, reverse = closed.table
+    edges = [(a, int(b), bool(reverse[a])) for a, b in enumerate(partner) if a < b]
+    names = rng.choice(["a", "b"], len(partner))
+    names[edges[0][0]] = "a"
+
+    def face(number):
+        return number // 4, FACES[number % 4]
+
+    def cut_open(cuts):
+        gluings = [(*face(a), *face(b), reverse) for a, b, reverse in edges if (a, b, reverse) not in cuts]
+        boundaries = {name: [face(f) for cut in cuts for f in cut[:2] if names[f] == name] for name in "ab"}
+        return Manifold(gluings, boundaries={name: faces for name, faces in boundaries.items() if faces})
+
+    cuts, share = edges[:1], rng.random()
+    for edge in edges[1:]:
+        if rng.random() < share:
+            with contextlib.suppress(InputError):  # it would fall apart
+                cut_open([*cuts, edge])
+                cuts.append(edge)
+    return cut_open(cuts)
 
 
 def voxel_mesh(cells):

@@ -3,7 +3,8 @@
     ḡ = [[1, c], [c, 1]],   c = Σ w_μ ε_μ cos θ_μ / (Σ w_μ + w_A),   w_μ = h(|x − x_μ|) h(|y − y_μ|)
     g̃ = ψ⁴ ḡ,   log ψ = ½ [f(½+y) ∂ₓc(x,−½) − f(½−y) ∂ₓc(x,½) + f(½+x) ∂ᵧc(−½,y) − f(½−x) ∂ᵧc(½,y)]
 
-A corner μ at a vertex of valence K has the angle θ = 2π/K. ḡ is C⁰, and ψ makes g̃ C¹.
+A corner μ at a vertex of valence K has the angle θ = 2π/K. ḡ is C⁰, and ψ makes g̃ C¹, by making every face a
+geodesic. On the boundary, K is `Manifold.corners_per_turn`.
 """
 
 from abc import abstractmethod
@@ -46,13 +47,13 @@ class Blended(Reference):
         return [[a * b * scale for b in in_y] for a in in_x]
 
     def is_uniform(self, manifold: Manifold) -> bool:
-        return set(manifold.valences) == {4}  # flat
+        return bool(np.all(manifold.corners_per_turn == 4))  # flat
 
     def metric(
         self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray, order: int = 0
     ) -> np.ndarray:
         # Regions with the same four valences have the same metric, so each such kind is evaluated once.
-        valences = manifold.vertex_valence[manifold.corner_vertex[regions]]
+        valences = manifold.corners_per_turn[manifold.corner_vertex[regions]]
         kinds, kind_of_region = np.unique(valences, axis=0, return_inverse=True)
         cosines = EPSILON * np.where(kinds == 4, 0, np.cos(2 * np.pi / kinds))  # a right angle gives 0 exactly
         corners = {(i, j): per_region(cosines[:, i, j]) for i, j in np.ndindex(2, 2)}

@@ -85,6 +85,12 @@ def chop(coefficients: np.ndarray) -> np.ndarray | None:
     return coefficients[:, :x_count, :y_count].copy()
 
 
+def without_noise(coefficients: np.ndarray) -> np.ndarray:
+    """Coefficients [region, component, :, :], with zeros for those that are round-off in their region."""
+    sizes = np.abs(coefficients)
+    return np.where(sizes > ROUND_OFF * sizes.max(axis=(1, 2, 3), keepdims=True), coefficients, 0)
+
+
 def stack(polynomials: Sequence[np.ndarray]) -> np.ndarray:
     """Maps into space of any degrees, padded with zeros to the least shape (maps, 3, M, M) that holds them."""
     M = max((max(polynomial.shape[1:]) for polynomial in polynomials), default=1)

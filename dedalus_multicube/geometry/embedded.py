@@ -1,4 +1,4 @@
-"""The metric of a smooth shape in space."""
+"""The metric of a shape in space."""
 
 from collections.abc import Callable, Sequence
 
@@ -19,7 +19,10 @@ class Embedded(Induced):
     It is asked only when they are first needed, so that no rank pays for the whole surface.
     """
 
-    def __init__(self, name: str, manifold: Manifold, source: Source):
+    def __init__(
+        self, name: str, manifold: Manifold, source: Source, has_curvature: bool = True, has_seams: bool = False
+    ):
+        self.has_curvature, self.has_seams = has_curvature, has_seams
         self.name, self._manifold, self._source = name, manifold, source
         self._known: dict[int, np.ndarray] = {}
 
@@ -35,7 +38,8 @@ class Embedded(Induced):
         return self.stored_series(regions)
 
     def definition(self) -> Definition:
-        return {"kind": "embedded", "name": self.name}
+        unusual = {"creases": not self.has_curvature, "seams": self.has_seams}
+        return {"kind": "embedded", "name": self.name} | {key: True for key, holds in unusual.items() if holds}
 
     def stored_series(self, regions: np.ndarray) -> np.ndarray:
         return chebyshev.stack(self._polynomials(regions))

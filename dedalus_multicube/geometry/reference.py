@@ -21,11 +21,13 @@ class Reference(ABC):
         has_curvature: false if the curvature sits on edges and corners by nature, as on a mesh.
         has_units: whether its size comes from the user, and may be anything: a mesh, a shape or a flowed
             metric. If not, the gluing or a curvature of ±1 sets its size.
+        has_seams: whether its embedding jumps across some glued faces, as on a periodic rectangle.
     """
 
     name: str
     has_curvature = True
     has_units = False
+    has_seams = False
 
     def check(self, manifold: Manifold, regions: np.ndarray) -> None:  # noqa: B027 (most fit any gluing)
         """Raise InputError if this cannot serve as a metric on these regions of `manifold`."""

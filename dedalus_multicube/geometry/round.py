@@ -23,6 +23,11 @@ class Round(Reference):
         return True
 
     def check(self, manifold: Manifold, regions: np.ndarray) -> None:
+        if manifold.boundaries:
+            raise InputError(
+                f"The round metric needs a closed surface, and {manifold.name or 'this one'} has a boundary. "
+                'Use shapes.spherical_cap, or reference="uniform".'
+            )
         if set(manifold.valences) != {3}:
             raise InputError(
                 f"The round metric needs the gluing of a cube (sphere_6) or projective_plane, and "
@@ -45,7 +50,7 @@ class Round(Reference):
 
 
 def is_cube(manifold: Manifold) -> bool:
-    return manifold.orientable and set(manifold.valences) == {3}
+    return manifold.orientable and not manifold.boundaries and set(manifold.valences) == {3}
 
 
 def sphere_points(cube: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ def restore(file: SetFile, manifold: Manifold, definition: Definition) -> Refere
         case {"kind": "uniform" | "hyperbolic" as kind}:
             return Geodesic(kind, manifold, np.moveaxis(read(np.arange(manifold.regions)), 1, -1))
         case {"kind": "embedded", "name": name}:
-            return Embedded(name, manifold, read)
+            return Embedded(name, manifold, read, "creases" not in definition, "seams" in definition)
         case {"kind": "flowed", "name": name, "normals_from": normals_from}:
             return Flowed(name, file.path, manifold, restore(file, manifold, normals_from), read)
     raise InputError(

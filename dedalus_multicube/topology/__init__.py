@@ -1,4 +1,4 @@
-"""Closed surfaces made of glued squares: which face meets which, and what follows from that."""
+"""Surfaces made of glued squares: which face meets which, and what follows from that."""
 
 from .manifold import Manifold
 from .square import FACES

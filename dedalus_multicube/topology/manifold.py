@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from . import gluing_file, gluing_list, quads, refinement
 from .boundaries import Boundaries, completed
-from .checks import as_points, check_size
+from .checks import as_points
 from .gluing_table import GluingTable
 from .orientation import outward
 from .polygon_mesh import PolygonMesh
-from .square import ANTICLOCKWISE
+from .square import ANTICLOCKWISE, face_ends
+from .subdivision import Subdivision
 
 
 class Manifold:
@@ -108,11 +109,7 @@ class Manifold:
 
     def refine(self) -> "Manifold":
         """The same surface with region a split into 4*a + 2*(x side) + (y side), all with a's axes."""
-        check_size(4 * self.regions)
-        fine = self.from_table(refinement.refine_table(self.table), refinement.refine_boundaries(self.named_faces))
-        fine.name = f"{self.name}_refined" if self.name else self.name
-        fine.from_mesh = self.from_mesh
-        fine.parts = {name: (4 * part[:, None] + np.arange(4)).ravel() for name, part in self.parts.items()}
+        fine = self.subdivided(refinement.quarters(self.regions), "refined")
         if self.centers is not None:
             fine.centers = refinement.refine_centers(self.centers)
         if self.positions is not None:
@@ -138,8 +135,8 @@ class Manifold:
         manifold.from_mesh = fields.get("from_mesh") is True
         if fields.get("positions") is not None:
             manifold._place(as_points(fields["positions"], "positions", 3, len(manifold.vertex_valence)))
-            if fields.get("inside_out") is True and manifold.orientation is not None:
-                manifold.orientation = -manifold.orientation
+        if fields.get("inside_out") is True and manifold.orientation is not None:
+            manifold.orientation = -manifold.orientation
         return manifold
 
     @classmethod
@@ -159,6 +156,14 @@ class Manifold:
         manifold.name = manifold.centers = None
         return manifold
 
+    def subdivided(self, subdivision: Subdivision, suffix: str) -> "Manifold":
+        """The children of a subdivision, with their boundaries and parts but without places."""
+        fine = self.from_table(subdivision.table(self.table), subdivision.boundaries(self.named_faces))
+        fine.name = f"{self.name}_{suffix}" if self.name else self.name
+        fine.from_mesh = self.from_mesh
+        fine.parts = subdivision.parts(self.parts)
+        return fine
+
     @property
     def table(self) -> GluingTable:
         return GluingTable((4 * self.neighbour + self.neighbour_face).ravel(), self.reversed.ravel())
@@ -166,6 +171,21 @@ class Manifold:
     @property
     def named_faces(self) -> Boundaries:
         return {name: 4 * rows[:, 0] + rows[:, 1] for name, rows in self.boundaries.items()}
+
+    @property
+    def on_boundary(self) -> np.ndarray:
+        """For each vertex."""
+        on_boundary = np.zeros(len(self.vertex_valence), bool)
+        on_boundary[self.corner_vertex.ravel()[face_ends(self.regions)[self.is_open.ravel()]]] = True
+        return on_boundary
+
+    @property
+    def corners_per_turn(self) -> np.ndarray:
+        """For each vertex, 2π over the angle that each of its corners has in a metric made from the gluing.
+
+        The corners at a vertex of the boundary share the angle π, but a lone one has π/2.
+        """
+        return np.where(self.on_boundary, np.maximum(2 * self.vertex_valence, 4), self.vertex_valence)
 
     def faces_of(self, names: Iterable[str]) -> np.ndarray:
         """[region, face]: whether it belongs to any of these boundaries."""
@@ -212,11 +232,13 @@ class Manifold:
     def _place(self, positions: np.ndarray) -> None:
         self.positions = positions
         if self.orientation is not None:
-            self.orientation = outward(self.orientation, positions[self.corner_vertex])
+            self.orientation = outward(self.orientation, positions[self.corner_vertex], closed=not self.boundaries)
 
     def _is_inside_out(self) -> bool:
         """Whether the positions alone suggest the wrong outside, as the few vertices of a smooth shape can."""
-        if self.positions is None or self.orientation is None:
+        if self.orientation is None:
             return False
-        from_gluing = self.orientation * self.orientation[0]
-        return bool(outward(from_gluing, self.positions[self.corner_vertex])[0] != self.orientation[0])
+        if self.positions is None:
+            return bool(self.orientation[0] < 0)
+        suggested = outward(self.orientation, self.positions[self.corner_vertex], closed=not self.boundaries)
+        return bool(suggested[0] != self.orientation[0])

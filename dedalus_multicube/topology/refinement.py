@@ -2,40 +2,20 @@
 
 import numpy as np
 
-from .boundaries import Boundaries
-from .gluing_table import GluingTable
-from .square import ENDS, OPPOSITE, face_ends
-
-# A child's sibling across an x face differs from it in the x side of its corner, and so on. See `square.py`.
-_SIBLING_BIT = np.array([2, 2, 1, 1])
-_CHILD_CENTRES = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 2
+from .checks import check_size
+from .square import SIDES
+from .subdivision import Subdivision
 
 
-def refine_table(table: GluingTable) -> GluingTable:
-    # Start with every face meeting the sibling across it, which is right for the inner faces.
-    children = np.arange(4 * table.regions)
-    partner = 4 * (children[:, None] ^ _SIBLING_BIT) + OPPOSITE
-    reverse = np.zeros(partner.shape, bool)
-    # Each face of a parent passes to the two children at its ends.
-    heirs = face_ends(table.regions)
-    face = np.arange(len(table.partner))[:, None] % 4
-    partner[heirs, face] = 4 * table.opposite_ends() + table.partner[:, None] % 4
-    reverse[heirs, face] = table.reversed[:, None]
-    return GluingTable(partner.ravel(), reverse.ravel())
-
-
-def refine_boundaries(boundaries: Boundaries) -> Boundaries:
-    def halves(faces: np.ndarray) -> np.ndarray:
-        region, face = np.divmod(faces[:, None], 4)
-        heirs = 4 * region + ENDS[faces % 4]
-        return (4 * heirs + face).ravel()
-
-    return {name: halves(faces) for name, faces in boundaries.items()}
+def quarters(regions: int) -> Subdivision:
+    check_size(4 * regions)
+    cells = (SIDES[:, None] + SIDES).reshape(4, 2, 2, 2)
+    return Subdivision(np.array([0, 0.5, 1]), cells, *np.divmod(np.arange(4 * regions), 4))
 
 
 def refine_centers(centers: np.ndarray) -> np.ndarray:
     """The picture doubles in size, because regions stay unit squares."""
-    return (2 * centers[:, None] + _CHILD_CENTRES).reshape(-1, 2)
+    return (2 * centers[:, None] + (SIDES - 0.5)).reshape(-1, 2)
 
 
 def refine_patches(patches: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ FACES = ("-x", "+x", "-y", "+y")
 OPPOSITE = np.array([1, 0, 3, 2])  # the face across the square from each
 NORMAL = np.array([[-1, 0], [1, 0], [0, -1], [0, 1]])  # outward
 TANGENT = np.array([[0, 1], [0, 1], [1, 0], [1, 0]])  # the coordinate that runs along each face
+SIDES = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])  # the x side and the y side of each corner
 
 # The corners of each face, by rising tangent coordinate.
 ENDS = np.array([[0, 1], [2, 3], [0, 2], [1, 3]])

@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Sequence
-from numbers import Integral, Real
 
 import numpy as np
 
@@ -10,41 +9,41 @@ from ... import manifolds
 from ...errors import InputError
 from ...manifolds import ManifoldLike
 from ...topology import Manifold
-from ...topology.checks import check_size
+from ...topology.grids import grid
 from ..round import sphere_points
 from . import level_sets, maps
-from .in_space import InSpace
+from .arguments import region_counts, require_lengths
+from .in_space import Sampled
 from .shape import Shape
-
-SHORTEST, LONGEST = 1e-30, 1e30  # curvature takes high powers of a length, which must stay in range
 
 
 def from_map(manifold: ManifoldLike, function: maps.Map, name: str = "map") -> Shape:
     """The image of `function(region, x, y) -> (X, Y, Z)` on a Manifold, built-in surface or file.
 
     `region` is one number; x and y are arrays of one shape, in [−½, ½]. Glued faces must have the same image.
+    On a surface with a boundary, one may instead be a shifted copy of the other, as at the ends of a periodic strip.
     """
     _require_function(function, "function(region, x, y)")
-    return InSpace(manifolds.load(manifold), maps.map_sampler(function), str(name), maps.ADVICE)
+    return Sampled(manifolds.load(manifold), maps.map_sampler(function), str(name), maps.ADVICE)
 
 
 def from_level_set(mesh: ManifoldLike, F: level_sets.LevelSet, name: str = "level_set") -> Shape:
     """The surface F(X, Y, Z) = 0, with the regions of a coarse mesh near it: a Manifold or a file."""
     _require_function(F, "F(X, Y, Z)")
     manifold = manifolds.load(mesh)
-    return InSpace(manifold, level_sets.Projection(manifold, F), str(name), level_sets.ADVICE)
+    return Sampled(manifold, level_sets.Projection(manifold, F), str(name), level_sets.ADVICE)
 
 
 def ellipsoid(a: float = 1.0, b: float = 0.8, c: float = 0.6) -> Shape:
     """(X/a)² + (Y/b)² + (Z/c)² = 1: the round sphere on the regions of sphere_6, stretched."""
-    _require_lengths(a=a, b=b, c=c)
+    require_lengths(a=a, b=b, c=c)
     cube = manifolds.load("sphere_6")
     stretch = np.array([a, b, c], float)[:, None, None]
 
     def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return stretch * sphere_points(cube, regions, x, y).swapaxes(0, 1)
 
-    return InSpace(cube, sample, "ellipsoid", maps.ADVICE)
+    return Sampled(cube, sample, "ellipsoid", maps.ADVICE)
 
 
 def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int] = (4, 4)) -> Shape:
@@ -52,16 +51,10 @@ def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int]
 
     In region n i + j, the angles around these are φ = 2π (i + ½ + x) / m and θ = 2π (j + ½ + y) / n.
     """
-    _require_lengths(R=R, r=r)
+    require_lengths(R=R, r=r)
     if r >= R:
         raise InputError(f"A torus with R = {R} and r = {r} touches its axis. The tube's radius r must be below R.")
-    is_pair = isinstance(regions, tuple | list | np.ndarray) and len(regions) == 2
-    if not (is_pair and all(isinstance(count, Integral) and count > 0 for count in regions)):
-        raise InputError(
-            f"regions = {reprlib.repr(regions)} must be two whole numbers from 1 up: how many regions lie "
-            "around the axis and around the tube, as in (4, 4)."
-        )
-    m, n = map(int, regions)
+    m, n = region_counts(regions, "around the axis and around the tube")
 
     def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         i, j = np.divmod(regions[:, None, None], n)
@@ -70,7 +63,7 @@ def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int]
         rho = R + r * np.cos(theta)
         return np.stack(np.broadcast_arrays(rho * np.cos(phi), rho * np.sin(phi), r * np.sin(theta)), axis=1)
 
-    return InSpace(_periodic_grid(m, n), sample, "torus_of_revolution", maps.ADVICE)
+    return Sampled(grid(m, n), sample, "torus_of_revolution", maps.ADVICE)
 
 
 def double_torus() -> Shape:
@@ -91,16 +84,6 @@ def double_torus() -> Shape:
     return from_level_set(_surface_of_boxes(solid, planes), F, "double_torus")
 
 
-def _periodic_grid(m: int, n: int) -> Manifold:
-    """A torus of m × n regions, with region n i + j at (i, j)."""
-    check_size(m * n)
-    number = np.arange(m * n).reshape(m, n)
-    right, up = np.roll(number, -1, axis=0), np.roll(number, -1, axis=1)
-    torus = Manifold.from_permutations(right.ravel().tolist(), up.ravel().tolist())
-    torus.centers = np.array(list(np.ndindex(m, n)), float)
-    return torus
-
-
 def _surface_of_boxes(solid: np.ndarray, planes: Sequence[Sequence[float]]) -> Manifold:
     """The surface of the `solid` ones among the boxes between the `planes` across X, Y and Z."""
     vertices = np.stack(np.meshgrid(*planes, indexing="ij"), axis=-1)
@@ -116,11 +99,3 @@ def _surface_of_boxes(solid: np.ndarray, planes: Sequence[Sequence[float]]) -> M
 def _require_function(function: object, signature: str) -> None:
     if not callable(function):
         raise InputError(f"{reprlib.repr(function)} is not a function. Give {signature}, written with numpy.")
-
-
-def _require_lengths(**lengths: object) -> None:
-    for name, length in lengths.items():
-        if not (isinstance(length, Real) and SHORTEST < float(length) < LONGEST):
-            raise InputError(
-                f"{name} = {reprlib.repr(length)} must be a positive length, from {SHORTEST:g} to {LONGEST:g}."
-            )

@@ -20,9 +20,13 @@ LARGEST_CREASE = 1e-5  # radians
 
 
 class Fit:
-    """Fits regions on demand. `advice` ends the messages about a shape that is not smooth and regular."""
+    """Fits regions on demand. `advice` ends the messages about a shape that is not smooth and regular.
 
-    def __init__(self, manifold: Manifold, sample: Sampler, name: str, advice: str):
+    The faces `is_seam[region, face]` need not meet in space, but must fit together all the same.
+    """
+
+    def __init__(self, manifold: Manifold, sample: Sampler, name: str, advice: str, is_seam: np.ndarray):
+        self.is_seam = is_seam
         self.manifold, self.sample, self.name, self.advice = manifold, sample, name, advice
 
     def __call__(self, regions: np.ndarray) -> list[np.ndarray]:
@@ -30,15 +34,22 @@ class Fit:
         # The neighbours are fitted too, to see that they join on smoothly.
         nearby = np.union1d(regions, self.manifold.neighbour[regions])
         polynomials = self._converged(nearby)
-        positions, directions = [], []
+        positions, directions, bends = [], [], []
         points = chebyshev.lobatto(CHECKED_POINTS)
+        has_seams = self.is_seam[regions].any()
         for batch in batches(nearby, CHECKED_POINTS):
-            dX = chebyshev.derivatives(chebyshev.stack([polynomials[a] for a in batch]), points, points, order=1)
+            dX = chebyshev.derivatives(
+                chebyshev.stack([polynomials[a] for a in batch]), points, points, order=2 if has_seams else 1
+            )
             self._require_regular(batch, points, dX[1, 0], dX[0, 1])
-            positions.append(_on_faces(dX[0, 0], dX[0, 0]))
+            positions.append(on_faces(dX[0, 0], dX[0, 0]))
             directions.append(_outward_directions(dX[1, 0], dX[0, 1]))
+            if has_seams:
+                bends.append(_speed_and_turning(dX, directions[-1]))
         self._require_no_gap(regions, *self._both_sides(regions, nearby, np.concatenate(positions)))
         self._require_no_crease(regions, *self._both_sides(regions, nearby, np.concatenate(directions)))
+        if has_seams:
+            self._require_fitting_seams(regions, *self._both_sides(regions, nearby, np.concatenate(bends)))
         return [polynomials[a] for a in regions]
 
     def _converged(self, regions: np.ndarray) -> dict[int, np.ndarray]:
@@ -87,7 +98,7 @@ class Fit:
 
     def _require_no_gap(self, regions: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> None:
         gap = np.linalg.norm(ours - theirs, axis=2).max(axis=2)
-        apart = gap > LARGEST_GAP * np.abs(ours).max(axis=(1, 2, 3))[:, None]
+        apart = (gap > LARGEST_GAP * np.abs(ours).max(axis=(1, 2, 3))[:, None]) & ~self.is_seam[regions]
         if apart.any():
             k, face = np.argwhere(apart)[0]
             sense = "opposite directions" if self.manifold.reversed[regions[k], face] else "the same direction"
@@ -99,7 +110,8 @@ class Fit:
 
     def _require_no_crease(self, regions: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> None:
         chord = np.linalg.norm(ours + theirs, axis=2).max(axis=2)  # the two outward directions should be opposite
-        angle = np.where(self.manifold.is_open[regions], 0, 2 * np.arcsin(np.minimum(chord / 2, 1)))
+        touching = ~self.manifold.is_open[regions] & ~self.is_seam[regions]
+        angle = np.where(touching, 2 * np.arcsin(np.minimum(chord / 2, 1)), 0)
         if (angle > LARGEST_CREASE).any():
             k, face = np.argwhere(angle > LARGEST_CREASE)[0]
             raise InputError(
@@ -108,12 +120,24 @@ class Fit:
                 'use a mesh with reference="mesh".'
             )
 
+    def _require_fitting_seams(self, regions: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> None:
+        stretch = ours[:, :, 0] / theirs[:, :, 0] - 1
+        wedge = ours[:, :, 1] + theirs[:, :, 1]  # what one side turns outward, the other must turn inward
+        misfit = (np.maximum(abs(stretch), abs(wedge)).max(axis=2) > LARGEST_CREASE) & self.is_seam[regions]
+        if misfit.any():
+            k, face = np.argwhere(misfit)[0]
+            raise InputError(
+                f"The regions of the shape {self.name} do not meet: {self._gluing_name(regions[k], face)}, and the "
+                "map puts them apart. As periodic ends, they must be traced at the same pace, and bend so that they "
+                "fit together. Correct the map or the gluing."
+            )
+
     def _gluing_name(self, region: int, face: int) -> str:
         theirs = 4 * self.manifold.neighbour[region, face] + self.manifold.neighbour_face[region, face]
         return f"{face_name(4 * region + face)} is glued to {face_name(theirs)}"
 
 
-def _on_faces(on_x_faces: np.ndarray, on_y_faces: np.ndarray) -> np.ndarray:
+def on_faces(on_x_faces: np.ndarray, on_y_faces: np.ndarray) -> np.ndarray:
     """[region, face, component, point], from two arrays [region, component, x, y]."""
     faces = on_x_faces[:, :, 0], on_x_faces[:, :, -1], on_y_faces[..., 0], on_y_faces[..., -1]
     return np.stack(faces, axis=1)
@@ -121,7 +145,14 @@ def _on_faces(on_x_faces: np.ndarray, on_y_faces: np.ndarray) -> np.ndarray:
 
 def _outward_directions(X_x: np.ndarray, X_y: np.ndarray) -> np.ndarray:
     """The unit vectors that leave each face at a right angle, within the surface."""
-    anticlockwise = _on_faces(X_y, X_x) * np.where(ANTICLOCKWISE, 1, -1)[:, None, None]
-    normal = np.cross(_on_faces(X_x, X_x), _on_faces(X_y, X_y), axis=2)
+    anticlockwise = on_faces(X_y, X_x) * np.where(ANTICLOCKWISE, 1, -1)[:, None, None]
+    normal = np.cross(on_faces(X_x, X_x), on_faces(X_y, X_y), axis=2)
     outward = np.cross(anticlockwise, normal, axis=2)
     return outward / np.linalg.norm(outward, axis=2, keepdims=True)
+
+
+def _speed_and_turning(dX: dict[tuple[int, int], np.ndarray], outward: np.ndarray) -> np.ndarray:
+    """[region, face, 2, point]: the speed along each face, and the rate at which it turns towards `outward`."""
+    speed = np.linalg.norm(on_faces(dX[0, 1], dX[1, 0]), axis=2)
+    turning = (on_faces(dX[0, 2], dX[2, 0]) * outward).sum(axis=2) / speed
+    return np.stack([speed, turning], axis=2)

@@ -1,9 +1,19 @@
 """The Shape class."""
 
+import reprlib
 from abc import ABC, abstractmethod
+from numbers import Real
 
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
 from ...topology import Manifold
+from ...topology.checks import is_integer
 from ..reference import Reference
+
+SMALLEST_RING = 1e-20  # over the region that it is cut from. No singularity needs less, and high powers stay in range.
+MOST_LEVELS = 100
+RATIOS = 0.01, 0.9  # beyond these, a ring is too wide to resolve anything, or a sliver
 
 
 class Shape(ABC):
@@ -23,3 +33,29 @@ class Shape(ABC):
     @abstractmethod
     def refine(self) -> "Shape":
         """The same shape with each region split in four, numbered as by `Manifold.refine`."""
+
+    def graded(self, levels: int, ratio: float = 0.2, points: ArrayLike | None = None) -> "Shape":
+        """The same shape with `levels` rings of regions around some vertices, each `ratio` times the size of the last.
+
+        `points` lists their positions, (X, Y) or (X, Y, Z). By default they are wherever a solution may be singular:
+        the cones, the corners of the boundary, and the points at which one named boundary gives way to another.
+        """
+        if not (is_integer(levels) and 0 <= levels <= MOST_LEVELS):
+            raise InputError(f"levels = {reprlib.repr(levels)} must be a whole number from 0 to {MOST_LEVELS}.")
+        if not (isinstance(ratio, Real) and RATIOS[0] <= float(ratio) <= RATIOS[1]):
+            raise InputError(
+                f"ratio = {reprlib.repr(ratio)} must be a number from {RATIOS[0]} to {RATIOS[1]}: the size of each "
+                "ring over that of the one around it."
+            )
+        if ratio**levels < SMALLEST_RING:
+            raise InputError(
+                f"{levels} levels with the ratio {ratio} shrink a region by {ratio**levels:.0e}, and the limit is "
+                f"{SMALLEST_RING:g}. Use fewer levels."
+            )
+        return self._graded(int(levels), float(ratio), points)
+
+    def _graded(self, levels: int, ratio: float, points: ArrayLike | None) -> "Shape":
+        """A shape that is not in space is smooth and closed, so it has nothing to be graded towards."""
+        if points is not None:
+            raise InputError(f"The shape {self.manifold.name} has no place in space, so no points. Use shape.refine().")
+        return self

@@ -1,0 +1,113 @@
+"""The shapes with a boundary that have a formula. Flat ones lie in the plane Z = 0."""
+
+import math
+import reprlib
+from numbers import Real
+
+import numpy as np
+
+from ...errors import InputError
+from ...topology import FACES, Manifold
+from ...topology.boundaries import UNNAMED
+from ...topology.grids import grid
+from . import maps
+from .arguments import region_counts, require_lengths
+from .in_space import Polynomial, Sampled
+from .shape import Shape
+
+CORE = 0.4  # half the side of the unit disc's middle square. With it all five regions converge about equally fast.
+SECTORS = 4  # of an annulus
+WIDEST_LAYER = 3  # the ratio of a layer's radii in an annulus, which keeps its regions about square
+THINNEST = 1e-6  # an annulus's width, or the hole in a cap, over the radius. Thinner regions count as degenerate.
+
+
+def rectangle(width: float = 1.0, height: float = 1.0, regions: tuple[int, int] = (1, 1), periodic: str = "") -> Shape:
+    """[0, width] × [0, height], with the boundaries left, right, bottom and top.
+
+    `regions` = (m along X, n along Y). If `periodic` holds "x", left is glued to right, and if "y", bottom to top.
+    """
+    require_lengths(width=width, height=height)
+    m, n = region_counts(regions, "along X and along Y")
+    axes = _periodic_axes(periodic)
+    sides = [None if axis in axes else name for axis, name in zip("xxyy", ("left", "right", "bottom", "top"))]
+    manifold = grid(m, n, sides)
+    steps = np.array([width, height], float) / [m, n]
+    coefficients = np.zeros((m * n, 3, 2, 2))
+    coefficients[:, :2, 0, 0] = (np.asarray(manifold.centers) + 0.5) * steps
+    coefficients[:, 0, 1, 0], coefficients[:, 1, 0, 1] = steps / 2
+    return Polynomial(manifold, coefficients, "rectangle", seams=bool(axes))
+
+
+def disk(radius: float = 1.0) -> Shape:
+    """X² + Y² ≤ radius², as a square with four regions around it."""
+    require_lengths(radius=radius)
+
+    def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return _in_space(float(radius) * _unit_disc(regions, x, y))
+
+    return Sampled(_disc_gluing(), sample, "disk", maps.ADVICE)
+
+
+def annulus(inner: float, outer: float) -> Shape:
+    """inner² ≤ X² + Y² ≤ outer², with the boundaries inner and outer. In each region x runs outward and y around."""
+    require_lengths(inner=inner, outer=outer)
+    if inner > (1 - THINNEST) * outer:
+        raise InputError(
+            f"An annulus needs inner < outer, by at least {THINNEST:g} of the radius, not inner = {inner} and "
+            f"outer = {outer}. Give the smaller radius first."
+        )
+    layers = math.ceil(math.log(outer / inner, WIDEST_LAYER))
+    growth = float(outer / inner) ** (1 / layers)
+
+    def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        layer, sector = np.divmod(regions[:, None, None], SECTORS)
+        r = float(inner) * growth**layer * growth ** (x[:, None] + 0.5)
+        return _in_space(r * np.exp(2j * np.pi * (sector + y + 0.5) / SECTORS))
+
+    return Sampled(grid(layers, SECTORS, ("inner", "outer", None, None)), sample, "annulus", maps.ADVICE)
+
+
+def spherical_cap(angle: float, radius: float = 1.0) -> Shape:
+    """The points of the sphere about the origin within `angle` radians of its pole on +Z. π/2 gives a hemisphere."""
+    require_lengths(radius=radius)
+    if not (isinstance(angle, Real) and THINNEST <= float(angle) <= np.pi - THINNEST):
+        raise InputError(
+            f"angle = {reprlib.repr(angle)} must lie between 0 and π, at least {THINNEST:g} from both. It is in "
+            "radians, from the pole to the rim: a hemisphere has np.pi / 2."
+        )
+
+    def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        from_pole = float(angle) * _unit_disc(regions, x, y)
+        theta = np.abs(from_pole)
+        return float(radius) * _in_space(from_pole * np.sinc(theta / np.pi), np.cos(theta))
+
+    return Sampled(_disc_gluing(), sample, "spherical_cap", maps.ADVICE)
+
+
+def _periodic_axes(periodic: object) -> set[str]:
+    """From "x", "xy", "x, y", ("x", "y") and the like."""
+    is_text = isinstance(periodic, str | tuple | list | set) and all(isinstance(axis, str) for axis in periodic)
+    axes = set("".join(periodic).lower()) - set(", ") if is_text else None  # type: ignore[arg-type]
+    if axes is None or not axes <= set("xy"):
+        raise InputError(f'periodic = {reprlib.repr(periodic)} must be "", "x", "y" or "xy".')
+    return axes
+
+
+def _disc_gluing() -> Manifold:
+    """Region 0 is the square. Regions 1 to 4 lie towards +X, +Y, −X and −Y, with x outward and y anticlockwise."""
+    inward = [(0, FACES[face], 1 + k, "-x") for k, face in enumerate([1, 3, 0, 2])]
+    around = [(1 + k, "+y", 1 + (k + 1) % 4, "-y") for k in range(4)]
+    return Manifold(inward + around, boundaries={UNNAMED: [(1 + k, "+x") for k in range(4)]})
+
+
+def _unit_disc(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """X + iY. An outer region runs straight from a side of the square to a quarter of the circle."""
+    x = x[:, None]
+    square = 2 * CORE * (x + 1j * y)
+    outer = (0.5 - x) * CORE * (1 + 2j * y) + (0.5 + x) * np.exp(0.5j * np.pi * y)
+    return np.array([square, outer, 1j * outer, -outer, -1j * outer])[regions]
+
+
+def _in_space(horizontal: np.ndarray, Z: np.ndarray | float = 0.0) -> np.ndarray:
+    """[region, component, x, y], from X + iY and Z."""
+    return np.stack(np.broadcast_arrays(horizontal.real, horizontal.imag, Z), axis=1)
