@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from .boundaries import Boundaries
 from .checks import check_size
 from .gluing_table import GluingTable
 from .square import FACES, transition
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_NEW_IN_VERSION_2 = "boundaries", "parts"  # a file without them is written as version 1, which older releases read
 
 # Each pattern also matches whole strings, so that what is inside them is left alone.
 _STRING = r'("(?:[^"\\\n]|\\.)*"?)'
@@ -57,11 +59,17 @@ def require_gluings(fields: dict[str, Any]) -> None:
         )
 
 
+def face_lists(boundaries: Boundaries) -> dict[str, list[tuple[int, str]]]:
+    """As a file lists them."""
+    return {name: [(face // 4, FACES[face % 4]) for face in faces.tolist()] for name, faces in boundaries.items()}
+
+
 def write(table: GluingTable, **fields: object) -> str:
     """A gluing file with one gluing a line. Fields that are None are left out."""
+    version = FORMAT_VERSION if any(fields.get(key) for key in _NEW_IN_VERSION_2) else 1
     lines = [
         f'  "{key}": {json.dumps(value, default=np.ndarray.tolist)},\n'
-        for key, value in {"format_version": FORMAT_VERSION, **fields}.items()
+        for key, value in {"format_version": version, **fields}.items()
         if value is not None
     ]
     first_sides = np.flatnonzero(np.arange(len(table.partner)) < table.partner)

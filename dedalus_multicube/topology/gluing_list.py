@@ -19,11 +19,6 @@ _REQUIRED = ("a", "face_a", "b", "face_b")
 _KEYS = {*_REQUIRED, "c", "reversed", "comment"}
 
 
-def listed_boundaries(boundaries: Any) -> dict[str, np.ndarray]:
-    """The faces of each boundary, from a user's {name: [(region, face), ...]}."""
-    return {name: np.array([_face(*face) for face in faces], int) for name, faces in dict(boundaries or {}).items()}
-
-
 def from_list(gluings: object, boundaries: Boundaries) -> GluingTable:
     if isinstance(gluings, str | bytes | Mapping) or not isinstance(gluings, Iterable):
         raise InputError(
@@ -36,8 +31,11 @@ def from_list(gluings: object, boundaries: Boundaries) -> GluingTable:
             rows.append(_row(gluing))
         except InputError as error:
             raise InputError(f"In gluing {index} (counted from 0): {error}") from None
-    for face in {face for faces in boundaries.values() for face in faces.tolist()}:
-        rows.append((face, face, False))
+    glued = {face for row in rows for face in row[:2]}
+    for name, faces in boundaries.items():
+        if both := glued.intersection(faces.tolist()):
+            raise InputError(f"{face_name(min(both))} is glued, and also listed in the boundary {name!r}. Drop one.")
+    rows += [(face, face, False) for face in {face for faces in boundaries.values() for face in faces.tolist()}]
     if not rows:
         raise InputError("There are no gluings. List one for each pair of faces that meet.")
     return _table(*np.array(rows).T)
@@ -79,9 +77,9 @@ def _row(gluing: object) -> tuple[int, int, bool]:
     else:
         raise InputError(f"{reprlib.repr(gluing)} is not like (a, face_a, b, face_b[, reversed or C]).")
     region_a, face_a, region_b, face_b, *senses = entries
-    a, b = _face(region_a, face_a), _face(region_b, face_b)
+    a, b = face_number(region_a, face_a), face_number(region_b, face_b)
     if a == b:
-        raise InputError(f"{face_name(a)} is glued to itself. Glue it to a different face.")
+        raise InputError(f"{face_name(a)} is glued to itself. Glue it to another, or list it in boundaries.")
     answers = {_is_reversed(a, b, sense) for sense in senses}
     if len(answers) > 1:
         raise InputError(f'"C" and "reversed" disagree at {face_name(a)}. Give only one of them.')
@@ -101,16 +99,21 @@ def _entries(gluing: Mapping) -> list[object]:
     return [fields[key] for key in (*_REQUIRED, "c", "reversed") if key in fields]
 
 
-def _face(region: object, face: object) -> int:
+def region_number(region: object) -> int:
     if isinstance(region, float) and region.is_integer():
         region = int(region)
     if not (is_integer(region) and region >= 0):
         raise InputError(f"a region is a whole number from 0 up, not {reprlib.repr(region)}.")
     check_size(int(region) + 1)
+    return int(region)
+
+
+def face_number(region: object, face: object) -> int:
+    region = region_number(region)
     name = face.strip().lower().replace("\N{MINUS SIGN}", "-") if isinstance(face, str) else None
     if name not in _FACE_INDEX:
         raise InputError(f"region {region} has no face {reprlib.repr(face)}. Use one of {', '.join(FACES)}.")
-    return 4 * int(region) + _FACE_INDEX[name]
+    return 4 * region + _FACE_INDEX[name]
 
 
 def _is_reversed(a: int, b: int, given: Any) -> bool:
@@ -135,7 +138,7 @@ def _table(a: np.ndarray, b: np.ndarray, reverse: np.ndarray) -> GluingTable:
     if ours.min() // 4 == 1:
         raise InputError(
             "The regions are numbered from 1 (region 0 never appears), but they must be numbered from 0. "
-            'Subtract 1 from every "a" and "b".'
+            'Subtract 1 from every "a" and "b", and from the regions of any boundaries.'
         )
     regions = ours.max() // 4 + 1
     table = GluingTable(np.full(4 * regions, -1), np.zeros(4 * regions, bool))
@@ -155,7 +158,8 @@ def _table(a: np.ndarray, b: np.ndarray, reverse: np.ndarray) -> GluingTable:
     if unglued.size:
         raise InputError(
             f"{counted(unglued.size, 'face is', 'faces are')} left open; the first is "
-            f"{face_name(unglued[0])}. The surface must be closed: glue all four faces of regions 0 to {regions - 1}."
+            f"{face_name(unglued[0])}. Glue every face of regions 0 to {regions - 1}, or list it in boundaries, as in "
+            f'{{"wall": [[{unglued[0] // 4}, "{FACES[unglued[0] % 4]}"]]}}.'
         )
     return _checked(table)
 

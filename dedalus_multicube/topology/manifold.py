@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from . import gluing_file, gluing_list, quads, refinement
 from .boundaries import Boundaries, completed
-from .checks import as_points
+from .checks import as_points, counted
 from .gluing_table import GluingTable
+from .named_lists import listed_boundaries, listed_parts
 from .orientation import outward
 from .polygon_mesh import PolygonMesh
 from .square import ANTICLOCKWISE, face_ends
@@ -40,7 +41,7 @@ class Manifold:
         corner_vertex: the vertex at each corner, indexed [region, x side, y side].
         vertex_valence: the number of corners at each vertex.
         valences: how many vertices have each valence.
-        genus: the number of handles, or of cross-caps if the surface is not orientable.
+        genus: the number of handles, or of cross-caps if the surface is not orientable, once each loop is capped.
         orientation: -1 for the regions to mirror so that no reflection remains, else +1; None if there is
             no such choice. With positions, +1 means that d/dx cross d/dy points outward.
         positions: each vertex's place in space, or None.
@@ -57,15 +58,16 @@ class Manifold:
     ) -> None:
         if not isinstance(name, str | None):
             raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
-        named = gluing_list.listed_boundaries(boundaries)
+        named = listed_boundaries(boundaries)
         self._assemble(gluing_list.from_list(gluings, named), named)
         self.name = name
         self.centers = None if centers is None else as_points(centers, "centers", 2, self.regions)
         if genus is not None and not (np.isscalar(genus) and genus == self.genus):
+            loops = f", {counted(self.boundary_loops, 'boundary loop', 'boundary loops')}" if named else ""
             raise InputError(
                 f"genus is given as {reprlib.repr(genus)}, but the gluings make "
                 f"{'an ' if self.orientable else 'a non-'}orientable surface of genus {self.genus} (Euler "
-                f"characteristic {self.euler_characteristic}). Correct the gluings or the genus."
+                f"characteristic {self.euler_characteristic}{loops}). Correct the gluings or the genus."
             )
 
     @classmethod
@@ -96,6 +98,8 @@ class Manifold:
             centers=self.centers,
             positions=self.positions,
             inside_out=self._is_inside_out() or None,
+            boundaries=gluing_file.face_lists(self.named_faces) or None,
+            parts=self.parts or None,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -124,14 +128,16 @@ class Manifold:
 
     def __repr__(self) -> str:
         kind = "orientable" if self.orientable else "non-orientable"
-        return f"<Manifold {self.name or '(unnamed)'}: regions={self.regions}, genus={self.genus}, {kind}>"
+        loops = f", boundary_loops={self.boundary_loops}" if self.boundaries else ""
+        return f"<Manifold {self.name or '(unnamed)'}: regions={self.regions}, genus={self.genus}{loops}, {kind}>"
 
     # The rest is for this package's own use.
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "Manifold":
         gluing_file.require_gluings(fields)
-        manifold = cls(fields["gluings"], fields.get("name"), fields.get("centers"), fields.get("genus"))
+        manifold = cls(fields["gluings"], *map(fields.get, ("name", "centers", "genus", "boundaries")))
+        manifold.parts = listed_parts(fields.get("parts"), manifold.regions)
         manifold.from_mesh = fields.get("from_mesh") is True
         if fields.get("positions") is not None:
             manifold._place(as_points(fields["positions"], "positions", 3, len(manifold.vertex_valence)))

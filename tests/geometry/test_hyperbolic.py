@@ -137,7 +137,7 @@ def test_a_file_typed_by_hand(tmp_path, encoding):
     [
         ('{"lengths": [1, 2, 3]}', '"twists" is missing'),
         ('{"lengths": [1, 2, 3], "twists": [0, 0, 0], "pant": []}', 'Did you mean "pants"'),
-        ('{"lengths": [1, 2, 3], "twists": [0, 0, 0], "format_version": 2}', "version 2.*Upgrade"),
+        ('{"lengths": [1, 2, 3], "twists": [0, 0, 0], "format_version": 3}', "version 3.*Upgrade"),
         ('{"lengths": [1, 2, "2*pi"], "twists": [0, 0, 0]}', r"bad.json: lengths\[2\]"),
     ],
 )

@@ -58,7 +58,7 @@ def test_a_file_as_people_type_it(tmp_path, encoding, newline):
         ("[" * 100_000, "nested too deeply"),
         ("[]", '"gluings" is missing'),
         ('{"gluings": 3}', "gluings must be a list"),
-        ('{"format_version": 2, "faces": []}', "version 2, newer .* Upgrade"),
+        ('{"format_version": 3, "faces": []}', "version 3, newer .* Upgrade"),
         ('{"format_version": "one"}', "must be a whole number"),
         (TYPED.replace("{", '{"genus": 1,', 1), "non-orientable surface of genus 2"),
         (TYPED.replace("{", '{"positions": [[0, 0, NaN]],', 1), "positions must be .* finite"),

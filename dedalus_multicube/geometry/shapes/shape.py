@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...topology import Manifold
+from ...topology.boundaries import listed
 from ...topology.checks import is_integer
 from ..reference import Reference
 
@@ -28,7 +29,9 @@ class Shape(ABC):
     reference: Reference
 
     def __repr__(self) -> str:
-        return f"<Shape {self.manifold.name}: regions={self.manifold.regions}, genus={self.manifold.genus}>"
+        manifold = self.manifold
+        names = f", boundaries {listed(manifold.boundaries)}" if manifold.boundaries else ""
+        return f"<Shape {manifold.name}: regions={manifold.regions}, genus={manifold.genus}{names}>"
 
     @abstractmethod
     def refine(self) -> "Shape":
