@@ -68,6 +68,11 @@ def _require_periods(domain: dm.Domain, metric: Operand | None) -> None:
             "those of every metric conformal to it."
         )
     manifold = domain.manifold
+    if manifold.boundaries:
+        raise dm.InputError(
+            f"{manifold.name or 'This surface'} has a boundary, and harmonic forms and periods are defined here for "
+            "closed surfaces only. Give a closed one, such as its double."
+        )
     if not manifold.orientable:
         raise dm.InputError(
             f"{manifold.name or 'This surface'} is not orientable, so it has no complex structure and no periods. "

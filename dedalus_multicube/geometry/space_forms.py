@@ -23,8 +23,8 @@ ARCTAN = {-1: np.arctanh, 0: np.positive, 1: np.arctan}
 
 
 def curvature_sign(manifold: Manifold) -> int:
-    """The only k that Gauss-Bonnet allows."""
-    return int(np.sign(manifold.euler_characteristic))
+    """The only k that Gauss-Bonnet allows, if the boundary is geodesic and turns by π/2 at each lone corner."""
+    return int(np.sign(4 * manifold.euler_characteristic - np.sum(manifold.vertex_valence == 1)))
 
 
 def normalised(Y: np.ndarray, k: int) -> np.ndarray:

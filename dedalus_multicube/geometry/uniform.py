@@ -1,4 +1,7 @@
-"""reference="uniform": Gauss curvature ±1, or flat with area 1, from the circle pattern of the gluing."""
+"""reference="uniform": Gauss curvature ±1, or flat with area 1, from the circle pattern of the gluing.
+
+A boundary is geodesic: its vertices' circles are cut in half, and those of lone corners to a quarter.
+"""
 
 import warnings
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..topology import Manifold
+from ..topology.mirrors import mirrored
 from .circle_pattern import NoPattern, crossings, log_radii
 from .geodesic import Geodesic
 from .space_forms import ARCTAN, COS, SIN, curvature_sign
@@ -31,9 +35,9 @@ def uniform(manifold: Manifold) -> Geodesic:
 def _radii(manifold: Manifold, k: int) -> np.ndarray:
     """Of each circle, numbered as by `crossings`."""
     if k == 1:
-        return sphere_radii(manifold) if manifold.orientable else _projective_radii(manifold)
+        return _positive_radii(manifold)
     pairs = crossings(manifold)
-    rho = log_radii(pairs, np.full(pairs.max() + 1, np.pi), k)
+    rho = log_radii(pairs, _half_turns(manifold), k)
     if k == -1:
         return 2 * ARCTAN[k](np.exp(rho))
     radii = np.exp(rho - rho.max())
@@ -41,14 +45,28 @@ def _radii(manifold: Manifold, k: int) -> np.ndarray:
     return radii / np.sqrt(area)
 
 
-def _projective_radii(manifold: Manifold) -> np.ndarray:
-    """The centred pattern on the sphere that covers it is unique, and so the same on both sheets."""
-    sphere = Manifold.from_table(manifold.table.double_cover())
-    ours = crossings(manifold)
+def _half_turns(manifold: Manifold) -> np.ndarray:
+    """Half the angle that the surface has about the centre of each circle."""
+    share = manifold.vertex_valence / manifold.corners_per_turn
+    return np.pi * np.concatenate([np.ones(manifold.regions), share])
+
+
+def _positive_radii(manifold: Manifold) -> np.ndarray:
+    """A projective plane or a disc is covered by a sphere, whose centred pattern is unique, so alike on all sheets."""
+    if manifold.orientable and not manifold.boundaries:
+        return sphere_radii(manifold)
+    if np.sum(manifold.vertex_valence == 1) == 1:
+        raise InputError(
+            f'reference="uniform" does not exist on {manifold.name or "this gluing"}: it is a disc with one lone '
+            "corner, and no geodesic of the sphere meets itself at an angle. Glue it with none or with several, or "
+            'use reference="smooth".'
+        )
+    sphere = Manifold.from_table(mirrored(manifold.table) if manifold.boundaries else manifold.table.double_cover())
+    sheets = sphere.regions // manifold.regions
     below = np.empty(sphere.regions + len(sphere.vertex_valence), int)
-    below[crossings(sphere)] = np.tile(ours, 2)
+    below[crossings(sphere)] = np.tile(crossings(manifold), sheets)
     try:
-        return np.bincount(below, sphere_radii(sphere)) / 2
+        return np.bincount(below, sphere_radii(sphere)) / np.bincount(below)
     except NoPattern as failure:
         raise NoPattern(int(below[failure.circle])) from None
 
@@ -60,7 +78,8 @@ def _half_angle(r: np.ndarray, other: np.ndarray, k: int) -> np.ndarray:
 
 def _require_closed(manifold: Manifold, radii: np.ndarray, k: int) -> None:
     pairs = crossings(manifold)
-    gaps = np.abs(np.bincount(pairs.ravel(), _half_angle(radii[pairs], radii[pairs[::-1]], k).ravel()) - np.pi)
+    half_angles = _half_angle(radii[pairs], radii[pairs[::-1]], k)
+    gaps = np.abs(np.bincount(pairs.ravel(), half_angles.ravel()) - _half_turns(manifold))
     if not gaps.max() < CLOSED:
         raise NoPattern(int(gaps.argmax()))
 
@@ -77,10 +96,11 @@ def _corners(r: np.ndarray, r_corner: np.ndarray, k: int) -> np.ndarray:
 def _no_pattern(manifold: Manifold, circle: int) -> str:
     pairs = crossings(manifold)
     region = pairs[0, (pairs == circle).any(axis=0).argmax()]
+    or_cut_off = ", or an edge or a region cuts one off the boundary" if manifold.boundaries else ""
     return (
         f'reference="uniform" needs a circle pattern, and {manifold.name or "this gluing"} has none: near region '
-        f"{region}, one or two regions enclose a disc between corners that they share. Split the regions with "
-        'manifold.refine(), twice if need be, or use reference="smooth".'
+        f"{region}, one or two regions enclose a disc between corners that they share{or_cut_off}. Split the "
+        'regions with manifold.refine(), twice if need be, or use reference="smooth".'
     )
 
 
