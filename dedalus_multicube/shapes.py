@@ -4,6 +4,7 @@ from .geometry.shapes.bounded import annulus, disk, rectangle, spherical_cap
 from .geometry.shapes.catalogue import double_torus, ellipsoid, from_level_set, from_map, torus_of_revolution
 from .geometry.shapes.hyperbolic import hyperbolic
 from .geometry.shapes.lookup import load
+from .geometry.shapes.polygons.polygon import polygon
 from .geometry.shapes.shape import Shape
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "from_map",
     "hyperbolic",
     "load",
+    "polygon",
     "rectangle",
     "spherical_cap",
     "torus_of_revolution",

@@ -68,6 +68,16 @@ class GluingTable(NamedTuple):
         return loop, np.where(forward < backward, 1, -1)
 
 
+def matched(ends: np.ndarray, group: np.ndarray | int = 0) -> GluingTable:
+    """Glue each two faces of one group that join the same points, ends[face, end]. A face without a match is open."""
+    keys = np.array(np.broadcast_arrays(ends.min(axis=1), ends.max(axis=1), group))
+    order = np.lexsort(keys)
+    first = np.flatnonzero(~np.diff(keys[:, order]).any(axis=0))
+    partner = np.arange(len(ends))
+    partner[order[first]], partner[order[first + 1]] = order[first + 1], order[first]
+    return GluingTable(partner, reversed=ends[:, 0] != ends[partner, 0])
+
+
 def classes(size: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Label the classes of range(size) under left[k] ~ right[k], in order of first appearance."""
     links = coo_array((np.ones(left.size, bool), (left.ravel(), right.ravel())), shape=(size, size))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .boundaries import Boundaries
-from .gluing_table import GluingTable
+from .gluing_table import GluingTable, matched
 from .square import ENDS
 
 _INSIDE = -1  # in place of the parent's face on which a child's face lies
@@ -35,22 +35,14 @@ class Subdivision(NamedTuple):
 
     def table(self, coarse: GluingTable) -> GluingTable:
         """Two faces meet if they join the same two points, within one parent or along one edge."""
-        size = len(self.marks)
         ends, on_face = self._face_ends()[self.cell], self.parent_faces()
         inside = on_face == _INSIDE
         along_edge = np.where((on_face % 4 < 2)[:, None], ends[..., 1].reshape(-1, 2), ends[..., 0].reshape(-1, 2))
         edge = np.minimum(on_face, coarse.partner[on_face])
         backwards = (on_face != edge) & coarse.reversed[on_face]
         along_edge[backwards] = self.last_line - along_edge[backwards]
-        points = np.where(inside[:, None], (ends @ [size, 1]).reshape(-1, 2), along_edge)
-        place = np.where(inside, len(coarse.partner) + self.parent.repeat(4), edge)
-
-        glued = np.flatnonzero(inside | ~coarse.is_open[on_face])
-        segment = points.min(axis=1) * size**2 + points.max(axis=1)
-        pairs = glued[np.lexsort((segment[glued], place[glued]))].reshape(-1, 2)
-        partner = np.arange(len(on_face))
-        partner[pairs] = pairs[:, ::-1]
-        return GluingTable(partner, reversed=points[:, 0] != points[partner, 0])
+        points = np.where(inside[:, None], (ends @ [len(self.marks), 1]).reshape(-1, 2), along_edge)
+        return matched(points, np.where(inside, len(coarse.partner) + self.parent.repeat(4), edge))
 
     def boundaries(self, coarse: Boundaries) -> Boundaries:
         on_face = self.parent_faces()

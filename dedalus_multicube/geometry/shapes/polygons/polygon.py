@@ -1,0 +1,60 @@
+"""The shape of a polygon."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....topology import Manifold
+from ....topology.boundaries import Boundaries
+from ....topology.gluing_table import matched
+from ....topology.square import face_ends
+from ... import chebyshev
+from ..in_space import Polynomial
+from ..shape import Shape
+from .delaunay import triangulate
+from .outline import Outline
+from .quadrangulation import quadrilaterals
+from .rectilinear import grid_cells
+
+WIDEST_ANGLE = np.radians(170)  # of a quadrilateral that is one region. Beyond it, its map is all but degenerate.
+_AS_CORNERS = [0, 3, 1, 2]  # x runs from a quadrilateral's first point to its second, and y to its last
+
+
+def polygon(points: ArrayLike, holes: Iterable[ArrayLike] = ()) -> Shape:
+    """The inside of the closed path through `points` (X, Y), less that of the paths in `holes`. Either sense will do.
+
+    The boundary side_k runs from point k to the next. Hole h is the boundary hole_h, with the sides hole_h_side_k.
+    """
+    outline = Outline(points, holes)
+    vertices, quads = _cut(outline)
+    corners = quads[:, _AS_CORNERS].ravel()
+    ends = corners[face_ends(len(quads))]
+    table = matched(ends)
+    open_faces = np.flatnonzero(table.is_open)
+    sides = outline.nearest_sides(vertices[ends[open_faces]].mean(axis=1))
+    manifold = Manifold.from_table(table, _boundaries(outline, open_faces, sides))
+    return Polynomial(manifold, _coefficients(outline, vertices[corners].reshape(-1, 2, 2)), "polygon")
+
+
+def _cut(outline: Outline) -> tuple[np.ndarray, np.ndarray]:
+    """Points, and the anticlockwise quadrilaterals [region, 4] between them."""
+    if (cells := grid_cells(outline)) is not None:
+        return cells
+    if len(outline.points) == 4 and outline.angles.max() <= WIDEST_ANGLE:
+        return outline.points, np.array([[0, outline.following[0], 2, outline.preceding[0]]])
+    return quadrilaterals(*triangulate(outline))
+
+
+def _boundaries(outline: Outline, faces: np.ndarray, sides: np.ndarray) -> Boundaries:
+    """In the user's order, from the side on which each open face lies."""
+    named = {f"hole_{loop - 1}": faces[outline.loop[sides] == loop] for loop in range(1, outline.loop.max() + 1)}
+    return {name: faces[sides == side] for name, side in outline.sides.items()} | named
+
+
+def _coefficients(outline: Outline, corners: np.ndarray) -> np.ndarray:
+    """The origin is added last, so that a polygon far from it loses no digits."""
+    first = corners[:, :1, :1]
+    z = outline.size * chebyshev.interpolate(corners - first)
+    z[:, :1, :1] += outline.origin + outline.size * first
+    return np.stack([z.real, z.imag, np.zeros(z.shape)], axis=1)
