@@ -64,6 +64,15 @@ def derivatives(
     return {(a, b): in_x[a] @ in_y[b] for a in range(order + 1) for b in range(order + 1 - a)}
 
 
+def with_tangents(coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """[X or ∂ₓX or ∂ᵧX, k, component] of the polynomials coefficients[k], each at its own points[k, axis]."""
+    M = coefficients.shape[-1]
+    at_x, at_y = (_polynomials(M, coordinate) for coordinate in points.T)
+    in_y = coefficients @ np.stack([at_y, at_y @ _derivative(M, 1)], axis=-1)[:, None]
+    both = np.stack([at_x, at_x @ _derivative(M, 1)], axis=1)[:, None] @ in_y
+    return np.array([both[..., 0, 0], both[..., 1, 0], both[..., 0, 1]])
+
+
 def chop(coefficients: np.ndarray) -> np.ndarray | None:
     """One region's coefficients [component, :, :] without their tail of noise, or None if they still fall.
 

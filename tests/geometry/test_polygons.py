@@ -54,7 +54,7 @@ def check(points, *holes):
         (ELL, 3),
         (np.multiply(ELL, 0.3 + 0.7j) + 5, 3),
         ([0, 1, 2, 2 + 1j, 1j], 2),  # a point on a straight side
-        ([0, 0.3, 0.3 + 1j, 1 + 1j, 1 + 2j, 0.1 + 0.2 + 2j, 0.1 + 0.2 + 3j, 3j], 6),  # equal but for round-off
+        ([0, 0.3, 0.3 + 0.5j, 1 + 0.5j, 1 + 1j, 0.1 + 0.2 + 1j, 0.1 + 0.2 + 1.5j, 1.5j], 4),  # equal but for round-off
         (regular(3), 3),
         (regular(5), 5),
         (regular(8), 8),

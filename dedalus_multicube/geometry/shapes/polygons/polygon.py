@@ -14,10 +14,11 @@ from ..in_space import Polynomial
 from ..shape import Shape
 from .delaunay import triangulate
 from .outline import Outline
-from .quadrangulation import quadrilaterals
+from .quadrangulation import MOST_CORNERS, WIDEST_ANGLE, merged, quadrilaterals
 from .rectilinear import grid_cells
 
-WIDEST_ANGLE = np.radians(170)  # of a quadrilateral that is one region. Beyond it, its map is all but degenerate.
+WIDEST_IN_QUADRILATERAL = np.radians(170)  # of one that stays one region. Beyond it, the map is all but degenerate.
+UNEVEN = 2  # the ratio of a convex polygon's sides up to which cutting it at its centre gives good regions
 _AS_CORNERS = [0, 3, 1, 2]  # x runs from a quadrilateral's first point to its second, and y to its last
 
 
@@ -41,9 +42,20 @@ def _cut(outline: Outline) -> tuple[np.ndarray, np.ndarray]:
     """Points, and the anticlockwise quadrilaterals [region, 4] between them."""
     if (cells := grid_cells(outline)) is not None:
         return cells
-    if len(outline.points) == 4 and outline.angles.max() <= WIDEST_ANGLE:
-        return outline.points, np.array([[0, outline.following[0], 2, outline.preceding[0]]])
-    return quadrilaterals(*triangulate(outline))
+    if _is_one_cell(outline):
+        corners = len(outline.points)
+        sense = 1 if outline.following[0] == 1 else -1
+        return quadrilaterals(outline.points, [[sense * k % corners for k in range(corners)]])
+    points, triangles = triangulate(outline)
+    return quadrilaterals(points, merged(points, triangles.tolist()))
+
+
+def _is_one_cell(outline: Outline) -> bool:
+    corners, widest = len(outline.points), outline.angles.max()
+    if corners == 4:
+        return bool(widest <= WIDEST_IN_QUADRILATERAL)
+    lengths = np.abs(outline.ends - outline.points)
+    return corners <= MOST_CORNERS and widest <= WIDEST_ANGLE and lengths.max() <= UNEVEN * lengths.min()
 
 
 def _boundaries(outline: Outline, faces: np.ndarray, sides: np.ndarray) -> Boundaries:

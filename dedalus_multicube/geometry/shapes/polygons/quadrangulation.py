@@ -9,9 +9,8 @@ DIGITS = 9  # to which lengths are compared, so that round-off does not decide b
 Cell = list[int]  # its points, anticlockwise
 
 
-def quadrilaterals(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def quadrilaterals(points: np.ndarray, cells: list[Cell]) -> tuple[np.ndarray, np.ndarray]:
     """More points, and the anticlockwise quadrilaterals [cell, 4] between them."""
-    cells = _merged(points, triangles.tolist())
     if all(len(cell) == 4 for cell in cells):
         return points, np.array(cells)
     edges = {frozenset(edge) for cell in cells for edge in _edges(cell)}
@@ -24,7 +23,7 @@ def quadrilaterals(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarra
     return np.concatenate([points, added]), np.array(quads)
 
 
-def _merged(points: np.ndarray, triangles: list[Cell]) -> list[Cell]:
+def merged(points: np.ndarray, triangles: list[Cell]) -> list[Cell]:
     """Remove edges, the longest first, wherever that leaves a well-shaped cell. Each saves two quadrilaterals."""
     left_of = {edge: cell for cell in triangles for edge in _edges(cell)}
     inner = [(a, b) for a, b in left_of if a < b and (b, a) in left_of]

@@ -1,0 +1,106 @@
+"""Which points of polynomial patches lie nearest to given points in space."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from . import chebyshev
+
+NUMBERS_AT_ONCE = 2**20  # in the arrays that hold a patch for each point
+MOST_STARTS = 12  # along a side: the points from the nearest of which a search begins
+MOST_STEPS = 40  # a point on the patch takes about five, and one far from a curved patch some halvings more
+CONVERGED = 1e-14  # a step in a region's coordinates
+
+# Both are over a patch's size.
+NOISE = 1e-14
+LARGEST_ERROR = 1e-2  # that a curved element of a mesh is taken to have: a parabola through a third of a circle
+
+
+class Patches:
+    """From Chebyshev coefficients [patch, component, :, :]. Each is measured from its centre, to keep its digits."""
+
+    def __init__(self, coefficients: np.ndarray):
+        self.centres = coefficients[:, :, 0, 0].copy()
+        self._centred = coefficients.copy()
+        self._centred[:, :, 0, 0] = 0
+        self.half_widths = np.abs(self._centred).sum(axis=(2, 3))  # of boxes that hold them, since |T_n| ≤ 1
+        self.sizes = np.linalg.norm(self.half_widths, axis=1)
+
+    def errors(self) -> np.ndarray:
+        """How far each may lie from the shape that it stands for: the last term by which one of its faces is bent."""
+        c = self._centred
+        alternating = (-1) ** np.arange(c.shape[-1])
+        faces = np.stack([alternating @ c, c.sum(axis=2), c @ alternating, c.sum(axis=3)], axis=1)
+        chord = faces[..., 1:2]
+        bends = np.linalg.norm(np.cross(faces[..., 1:], chord, axis=2), axis=2) / np.linalg.norm(chord, axis=2)
+        last = np.zeros(bends.shape[:2])
+        for bend in np.moveaxis(bends, -1, 0):
+            last = np.where(bend > NOISE * self.sizes[:, None], bend, last)
+        return np.minimum(last.max(axis=1), LARGEST_ERROR * self.sizes)
+
+    def candidates(self, points: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a point and a patch, among them all in which the point is within that patch's `reach`."""
+        nearby = KDTree(points).query_ball_point(self.centres, self.sizes + reach)
+        patch = np.arange(len(nearby)).repeat([len(found) for found in nearby])
+        point = np.array([k for found in nearby for k in found], int)
+        outside_box = np.abs(points[point] - self.centres[patch]) - self.half_widths[patch]
+        kept = outside_box.max(axis=1) <= reach[patch]
+        return point[kept], patch[kept]
+
+    def nearest(self, points: np.ndarray, patch: np.ndarray, attempt: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The coordinates [k, axis] on patch[k] that are locally nearest to points[k], and the distances.
+
+        A patch that curls up has several such places. Each further `attempt` searches from the next best start.
+        """
+        M = self._centred.shape[-1]
+        coordinates, distances = np.empty((len(patch), 2)), np.empty(len(patch))
+        for batch in np.array_split(np.arange(len(patch)), 1 + 3 * M**2 * len(patch) // NUMBERS_AT_ONCE):
+            targets = points[batch] - self.centres[patch[batch]]
+            start = self._starts(targets, patch[batch], attempt)
+            coordinates[batch], distances[batch] = _descend(self._centred[patch[batch]], targets, start)
+        return coordinates, distances
+
+    def _starts(self, targets: np.ndarray, patch: np.ndarray, attempt: int) -> np.ndarray:
+        count = min(self._centred.shape[-1] + 1, MOST_STARTS)
+        inner = (np.arange(count) + 0.5) / count - 0.5
+        distinct, which = np.unique(patch, return_inverse=True)
+        samples = chebyshev.derivatives(self._centred[distinct], inner, inner, order=0)[0, 0]
+        squares = ((samples[which] - targets[..., None, None]) ** 2).sum(axis=1).reshape(-1, count**2)
+        chosen = np.argpartition(squares, attempt, axis=1)[:, attempt]
+        return inner[np.column_stack(np.divmod(chosen, count))]
+
+
+def _descend(coefficients: np.ndarray, targets: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss and Newton's method within the square. A step that brings a point no nearer is halved."""
+    best, distances = start.copy(), np.full(len(start), np.inf)
+    steps, active = np.zeros_like(start), np.arange(len(start))
+    for _ in range(MOST_STEPS):
+        trial = (best[active] + steps[active]).clip(-0.5, 0.5)
+        X, X_x, X_y = chebyshev.with_tangents(coefficients[active], trial)
+        miss = targets[active] - X
+        distance = np.linalg.norm(miss, axis=1)
+        nearer = distance < distances[active]
+        moved = active[nearer]
+        best[moved], distances[moved] = trial[nearer], distance[nearer]
+        steps[active] /= 2
+        steps[moved] = _step(best[moved], miss[nearer], X_x[nearer], X_y[nearer])
+        active = active[np.abs(steps[active]).max(axis=1) > CONVERGED]
+        if active.size == 0:
+            break
+    return best, distances
+
+
+def _step(position: np.ndarray, miss: np.ndarray, X_x: np.ndarray, X_y: np.ndarray) -> np.ndarray:
+    """To the point of the square that is nearest if the map is linear: inside it, or else on one of its faces."""
+    tangents = np.stack([X_x, X_y], axis=1)
+    normal = np.cross(X_x, X_y)
+    duals = np.stack([np.cross(X_y, normal), np.cross(normal, X_x)], axis=1)
+    free = np.einsum("kac,kc->ka", duals, miss) / (normal**2).sum(axis=1, keepdims=True)
+    lowest, highest = -0.5 - position, 0.5 - position
+    options = []
+    for held, other in (0, 1), (1, 0):
+        step = free.clip(lowest, highest)
+        rest = miss - step[:, held, None] * tangents[:, held]
+        step[:, other] = (rest * tangents[:, other]).sum(axis=1) / (tangents[:, other] ** 2).sum(axis=1)
+        options.append(step.clip(lowest, highest))
+    first, second = (np.linalg.norm(miss - np.einsum("ka,kac->kc", step, tangents), axis=1) for step in options)
+    return np.where((first <= second)[:, None], *options)

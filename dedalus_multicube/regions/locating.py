@@ -1,0 +1,112 @@
+"""From points in space to regions and their coordinates."""
+
+import reprlib
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..geometry import chebyshev
+from ..geometry.induced import Induced, point_name
+from ..geometry.patches import Patches
+from .discretisation import Discretisation
+from .parallel import together
+
+ROUND_OFF = 4 * np.finfo(float).eps  # of a coordinate in space
+ON_PATCH = 1e-12  # over a region's size: the distance at which a point lies in it, whatever other region is nearer
+SLACK = 1e-8  # over the surface's size: the distance at which a point is still taken to be meant to lie on it
+FARTHEST = 1e100  # a coordinate whose powers stay in range
+ATTEMPTS = 4  # one for each corner of a region that closes up on itself
+FORMULA_POINTS = 49  # along a side, on which the round sphere is a polynomial to round-off
+
+
+class _Places(NamedTuple):
+    """For each point, the best place that is known."""
+
+    distance: np.ndarray  # 0 if it lies in the region, and infinite if no region is near
+    region: np.ndarray
+    coordinates: np.ndarray  # [point, axis]
+
+
+def locate(domain: Discretisation, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> tuple[np.ndarray, ...]:
+    """(region, x, y) of points that all ranks give alike. Of several regions the lowest counts. Collective."""
+    comm = domain.grid.comm
+    with together(comm):
+        patches = Patches(_coefficients(domain))
+        given = _as_points(X, Y, Z)
+    points = given.reshape(-1, 3)
+    round_off = ROUND_OFF * (np.abs(patches.centres).max(axis=1) + patches.sizes)
+    inside = ON_PATCH * patches.sizes + round_off
+    reach = SLACK * _size(patches, comm) + patches.errors() + round_off
+
+    places = _Places(np.full(len(points), np.inf), np.zeros(len(points), int), np.zeros((len(points), 2)))
+    point, patch = patches.candidates(points, reach)
+    for attempt in range(ATTEMPTS):
+        coordinates, distance = patches.nearest(points[point], patch, attempt)
+        distance = np.select([distance <= inside[patch], distance <= reach[patch]], [0, distance], np.inf)
+        places = _best(places, point, _Places(distance, domain.regions[patch], coordinates), comm)
+        unsettled = places.distance[point] > 0
+        point, patch = point[unsettled], patch[unsettled]
+    if np.isinf(places.distance).any():
+        raise _off_surface(domain, patches, points, np.isinf(places.distance))
+    return tuple(values.reshape(given.shape[:-1]) for values in (places.region, *places.coordinates.T))
+
+
+def _coefficients(domain: Discretisation) -> np.ndarray:
+    """Of this rank's regions. A rank without any still gives polynomials of a degree."""
+    manifold, reference = domain.manifold, domain.reference
+    if isinstance(reference, Induced):
+        return reference.coefficients(manifold, domain.regions) if len(domain.regions) else np.empty((0, 3, 2, 2))
+    points = chebyshev.lobatto(FORMULA_POINTS)
+    positions = reference.embedding(manifold, domain.regions, points, points)
+    if positions is None:
+        raise InputError(
+            f"The {reference.name} metric on {manifold.name or 'this surface'} does not come from a shape in space, so "
+            'it has no points (X, Y, Z). Use field.at(region, x, y), reference="mesh" on a mesh, or one of dm.shapes.'
+        )
+    return chebyshev.without_noise(chebyshev.interpolate(positions.swapaxes(0, 1)))
+
+
+def _as_points(*coordinates: ArrayLike) -> np.ndarray:
+    """[points..., component]"""
+    try:
+        points = np.stack(np.broadcast_arrays(*coordinates), axis=-1).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        points = np.array(np.nan)
+    if not np.all(np.abs(points) < FARTHEST):
+        raise InputError(
+            "X, Y and Z must be finite real numbers, or arrays of them that broadcast together, not "
+            f"{', '.join(map(reprlib.repr, coordinates))}."
+        )
+    return points
+
+
+def _size(patches: Patches, comm: MPI.Intracomm) -> float:
+    """The longest side of a box around the surface."""
+    ends = np.hstack([patches.half_widths + patches.centres, patches.half_widths - patches.centres])
+    highest, minus_lowest = np.max(comm.allgather(ends.max(axis=0, initial=-np.inf)), axis=0).reshape(2, 3)
+    return float(np.max(highest + minus_lowest))
+
+
+def _best(known: _Places, point: np.ndarray, found: _Places, comm: MPI.Intracomm) -> _Places:
+    """Among the known places and those that any rank has found, each for its `point`."""
+    near = np.isfinite(found.distance)
+    ours = [values[near] for values in (point, *found)]
+    point, *columns = map(np.concatenate, zip((np.arange(len(known.region)), *known), *comm.allgather(ours)))
+    pooled = _Places(*columns)
+    order = np.lexsort((pooled.region, pooled.distance, point))
+    firsts = order[np.unique(point[order], return_index=True)[1]]
+    return _Places(*(values[firsts] for values in pooled))
+
+
+def _off_surface(domain: Discretisation, patches: Patches, points: np.ndarray, lost: np.ndarray) -> InputError:
+    first, every_patch = points[lost][0], np.arange(len(domain.regions))
+    _, distances = patches.nearest(np.tile(first, (len(every_patch), 1)), every_patch)
+    distance = domain.grid.comm.allreduce(distances.min(initial=np.inf), MPI.MIN)
+    others = f" In all, {lost.sum():,} of the {len(points):,} points are off it." if lost.sum() > 1 else ""
+    return InputError(
+        f"The point {point_name(first)} is not on {domain.manifold.name or 'the surface'}: it lies {distance:.2g} "
+        f"away.{others} Give points of the surface, in its units, and Z as well unless it is 0."
+    )

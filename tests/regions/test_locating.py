@@ -1,0 +1,112 @@
+"""Points in space are found in the regions, so that the fields X, Y and Z give them back."""
+
+import numpy as np
+import pytest
+from launch import run_python
+from surfaces import cube_mesh
+
+import dedalus_multicube as dm
+from dedalus_multicube.regions.locating import locate
+
+ELL = np.array([(-1, -1), (0, -1), (0, 0), (1, 0), (1, 1), (-1, 1)])
+
+
+def some_points(domain, count=300):
+    """[component, point], from the shape's own maps. Many lie on faces and corners."""
+    rng = np.random.default_rng(0)
+    x, y = np.append(rng.uniform(-0.5, 0.5, (2, 6)), [[-0.5, 0.5]] * 2, axis=1)
+    points = domain.reference.embedding(domain.manifold, domain.regions, x, y).reshape(3, -1)
+    return rng.permutation(points, axis=1)[:, :count]
+
+
+@pytest.mark.parametrize(
+    "surface, reference",
+    [
+        (dm.shapes.disk(1e-12), None),
+        (dm.shapes.annulus(1e11, 1e12), None),
+        (dm.shapes.spherical_cap(2.8), None),
+        (dm.shapes.rectangle(2, 1, periodic="x"), None),
+        (dm.shapes.polygon([(0, 0), (2, 1), (4, 0), (2, 4)]).graded(3), None),
+        (dm.shapes.torus_of_revolution(regions=(1, 1)), None),
+        ("sphere_6", "round"),
+        (dm.Manifold.from_faces(*cube_mesh()[::-1]), "mesh"),
+    ],
+)
+def test_the_embedding_gives_the_points_back(surface, reference):
+    domain = dm.Domain(surface, 36, reference)
+    points = some_points(domain)
+    place = locate(domain, *points)
+    np.testing.assert_allclose([X.at(*place) for X in domain.embedding], points, atol=1e-11 * np.abs(points).max())
+
+
+def test_a_curved_boundary_and_broadcasting():
+    domain = dm.Domain(dm.shapes.disk(), 20)
+    X, Y, _ = domain.embedding
+    f = (X * np.exp(Y)).evaluate()
+    r, angle = np.array([[0], [0.5], [1], [1 + 1e-13]]), np.linspace(0, 2 * np.pi, 41)
+    x, y = r * np.cos(angle), r * np.sin(angle)
+    np.testing.assert_allclose(f.at(*locate(domain, x, y)), x * np.exp(y), atol=1e-12)
+    assert f.at(*locate(domain, 1, 0)) == pytest.approx(1)
+    assert f.at(*locate(domain, [], 0)).shape == (0,)
+
+
+def test_the_error_of_a_coarse_geometry_is_allowed_for():
+    def parabolic(region, x, y):
+        """An eighth of an annulus, whose arcs are parabolas through three of their points."""
+        half = np.pi / 8
+        return (1.5 + x) * (1 - (1 - np.cos(half)) * 4 * y**2), (1.5 + x) * np.sin(half) * 2 * y, 0 * x
+
+    domain = dm.Domain(dm.shapes.from_map(dm.shapes.rectangle().manifold, parabolic), 4)
+    angle = np.linspace(-np.pi / 8, np.pi / 8, 9)
+    _, x, _ = locate(domain, 2 * np.cos(angle), 2 * np.sin(angle))
+    np.testing.assert_allclose(x, 0.5)
+
+
+def test_tiny_regions_far_from_the_origin():
+    domain = dm.Domain(dm.shapes.polygon(ELL + 100).graded(14, points=[(100, 100)]), 4)
+    distance = 0.5 * 0.2 ** np.arange(14)  # in each ring, where x = (0.5 − 0.2) / (1 − 0.2) − ½ along it
+    region, x, _ = locate(domain, 100 + distance, 100 + distance / 2)
+    assert len(set(region)) == 14
+    np.testing.assert_allclose(x, -1 / 8, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "surface, point, message",
+    [
+        (dm.shapes.disk(), (1 + 1e-6, 0), r"\(1, 0, 0\) is not on disk: it lies 1e-06 away"),
+        (dm.shapes.disk(), (0, [0, 30, 40], [0, 0, 0]), "lies 29 away. In all, 2 of the 3"),
+        (dm.shapes.annulus(1, 2), (0, 0), "lies 1 away"),
+        (dm.shapes.polygon(ELL).graded(2), (0.5, -1e-4), "lies 0.0001 away"),
+        (dm.shapes.spherical_cap(1), (0, 0, 5), "lies 4 away"),
+        (dm.shapes.disk(), (np.nan, 0), "finite real numbers"),
+        (dm.shapes.disk(), (1j, 0), "finite real numbers"),
+        (dm.shapes.disk(), ([0, 0], [0, 0, 0]), "broadcast"),
+        ("torus_1", (0, 0), "does not come from a shape in space"),
+    ],
+)
+def test_bad_points(surface, point, message):
+    with pytest.raises(dm.InputError, match=message):
+        locate(dm.Domain(surface, 4), *point)
+
+
+ON_RANKS = """
+import numpy as np
+from mpi4py import MPI
+import dedalus_multicube as dm
+from dedalus_multicube.regions.locating import locate
+
+X, Y = np.meshgrid(np.linspace(0, 0.7, 8), np.linspace(0, 0.7, 8))  # some lie on edges
+for shape in dm.shapes.disk(), dm.shapes.rectangle(regions=(2, 1)):  # the second leaves a rank idle
+    shared, alone = (dm.Domain(shape, 4, comm=comm) for comm in (MPI.COMM_WORLD, MPI.COMM_SELF))
+    np.testing.assert_allclose(locate(shared, X, Y), locate(alone, X, Y), atol=1e-13)
+    try:
+        locate(shared, 3, 0)
+    except dm.InputError as error:
+        print(error)
+"""
+
+
+def test_all_ranks_agree():
+    result = run_python(ON_RANKS, ranks=3, timeout=60)
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.count("lies 2 away") == 6
