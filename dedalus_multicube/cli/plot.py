@@ -6,19 +6,32 @@ import dedalus_multicube as dm
 
 from .display import Result
 
+OVERLAYS = {
+    "arrows": "add the arrows of this vector",
+    "streamlines": "add the streamlines of this vector or tensor",
+    "lines": "add the line field of this tensor, and its defects",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("output", metavar="OUTPUT", help="the folder of a run, or one of its .h5 files")
     parser.add_argument("--task", metavar="NAME", help="the field to draw (default: R, or else the first)")
+    parser.add_argument("--imag", metavar="NAME", help="an imaginary part for it, to draw phase and modulus")
     parser.add_argument("--index", type=int, default=-1, help="which write, from 0 (default: the last)")
     parser.add_argument("--warp", type=float, default=0, help="raise the surface by the field; try 0.3")
     parser.add_argument("--up", choices=("x", "y", "z"), help="the axis that points up (default: y for meshes, else z)")
+    for option, what in OVERLAYS.items():
+        parser.add_argument(f"--{option}", metavar="NAME", nargs="?", const=True, help=f"{what} (default: the task)")
+    parser.add_argument("--positions", metavar=("X", "Y", "Z"), nargs=3, help="three tasks that move the surface")
+    parser.add_argument("--projection", choices=("rectangular", "mollweide"), help="also draw a map")
     parser.add_argument("--vtk", action="store_true", help="also write a time series for ParaView")
     parser.add_argument("--movie", action="store_true", help="also write a GIF of the task")
 
 
 def run(args: argparse.Namespace) -> Result:
-    files = dm.plot.overview(
-        args.output, args.task, args.index, warp=args.warp, up=args.up, movie=args.movie, vtk=args.vtk
-    )
+    if args.imag is not None and args.task is None:
+        raise dm.InputError("--imag needs the real part too. Name it with --task.")
+    task = args.task if args.imag is None else (args.task, args.imag)
+    options = {name: getattr(args, name) for name in ("warp", "up", *OVERLAYS, "positions", "projection")}
+    files = dm.plot.overview(args.output, task, args.index, movie=args.movie, vtk=args.vtk, **options)
     return {"files": [str(file) for file in files]}

@@ -14,6 +14,14 @@ _AZIMUTHS = [-60, -30, 30, 60, 120, 150, -150, -120]
 _AS_GOOD = 0.98  # of the best merit, so that rounding does not decide between equals
 
 
+def outermost(positions: np.ndarray) -> np.ndarray:
+    """A few hundred of the points (3, ...), whose outline from any side is within a per cent or so of that of all."""
+    points = positions.reshape(3, -1)
+    directions = itertools.product(range(-3, 4), repeat=3)
+    on_a_cube = (direction for direction in directions if 3 in np.abs(direction))
+    return points[:, [np.argmax(direction @ points) for direction in on_a_cube]]
+
+
 def rotation(view: View, up: str) -> np.ndarray:
     """Rows that point right, up and to the eye."""
     elevation, azimuth = np.radians(view)

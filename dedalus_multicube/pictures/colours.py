@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from .quantity import Quantity
+from .quantity import Quantity, level
 from .style import Style
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _ROUND_OFF = 1e-12  # a range below this share of the values is that of a constant
 _NEARLY_CONSTANT = 1e-3  # below this share, the bar's labels would differ only in their last digits
 _UNSEEN = 1e-3  # of the range: values that overshoot the limits by less get no arrow on the bar
+_WORTH_HIDING = 0.1  # of the range: regions too small to see may widen it by this much
 _SPIKE_QUANTILE, _SPIKE_FACTOR = 0.98, 1.5  # a spike departs this much further than that share of the points
 
 _BAR_GAP, _BAR_WIDTH, _LEAST_BAR_HEIGHT = 0.15, 0.14, 1.2  # inches
@@ -42,12 +43,13 @@ class ColourScale:
             ) from None
         self.cmap, self._style = cmap.with_extremes(bad="0.5"), style
 
-        finite = [quantity.values[np.isfinite(quantity.values)] for quantity in quantities]
-        finite = [values for values in finite if values.size] or [np.zeros(1)]
-        self._least, self._most = min(map(np.min, finite)), max(map(np.max, finite))
-        low, high = self._least, self._most
+        seen, everything = _finite(quantities, seen_only=True), _finite(quantities, seen_only=False)
+        self._least, self._most = min(map(np.min, everything)), max(map(np.max, everything))
+        low, high = min(map(np.min, seen)), max(map(np.max, seen))
+        if max(low - self._least, self._most - high) < _WORTH_HIDING * (high - low):
+            low, high = self._least, self._most
         if diverging:
-            reach = max(_reach(np.abs(values - last.mean)) for values in finite)
+            reach = max(_reach(np.abs(values - last.mean)) for values in seen)
             low, high = last.mean - reach, last.mean + reach
         if high - low <= _ROUND_OFF * abs(high):  # do not paint a constant's rounding errors
             margin = abs(high) / 10 or 0.1
@@ -59,22 +61,24 @@ class ColourScale:
 
     def heights(self, quantity: Quantity) -> np.ndarray:
         """The departure from the mean, scaled into [−1, 1]."""
-        departure = np.nan_to_num(quantity.values - quantity.mean, posinf=0, neginf=0)
+        departure = np.nan_to_num(level(quantity.values) - quantity.mean, posinf=0, neginf=0)
         return departure / max(np.abs(departure).max(), (self.high - self.low) / 2)
+
+    def label(self, quantity: Quantity) -> str:
+        return shortened(quantity.label) if self._style.label is None else str(self._style.label)
 
     def add_bar(self, ax: "Axes", quantity: Quantity) -> None:
         from matplotlib.cm import ScalarMappable
         from matplotlib.colors import Normalize
         from matplotlib.ticker import ScalarFormatter
 
-        label = _shortened(quantity.label) if self._style.label is None else str(self._style.label)
-        offset = self._offset()
+        label, offset = self.label(quantity), self._offset()
         if offset:
             label = f"{label} {'−' if offset > 0 else '+'} {abs(offset)}"
         numbers = ScalarFormatter(useMathText=True)
         numbers.set_powerlimits((-3, 4))
         colours = ScalarMappable(Normalize(self.low - offset, self.high - offset), self.cmap)
-        bar = ax.figure.colorbar(colours, cax=_beside(ax), extend=self._arrows(), format=numbers)
+        bar = ax.figure.colorbar(colours, cax=axes_beside(ax, _BAR_WIDTH), extend=self._arrows(), format=numbers)
         bar.ax.yaxis.set_offset_position("left")
         bar.set_label(label, **PLAIN)
         bar.ax.spines["outline"].set_linewidth(0.5)
@@ -95,6 +99,12 @@ class ColourScale:
         return "max" if above else "neither"
 
 
+def _finite(quantities: Sequence[Quantity], seen_only: bool) -> list[np.ndarray]:
+    """Never empty."""
+    finite = (quantity.finite(seen_only) for quantity in quantities)
+    return [values for values in finite if values.size] or [np.zeros(1)]
+
+
 def _reach(departures: np.ndarray) -> float:
     """The largest departure, unless a few spikes would leave everything else white."""
     usual = np.quantile(departures, _SPIKE_QUANTILE)
@@ -112,19 +122,19 @@ def _with_given_limits(low: float, high: float, style: Style) -> tuple[float, fl
     return low, high
 
 
-def _shortened(label: str) -> str:
+def shortened(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
 
 
-def _beside(ax: "Axes") -> "Axes":
-    """Axes for a bar of fixed width, which follow `ax` when its aspect ratio shrinks it."""
+def axes_beside(ax: "Axes", width: float) -> "Axes":
+    """Axes for a bar so many inches wide, which follow `ax` when its aspect ratio shrinks it."""
     from matplotlib.transforms import Bbox
 
     def locate(bar: object, renderer: object) -> "Bbox":
         box, inch = ax.bbox, ax.figure.dpi
         height = max(0.8 * box.height, _LEAST_BAR_HEIGHT * inch)
         left, bottom = box.x1 + _BAR_GAP * inch, box.y0 + (box.height - height) / 2
-        place = Bbox.from_bounds(left, bottom, _BAR_WIDTH * inch, height)
+        place = Bbox.from_bounds(left, bottom, width * inch, height)
         return place.transformed(ax.figure.transSubfigure.inverted())
 
     bar = ax.inset_axes((1, 0, 1, 1))

@@ -15,15 +15,15 @@ from ..geometry.space_forms import POLE, squared_chord
 from ..geometry.uniform import uniform
 from ..output.sets import PathLike
 from ..regions.parallel import together
-from ..symbolic.operand import Operand
 from . import charts, shading
 from .charts import Chart
 from .colours import PLAIN, ColourScale
 from .figures import add_axes, blank_figure
 from .files import save
 from .lattice import Lattice
-from .quantity import Quantity, domain_of, sample
-from .style import Style, outer_figure
+from .quantity import Drawable, Quantity, domain_of, level, sample
+from .scene import colour_scale
+from .style import FIELD_OPTIONS, Style, outer_figure
 from .universal_cover import NEAR_WALL, UniversalCover
 
 if TYPE_CHECKING:
@@ -58,7 +58,9 @@ class Traced(NamedTuple):
     to_edge: np.ndarray  # of its region
 
 
-def cover(field: Operand, path: PathLike | None = None, *, ax: "Axes | None" = None, **options: Any) -> "Figure | None":
+def cover(
+    field: Drawable, path: PathLike | None = None, *, ax: "Axes | None" = None, **options: Any
+) -> "Figure | None":
     """Draw a field on the Poincaré disc, the plane or the sphere: one fundamental domain, and its copies around it.
 
     The regions lie as in the domain's uniform or hyperbolic metric, or else as in the uniform metric of its gluing.
@@ -67,6 +69,14 @@ def cover(field: Operand, path: PathLike | None = None, *, ax: "Axes | None" = N
     domain, style = domain_of(field), Style.from_options(options)
     if style.warp:
         raise InputError("The cover cannot be warped. Leave warp out, or use plot.surface or plot.flat.")
+    for option in (*FIELD_OPTIONS, "projection"):
+        if getattr(style, option) is not None:
+            raise InputError(f"The cover shows only colours. Leave {option} out, or use plot.surface or plot.flat.")
+    if domain.boundaries:
+        raise InputError(
+            f"The copies of {domain.manifold.name or 'this surface'} tile no disc, plane or sphere, because it has a "
+            "boundary. Draw it with plot.flat or plot.surface."
+        )
     quantity = sample(field, Lattice(domain, budget=_LATTICE_POINTS, most=8 * domain.N + 33))
     figure = None
     with together(domain.comm):
@@ -74,7 +84,7 @@ def cover(field: Operand, path: PathLike | None = None, *, ax: "Axes | None" = N
             tiling = UniversalCover(_constant_curvature(domain))
             ax = _new_axes(_SIZE_OF_SPHERES if tiling.k == 1 else _SIZE, style) if ax is None else ax
             figure = outer_figure(ax)
-            scale = ColourScale([quantity], style)
+            scale = colour_scale([quantity], style)
             chart = _chart(tiling, ax, style)
             ax.imshow(_image(tiling, chart, quantity, scale, style), origin="lower", interpolation="hanning")
             ax.set_axis_off()
@@ -115,7 +125,7 @@ def _trace(tiling: UniversalCover, chart: Chart, values: np.ndarray) -> Traced:
     with_frame = tiling.to_root @ np.concatenate([seeds, np.tile(np.eye(3), (len(seeds), 1, 1))], axis=2)
     start, walked = tiling.walk(np.full(len(seeds), tiling.root), with_frame)
 
-    traced = Traced(*(np.zeros(chart.pixel.shape, kind) for kind in (float, bool, float, float)))
+    traced = Traced(*(np.zeros(chart.pixel.shape, kind) for kind in (values.dtype, bool, float, float)))
     shown = np.argwhere(chart.inside > -1)
     for row, column in (part.T for part in np.array_split(shown, 1 + len(shown) // _PIXELS_AT_ONCE)):
         block, on_page = row // _BLOCK * middles.shape[1] + column // _BLOCK, chart.points[row, column]
@@ -169,7 +179,7 @@ def _image(tiling: UniversalCover, chart: Chart, quantity: Quantity, scale: Colo
 
 def _slope_to_lamp(values: np.ndarray, chart: Chart, scale: ColourScale) -> np.ndarray:
     """From −1 to 1: how far the field, taken as a height, faces a lamp at the upper left. It is alike in all copies."""
-    height = np.nan_to_num((values - scale.low) / (scale.high - scale.low)).clip(-1, 2)
+    height = np.nan_to_num((level(values) - scale.low) / (scale.high - scale.low)).clip(-1, 2)
     up, right = (ndimage.gaussian_filter(height, 1, order) / chart.pixel for order in [(1, 0), (0, 1)])
     clear_of_rim = chart.inside > 4  # the filter's reach
     slope = (right - up) * clear_of_rim

@@ -9,14 +9,13 @@ import numpy as np
 from ..errors import InputError
 from ..output.sets import PathLike
 from ..regions.parallel import together
-from ..symbolic.operand import Operand
-from .colours import ColourScale
 from .curves import Curve, draw_curves
 from .figures import add_axes, aspect_ratio, blank_figure
 from .files import save
 from .panel import Panel
 from .placement import Placement
-from .quantity import domain_of, sample
+from .quantity import Drawable, domain_of
+from .scene import Scale
 from .style import Style, is_number
 
 if TYPE_CHECKING:
@@ -36,7 +35,7 @@ _EARLY = 0.05  # of the run: a linear axis would not tell a moment as early as t
 
 
 def evolution(
-    moments: Mapping[float, Operand],
+    moments: Mapping[float, Drawable],
     path: PathLike | None = None,
     *,
     curves: Mapping[str, Mapping[float, float]] | None = None,
@@ -55,16 +54,17 @@ def evolution(
     if any(domain_of(field) is not domain for field in moments.values()):
         raise InputError("The fields of an evolution must live on one domain. For several, use plot.panels.")
     style = Style.from_options(options)
-    panel = Panel(Placement(domain, flat), style)
-    quantities = [sample(moments[t], panel.lattice) for t in times]
+    styles = {t: style.of_picture(t, moments) for t in times}
+    panel = Panel(Placement(domain, flat), style, [own.positions for own in styles.values()])
+    scenes = [panel.sample(moments[t], styles[t]) for t in times]
     figure = None
     with together(domain.comm):
         if domain.comm.rank == 0:
             figure, axes, around_all, chart = _lay_out(panel, len(times), bool(lines), style.title)
-            scale = ColourScale(quantities, style)
-            for ax, quantity, name in zip(axes, quantities, _time_names(times)):
-                panel.paint(ax, quantity, scale, f"t = {name}", annotated=False)
-            scale.add_bar(around_all, quantities[-1])
+            scale = Scale(scenes, style)
+            for ax, scene, name in zip(axes, scenes, _time_names(times)):
+                panel.paint(ax, scene, scale, f"t = {name}", annotated=False)
+            scale.colours.add_bar(around_all, scenes[-1].quantity)
             if chart is not None:
                 _draw_chart(chart, lines, times)
             save(figure, path)

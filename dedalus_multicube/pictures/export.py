@@ -14,44 +14,56 @@ from ..saved_runs import Output
 from ..symbolic.operand import Operand, common_domain
 from ..topology.checks import is_integer
 from .files import file_stem
-from .flat_layout import TOUCHING
-from .lattice import Lattice, merge, quads, weld
-from .placement import Placement
-from .quantity import domain_of, is_metric, sample
-from .runs import choose_task, field_tasks, opened
-from .vtk import write_pvd, write_vtu
+from .lattice import Lattice, faces_of, merge, quads, weld
+from .placement import Placement, seams
+from .quantity import domain_of, grid_values, is_metric, parts_of, sample
+from .runs import choose_task, field_tasks, fields_at, opened
+from .vtk import Arrays, write_pvd, write_vtu
 
 Source = Output | PathLike | Operand | Sequence[Operand] | Mapping[str, Operand]
-Moment = tuple[float, dict[str, Operand]]  # a time, and the fields by name
+Moment = tuple[float, dict[str, Operand], object]  # a time, the fields by name, and the option `positions`
 
 _DEFAULT_POINTS = 1_000_000  # on the whole surface, at most
 _ARRAYS = 40  # of the lattice's size that rank 0 holds while it writes: positions, cells, fields and their text
 
 
 def paraview(
-    output: Source, folder: PathLike, *, name: str = "fields", flat: bool = False, points: int | None = None
+    output: Source,
+    folder: PathLike,
+    *,
+    name: str = "fields",
+    flat: bool = False,
+    points: int | None = None,
+    positions: object = None,
 ) -> Path:
     """Write `name`.pvd and a .vtu file for each write into `folder`. Collective; returns the .pvd's path.
 
     `output` is a saved run, or live fields: one, a list, or {name: field}. `points` counts the points along a
-    side of a region; the default is 2N + 1, or fewer to keep the whole near a million.
+    side of a region; the default is 2N + 1, or fewer to keep the whole near a million. `positions` are three
+    fields or tasks that move the surface. A boundary goes into a series of its own, `name`_boundary.pvd.
     """
-    domain, moments = _moments(output)
-    mesh = _ExportedMesh(Placement(domain, flat), _lattice(domain, points))
+    domain, moments = _moments(output, positions)
+    placement, lattice, mesh = Placement(domain, flat), _lattice(domain, points), None
     stem = file_stem(str(name))
     collection = Path(folder, f"{stem}.pvd")
-    times: dict[str, float] = {}  # by file
-    for k, (time, fields) in enumerate(moments):
+    times = []
+    for k, (time, fields, pose) in enumerate(moments):
+        if mesh is None or pose is not None:
+            mesh = _ExportedMesh(placement, lattice, pose)
         arrays = dict(mesh.array(title, field) for title, field in fields.items())
-        file = f"{stem}_{k:04d}.vtu"
-        times[file] = time
+        times.append(time)
         with together(domain.comm):
             if domain.comm.rank == 0:
-                mesh.write(collection.with_name(file), arrays)
+                mesh.write(Path(folder, _file(stem, k)), Path(folder, _file(f"{stem}_boundary", k)), arrays)
     with together(domain.comm):
         if domain.comm.rank == 0:
-            write_pvd(collection, times)
+            for series in [stem, f"{stem}_boundary"] if domain.boundaries else [stem]:
+                write_pvd(Path(folder, f"{series}.pvd"), {_file(series, k): time for k, time in enumerate(times)})
     return collection
+
+
+def _file(series: str, write: int) -> str:
+    return f"{series}_{write:04d}.vtu"
 
 
 def _lattice(domain: Domain, points: int | None) -> Lattice:
@@ -63,79 +75,97 @@ def _lattice(domain: Domain, points: int | None) -> Lattice:
     return Lattice(domain, domain.manifold.regions * points**2, most=points)
 
 
-def _moments(source: Source) -> tuple[Domain, Iterable[Moment]]:
+def _moments(source: Source, positions: object) -> tuple[Domain, Iterable[Moment]]:
     if isinstance(source, Operand):
-        return _live_moment([(str(source), source)])
+        return _live_moment([(str(source), source)], positions)
     if isinstance(source, list | tuple):
-        return _live_moment([(str(field), field) for field in source])
+        return _live_moment([(str(field), field) for field in source], positions)
     if isinstance(source, Mapping):
-        return _live_moment([(str(name), field) for name, field in source.items()])
+        return _live_moment([(str(name), field) for name, field in source.items()], positions)
     run = opened(source)  # type: ignore[arg-type]  # it refuses any other sequence
     choose_task(run, None)  # refuses a run without fields
-    names = field_tasks(run)
-    return run.domain, ((t, {name: run.field(name, k) for name in names}) for k, t in enumerate(run.sim_time))
+    return run.domain, (
+        (t, {name: run.field(name, k) for name in field_tasks(run)}, fields_at(run, positions, k))
+        for k, t in enumerate(run.sim_time)
+    )
 
 
-def _live_moment(named: list[tuple[str, Operand]]) -> tuple[Domain, list[Moment]]:
+def _live_moment(named: list[tuple[str, Operand]], positions: object) -> tuple[Domain, list[Moment]]:
     fields = dict(named)
     if not fields or len(fields) < len(named):
         raise InputError('paraview needs at least one field, each with a name of its own: {"u": u, "v": v}.')
     domains = [domain_of(field) for field in fields.values()]
-    common_domain(fields.values())  # refuses fields of different domains
-    return domains[0], [(0.0, fields)]
+    common_domain(part for field in fields.values() for part in parts_of(field))  # refuses different domains
+    return domains[0], [(0.0, fields, positions)]
 
 
 class _ExportedMesh:
-    """The lattice at its positions, with the points that regions share merged. Making one is collective."""
+    """The lattice at its positions, with the points that regions share there merged. Making one is collective."""
 
-    def __init__(self, placement: Placement, lattice: Lattice):
+    def __init__(self, placement: Placement, lattice: Lattice, pose: object):
         domain, self._lattice = placement.domain, lattice
-        manifold, basis = domain.manifold, domain.grid.basis
-        on_grid = placement.positions(basis.points)
-        self._tangents = lattice.sample(np.array([basis.derivative @ on_grid, on_grid @ basis.derivative.T]))
-        positions = lattice.gather(placement.positions(lattice.points))
+        manifold, derivative = domain.manifold, domain.grid.basis.derivative
+        on_grid = placement.on_grid(pose)
+        on_grid = on_grid - on_grid[..., :1, :1]  # so that a tiny region far from the origin keeps its digits
+        self._tangents = lattice.sample(np.array([derivative @ on_grid, on_grid @ derivative.T]))
+        positions = lattice.gather(placement.on(lattice, pose))
         if domain.comm.rank > 0:
             return
-        self._numbers = weld(manifold, lattice.n)
-        if placement.flat:
-            self._numbers = _with_cuts_open(self._numbers, positions)
+        self._numbers = weld(manifold, lattice.n, left_open=seams(manifold, positions))
         self._points = merge(self._numbers, positions).T
         cells = quads(self._numbers)
-        signs = np.linalg.det(placement.layout.frames) if placement.flat else manifold.orientation
+        is_layout = placement.kind == "layout" and pose is None
+        signs = np.linalg.det(placement.layout.frames) if is_layout else manifold.orientation
         if signs is not None:  # wind all cells alike
             cells[signs < 0] = cells[signs < 0, :, ::-1]
         self._cells = cells.reshape(-1, 4)
-        self._region_of_cell = np.arange(manifold.regions).repeat(cells.shape[1])
 
     def array(self, name: str, field: Operand) -> tuple[str, np.ndarray]:
         """What stands for a field in the file: its name there, and its samples on rank 0. Collective."""
-        if len(field.indices) == 1:
+        indices = parts_of(field)[0].indices
+        if len(indices) == 1:
             return name, self._vector_in_space(field)
         if is_metric(field):
             name = f"scalar curvature of {name}"
-        elif field.indices:
+        elif indices:
             name = f"|{name}|"
         return name, sample(field, self._lattice).values
 
-    def write(self, path: Path, arrays: dict[str, np.ndarray]) -> None:
+    def write(self, path: Path, boundary_path: Path, arrays: Arrays) -> None:
         """On rank 0."""
-        data = {name: merge(self._numbers, values).T for name, values in arrays.items()}
-        write_vtu(path, self._points, self._cells, self._region_of_cell, data)
+        manifold, data = self._lattice.domain.manifold, {}
+        for name, values in arrays.items():
+            data.update(_real_arrays(name, merge(self._numbers, values).T))
+        region = np.arange(manifold.regions).repeat((self._lattice.n - 1) ** 2)
+        parts = {f"part {name}": np.isin(region, part).astype(np.uint8) for name, part in manifold.parts.items()}
+        write_vtu(path, self._points, self._cells, data, {"region": region, **parts})
+        if manifold.boundaries:
+            self._write_boundary(boundary_path, data)
+
+    def _write_boundary(self, path: Path, data: Arrays) -> None:
+        """Lines, with an array for each name that is 1 on its own."""
+        manifold = self._lattice.domain.manifold
+        on_faces = faces_of(self._numbers)[manifold.is_open]
+        used, numbers = np.unique(on_faces, return_inverse=True)
+        lines = np.stack([numbers[:, :-1], numbers[:, 1:]], axis=-1).reshape(-1, 2)
+        names = {
+            f"boundary {name}": manifold.faces_of([name])[manifold.is_open].repeat(self._lattice.n - 1).astype(np.uint8)
+            for name in manifold.boundaries
+        }
+        write_vtu(path, self._points[used], lines, {name: values[used] for name, values in data.items()}, names)
 
     def _vector_in_space(self, field: Operand) -> np.ndarray:
         lattice = self._lattice
-        vector = lattice.sample(field.evaluate()["g"])
+        vector = lattice.sample(grid_values(field))
         if field.indices == "d":
             with together(lattice.domain.comm):
                 vector = act(inverse(lattice.metric()), vector)
         return lattice.gather((self._tangents * vector[:, None]).sum(axis=0))
 
 
-def _with_cuts_open(numbers: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """New numbers, which points share only if they also lie at one place of the flat layout."""
-    keys = np.array([numbers, *np.rint(positions[:2] / TOUCHING)]).reshape(3, -1)
-    order = np.lexsort(keys)
-    differs_from_previous = np.diff(keys[:, order], prepend=keys[:, order[:1]]).any(axis=0)
-    renumbered = np.empty_like(numbers)
-    renumbered.flat[order] = differs_from_previous.cumsum()
-    return renumbered
+def _real_arrays(name: str, values: np.ndarray) -> Arrays:
+    """VTK has no complex numbers."""
+    if not np.iscomplexobj(values):
+        return {name: values}
+    arrays = {f"Re {name}": values.real, f"Im {name}": values.imag}
+    return arrays if values.ndim > 1 else {**arrays, f"|{name}|": np.abs(values), f"phase of {name}": np.angle(values)}

@@ -9,12 +9,12 @@ import numpy as np
 from ..errors import InputError
 from ..output.sets import PathLike
 from ..regions.parallel import together
-from ..symbolic.operand import Operand
-from .colours import PLAIN, ColourScale
+from .colours import PLAIN
 from .files import save
 from .panel import Panel
 from .placement import Placement
-from .quantity import domain_of, sample
+from .quantity import Drawable, domain_of
+from .scene import Scale
 from .style import Style, outer_figure
 
 if TYPE_CHECKING:
@@ -25,7 +25,8 @@ DPI = 130
 
 # In inches. A panel has the area of a square of its size.
 _SIZE_ALONE, _SIZE_AMONG_OTHERS = 5, 3.9
-_LEFT_AND_BELOW_FLAT, _LEFT_AND_BELOW_SOLID = (0.65, 0.55), (0.65, 0.35)  # for the axes
+_LEFT_AND_BELOW_FLAT, _LEFT_AND_BELOW_SOLID = (0.75, 0.55), (0.65, 0.35)  # for the axes
+_BELOW_FOR_KEY = 0.2  # more, for the key to arrows or defects
 _RIGHT_AND_ABOVE = 1.3, 0.45  # for the colour bar and the title
 HEADING_HEIGHT = 0.35
 
@@ -34,24 +35,24 @@ _WIDE = 2.2  # panels wider than this go one below the other
 
 
 def flat(
-    field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: "Axes | None" = None, **options: Any
+    field: Drawable, path: PathLike | None = None, warp: float = 0, *, ax: "Axes | None" = None, **options: Any
 ) -> "Figure | None":
-    """Draw a field on the regions laid side by side. Edges with the same letter are glued, arrow to arrow.
+    """Draw a field on a flat shape, or else on the regions laid side by side, whose edges are glued letter to letter.
 
-    `warp` raises the layout into a relief. docs/pictures.md lists the options.
+    `warp` raises either into a relief. docs/pictures.md lists the options.
     """
     return _single(field, Placement(domain_of(field), flat=True), path, ax, {**options, "warp": warp})
 
 
 def surface(
-    field: Operand, path: PathLike | None = None, warp: float = 0, *, ax: "Axes | None" = None, **options: Any
+    field: Drawable, path: PathLike | None = None, warp: float = 0, *, ax: "Axes | None" = None, **options: Any
 ) -> "Figure | None":
     """Draw a field in space: on the embedding, else the mesh, else the sphere for a cube's gluing.
 
     `warp` moves the surface outward where the field is above its mean. docs/pictures.md lists the options.
     """
     placement = Placement(domain_of(field))
-    if placement.flat:
+    if placement.kind == "layout" and options.get("positions") is None:
         raise InputError(
             f"{placement.domain.manifold.name or 'This surface'} has no shape in space: it is only a gluing of "
             "squares. Draw it with plot.flat, where warp=0.5 gives a relief, or start from a mesh file or "
@@ -60,8 +61,23 @@ def surface(
     return _single(field, placement, path, ax, {**options, "warp": warp})
 
 
+def latlon(
+    field: Drawable,
+    path: PathLike | None = None,
+    projection: str = "rectangular",
+    *,
+    ax: "Axes | None" = None,
+    **options: Any,
+) -> "Figure | None":
+    """Draw a field against longitude and latitude about the Z axis. `projection` may also be "mollweide".
+
+    docs/pictures.md lists the options.
+    """
+    return _single(field, Placement(domain_of(field)), path, ax, {**options, "projection": projection})
+
+
 def panels(
-    fields: Mapping[str, Operand],
+    fields: Mapping[str, Drawable],
     path: PathLike | None = None,
     *,
     columns: int | None = None,
@@ -78,16 +94,19 @@ def panels(
     if columns is not None and not (isinstance(columns, int) and columns > 0):
         raise InputError(f"columns = {columns!r} must be a whole number from 1 up.")
     style = Style.from_options(options)
-    parts = [Panel(Placement(domain_of(field), flat), style) for field in fields.values()]
-    quantities = [sample(field, panel.lattice) for field, panel in zip(fields.values(), parts)]
+    parts, scenes = [], []
+    for title, field in fields.items():
+        own = style.of_picture(title, fields)
+        parts.append(Panel(Placement(domain_of(field), flat), own, [own.positions]))
+        scenes.append(parts[-1].sample(field, own))
     comm, figure = parts[0].placement.domain.comm, None
     with together(comm):
         if comm.rank == 0:
             figure, axes = new_figure(parts, columns, heading=style.title)
-            for panel, ax, quantity, title in zip(parts, axes, quantities, fields):
-                scale = ColourScale(quantities if shared else [quantity], style)
-                panel.paint(ax, quantity, scale, title)
-                scale.add_bar(ax, quantity)
+            for panel, ax, scene, title in zip(parts, axes, scenes, fields):
+                scale = Scale(scenes if shared else [scene], style)
+                panel.paint(ax, scene, scale, title)
+                scale.colours.add_bar(ax, scene.quantity)
             save(figure, path)
     return figure
 
@@ -101,6 +120,8 @@ def new_figure(
     columns = min(columns or _columns(len(parts), aspect), len(parts))
     rows = math.ceil(len(parts) / columns)
     inset = np.array(_LEFT_AND_BELOW_SOLID if all(panel.solid for panel in parts) else _LEFT_AND_BELOW_FLAT)
+    if any(panel.style.has_key for panel in parts):
+        inset[1] += _BELOW_FOR_KEY
     cell = inset + size + _RIGHT_AND_ABOVE
     figure = blank_figure(cell[0] * columns, cell[1] * rows, heading, dpi)
     axes = []
@@ -141,19 +162,19 @@ def _columns(count: int, aspect: float) -> int:
 
 
 def _single(
-    field: Operand, placement: Placement, path: PathLike | None, ax: "Axes | None", options: dict[str, Any]
+    field: Drawable, placement: Placement, path: PathLike | None, ax: "Axes | None", options: dict[str, Any]
 ) -> "Figure | None":
     style = Style.from_options(options)
-    panel = Panel(placement, style)
-    quantity = sample(field, panel.lattice)
+    panel = Panel(placement, style, [style.positions])
+    scene = panel.sample(field, style)
     comm, figure = placement.domain.comm, None
     with together(comm):
         if comm.rank == 0:
             if ax is None:
                 _, (ax,) = new_figure([panel])
             figure = outer_figure(ax)
-            scale = ColourScale([quantity], style)
-            panel.paint(ax, quantity, scale, style.title)
-            scale.add_bar(ax, quantity)
+            scale = Scale([scene], style)
+            panel.paint(ax, scene, scale, style.title)
+            scale.colours.add_bar(ax, scene.quantity)
             save(figure, path)
     return figure

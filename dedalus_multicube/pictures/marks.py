@@ -1,4 +1,4 @@
-"""What is written on a picture: region numbers, glued edges and the directions of the axes.
+"""What is written on a picture: region numbers, glued and open faces, and the axes.
 
 Sizes are in typographic points, and were chosen by eye.
 """
@@ -10,12 +10,15 @@ import numpy as np
 
 from ..topology import Manifold
 from ..topology.square import NORMAL, TANGENT
+from .colours import PLAIN, shortened
 from .flat_layout import TOUCHING, FlatLayout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_INK = "0.12"
+_INK, _OPEN = "0.12", "#f76707"
+_MOST_NAMED = 40  # boundaries
+_LETTER_WIDTH = 0.62  # of the size of the font, on average
 _MOST_NUMBERED = 150  # regions
 _ROOM_FOR_NUMBERS, _ROOM_FOR_LETTERS = 16, 28  # the least width of a region
 _LEAST_AXIS_SEEN = 0.1  # of its length; an axis that points more nearly at the eye gets no arrow
@@ -25,9 +28,7 @@ def mark_layout(ax: "Axes", manifold: Manifold, layout: FlatLayout, size: float,
     """Outline the regions, which are `size` points wide. With `names`, name them and their seams if there is room."""
     from matplotlib.collections import LineCollection
 
-    normal = np.einsum("rci,fi->rfc", layout.frames, NORMAL)
-    tangent = np.einsum("rci,fi->rfc", layout.frames, TANGENT)
-    middle = layout.centers[:, None] + normal / 2
+    middle, normal, tangent = _faces(layout)
     across = manifold.neighbour, manifold.neighbour_face
     face = np.arange(4 * manifold.regions).reshape(-1, 4)
     comes_first = face < face[across]
@@ -50,11 +51,60 @@ def mark_layout(ax: "Axes", manifold: Manifold, layout: FlatLayout, size: float,
                 _mark_seam(ax, middle[side], tangent[side], -normal[side], _letters(k), size)
 
 
+def mark_open_faces(ax: "Axes", manifold: Manifold, layout: FlatLayout, size: float, names: bool) -> None:
+    """A coloured line just inside each, since it may touch another region. With `names`, name them too."""
+    from matplotlib.collections import LineCollection
+
+    if not manifold.boundaries:
+        return
+    middle, normal, tangent = _faces(layout)
+    width = min(size / 10, 3)
+    inside = middle - normal * width / size / 2
+    lines = np.stack([inside - tangent / 2, inside + tangent / 2], axis=2)[manifold.is_open]
+    ax.add_collection(LineCollection(list(lines), colors=_OPEN, linewidths=width))
+    if not names:
+        return
+    names_of_face: dict[tuple[int, ...], list[str]] = {}
+    for name, faces in manifold.boundaries.items():
+        for face in faces.tolist():
+            names_of_face.setdefault(tuple(face), []).append(shortened(name))
+    texts = {face: ", ".join(own) for face, own in names_of_face.items()}
+    font = min(size / 12 + 3.5, 10)
+    if size < max(_ROOM_FOR_LETTERS, _LETTER_WIDTH * font * max(map(len, texts.values()))):  # name each only once
+        once = {name: tuple(faces[len(faces) // 2]) for name, faces in manifold.boundaries.items()}
+        name_boundaries(ax, {name: complex(*middle[face]) for name, face in once.items()})
+        return
+    for face, text in texts.items():
+        at = middle[face] - normal[face] * (width + 0.8 * font) / size
+        _write(ax, at, text, font, rotation=90 if tangent[face][1] else 0, rotation_mode="anchor")
+
+
+def name_boundaries(ax: "Axes", places: dict[str, complex]) -> None:
+    if len(places) <= _MOST_NAMED:
+        tag = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": _OPEN, "linewidth": 0.7, "alpha": 0.9}
+        for name, at in places.items():
+            ax.text(at.real, at.imag, shortened(name), size=7.5, ha="center", va="center", bbox=tag, **PLAIN)
+
+
+def _faces(layout: FlatLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The middle, the outward normal and the tangent, [region, face, component]."""
+    normal = np.einsum("rci,fi->rfc", layout.frames, NORMAL)
+    return layout.centers[:, None] + normal / 2, normal, np.einsum("rci,fi->rfc", layout.frames, TANGENT)
+
+
 def _mark_seam(ax: "Axes", at: np.ndarray, along: np.ndarray, inward: np.ndarray, letters: str, size: float) -> None:
     """Half an arrowhead and a name, inside their own region, since the two sides of a cut may touch."""
     barb = at + min(5 / size, 0.11) * np.array([along, -along, inward - along])
     ax.fill(*barb.T, facecolor=_INK, edgecolor="white", linewidth=0.4, zorder=1.5)
     _write(ax, at + inward * min(12 / size, 0.21), letters, min(size / 12 + 3.5, 10), style="italic")
+
+
+def label_axes(ax: "Axes", across: str, up: str, whole_numbers: bool) -> None:
+    """For a flat picture."""
+    ax.set(xlabel=across, ylabel=up)
+    ax.spines[:].set_visible(False)
+    ax.locator_params(integer=whole_numbers, min_n_ticks=2, steps=[1, 2, 5, 10])
+    ax.ticklabel_format(scilimits=(-2, 4), useMathText=True)  # longer numbers would not fit the margin
 
 
 def mark_axes(ax: "Axes", rotation: np.ndarray, names: str) -> None:
@@ -82,7 +132,7 @@ def _write(ax: "Axes", at: np.ndarray, text: str, size: float, **font: Any) -> N
     from matplotlib.patheffects import withStroke
 
     halo = [withStroke(linewidth=size / 5, foreground="white", alpha=0.85)]
-    options = {"ha": "center", "va": "center_baseline", "in_layout": False, **font}
+    options = {"ha": "center", "va": "center_baseline", "in_layout": False, **PLAIN, **font}
     ax.text(at[0], at[1], text, size=size, color=_INK, path_effects=halo, **options)
 
 

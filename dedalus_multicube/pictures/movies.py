@@ -1,6 +1,5 @@
 """A task of a saved run, write by write."""
 
-import dataclasses
 import shutil
 import subprocess
 import tempfile
@@ -8,19 +7,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ..errors import InputError
 from ..output.sets import PathLike
 from ..regions.parallel import together
 from ..saved_runs import Output
-from .colours import ColourScale
 from .figures import new_figure
 from .files import writing
 from .panel import Panel
 from .placement import Placement
-from .quantity import Quantity, is_curvature, sample
-from .runs import choose_task, opened
+from .quantity import is_curvature
+from .runs import Tasks, at_write, choose_tasks, fields_at, opened
+from .scene import Scale, Scene
 from .style import Style, is_number
 
 if TYPE_CHECKING:
@@ -33,7 +30,7 @@ _SLOWEST, _FASTEST = 0.1, 50  # frames a second; a GIF counts time in hundredths
 def movie(
     output: Output | PathLike,
     path: PathLike,
-    task: str | None = None,
+    task: Tasks | None = None,
     *,
     fps: float = 10,
     shared: bool | None = None,
@@ -43,32 +40,33 @@ def movie(
     """Write a .gif, or with ffmpeg an .mp4, with one frame for each write. Collective; returns the path.
 
     With `shared` all frames have one colour scale. That is the default except for curvature, which a flow
-    evens out by many decades. docs/pictures.md lists the options.
+    evens out by many decades. Options that hold fields take the names of tasks; docs/pictures.md lists the options.
     """
     run, style = opened(output), Style.from_options(options)
-    task, comm = choose_task(run, task), run.domain.comm
+    tasks, comm = choose_tasks(run, task), run.domain.comm
     if not (is_number(fps) and _SLOWEST <= fps <= _FASTEST):
         raise InputError(f"fps = {fps!r} must be a number from {_SLOWEST} to {_FASTEST}.")
     with together(comm):
         if comm.rank == 0:
             with writing(path) as file:
                 _check_format(file)
-    panel = Panel(Placement(run.domain, flat), style)
+    writes = range(len(run.sim_time))
+    panel = Panel(Placement(run.domain, flat), style, (fields_at(run, style.positions, k) for k in writes))
 
-    def quantities() -> Iterator[Quantity]:
-        return (sample(run.field(task, k), panel.lattice) for k in range(len(run.sim_time)))
+    def scenes() -> Iterator[Scene]:
+        return (panel.sample(*at_write(run, tasks, style, k)) for k in writes)
 
     if shared is None:
-        shared = not is_curvature(run.field(task))
-    extremes = [_extremes(quantity) for quantity in quantities()] if shared else []
+        shared = not is_curvature(run.field(tasks[0]))
+    summaries = [scene.summary() for scene in scenes()] if shared else []
     # Frames wait on disk, so that a long run takes little memory.
     with tempfile.TemporaryDirectory() as folder:
-        frames = [Path(folder, f"{k}.png") for k in range(len(run.sim_time))]
-        for frame, time, quantity in zip(frames, run.sim_time, quantities()):
+        frames = [Path(folder, f"{k}.png") for k in writes]
+        for frame, time, scene in zip(frames, run.sim_time, scenes()):
             with together(comm):
                 if comm.rank == 0:
                     title = f"t = {time:.6g}" if style.title is None else f"{style.title}, t = {time:.6g}"
-                    _write_frame(frame, panel, quantity, ColourScale(extremes or [quantity], style), title)
+                    _write_frame(frame, panel, scene, Scale(summaries or [scene], style), title)
         with together(comm):
             if comm.rank == 0:
                 with writing(path) as file:
@@ -77,19 +75,13 @@ def movie(
     return Path(path)
 
 
-def _write_frame(path: Path, panel: Panel, quantity: Quantity, scale: ColourScale, title: str) -> None:
+def _write_frame(path: Path, panel: Panel, scene: Scene, scale: Scale, title: str) -> None:
     figure, (ax,) = new_figure([panel], dpi=_DPI)
-    panel.paint(ax, quantity, scale, title)
-    scale.add_bar(ax, quantity)
+    panel.paint(ax, scene, scale, title)
+    scale.colours.add_bar(ax, scene.quantity)
     with writing(path):
         figure.savefig(path, pil_kwargs={"compress_level": 1})
     figure.clear()  # frees the image now, and not when the garbage collector comes
-
-
-def _extremes(quantity: Quantity) -> Quantity:
-    """All that a colour scale needs of it."""
-    finite = quantity.values[np.isfinite(quantity.values)]
-    return dataclasses.replace(quantity, values=np.array([finite.min(), finite.max()]) if finite.size else finite)
 
 
 def _check_format(file: Path) -> None:

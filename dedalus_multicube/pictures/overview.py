@@ -2,32 +2,34 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..output.sets import PathLike
 from . import export, figures, movies
 from .files import file_stem
 from .placement import Placement
-from .runs import choose_task, field_tasks, measures, number_tasks, opened
+from .runs import Tasks, at_write, choose_tasks, field_tasks, measures, number_tasks, opened
+from .style import FIELD_OPTIONS, Style
 
 
 def overview(
     output: PathLike,
-    task: str | None = None,
+    task: Tasks | None = None,
     index: int = -1,
     *,
-    warp: float = 0,
-    up: str | None = None,
     movie: bool = False,
     vtk: bool = False,
+    **options: Any,
 ) -> list[Path]:
     """Draw one write of a task flat and in space, and the single numbers against time. Collective.
 
-    `movie` adds a GIF of the task, and `vtk` a time series for ParaView. Returns the paths of the files.
+    `movie` adds a GIF of the task, and `vtk` a time series for ParaView. The options are those of a movie, and
+    `projection` adds a map. Returns the paths of the files.
     """
     if not isinstance(output, str | os.PathLike):
         raise InputError(f"overview needs the path of a saved run, to write beside it, not {output!r}.")
-    run, source = opened(output), Path(output).expanduser()
+    run, source, style = opened(output), Path(output).expanduser(), Style.from_options(options)
     folder = source if source.is_dir() else source.parent
     files: list[Path] = []
 
@@ -36,18 +38,22 @@ def overview(
         return files[-1]
 
     if field_tasks(run) or task is not None or movie or vtk:
-        task = choose_task(run, task)
-        field, stem = run.field(task, index), file_stem(task)
-        title = f"t = {run.sim_time[index]:.6g}"
-        figures.flat(field, new_file(f"{stem}_flat.png"), title=title)
-        if not Placement(run.domain).flat:
-            figures.surface(field, new_file(f"{stem}_surface.png"), warp, title=title, up=up)
-        elif warp:
-            figures.flat(field, new_file(f"{stem}_relief.png"), warp, title=title)
+        tasks = choose_tasks(run, task)
+        stem = file_stem("_".join(tasks))
+        field, now = at_write(run, tasks, style, index)
+        still = {"title": f"t = {run.sim_time[index]:.6g}", **options}
+        still.update({option: getattr(now, option) for option in FIELD_OPTIONS}, projection=None)
+        figures.flat(field, new_file(f"{stem}_flat.png"), **dict(still, warp=0, positions=None))
+        if style.positions is not None or not Placement(run.domain).is_flat:
+            figures.surface(field, new_file(f"{stem}_surface.png"), **still)
+        elif style.warp:
+            figures.flat(field, new_file(f"{stem}_relief.png"), **still)
+        if style.projection is not None:
+            figures.latlon(field, new_file(f"{stem}_map.png"), **{**still, "projection": style.projection})
     if number_tasks(run):
         measures(run, new_file("measures.png"))
     if movie:
-        movies.movie(run, new_file(f"{stem}.gif"), task, warp=warp, up=up)
+        movies.movie(run, new_file(f"{stem}.gif"), task, **options)
     if vtk:
-        files.append(export.paraview(run, folder / "paraview"))
+        files.append(export.paraview(run, folder / "paraview", positions=style.positions))
     return files

@@ -1,7 +1,7 @@
 """The scalar that stands for a field in a picture."""
 
 import reprlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,16 +15,51 @@ from ..symbolic.fields import MetricField, fields_in
 from ..symbolic.operand import Operand
 from .lattice import Lattice
 
+Drawable = Operand | tuple[Operand, Operand]  # a pair is the real and the imaginary part of a complex field
+
 
 @dataclass
 class Quantity:
     label: str
-    values: np.ndarray  # (region, x, y) on rank 0, and empty elsewhere
-    mean: float
+    values: np.ndarray  # (region, x, y) on rank 0, and empty elsewhere; they may be complex
+    mean: float  # of the modulus, if they are
     is_curvature: bool
+    is_seen: np.ndarray | None = None  # the regions that are large enough to set the colours, if not all
+
+    def finite(self, seen_only: bool) -> np.ndarray:
+        values = self.values[self.is_seen] if seen_only and self.is_seen is not None else self.values
+        return values[np.isfinite(values)]
+
+    def extremes(self) -> "Quantity":
+        """All that a colour scale needs of it: the least and the most, first of what is seen and then of all."""
+        seen, everything = self.finite(seen_only=True), self.finite(seen_only=False)
+        if not seen.size:
+            return replace(self, values=seen, is_seen=None)
+        limits = np.array(
+            [[levels.min(), levels.max()] for levels in (level(seen), level(everything))], self.values.dtype
+        )
+        return replace(self, values=limits, is_seen=np.array([True, False]))
+
+
+def level(values: np.ndarray) -> np.ndarray:
+    """Real values themselves, and the modulus of complex ones."""
+    return np.abs(values) if np.iscomplexobj(values) else values
+
+
+def parts_of(field: Drawable) -> tuple[Operand, ...]:
+    return field if isinstance(field, tuple) else (field,)
+
+
+def name_of(field: Drawable) -> str:
+    return " + i ".join(part.name for part in parts_of(field))
 
 
 def domain_of(field: object) -> Domain:
+    """It refuses what cannot be drawn."""
+    if isinstance(field, tuple) and len(field) == 2 and all(isinstance(part, Operand) for part in field):
+        if domain_of(field[0]) is not domain_of(field[1]) or field[0].indices or field[1].indices:
+            raise InputError(f"Cannot draw the pair {field}. A real and an imaginary part are scalars on one domain.")
+        field = field[0]
     if not (isinstance(field, Operand) and isinstance(field.domain, Domain)):
         raise InputError(
             f"Cannot draw {reprlib.repr(field)}. Give a field or expression of a domain; for a saved task, "
@@ -33,32 +68,41 @@ def domain_of(field: object) -> Domain:
     return field.domain
 
 
-def is_metric(field: Operand) -> bool:
+def grid_values(field: Drawable) -> np.ndarray:
+    """(components..., this rank's regions, x, y), even of a single number. Collective."""
+    if isinstance(field, tuple):
+        return grid_values(field[0]) + 1j * grid_values(field[1])
+    return np.broadcast_to(field.evaluate()["g"], field.nodes.shape + field.domain.grid.density.shape)
+
+
+def is_metric(field: Drawable) -> bool:
     """Whether this is a metric that has a curvature to show."""
     domain = domain_of(field)
     return (isinstance(field, MetricField) or field is domain.metric) and domain.reference.has_curvature
 
 
-def is_curvature(field: Operand) -> bool:
+def is_curvature(field: Drawable) -> bool:
+    if isinstance(field, tuple):
+        return False
     return is_metric(field) or field.name == "R" or field.name.startswith("scalar_curvature(")
 
 
-def sample(field: Operand, lattice: Lattice) -> Quantity:
+def sample(field: Drawable, lattice: Lattice) -> Quantity:
     """A scalar as it is, a metric by its curvature, and any other tensor by its norm. Collective."""
-    grid, label, shows_curvature = lattice.domain.grid, field.name, is_curvature(field)
-    if is_metric(field):
+    grid, label, shows_curvature = lattice.domain.grid, name_of(field), is_curvature(field)
+    if isinstance(field, Operand) and is_metric(field):
         label = "scalar curvature" if field is domain_of(field).metric else f"scalar curvature of {label}"
         field = scalar_curvature(field)
-    on_grid = np.broadcast_to(field.evaluate()["g"], field.nodes.shape + grid.density.shape)
+    on_grid, (first, *_) = grid_values(field), parts_of(field)
     with together(grid.comm), np.errstate(all="ignore"):  # a run that blew up is still worth a look
         on_lattice = lattice.sample(on_grid)
-        if field.indices:
+        if first.indices:
             label = f"|{label}|"
-            on_lattice = _norm(on_lattice, field.indices, lattice.metric())
-            on_grid = _norm(on_grid, field.indices, grid.metric()[0])
-        density = _density_of_its_metric(field) if shows_curvature else grid.density
+            on_lattice = _norm(on_lattice, first.indices, lattice.metric())
+            on_grid = _norm(on_grid, first.indices, grid.metric()[0])
+        density = _density_of_its_metric(first) if shows_curvature else grid.density
         finite = np.isfinite(on_grid) & np.isfinite(density)
-        weighted, density = np.where(finite, on_grid * density, 0), np.where(finite, density, 0)
+        weighted, density = np.where(finite, level(on_grid) * density, 0), np.where(finite, density, 0)
     total, area = float(grid.integ(weighted)), float(grid.integ(density))
     return Quantity(label, lattice.gather(on_lattice), total / area if area else 0.0, shows_curvature)
 
@@ -73,4 +117,4 @@ def _norm(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
     dual = T
     for axis, kind in enumerate(indices):
         dual = act(g if kind == "u" else inverse(g), dual.swapaxes(0, axis)).swapaxes(0, axis)
-    return np.sqrt(np.abs((T * dual).sum(axis=tuple(range(len(indices))))))
+    return np.sqrt(np.abs((T.conj() * dual).sum(axis=tuple(range(len(indices))))))

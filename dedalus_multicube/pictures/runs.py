@@ -14,11 +14,15 @@ from .colours import PLAIN
 from .curves import Curve, draw_curves
 from .figures import DPI
 from .files import save
-from .style import outer_figure
+from .quantity import Drawable
+from .style import Style, outer_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+Tasks = str | tuple[str, str]  # one name, or those of a real and an imaginary part
 
 
 def opened(output: Output | PathLike) -> Output:
@@ -38,7 +42,26 @@ def field_tasks(run: Output) -> list[str]:
     return [name for name in run.tasks if not run.is_number(name)]
 
 
-def choose_task(run: Output, task: str | None) -> str:
+def choose_tasks(run: Output, task: Tasks | None) -> tuple[str, ...]:
+    if isinstance(task, tuple) and len(task) == 2:
+        return tuple(choose_task(run, part) for part in task)
+    return (choose_task(run, task),)
+
+
+def at_write(run: Output, tasks: tuple[str, ...], style: Style, index: int) -> tuple[Drawable, Style]:
+    """The field to draw, and the style with fields in place of the names of tasks. Collective."""
+    first, *imaginary = (run.field(task, index) for task in tasks)
+    return (first, imaginary[0]) if imaginary else first, style.looked_up(lambda _, value: fields_at(run, value, index))
+
+
+def fields_at(run: Output, value: object, index: int) -> object:
+    """An option, with each name in it replaced by that task at one write. Collective."""
+    if isinstance(value, list | tuple):
+        return tuple(fields_at(run, entry, index) for entry in value)
+    return run.field(value, index) if isinstance(value, str) else value
+
+
+def choose_task(run: Output, task: object) -> str:
     """The field asked for, else R, else the first."""
     fields = field_tasks(run)
     task = None if task is None else usable_name(str(task))

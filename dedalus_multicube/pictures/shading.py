@@ -12,17 +12,26 @@ _HALFWAY_TO_EYE = unit(_LAMP + [0, 0, 1])
 _AMBIENT, _FROM_LAMP, _FROM_EYE = 0.45, 0.38, 0.19
 _GLINT, _GLINT_SHARPNESS = 0.09, 40
 
+_BACK_DARKNESS = 0.22
 _OUTLINE_DARKNESS = 0.4
 _OUTLINE_STEP = 15  # pixels of depth by which a surface must stand out from what is beside it
 _BACKGROUND_DEPTH = 100  # pixels behind the farthest point
 _EDGE_WIDTH = 1.3  # pixels
 
 
-def shaded(rgb: np.ndarray, raster: Raster, seen: np.ndarray, edge_darkness: float) -> np.ndarray:
-    """The colours of the covered pixels, in the light. `seen` is the lattice (right, up, nearness), in pixels."""
-    normal = unit(np.array([raster.interpolate(component) for component in unit(area_vectors(seen))]))
-    normal *= np.copysign(1, normal[2])  # both sides are lit alike
+def shaded(
+    rgb: np.ndarray, raster: Raster, seen: np.ndarray, edge_darkness: float, front: np.ndarray | None
+) -> np.ndarray:
+    """The colours of the covered pixels, in the light. `seen` is the lattice (right, up, nearness), in pixels.
+
+    `front` has the sign of ∂x × ∂y on the front of each region, if the back is to be darker.
+    """
+    normals = unit(area_vectors(seen)) * (1 if front is None else front[:, None, None])
+    normal = unit(np.array([raster.interpolate(component) for component in normals]))
     dimming = 1 - _OUTLINE_DARKNESS * _is_outline(raster, seen[2])
+    if front is not None:
+        dimming *= 1 - _BACK_DARKNESS * (normal[2] < 0)
+    normal *= np.copysign(1, normal[2])  # both sides are lit alike
     if edge_darkness:
         dimming *= 1 - edge_darkness * _on_edges(raster, seen.shape[1:])
     return lit(rgb * dimming[:, None], normal)

@@ -1,12 +1,14 @@
 """The options that all pictures of fields take. docs/pictures.md says what they mean."""
 
 import dataclasses
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError
+from .projections import MAPS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,7 +16,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclasses.dataclass(frozen=True)
+FIELD_OPTIONS = "arrows", "streamlines", "lines", "positions"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
 class Style:
     title: str | None = None
     label: str | None = None
@@ -26,6 +31,12 @@ class Style:
     warp: float = 0
     view: tuple[float, float] | None = None
     up: str | None = None
+    projection: str | None = None
+    # These hold fields, or stand for them until `of_picture` or `runs.at_write` has looked them up.
+    arrows: object = None
+    streamlines: object = None
+    lines: object = None
+    positions: object = None
 
     @classmethod
     def from_options(cls, options: dict[str, Any]) -> "Style":
@@ -46,6 +57,31 @@ class Style:
             raise InputError(f'up = {self.up!r} is not an axis. Use "x", "y" or "z".')
         if self.view is not None and not (np.shape(self.view) == (2,) and all(map(is_number, self.view))):
             raise InputError(f"view = {self.view!r} must be (elevation, azimuth) in degrees, like (20, -60).")
+        if self.projection not in (None, *MAPS):
+            raise InputError(f"projection = {self.projection!r} is not known. Use {' or '.join(map(repr, MAPS))}.")
+        if self.projection is not None and self.warp:
+            raise InputError("A map cannot be warped. Leave warp out, or use plot.surface.")
+
+    @property
+    def has_key(self) -> bool:
+        """Whether the picture may get a key to its arrows or defects."""
+        return any(option is not None for option in (self.arrows, self.streamlines, self.lines))
+
+    def looked_up(self, look_up: Callable[[str, object], Any]) -> "Style":
+        """With look_up(option, value) for each of the options that hold fields."""
+        return dataclasses.replace(self, **{name: look_up(name, getattr(self, name)) for name in FIELD_OPTIONS})
+
+    def of_picture(self, key: object, keys: Mapping[Any, object]) -> "Style":
+        """For one of several pictures. An option that holds fields may be a dict with some of their `keys`."""
+
+        def look_up(option: str, value: object) -> object:
+            if not isinstance(value, Mapping):
+                return value
+            if strangers := [given for given in value if given not in keys]:
+                raise InputError(f"{option} has the key {strangers[0]!r}. Use those of the pictures: {list(keys)}.")
+            return value.get(key)
+
+        return self.looked_up(look_up)
 
 
 def is_number(value: object) -> bool:

@@ -1,4 +1,4 @@
-"""VTK's XML formats: a mesh of quads (.vtu), and a list of such files in time (.pvd)."""
+"""VTK's XML formats: a mesh of quads or lines (.vtu), and a list of such files in time (.pvd)."""
 
 import base64
 import re
@@ -10,27 +10,23 @@ import numpy as np
 
 from .files import writing
 
-_QUAD = 9  # VTK's number for this type of cell
+_CELL_TYPES = {2: 3, 4: 9}  # VTK's numbers for a line and a quad, by their corners
+
+Arrays = dict[str, np.ndarray]
 
 
-def write_vtu(
-    path: Path, points: np.ndarray, quads: np.ndarray, regions: np.ndarray, data: dict[str, np.ndarray]
-) -> None:
-    """`points` and `data` have a row for each point, and `quads` and `regions` one for each cell."""
+def write_vtu(path: Path, points: np.ndarray, cells: np.ndarray, point_data: Arrays, cell_data: Arrays) -> None:
+    """Each array has a row for each point, or for each cell."""
     root = _root("UnstructuredGrid")
     root.attrib.update(header_type="UInt64", compressor="vtkZLibDataCompressor")
-    piece = SubElement(root[0], "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(len(quads)))
-    cells = {
-        "connectivity": quads.ravel(),
-        "offsets": 4 * np.arange(1, len(quads) + 1),
-        "types": np.full(len(quads), _QUAD, np.uint8),
+    count, corners = cells.shape
+    piece = SubElement(root[0], "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(count))
+    connections = {
+        "connectivity": cells.ravel(),
+        "offsets": corners * np.arange(1, count + 1),
+        "types": np.full(count, _CELL_TYPES[corners], np.uint8),
     }
-    sections = {
-        "Points": {"Points": points},
-        "Cells": cells,
-        "PointData": data,
-        "CellData": {"region": regions},
-    }
+    sections = {"Points": {"Points": points}, "Cells": connections, "PointData": point_data, "CellData": cell_data}
     for tag, arrays in sections.items():
         SubElement(piece, tag).extend([_array(name, values) for name, values in arrays.items()])
     _write(root, path)
@@ -51,7 +47,7 @@ def _root(kind: str) -> Element:
 
 def _array(name: str, values: np.ndarray) -> Element:
     kind, dtype = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}[values.dtype.kind]
-    name = re.sub(r"[\x00-\x1f]", " ", name)  # XML has no way to write these
+    name = re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", name)  # XML has no way to write these
     element = Element("DataArray", type=kind, Name=name, format="binary")
     if values.ndim == 2:
         element.set("NumberOfComponents", str(values.shape[1]))
