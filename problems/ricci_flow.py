@@ -28,6 +28,11 @@ class RicciFlow:
     """
 
     def __init__(self, domain: dm.Domain, mu: float | None = None, volume: float | None = None, deturck: bool = True):
+        if domain.boundaries:
+            raise dm.InputError(
+                f"The Ricci flow needs a closed surface, and {domain.manifold.name or 'this one'} has a boundary. "
+                "For constant curvature with a geodesic boundary, use dm.problems.uniformise(domain)."
+            )
         self.domain = domain
         V0 = self.volume = domain.volume if volume is None else volume
         if not 0 < V0 < np.inf:

@@ -14,6 +14,7 @@ Result = dict[str, Any]  # what a command found, as plain data; "notes" and "fil
 
 _SECONDS_BETWEEN_LINES = 2
 _MATRIX_WIDTH = 58  # characters: what the table leaves of a terminal of 80
+_COUNTED = {"boundaries": "face", "parts": "region"}  # what each has so many of
 _MEANINGS = {
     "E_R": "spread of the curvature",
     "E_V": "error of the volume",
@@ -29,6 +30,9 @@ def _matrix(rows: list[list[float]]) -> str:
 
 
 def _text(key: str, value: object) -> str:
+    if key in _COUNTED and isinstance(value, dict):
+        lines = (f"{_printable(name)}: {count} {_COUNTED[key]}{'s' * (count != 1)}" for name, count in value.items())
+        return "\n".join(lines)
     if isinstance(value, dict):
         return ", ".join(f"{count} of valence {valence}" for valence, count in value.items())
     if key in ("real", "imag") and isinstance(value, list):
@@ -39,7 +43,12 @@ def _text(key: str, value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return format(value, ".2e" if key in (*_MEANINGS, "error_estimate") else ".12g")
-    return str(value)
+    return _printable(str(value))
+
+
+def _printable(name: str) -> str:
+    """A name from a file may hold characters that would steer the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in name)
 
 
 def show(result: Result) -> None:
@@ -47,7 +56,7 @@ def show(result: Result) -> None:
     table.add_column()
     table.add_column(overflow="fold")
     for key, value in result.items():
-        if value is not None and key not in ("notes", "files"):
+        if value not in (None, {}) and key not in ("notes", "files"):
             label = f"{key}  {_MEANINGS[key]}" if key in _MEANINGS else key.replace("_", " ")
             table.add_row(label, Text(_text(key, value)))
     if table.rows:

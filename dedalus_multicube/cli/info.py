@@ -21,5 +21,7 @@ def run(args: argparse.Namespace) -> Result:
         "orientable": manifold.orientable,
         "genus": manifold.genus,
         "valences": manifold.valences,
+        "boundaries": {name: len(faces) for name, faces in manifold.boundaries.items()},
+        "parts": {name: len(regions) for name, regions in manifold.parts.items()},
         "notes": [options.TOPOLOGY_ONLY] if manifold.from_mesh else [],
     }

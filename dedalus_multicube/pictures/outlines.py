@@ -10,7 +10,7 @@ import numpy as np
 from ..topology import Manifold
 from .lattice import faces_of
 from .placement import seams
-from .sight import Sight
+from .sight import Sight, as_pairs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,11 +27,11 @@ def draw_boundary(ax: "Axes", sight: Sight, manifold: Manifold, with_seams: bool
         _draw(ax, _curves(sight, seams(manifold, sight.positions)), linewidths=_SEAM_WIDTH, linestyles="dashed")
 
 
-def draw_edges(ax: "Axes", sight: Sight, manifold: Manifold, points_per_length: float) -> None:
+def draw_edges(ax: "Axes", sight: Sight, manifold: Manifold, points_per_length: float, ink: tuple[float, ...]) -> None:
     face = np.arange(4 * manifold.regions).reshape(-1, 4)
     curves = _curves(sight, face < face[manifold.neighbour, manifold.neighbour_face])
     lengths = np.nansum(np.abs(np.diff(curves)), axis=1) * points_per_length
-    _draw(ax, curves, linewidths=np.minimum(_EDGE_SHARE * lengths, _EDGE_WIDTH), alpha=0.5)
+    _draw(ax, curves, linewidths=np.minimum(_EDGE_SHARE * lengths, _EDGE_WIDTH), colors=[ink], alpha=0.5)
 
 
 def middles_of_boundaries(sight: Sight, manifold: Manifold) -> dict[str, complex]:
@@ -59,4 +59,4 @@ def _draw(ax: "Axes", curves: np.ndarray, **style: Any) -> None:
     from matplotlib.collections import LineCollection
 
     if len(curves):
-        ax.add_collection(LineCollection(list(np.stack([curves.real, curves.imag], axis=-1)), colors=_INK, **style))
+        ax.add_collection(LineCollection(list(as_pairs(curves)), **{"colors": _INK, **style}))

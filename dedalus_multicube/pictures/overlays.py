@@ -13,17 +13,18 @@ from .colours import PLAIN, shortened
 from .defects import Defects
 from .directions import VECTOR, Directions
 from .scene import Scene
-from .sight import Sight
+from .sight import Sight, as_pairs
 from .streamlines import streamlines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ARROW_SPACING, _ARROW_WIDTH, _LONGEST_ARROW = 15, 1.15, 17
+_ARROW_SPACING, _ARROW_WIDTH, _LONGEST_ARROW = 15, 1.2, 21
 _DASH_SPACING, _DASH_WIDTH, _LONGEST_DASH = 8.5, 1.0, 7.5
 _CURVE_SPACING, _THINNEST_CURVE, _THICKEST_CURVE = 8, 0.35, 1.25
 _TAPER, _BETWEEN_HEADS, _HEAD_LENGTH = 10, 130, 4.6
 _HEAD = np.array([0.6, -0.4 + 0.4j, -0.2, -0.4 - 0.4j])  # in its own lengths, pointing to the right
+_GOLDEN = 0.618
 _HALO_WIDTH = 0.35
 _ARROW_SHAPE: dict[str, Any] = {"headwidth": 3.8, "headlength": 4.4, "headaxislength": 3.7, "minshaft": 1.6}
 _IN_DATA_UNITS: dict[str, Any] = {"units": "xy", "angles": "xy", "scale_units": "xy"}
@@ -72,8 +73,8 @@ def _draw_arrows(pen: Pen, directions: Directions, reach: float, with_key: bool)
     on_page = pen.point * pen.sight.pixel
     vectors = values * reach / np.maximum(abs(values), 1)
     arrows = pen.ax.quiver(
-        *_as_pairs(points).T,
-        *_as_pairs(vectors).T,
+        *as_pairs(points).T,
+        *as_pairs(vectors).T,
         scale=reach / (_LONGEST_ARROW * on_page),
         width=_ARROW_WIDTH * on_page,
         pivot="mid",
@@ -84,7 +85,7 @@ def _draw_arrows(pen: Pen, directions: Directions, reach: float, with_key: bool)
         **_IN_DATA_UNITS,
     )
     if with_key:
-        example = float(f"{reach:.1g}")
+        example = float(f"{0.7 * reach:.1g}")
         width, height = np.divide(pen.ax.bbox.size, pen.ax.figure.dpi)  # inches
         label = f"|{shortened(directions.label)}| = {example:g}"
         key = pen.ax.quiverkey(arrows, 1 - 0.25 / width, -0.4 / height, example, label, labelpos="W", color=_DARK)
@@ -97,7 +98,7 @@ def _draw_dashes(pen: Pen, directions: Directions, reach: float) -> None:
 
     points, values = _on_hexagons(pen, directions, reach, _DASH_SPACING)
     half = _LONGEST_DASH / 2 * pen.point * pen.sight.pixel * np.sqrt(values / np.maximum(abs(values), 1))
-    dashes = list(_as_pairs(np.stack([points - half, points + half], axis=1)))
+    dashes = list(as_pairs(np.stack([points - half, points + half], axis=1)))
     for colour, width in (pen.halo, _DASH_WIDTH + 2 * _HALO_WIDTH), (pen.ink, _DASH_WIDTH):
         pen.ax.add_collection(LineCollection(dashes, colors=[colour], linewidths=width, capstyle="round"))
 
@@ -119,10 +120,11 @@ def _draw_streamlines(pen: Pen, directions: Directions, reach: float) -> None:
         strokes.append(np.concatenate([curve + sideways, (curve - sideways)[::-1]]))
         if directions.order == VECTOR:
             count = round(length[-1] / _BETWEEN_HEADS + 0.3)
-            at = np.searchsorted(length, length[-1] * (np.arange(count) + 0.5) / max(count, 1))
+            stagger = 0.25 + 0.5 * (len(strokes) * _GOLDEN % 1)  # or the heads of parallel curves would line up
+            at = np.searchsorted(length, length[-1] * (np.arange(count) + stagger) / max(count, 1))
             heads += list(curve[at, None] + forwards[at, None] * _HEAD * _HEAD_LENGTH * pen.point)
     for shapes in strokes, heads:
-        outlines = [_as_pairs(pen.sight.on_page(shape)) for shape in shapes]
+        outlines = [as_pairs(pen.sight.on_page(shape)) for shape in shapes]
         paint: dict[str, Any] = {"facecolors": [pen.ink], "edgecolors": [pen.halo], "linewidths": _HALO_WIDTH / 2}
         pen.ax.add_collection(PolyCollection(outlines, **paint))
 
@@ -167,7 +169,3 @@ def _on_hexagons(pen: Pen, directions: Directions, reach: float, spacing: float)
     values = _relative_image(pen, directions, reach)[at]
     kept = has_room & (values != 0)
     return pen.sight.on_page(points[kept]), values[kept]
-
-
-def _as_pairs(points: np.ndarray) -> np.ndarray:
-    return np.stack([points.real, points.imag], axis=-1)

@@ -43,7 +43,8 @@ def overview(
         field, now = at_write(run, tasks, style, index)
         still = {"title": f"t = {run.sim_time[index]:.6g}", **options}
         still.update({option: getattr(now, option) for option in FIELD_OPTIONS}, projection=None)
-        figures.flat(field, new_file(f"{stem}_flat.png"), **dict(still, warp=0, positions=None))
+        at_rest: dict[str, Any] = {**still, "warp": 0, "positions": None}
+        figures.flat(field, new_file(f"{stem}_flat.png"), **at_rest)
         if style.positions is not None or not Placement(run.domain).is_flat:
             figures.surface(field, new_file(f"{stem}_surface.png"), **still)
         elif style.warp:

@@ -58,6 +58,8 @@ class Panel:
         first, extremes = self._survey(poses)
         with together(domain.comm):
             if domain.comm.rank == 0:
+                if not region_areas(first).any():
+                    raise InputError(f"The positions {style.positions} make a line or a point, and not a surface.")
                 self._normal_axis = normal_axis(bounding_box(extremes))
                 self.solid = style.projection is None and (self._normal_axis is None or style.warp != 0)
                 self._projection = self._choose_projection(first)
@@ -80,8 +82,9 @@ class Panel:
         ax.imshow(image, origin="lower", extent=(left, right, bottom, top), interpolation="hanning")
         ax.set(xlim=(left, right), ylim=(bottom, top))
         self._draw_axes(ax, annotated)
-        overlays.draw(overlays.choose_pen(ax, sight, colours, points_per_length), scene, scale.reach, annotated)
-        self._draw_edges(ax, sight, points_per_length, annotated)
+        pen = overlays.choose_pen(ax, sight, colours, points_per_length)
+        overlays.draw(pen, scene, scale.reach, annotated)
+        self._draw_edges(pen, points_per_length, annotated)
         if title is not None:
             ax.set_title(str(title), **PLAIN)
 
@@ -176,15 +179,15 @@ class Panel:
             across, up = (name for axis, name in enumerate(names) if axis != self._normal_axis)
             marks.label_axes(ax, across, up, whole_numbers=self._is_layout)
 
-    def _draw_edges(self, ax: "Axes", sight: Sight, points_per_length: float, annotated: bool) -> None:
-        manifold = self._manifold
+    def _draw_edges(self, pen: overlays.Pen, points_per_length: float, annotated: bool) -> None:
+        ax, sight, manifold = pen.ax, pen.sight, self._manifold
         if self._is_layout and not self.solid:
             if self._wants_edges(points_per_length > _LEAST_POINTS_ACROSS_REGION):
                 marks.mark_layout(ax, manifold, self.placement.layout, points_per_length, names=annotated)
             marks.mark_open_faces(ax, manifold, self.placement.layout, points_per_length, names=annotated)
             return
         if self.style.edges and not self.solid:
-            outlines.draw_edges(ax, sight, manifold, points_per_length)
+            outlines.draw_edges(ax, sight, manifold, points_per_length, pen.ink)
         outlines.draw_boundary(ax, sight, manifold, with_seams=not self._is_layout)
         if self.style.edges and annotated:
             marks.name_boundaries(ax, outlines.middles_of_boundaries(sight, manifold))

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
 # Six hues of nearly one lightness, from the phase −π on, so that no phase stands out. They were chosen by eye.
-_HUES = ["#2cc5d2", "#7aa7fb", "#d38be3", "#fb837f", "#e0a532", "#79c366"]
+_HUES = ["#1fdbe8", "#7fb2ff", "#ea8cff", "#ff8585", "#ffbe2e", "#7fe060"]
+_GAMMA = 0.55  # lifts the middle moduli, so that only the zeros are dark
 _BAR_WIDTH = 0.42  # inches
 _BAR_PIXELS = 128
 
@@ -29,23 +30,23 @@ class PhaseScale(ColourScale):
         super().__init__(moduli, dataclasses.replace(style, cmap=style.cmap or _wheel(), vmin=least, diverging=False))
 
     def colours(self, values: np.ndarray) -> np.ndarray:
-        brightness = np.clip((np.abs(values) - self.low) / (self.high - self.low), 0, 1)
-        return self._mixed(np.angle(values), brightness)
+        return self._mixed(np.angle(values), np.clip((np.abs(values) - self.low) / (self.high - self.low), 0, 1))
 
     def add_bar(self, ax: "Axes", quantity: Quantity) -> None:
         """The phase runs up the bar, and the modulus across it."""
-        phase, brightness = np.mgrid[-np.pi : np.pi : _BAR_PIXELS * 1j, 0 : 1 : _BAR_PIXELS * 1j]
+        phase, share = np.mgrid[-np.pi : np.pi : _BAR_PIXELS * 1j, 0 : 1 : _BAR_PIXELS * 1j]
         bar = axes_beside(ax, _BAR_WIDTH)
-        bar.imshow(self._mixed(phase, brightness), origin="lower", extent=(0, 1, -np.pi, np.pi), aspect="auto")
+        bar.imshow(self._mixed(phase, share), origin="lower", extent=(0, 1, -np.pi, np.pi), aspect="auto")
         bar.set_xticks([0, 1], [f"{self.low:.2g}", f"{self.high:.2g}"], size=8)
         bar.set_yticks(np.pi * np.linspace(-1, 1, 5), ["−π", "−π/2", "0", "π/2", "π"])
         bar.yaxis.set(ticks_position="right", label_position="right")
         bar.set_title("modulus", size=8, pad=4)
-        bar.set_ylabel(f"phase of {self.label(quantity)}", labelpad=0, **PLAIN)
+        bar.set_ylabel(f"phase of {self.label(quantity)}", labelpad=2, **PLAIN)
         bar.spines[:].set_linewidth(0.5)
 
-    def _mixed(self, phase: np.ndarray, brightness: np.ndarray) -> np.ndarray:
-        is_finite = np.isfinite(phase + brightness)
+    def _mixed(self, phase: np.ndarray, share: np.ndarray) -> np.ndarray:
+        """`share` is the modulus, from 0 to 1."""
+        is_finite, brightness = np.isfinite(phase + share), share**_GAMMA
         colours = self.cmap(np.where(is_finite, phase / (2 * np.pi) + 0.5, np.nan))
         colours[..., :3] *= np.where(is_finite, brightness, 1)[..., None]
         return colours

@@ -106,7 +106,7 @@ class Placement:
                 f"warp moves a surface outward, and {manifold.name or 'this one'} has no outside since it is "
                 "not orientable. Use warp=0, or warp its flat layout."
             )
-        signs = outward(manifold.orientation, np.moveaxis(positions, 0, -1))
+        signs = outward(manifold.orientation, np.moveaxis(positions, 0, -1), closed=not manifold.boundaries)
         normals = unit(area_vectors(positions)) * signs[:, None, None]
         n = positions.shape[-1]
         numbers = weld(manifold, n, left_open=seams(manifold, positions))

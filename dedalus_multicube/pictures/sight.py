@@ -69,3 +69,8 @@ class Sight:
     def _farthest_nearby(self) -> np.ndarray:
         """A point lies between the centres of pixels, so on a slope it may be behind the nearest one."""
         return ndimage.minimum_filter(self._nearness, 3)
+
+
+def as_pairs(points: np.ndarray) -> np.ndarray:
+    """For matplotlib."""
+    return np.stack([points.real, points.imag], axis=-1)
