@@ -139,16 +139,18 @@ def _around_vertices(manifold: Manifold, jumps: np.ndarray, angle_of_y: np.ndarr
 
 
 def _nearest_zeros(values: np.ndarray, region: np.ndarray, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, ...]:
-    """x and y after one Newton step from these points of the lattice, and a measure of how far that went."""
+    """x and y after one Newton step from these points of the lattice, and how much each is in doubt."""
     spacing = 1 / (values.shape[-1] - 1)
     here = values[region, i, j]
     slopes = np.stack([slope[region, i, j] for slope in tangents(values)], axis=-1)
     jacobians = np.stack([slopes.real, slopes.imag], axis=1)
     step = -np.einsum("kij,jk->ik", np.linalg.pinv(jacobians), [here.real, here.imag])
-    wanted = (np.array([i, j]) + step.clip(-1, 1)) * spacing - 0.5
+    length = np.hypot(*step)
+    step[:, length > 1] = 0  # at a multiple zero the slopes vanish too
+    wanted = (np.array([i, j]) + step) * spacing - 0.5
     inside = wanted.clip(-0.5, 0.5)
-    distance = np.hypot(*step) + _OUTSIDE_PENALTY * np.hypot(*(wanted - inside)) / spacing
-    return *inside, distance * np.abs(here)  # the modulus rules out a short step where the slopes are singular
+    distance = np.minimum(length, 1) + _OUTSIDE_PENALTY * np.hypot(*(wanted - inside)) / spacing
+    return *inside, distance * np.abs(here)
 
 
 def _corners(values: np.ndarray) -> np.ndarray:

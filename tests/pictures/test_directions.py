@@ -175,7 +175,7 @@ def test_the_command_draws_them_from_a_saved_run(tmp_path, capsys):
         handler.add_task(task, name=name)
     solver.stop_sim_time = 0.5
     solver.evolve()
-    flags = "--task X --imag Y --arrows v --positions X Y Z --movie --vtk --json".split()
+    flags = ["--task", "X", "--imag", "Y", "--arrows", "v", "--positions", "X", "Y", "Z", "--movie", "--vtk", "--json"]
     assert main(["plot", str(tmp_path / "run"), *flags]) == 0
     files = [name.rpartition("/")[2] for name in json.loads(capsys.readouterr().out)["files"]]
     assert files == ["X_Y_flat.png", "X_Y_surface.png", "X_Y.gif", "fields.pvd"]
