@@ -4,7 +4,7 @@ import os
 
 from .errors import InputError, did_you_mean
 from .geometry.geodesic import Geodesic
-from .geometry.mesh import MeshMetric
+from .geometry.mesh import MeshMetric, mesh_metric
 from .geometry.paper import Paper
 from .geometry.reference import Reference
 from .geometry.round import Round
@@ -22,9 +22,8 @@ NAMED: dict[str, Reference] = {
     "paper": Paper(),
     "paper_c0": Paper(c1=False),
     "round": Round(),
-    "mesh": MeshMetric(),
 }
-NAMES = [*NAMED, "uniform"]
+NAMES = [*NAMED, "mesh", "uniform"]
 
 
 def as_reference(reference: ReferenceLike | None, manifold: Manifold, own: Reference | None = None) -> Reference:
@@ -32,14 +31,19 @@ def as_reference(reference: ReferenceLike | None, manifold: Manifold, own: Refer
 
     A name wins over a folder of that name, which can still be given as a Path or as "./name".
     """
+    name = str(reference).strip().lower()
+    is_name = name in NAMES and not isinstance(reference, os.PathLike)
     if reference is None:
-        return own or Smooth()
+        return own or (mesh_metric(manifold) if manifold.has_own_geometry else Smooth())
+    if isinstance(reference, MeshMetric) or (is_name and name == "mesh"):
+        return mesh_metric(manifold)
+    if is_name or (isinstance(reference, Reference) and not reference.has_units):
+        _check_no_sharp_tip(manifold)
     if isinstance(reference, Geodesic) and reference.name == "uniform" and not manifold.same_gluing(reference.manifold):
         return uniform(manifold)  # like a blended metric, it can be passed on to any gluing
     if isinstance(reference, Reference):
         return reference
-    name = str(reference).strip().lower()
-    if name in NAMES and not isinstance(reference, os.PathLike):
+    if is_name:
         if name == "uniform":  # a hyperbolic surface is uniform already, and its gluing's pattern is another surface
             return own if isinstance(own, Geodesic) else uniform(manifold)
         return NAMED[name]
@@ -51,3 +55,12 @@ def as_reference(reference: ReferenceLike | None, manifold: Manifold, own: Refer
         f"{reference!r} is not a reference metric. {did_you_mean(name, NAMES)}"
         f"Choose from {', '.join(NAMES)}, or give the path of an output that holds a metric."
     )
+
+
+def _check_no_sharp_tip(manifold: Manifold) -> None:
+    """A metric that is made from the gluing cannot spread a whole turn over one or two corners."""
+    if manifold.corners_per_turn.min() < 3:
+        raise InputError(
+            f"Fewer than three corners meet at a vertex of {manifold.name or 'this surface'}, as at the tip of a "
+            "periodic sector, so it can have only its own geometry. Leave the reference out."
+        )

@@ -4,6 +4,7 @@ from .geometry.shapes.bounded import annulus, disk, rectangle, spherical_cap
 from .geometry.shapes.catalogue import double_torus, ellipsoid, from_level_set, from_map, torus_of_revolution
 from .geometry.shapes.hyperbolic import hyperbolic
 from .geometry.shapes.lookup import load
+from .geometry.shapes.meshed import from_mesh
 from .geometry.shapes.polygons.polygon import polygon
 from .geometry.shapes.shape import Shape
 
@@ -15,6 +16,7 @@ __all__ = [
     "ellipsoid",
     "from_level_set",
     "from_map",
+    "from_mesh",
     "hyperbolic",
     "load",
     "polygon",

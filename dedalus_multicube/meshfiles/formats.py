@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..topology import gluing_file
 from ..topology.manifold import Manifold
-from . import gmsh, obj, off, ply, stl, vtk, vtu
+from . import gmsh, obj, off, ply, stl, vtk, vtk_xml
 from .files import decode, read_bytes
 
 _READERS = {
@@ -18,6 +18,8 @@ _READERS = {
     ".stl": stl.read,
     ".msh": gmsh.read,
     ".vtk": vtk.read,
+    ".vtu": vtk_xml.read,
+    ".vtp": vtk_xml.read,
 }
 
 
@@ -46,11 +48,9 @@ def read_content(path: Path) -> Manifold | dict[str, Any]:
     suffix, data = path.suffix.lower(), read_bytes(path)
     if suffix in _READERS:
         return Manifold.from_polygon_mesh(_READERS[suffix](data))
-    if suffix == ".vtu":
-        return Manifold.from_polygon_mesh(vtu.read(path))
     if suffix == ".json" or decode(data[:256]).lstrip().startswith("{"):
         return gluing_file.parse(decode(data))
     raise InputError(
         f'Unknown format "{path.suffix}". The extension must say what the file is: .json for gluings, '
-        f"or {', '.join(_READERS)} or .vtu for a mesh."
+        f"or {', '.join(_READERS)} for a mesh."
     )

@@ -9,6 +9,8 @@ def read(data: bytes) -> PolygonMesh:
     cursor = Cursor(data)
     check_size(cursor.data.count(b"\nf "))
     check_vertex_count(cursor.data.count(b"\nv "))
+    if cursor.seek(b"surf"):
+        raise cursor.error("there is a free-form surface, and only polygons are supported")
     points, polygons = [], []
     while words := cursor.seek(rb"[vf](?=[\s\\])"):
         while words[-1].endswith(b"\\"):  # continued on the next line

@@ -28,9 +28,12 @@ def read(data: bytes) -> PolygonMesh:
         letters = keyword.groups() if keyword else ()
         extras = sum(floats for floats, letter in zip(_EXTRA_FLOATS, letters) if letter)
         points = cursor.table(vertex_count, "f" * (3 + extras))[:, :3]
-        return PolygonMesh.from_lists(points, [_binary_polygon(cursor) for _ in range(polygon_count)])
-    rows = [cursor.parse(cursor.line(), "d", 3) for _ in range(vertex_count)]
-    return PolygonMesh.from_lists(rows, [_text_polygon(cursor) for _ in range(polygon_count)])
+        mesh = PolygonMesh.from_lists(points, [_binary_polygon(cursor) for _ in range(polygon_count)])
+    else:
+        rows = [cursor.parse(cursor.line(), "d", 3) for _ in range(vertex_count)]
+        mesh = PolygonMesh.from_lists(rows, [_text_polygon(cursor) for _ in range(polygon_count)])
+    cursor.require_no_more_faces(polygon_count)
+    return mesh
 
 
 def _text_polygon(cursor: Cursor) -> list[int]:

@@ -37,11 +37,14 @@ def read(data: bytes) -> PolygonMesh:
     cursor = Cursor(data, bool(binary), ">" if binary and binary[1].lower() == b"big" else "<")
     points = np.empty((0, 3))
     polygons: Sequence[Sequence[int]] = []
-    for element in _header(cursor):
+    elements = _header(cursor)
+    for element in elements:
         if element.name == b"vertex":
             points = _points(cursor, element)
         elif element.name == b"face":
             polygons = _polygons(cursor, element)
+            if element is elements[-1]:
+                cursor.require_no_more_faces(element.rows)
         elif element.properties:  # of no use, but in the way
             cursor.claim(element.rows, f"{quoted(element.name)} elements")
             _columns(cursor, element)
@@ -56,6 +59,8 @@ def _header(cursor: Cursor) -> list[Element]:
     elements: list[Element] = []
     while (words := [word.lower() for word in cursor.line()]) != [b"end_header"]:
         match words:
+            case [b"element", b"tristrips", rows] if rows != b"0":
+                raise cursor.error("the surface has triangle strips, and only faces are supported")
             case [b"element", name, rows]:
                 elements.append(Element(name, cursor.parse([rows], "i")[0], {}))
             case [b"property", *types, name]:

@@ -1,7 +1,10 @@
 """STL, text or binary. It has no numbering, so facets and their corners are counted from 1."""
 
+import warnings
+
 import numpy as np
 
+from ..errors import InputError
 from ..topology.checks import check_size
 from ..topology.polygon_mesh import PolygonMesh
 from .cursor import Cursor
@@ -28,6 +31,12 @@ def _binary(data: bytes) -> PolygonMesh:
     cursor.claim(count, "facets", _FACET_BYTES)
     check_size(3 * count)
     points = cursor.table(count, _FACET)[:, 3:12].reshape(-1, 3)
+    surplus = data[cursor.position :].rstrip(b"\0\x1a \r\n")  # less than a facet is only padding
+    if len(surplus) >= _FACET_BYTES:
+        raise InputError(
+            f"{len(data) - cursor.position:,} bytes follow the {count:,} facets that the file claims, from facet "
+            f"{count + 1:,} on: it holds a second body, or its count is wrong. Export one body at a time."
+        )
     return PolygonMesh(points, np.arange(3 * count), np.full(count, 3), counted_from=1)
 
 
@@ -44,4 +53,6 @@ def _text(data: bytes) -> PolygonMesh:
             elif words[0].lower() == b"facet":
                 raise cursor.error('a facet starts before the previous one\'s "endfacet"')
         polygons.append(range(start, len(points)))
+    if polygons and not cursor.seek(b"endsolid"):
+        warnings.warn(f'No "endsolid" follows facet {len(polygons):,}, so the file may be truncated.', stacklevel=2)
     return PolygonMesh.from_lists(points, polygons, counted_from=1)

@@ -1,8 +1,7 @@
-"""Legacy VTK, text or binary. Read here because meshio refuses POLYDATA, the usual form of a surface."""
+"""Legacy VTK, text or binary."""
 
 import re
-from collections.abc import Sequence
-from itertools import pairwise
+from array import array
 
 import numpy as np
 
@@ -10,25 +9,16 @@ from ..errors import InputError
 from ..topology.checks import check_size
 from ..topology.polygon_mesh import PolygonMesh
 from .cursor import Cursor, quoted
+from .vtk_cells import LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, with_degrees
 
 _CODES = {
-    **dict.fromkeys([b"int", b"vtktypeint32", b"vtkidtype"], "i"),
-    **dict.fromkeys([b"long", b"vtktypeint64"], "q"),
+    **dict.fromkeys([b"unsigned_char", b"vtktypeuint8"], "B"),
+    **dict.fromkeys([b"int", b"vtktypeint32", b"vtkidtype", b"unsigned_int", b"vtktypeuint32"], "i"),
+    **dict.fromkeys([b"long", b"vtktypeint64", b"unsigned_long", b"vtktypeuint64"], "q"),
     **dict.fromkeys([b"float", b"vtktypefloat32"], "f"),
     **dict.fromkeys([b"double", b"vtktypefloat64"], "d"),
 }
-
-# VTK's numbers for its types of cell
-_VERTEX, _LINE, _TRIANGLE, _STRIP, _POLYGON, _PIXEL, _QUAD = 1, 3, 5, 6, 7, 8, 9
-_CURVED_TRIANGLES, _CURVED_QUADS = (22, 34, 69), (23, 28, 70)
-
-# Where the corners are among a cell's points, in order around it
-_CORNERS = {
-    **dict.fromkeys([_TRIANGLE, *_CURVED_TRIANGLES], (0, 1, 2)),
-    **dict.fromkeys([_QUAD, *_CURVED_QUADS], (0, 1, 2, 3)),
-    _PIXEL: (0, 1, 3, 2),
-}
-_SECTIONS = {b"vertices": _VERTEX, b"lines": _LINE, b"polygons": _POLYGON, b"triangle_strips": _STRIP}  # of POLYDATA
+_SECTIONS = {b"vertices": VERTEX, b"lines": LINE, b"polygons": POLYGON, b"triangle_strips": STRIP}  # of POLYDATA
 _OFFSETS = re.compile(rb"\s*OFFSETS", re.IGNORECASE)  # how version 5 starts a list of cells
 
 
@@ -40,22 +30,13 @@ def read(data: bytes) -> PolygonMesh:
     (count,) = cursor.parse(words[1:], "i", 1)
     cursor.claim_vertices(count)
     points = cursor.table(count, 3 * _code(cursor, words))
-    cells: list[Sequence[int]] = []
-    kinds: list[int] = []
-    while section := cursor.seek(rb"(?:CELLS|%s)(?=[ \t]+\d+[ \t]+\d)" % b"|".join(_SECTIONS)):
-        found = _cells(cursor, section)
-        cells += found
-        if section[0].lower() in _SECTIONS:
-            kinds += [_SECTIONS[section[0].lower()]] * len(found)
-        else:
-            _require(cursor, "CELL_TYPES")
-            kinds += cursor.take(len(found), "i")
-    labels, polygons = [], []
-    for label, (kind, cell) in enumerate(zip(kinds, cells)):
-        for polygon in _polygons(kind, cell):
-            labels.append(label)
-            polygons.append(polygon)
-    return PolygonMesh.from_lists(points, polygons, polygon_labels=np.array(labels))
+    sections = []
+    while header := cursor.seek(rb"(?:CELLS|%s)(?=[ \t]+\d+[ \t]+\d+[ \t\r]*$)" % b"|".join(_SECTIONS)):
+        sections.append(_cells(cursor, header))
+    cells = Cells.joined(sections)
+    if header := cursor.seek(rb"HIGHER_?ORDER_?DEGREES"):
+        cells = with_degrees(cells, cursor.array(3 * len(cells.kinds), _code(cursor, header)))
+    return as_mesh(points, cells)
 
 
 def _require(cursor: Cursor, keyword: str) -> list[bytes]:
@@ -65,31 +46,38 @@ def _require(cursor: Cursor, keyword: str) -> list[bytes]:
     return words
 
 
-def _code(cursor: Cursor, words: list[bytes], allowed: str = "iqfd") -> str:
+def _code(cursor: Cursor, words: list[bytes], allowed: str = "Biqfd") -> str:
     code = _CODES.get(words[-1].lower(), "?")
     if code not in allowed:
         raise cursor.error(f"the data type {quoted(words[-1])} is not supported here")
     return code
 
 
-def _cells(cursor: Cursor, section: list[bytes]) -> list[Sequence[int]]:
-    count, total = cursor.parse(section[1:], "i", 2)
+def _cells(cursor: Cursor, header: list[bytes]) -> Cells:
+    count, total = cursor.parse(header[1:], "i", 2)
     cursor.claim(count, "cells")
     cursor.claim(total, "indices")
-    if section[0].lower() == b"polygons":
+    kind = _SECTIONS.get(header[0].lower())
+    if kind == POLYGON:
         check_size(count - 1)  # version 5 counts offsets, of which there is one more
     if _OFFSETS.match(cursor.data, cursor.position):
-        offsets = cursor.take(count, _code(cursor, cursor.line(), "iq"))
-        indices = cursor.take(total, _code(cursor, _require(cursor, "CONNECTIVITY"), "iq"))
-        if any(not 0 <= start <= stop <= total for start, stop in pairwise(offsets)):
-            raise cursor.error(f"the offsets do not rise from 0 to {total}")
-        return [indices[start:stop] for start, stop in pairwise(offsets)]
-    return [cursor.take_counted("i", "i") for _ in range(count)]
+        offsets = cursor.array(count, _code(cursor, cursor.line(), "iq"))
+        connectivity = cursor.array(total, _code(cursor, _require(cursor, "CONNECTIVITY"), "iq"))
+        offsets = offsets if count else np.zeros(1, int)
+    else:
+        offsets, connectivity = _unpacked(cursor, count, cursor.array(total, "i"))
+    if kind is not None:
+        return Cells.from_offsets(np.full(len(offsets) - 1, kind), offsets, connectivity)
+    _require(cursor, "CELL_TYPES")
+    return Cells.from_offsets(cursor.array(len(offsets) - 1, "i"), offsets, connectivity)
 
 
-def _polygons(kind: int, cell: Sequence[int]) -> list[Sequence[int]]:
-    if kind == _STRIP:
-        return [cell[k : k + 3] for k in range(len(cell) - 2)]
-    if kind in _CORNERS:
-        return [[cell[k] for k in _CORNERS[kind] if k < len(cell)]]
-    return [cell] if kind == _POLYGON else []
+def _unpacked(cursor: Cursor, count: int, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets and connectivity, from cells that each start with their size."""
+    values, heads, at = numbers.data, array("q"), 0
+    while len(heads) < count and at < len(values) and values[at] >= 0:
+        heads.append(at)
+        at += 1 + values[at]
+    if len(heads) < count or at != len(values):
+        raise cursor.error(f"the {count:,} cells that end here do not take the {len(values):,} numbers that they claim")
+    return np.append(heads, at).astype(int) - np.arange(count + 1), np.delete(numbers, np.array(heads, int))

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..geometry.embedded import Embedded
 from ..geometry.flowed import Flowed
 from ..geometry.geodesic import Geodesic
-from ..geometry.mesh import MeshMetric
+from ..geometry.mesh import MeshMetric, mesh_metric
 from ..geometry.paper import Paper
 from ..geometry.reference import Definition, Reference
 from ..geometry.round import Round
@@ -41,7 +41,7 @@ def restore(file: SetFile, manifold: Manifold, definition: Definition) -> Refere
         case {"kind": "round"}:
             return Round()
         case {"kind": "mesh"}:
-            return MeshMetric()
+            return mesh_metric(manifold)
         case {"kind": "uniform" | "hyperbolic" as kind}:
             return Geodesic(kind, manifold, np.moveaxis(read(np.arange(manifold.regions)), 1, -1))
         case {"kind": "embedded", "name": name}:
@@ -99,7 +99,7 @@ def _same_reference(file: SetFile, manifold: Manifold, domain: Discretisation) -
         if not _close(_padded(stored, size), _padded(ours, size)):
             return False
     if isinstance(domain.reference.normals_from, MeshMetric):
-        return _close(np.asarray(manifold.positions), np.asarray(domain.manifold.positions))
+        return _close(*(np.asarray(mesh.patches_of(slice(None))) for mesh in (manifold, domain.manifold)))
     return True
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.mesh import MeshMetric
 from ..geometry.pointwise import unit
 from ..geometry.round import is_cube, sphere_points
 from ..regions.discretisation import Discretisation
@@ -60,8 +61,7 @@ class Placement:
                 local = np.array(np.meshgrid(points, points, indexing="ij"))
                 positions[:2] = centers.T[..., None, None] + np.einsum("rci,ixy->crxy", frames, local)
             elif self.kind == "mesh":
-                vertices = np.asarray(manifold.positions).T
-                positions[:] = bilinear(vertices[:, manifold.corner_vertex[regions]], points, points)
+                positions[:] = MeshMetric().embedding(manifold, regions, points, points)
             elif self.kind == "sphere":
                 positions[:] = sphere_points(manifold, regions, points, points)
             elif len(regions):

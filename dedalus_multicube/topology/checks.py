@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 
 MAX_REGIONS = 1_000_000  # every rank holds the whole gluing
+LARGEST_COORDINATE = 1e90  # keeps volumes, which are cubic in the coordinates, finite
 HIGH_VALENCE = 12  # beyond it, a corner's angle is below 30°
 
 
@@ -29,13 +30,14 @@ def check_size(regions: int) -> None:
         )
 
 
-def check_connected(component: np.ndarray, name: Callable[[int], str]) -> None:
+def check_connected(
+    component: np.ndarray, name: Callable[[int], str], fix: str = "Give one component at a time."
+) -> None:
     """`component` labels each region, and `name(region)` is what the user calls it."""
     if component.any():
         raise InputError(
             f"The surface has {component.max() + 1:,} components, not connected to each other: the first "
-            f"piece apart from {name(0)} holds {name(int(np.argmax(component > 0)))}. "
-            "Give one component at a time."
+            f"piece apart from {name(0)} holds {name(int(np.argmax(component > 0)))}. {fix}"
         )
 
 
@@ -68,3 +70,9 @@ def as_points(values: object, what: str, width: int, count: int | None = None) -
         rows = "rows" if count is None else counted(count, "row", "rows")
         raise InputError(f"{what} must be {rows} of {width} finite numbers, not {reprlib.repr(values)}.")
     return points
+
+
+def as_labels(values: object, what: str, count: int) -> np.ndarray:
+    if not (isinstance(values, list) and len(values) == count and all(map(is_integer, values))):
+        raise InputError(f"{what} must be {count:,} whole numbers, not {reprlib.repr(values)}.")
+    return np.array(values)

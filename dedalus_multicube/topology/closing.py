@@ -1,35 +1,35 @@
-"""Check that a mesh's polygons close up, sewing its seams if they do not."""
+"""Check that a mesh's polygons fit together, and sew its seams."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..errors import InputError
-from .checks import check_size, counted
+from .checks import LARGEST_COORDINATE, check_size, counted
 from .gluing_table import classes, first_members
 from .polygon_mesh import PolygonMesh
 
 SEAM_WIDTH = 1e-4  # vertices on a seam are one if they are closer than this fraction of an edge
 SEAM_NEIGHBOURS = 6  # how many near copies of a vertex are looked for; further ones join through these
-LARGEST_COORDINATE = 1e90  # keeps volumes, which are cubic in the coordinates, finite
 
 
-def closed(mesh: PolygonMesh) -> tuple[PolygonMesh, np.ndarray]:
-    """The mesh with exactly two polygons at every edge, and the edge that leaves each corner."""
+def joined(mesh: PolygonMesh) -> tuple[PolygonMesh, np.ndarray]:
+    """The mesh with its seams sewn and at most two polygons at every edge, and the edge that leaves each corner."""
     _check_indices(mesh)
     _check_points(mesh)
     _check_repeats(mesh)
     if mesh.points is not None and not np.ptp(mesh.points[mesh.corners], axis=0).any():
         mesh = replace(mesh, points=None)  # all at one place: the file gives only the topology
     edge, sharing = _edges(mesh)
-    # The mesh's shortest open edge is the safest measure of a seam. But where sizes differ by decades it is too
-    # strict for the large polygons, so what stays open is then measured by its own edges.
-    for locally in False, True:
-        if mesh.points is not None and (sharing == 1).any():
-            mesh = replace(mesh, corners=_sewn(mesh, mesh.points, np.flatnonzero(sharing[edge] == 1), locally))
-            _check_repeats(mesh)
-            edge, sharing = _edges(mesh)
+    sewn, sewn_edge, sewn_sharing = _without_seams(mesh, edge, sharing)
+    closes = (sewn_sharing == 2).all()
+    if closes or not mesh.has_slits:
+        _check_repeats(sewn)
+        if not closes and len(sewn_sharing) < len(sharing):
+            _warn_of_slits(mesh, np.flatnonzero(sharing[edge] < sewn_sharing[sewn_edge]))
+        mesh, edge, sharing = sewn, sewn_edge, sewn_sharing
     if (sharing > 2).any():
         corner = int(np.argmax(sharing[edge] > 2))
         raise InputError(
@@ -37,14 +37,59 @@ def closed(mesh: PolygonMesh) -> tuple[PolygonMesh, np.ndarray]:
             f"more faces; the first is {mesh.edge_name(corner)}, in {sharing[edge[corner]]} faces. "
             "Remove inner walls and duplicate faces."
         )
-    if (sharing == 1).any():
-        corner = int(np.argmax(sharing[edge] == 1))
-        raise InputError(
-            f"The mesh has a boundary: {counted(np.sum(sharing == 1), 'edge lies', 'edges lie')} in only one "
-            f"face; the first is {mesh.edge_name(corner)}. "
-            "The surface must be closed: fill its holes, or check that its file is not truncated."
-        )
     return mesh, edge
+
+
+def check_conforming(mesh: PolygonMesh, open_corners: np.ndarray) -> None:
+    """Refuse hanging vertices, which would pass for slits. There, an open edge doubles back along a longer one."""
+    if mesh.points is None:
+        return
+    ends = mesh.corners[np.column_stack([open_corners, mesh.following[open_corners]])]
+    # Two open edges leave each vertex of the boundary. These arrays are indexed [vertex, which of the two].
+    meeting = np.argsort(ends.ravel(), kind="stable").reshape(-1, 2)
+    corners = open_corners[meeting // 2]
+    near, far = ends.ravel()[meeting], ends[:, ::-1].ravel()[meeting]
+    along = mesh.points[far] - mesh.points[near]
+    length = np.linalg.norm(along, axis=-1)
+    turn = np.linalg.norm(along[:, 0] * length[:, 1:] - along[:, 1] * length[:, :1], axis=-1)
+    doubles_back = turn < SEAM_WIDTH * length.prod(axis=1)
+    unequal = length.min(axis=1) < (1 - SEAM_WIDTH) * length.max(axis=1)
+    two_polygons = mesh.polygon[corners[:, 0]] != mesh.polygon[corners[:, 1]]
+    found = np.flatnonzero(doubles_back & unequal & two_polygons)
+    if found.size:
+        hanging, long_edge = far[found, length[found].argmin(axis=1)], corners[found, length[found].argmax(axis=1)]
+        raise InputError(
+            f"{counted(np.unique(hanging).size, 'vertex hangs', 'vertices hang')} in the middle of another face's "
+            f"edge; the first is {mesh.vertex_name(hanging[0])}, on {mesh.edge_name(long_edge[0])}. "
+            "Neighbours must share whole edges: split the longer edge there too."
+        )
+
+
+def _without_seams(
+    mesh: PolygonMesh, edge: np.ndarray, sharing: np.ndarray
+) -> tuple[PolygonMesh, np.ndarray, np.ndarray]:
+    """The sewn mesh, with its `_edges`."""
+    # The mesh's shortest open edge is the safest measure of a seam. But where sizes differ by decades it is too
+    # strict for the large polygons, so what stays open is then measured by its own edges.
+    for locally in False, True:
+        if mesh.points is not None and (sharing == 1).any():
+            corners = _sewn(mesh, mesh.points, np.flatnonzero(sharing[edge] == 1), locally)
+            if (corners != mesh.corners).any():
+                mesh = replace(mesh, corners=corners)
+                edge, sharing = _edges(mesh)
+    return mesh, edge, sharing
+
+
+def _warn_of_slits(mesh: PolygonMesh, sewn_corners: np.ndarray) -> None:
+    """Loose pieces must be sewn. But a cut in a connected mesh with a boundary may have been meant."""
+    piece = classes(mesh.vertex_count, mesh.corners, mesh.corners[mesh.following])[mesh.corners]
+    if (piece == piece[0]).all():
+        warnings.warn(
+            f"{counted(sewn_corners.size // 2, 'edge was', 'edges were')} sewn, since two faces meet there with "
+            f"separate vertices; the first is {mesh.edge_name(sewn_corners[0])}. To keep a slit open, save the "
+            "mesh as .msh.",
+            stacklevel=2,
+        )
 
 
 def _check_indices(mesh: PolygonMesh) -> None:
@@ -57,11 +102,16 @@ def _check_indices(mesh: PolygonMesh) -> None:
             f"{mesh.polygon_name(small[0])}. Remove degenerate faces."
         )
     check_size(len(mesh.sizes) if mesh.all_quads else len(mesh.corners))
-    outside = np.flatnonzero((mesh.corners < 0) | (mesh.corners >= mesh.vertex_count))
+    used, users = [mesh.corners], [mesh.polygon]
+    for element, polygons, nodes in mesh.curved:
+        used.append(nodes[:, element.corners :].ravel())
+        users.append(np.repeat(polygons, element.nodes - element.corners))
+    vertex, polygon = np.concatenate(used), np.concatenate(users)
+    outside = np.flatnonzero((vertex < 0) | (vertex >= mesh.vertex_count))
     if outside.size:
         raise InputError(
             f"{counted(outside.size, 'vertex index is', 'vertex indices are')} out of range; the first is "
-            f"{mesh.corners[outside[0]] + mesh.counted_from}, in {mesh.polygon_name(mesh.polygon[outside[0]])}. "
+            f"{vertex[outside[0]] + mesh.counted_from}, in {mesh.polygon_name(polygon[outside[0]])}. "
             f"There are {mesh.vertex_count:,} vertices, numbered from {mesh.counted_from}."
         )
 

@@ -14,7 +14,7 @@ from .gluing_table import GluingTable
 from .square import FACES, transition
 
 FORMAT_VERSION = 2
-_NEW_IN_VERSION_2 = "boundaries", "parts"  # a file without them is written as version 1, which older releases read
+_NEW_IN_VERSION_2 = "boundaries", "parts", "patches"  # a file without them is version 1, which older releases read
 
 # Each pattern also matches whole strings, so that what is inside them is left alone.
 _STRING = r'("(?:[^"\\\n]|\\.)*"?)'
@@ -66,7 +66,7 @@ def face_lists(boundaries: Boundaries) -> dict[str, list[tuple[int, str]]]:
 
 def write(table: GluingTable, **fields: object) -> str:
     """A gluing file with one gluing a line. Fields that are None are left out."""
-    version = FORMAT_VERSION if any(fields.get(key) for key in _NEW_IN_VERSION_2) else 1
+    version = FORMAT_VERSION if any(fields.get(key) is not None for key in _NEW_IN_VERSION_2) else 1
     lines = [
         f'  "{key}": {json.dumps(value, default=np.ndarray.tolist)},\n'
         for key, value in {"format_version": version, **fields}.items()

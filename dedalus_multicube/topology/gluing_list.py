@@ -19,7 +19,7 @@ _REQUIRED = ("a", "face_a", "b", "face_b")
 _KEYS = {*_REQUIRED, "c", "reversed", "comment"}
 
 
-def from_list(gluings: object, boundaries: Boundaries) -> GluingTable:
+def from_list(gluings: object, boundaries: Boundaries, any_valence: bool = False) -> GluingTable:
     if isinstance(gluings, str | bytes | Mapping) or not isinstance(gluings, Iterable):
         raise InputError(
             f"gluings must be a list of (a, face_a, b, face_b), not {reprlib.repr(gluings)}. "
@@ -38,7 +38,7 @@ def from_list(gluings: object, boundaries: Boundaries) -> GluingTable:
     rows += [(face, face, False) for face in {face for faces in boundaries.values() for face in faces.tolist()}]
     if not rows:
         raise InputError("There are no gluings. List one for each pair of faces that meet.")
-    return _table(*np.array(rows).T)
+    return _checked(_table(*np.array(rows).T), any_valence)
 
 
 def from_permutations(right: object, up: object) -> GluingTable:
@@ -161,11 +161,13 @@ def _table(a: np.ndarray, b: np.ndarray, reverse: np.ndarray) -> GluingTable:
             f"{face_name(unglued[0])}. Glue every face of regions 0 to {regions - 1}, or list it in boundaries, as in "
             f'{{"wall": [[{unglued[0] // 4}, "{FACES[unglued[0] % 4]}"]]}}.'
         )
-    return _checked(table)
+    return table
 
 
-def _checked(table: GluingTable) -> GluingTable:
+def _checked(table: GluingTable, any_valence: bool = False) -> GluingTable:
     check_connected(table.components(), lambda region: f"region {region}")
+    if any_valence:
+        return table
     vertex = table.vertices()
     valence = np.bincount(vertex)
     valence[vertex[face_ends(table.regions)[table.is_open]]] = 0  # any number of corners may meet on the boundary

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from . import gluing_file, gluing_list, quads, refinement
+from . import gluing_file, gluing_list, patches, quads, refinement
 from .boundaries import Boundaries, completed
-from .checks import as_points, counted
-from .gluing_table import GluingTable
+from .checks import as_labels, as_points, counted
+from .gluing_table import GluingTable, first_members
 from .named_lists import listed_boundaries, listed_parts
 from .orientation import outward
 from .polygon_mesh import PolygonMesh
@@ -44,7 +44,9 @@ class Manifold:
         genus: the number of handles, or of cross-caps if the surface is not orientable, once each loop is capped.
         orientation: -1 for the regions to mirror so that no reflection remains, else +1; None if there is
             no such choice. With positions, +1 means that d/dx cross d/dy points outward.
-        positions: each vertex's place in space, or None.
+        positions: each vertex's place in space, or None. On a periodic mesh a vertex has no one place.
+        patches: for a curved or periodic mesh, the places [region, component, x, y] of each region's M × M
+            Chebyshev-Lobatto points, through which its polynomial map runs. Else None.
         from_mesh: whether the surface comes from a polygon mesh.
     """
 
@@ -56,10 +58,21 @@ class Manifold:
         genus: int | None = None,
         boundaries: Mapping[str, Iterable[object]] | None = None,
     ) -> None:
+        self._read(gluings, name, centers, genus, boundaries)
+
+    def _read(
+        self,
+        gluings: object,
+        name: object,
+        centers: object,
+        genus: object,
+        boundaries: object,
+        any_valence: bool = False,
+    ) -> None:
         if not isinstance(name, str | None):
             raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
         named = listed_boundaries(boundaries)
-        self._assemble(gluing_list.from_list(gluings, named), named)
+        self._assemble(gluing_list.from_list(gluings, named, any_valence), named)
         self.name = name
         self.centers = None if centers is None else as_points(centers, "centers", 2, self.regions)
         if genus is not None and not (np.isscalar(genus) and genus == self.genus):
@@ -100,6 +113,8 @@ class Manifold:
             inside_out=self._is_inside_out() or None,
             boundaries=gluing_file.face_lists(self.named_faces) or None,
             parts=self.parts or None,
+            patches=self.patches,
+            mesh_faces=self._polygon_labels,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -116,11 +131,18 @@ class Manifold:
         fine = self.subdivided(refinement.quarters(self.regions), "refined")
         if self.centers is not None:
             fine.centers = refinement.refine_centers(self.centers)
-        if self.positions is not None:
+        if self.patches is not None:
+            fine._follow(patches.refined(self.patches), self.is_periodic)
+        elif self.positions is not None:
             positions = np.empty((len(fine.vertex_valence), 3))
             positions[fine.corner_vertex] = refinement.refine_patches(self.positions[self.corner_vertex])
             fine._place(positions)
         return fine
+
+    @property
+    def has_own_geometry(self) -> bool:
+        """Whether a Domain has reference="mesh" by default: it is a mesh with a boundary, or a periodic one."""
+        return self.is_periodic or (self.from_mesh and bool(self.boundaries) and self.positions is not None)
 
     def same_gluing(self, other: "Manifold") -> bool:
         """Whether both have the same faces glued in the same way, region by region."""
@@ -136,8 +158,16 @@ class Manifold:
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "Manifold":
         gluing_file.require_gluings(fields)
-        manifold = cls(fields["gluings"], *map(fields.get, ("name", "centers", "genus", "boundaries")))
+        manifold, has_patches = cls.__new__(cls), fields.get("patches") is not None
+        gluings, name, centers, genus, named = map(fields.get, ("gluings", "name", "centers", "genus", "boundaries"))
+        manifold._read(
+            gluings, name, centers, genus, named, any_valence=has_patches
+        )  # for the tip of a periodic sector
+        if has_patches:
+            manifold.patches = patches.as_patches(fields["patches"], manifold.regions)
         manifold.parts = listed_parts(fields.get("parts"), manifold.regions)
+        if fields.get("mesh_faces") is not None:
+            manifold._polygon_labels = as_labels(fields["mesh_faces"], "mesh_faces", manifold.regions)
         manifold.from_mesh = fields.get("from_mesh") is True
         if fields.get("positions") is not None:
             manifold._place(as_points(fields["positions"], "positions", 3, len(manifold.vertex_valence)))
@@ -147,11 +177,13 @@ class Manifold:
 
     @classmethod
     def from_polygon_mesh(cls, mesh: PolygonMesh) -> "Manifold":
-        table, positions = quads.glue(mesh)
-        manifold = cls.from_table(table)
-        manifold.from_mesh = True
-        if positions is not None:
-            manifold._place(positions)
+        regions = quads.glue(mesh)
+        manifold = cls.from_table(regions.table, regions.boundaries)
+        manifold.from_mesh, manifold.parts = True, regions.parts
+        if regions.patches is not None:
+            manifold._follow(regions.patches, regions.periodic)
+        if manifold.has_own_geometry:  # which is checked only when it is used
+            manifold._polygon_labels = regions.labels
         return manifold
 
     @classmethod
@@ -173,6 +205,23 @@ class Manifold:
     @property
     def table(self) -> GluingTable:
         return GluingTable((4 * self.neighbour + self.neighbour_face).ravel(), self.reversed.ravel())
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether it is a mesh with some glued faces that lie apart in space."""
+        return self.patches is not None and self.positions is None
+
+    def patches_of(self, regions: np.ndarray | slice) -> np.ndarray | None:
+        """As `patches`, but also where the positions alone give them."""
+        if self.patches is not None:
+            return self.patches[regions]
+        return None if self.positions is None else np.moveaxis(self.positions[self.corner_vertex[regions]], -1, 1)
+
+    def region_name(self, region: int) -> str:
+        """For messages, with the mesh file's own numbering."""
+        return f"region {region}" + (
+            "" if self._polygon_labels is None else f", in face {self._polygon_labels[region]}"
+        )
 
     @property
     def named_faces(self) -> Boundaries:
@@ -232,13 +281,25 @@ class Manifold:
         self.orientable = self.orientation is not None
         self.genus = (2 - self.euler_characteristic - self.boundary_loops) // (2 if self.orientable else 1)
         self.positions: np.ndarray | None = None
+        self.patches: np.ndarray | None = None
         self.from_mesh = False
+        self._polygon_labels: np.ndarray | None = None
         self.parts: dict[str, np.ndarray] = {}
 
     def _place(self, positions: np.ndarray) -> None:
         self.positions = positions
         if self.orientation is not None:
             self.orientation = outward(self.orientation, positions[self.corner_vertex], closed=not self.boundaries)
+
+    def _follow(self, values: np.ndarray, periodic: bool) -> None:
+        """Take the places from patches, and keep those if they say more than the positions."""
+        corners = patches.corners(values)
+        if periodic or values.shape[-1] > 2:
+            self.patches = values
+        if not periodic:
+            self.positions = corners.reshape(-1, 3)[first_members(self.corner_vertex.ravel())]
+        if self.orientation is not None:
+            self.orientation = outward(self.orientation, corners, closed=not (periodic or self.boundaries))
 
     def _is_inside_out(self) -> bool:
         """Whether the positions alone suggest the wrong outside, as the few vertices of a smooth shape can."""

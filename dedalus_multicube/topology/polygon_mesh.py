@@ -5,17 +5,31 @@ Messages call a polygon a face, as mesh files do. In the code a face is always a
 
 import reprlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .checks import MAX_REGIONS, as_points, is_integer
+from .elements import Element
 
 _LARGEST_INDEX = 2**62  # fits numpy's integers
+
+# The faces of regions along a polygon's edge, and whether each one's coordinate runs the way of the edge
+_QUAD_FACES, _QUAD_RUNS_WITH = [2, 1, 3, 0], [True, True, False, False]  # for its edges in turn
+_HALF_FACES, _HALF_RUNS_WITH = [2, 0], [True, False]  # of the regions at its start and at its end
+
+
+class Curved(NamedTuple):
+    """Polygons that are curved elements of one kind."""
+
+    element: Element
+    polygons: np.ndarray
+    nodes: np.ndarray  # the vertices [polygon, node]
 
 
 @dataclass
@@ -26,6 +40,11 @@ class PolygonMesh:
     counted_from: int = 0  # what the file calls its first vertex and its first polygon ...
     vertex_labels: np.ndarray | None = None  # ... unless it labels them
     polygon_labels: np.ndarray | None = None
+    curved: Sequence[Curved] = ()
+    parts: dict[str, np.ndarray] = field(default_factory=dict)  # for each name, its polygons in rising order
+    lines: dict[str, np.ndarray] = field(default_factory=dict)  # for each name, rows of two vertices
+    periodic: Sequence[np.ndarray] = ()  # for each curve that is a copy, rows (vertex, the vertex that it copies)
+    has_slits: bool = False  # whether the format doubles vertices only to cut the surface, and never at seams
 
     @classmethod
     def from_user(cls, faces: Iterable[Iterable[int]], vertices: ArrayLike | None) -> "PolygonMesh":
@@ -70,17 +89,36 @@ class PolygonMesh:
         following[self.starts + self.sizes - 1] = self.starts
         return following
 
-    @property
+    @cached_property
     def all_quads(self) -> bool:
+        """If so each polygon is a region. If not, each of its corners is."""
         return bool((self.sizes == 4).all())
+
+    @property
+    def polygon_of_region(self) -> np.ndarray:
+        return np.arange(len(self.sizes)) if self.all_quads else self.polygon
+
+    @cached_property
+    def edge_faces(self) -> np.ndarray:
+        """[corner, piece]: the faces of regions that make up the edge which leaves each corner, in order."""
+        if self.all_quads:
+            return (4 * np.arange(len(self.sizes))[:, None] + _QUAD_FACES).reshape(-1, 1)
+        return 4 * np.column_stack([np.arange(len(self.corners)), self.following]) + _HALF_FACES
+
+    @property
+    def runs_with_edge(self) -> np.ndarray:
+        """For each of `edge_faces`, whether its coordinate rises along the edge."""
+        return np.resize(_QUAD_RUNS_WITH if self.all_quads else _HALF_RUNS_WITH, self.edge_faces.shape)
 
     @property
     def vertex_count(self) -> int:
         return int(self.corners.max(initial=-1)) + 1 if self.points is None else len(self.points)
 
+    def polygon_label(self, polygon: np.ndarray) -> np.ndarray:
+        return polygon + self.counted_from if self.polygon_labels is None else self.polygon_labels[polygon]
+
     def polygon_name(self, polygon: int) -> str:
-        label = polygon + self.counted_from if self.polygon_labels is None else self.polygon_labels[polygon]
-        return f"face {label}"
+        return f"face {self.polygon_label(np.asarray(polygon))}"
 
     def vertex_name(self, vertex: int) -> str:
         label = vertex + self.counted_from if self.vertex_labels is None else self.vertex_labels[vertex]
@@ -91,6 +129,11 @@ class PolygonMesh:
         """Of the edge that leaves a corner."""
         start, end = self.vertex_name(self.corners[corner]), self.vertex_name(self.corners[self.following[corner]])
         return f"the edge of {self.polygon_name(self.polygon[corner])} from {start} to {end}"
+
+
+def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The runs start, start + 1, ... of these sizes, one after another."""
+    return np.arange(sizes.sum()) + np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
 
 
 def _polygon(number: int, face: object) -> Sequence[int]:

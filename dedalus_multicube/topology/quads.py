@@ -1,50 +1,59 @@
-"""From a polygon mesh to a gluing table."""
+"""From a polygon mesh to regions: their gluing table, their names and their places."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
+from . import curving, patches, periodic
+from .boundaries import Boundaries
 from .checks import check_connected, check_valences, counted
-from .closing import closed
+from .closing import check_conforming, joined
 from .gluing_table import GluingTable, first_members
+from .open_edges import OpenEdges
 from .orientation import vector_areas
-from .polygon_mesh import PolygonMesh
+from .polygon_mesh import PolygonMesh, ranges
 from .square import face_ends
 
 # A quad's vertices in the order of a region's corners: x runs from its first to its second, and y to its last.
 _AS_CORNERS = [0, 3, 1, 2]
 
+_ONE_BODY = "Give one body at a time. If they touch, mesh them as one, in Gmsh with Coherence or BooleanFragments."
 
-def glue(mesh: PolygonMesh) -> tuple[GluingTable, np.ndarray | None]:
-    """The gluing table of a mesh, and the positions of its vertices if they span any area."""
-    mesh, edge = closed(mesh)
-    if mesh.all_quads:
-        quads, points = mesh.corners.reshape(-1, 4), mesh.points
-        polygon_of_region = np.arange(len(quads))
-    else:
-        quads, points = _split(mesh, edge)
-        polygon_of_region = mesh.polygon
-    corners = quads[:, _AS_CORNERS].ravel()
-    table = _match(corners[face_ends(len(quads))])
 
-    def vertex_name(vertex: int) -> str:
-        if vertex < mesh.vertex_count:
-            return mesh.vertex_name(vertex)
-        return f"the centre of {mesh.polygon_name(vertex - mesh.vertex_count)}"
+class Regions(NamedTuple):
+    table: GluingTable
+    boundaries: Boundaries
+    parts: dict[str, np.ndarray]
+    patches: np.ndarray | None  # if the mesh spans any area
+    periodic: bool
+    labels: np.ndarray  # what the file calls the polygon of each region
 
-    # The table finds its vertices by walking around them, so it sees two where the mesh is pinched.
-    mesh_vertex = corners[first_members(table.vertices())]
-    pinched = np.flatnonzero(np.bincount(mesh_vertex) > 1)
-    if pinched.size:
-        raise InputError(
-            f"The mesh is not a manifold: {counted(pinched.size, 'vertex is', 'vertices are')} pinched, with "
-            f"separate fans of faces meeting at a point; the first is {vertex_name(pinched[0])}. "
-            "Give each fan a vertex of its own."
-        )
-    check_connected(table.components(), lambda region: mesh.polygon_name(polygon_of_region[region]))
-    check_valences(np.bincount(corners), vertex_name)
-    if points is None or not vector_areas(points[corners.reshape(-1, 2, 2)]).any():
-        return table, None
-    return table, points[mesh_vertex]
+
+def glue(mesh: PolygonMesh) -> Regions:
+    mesh, edge = joined(mesh)
+    quads, points = (mesh.corners.reshape(-1, 4), mesh.points) if mesh.all_quads else _split(mesh, edge)
+    vertices = quads[:, _AS_CORNERS].ravel()
+    table = unglued = _match(vertices[face_ends(len(quads))])
+    _check_unpinched(mesh, table, vertices)
+
+    corners = None if points is None else points[vertices.reshape(-1, 2, 2)]
+    followed = curving.follow(mesh, table, corners) if corners is not None and vector_areas(corners).any() else None
+
+    boundaries = {}
+    open_corners = np.flatnonzero(table.is_open[mesh.edge_faces[:, 0]])
+    if open_corners.size:
+        edges = OpenEdges(mesh, open_corners)
+        if followed is not None and mesh.periodic:
+            table = periodic.glued(mesh, table, edges, patches.on_faces(followed))
+        boundaries = _named_faces(mesh, table, edges)
+    check_connected(table.components(), lambda region: mesh.polygon_name(mesh.polygon_of_region[region]), _ONE_BODY)
+    check_conforming(mesh, open_corners)
+    _check_inner_valences(mesh, unglued, vertices)
+
+    is_periodic = bool((table.partner != unglued.partner).any())
+    labels = mesh.polygon_label(mesh.polygon_of_region)
+    return Regions(table, boundaries, _named_regions(mesh), followed, is_periodic, labels)
 
 
 def _split(mesh: PolygonMesh, edge: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -58,15 +67,57 @@ def _split(mesh: PolygonMesh, edge: np.ndarray) -> tuple[np.ndarray, np.ndarray 
         return quads, None
     at_corners = mesh.points[mesh.corners]
     centres = np.add.reduceat(at_corners, mesh.starts) / mesh.sizes[:, None]
-    midpoints = np.empty((len(edge) // 2, 3))
+    midpoints = np.empty((edge.max() + 1, 3))
     midpoints[edge] = (at_corners + at_corners[mesh.following]) / 2
     return quads, np.concatenate([mesh.points, centres, midpoints])
 
 
 def _match(ends: np.ndarray) -> GluingTable:
-    """Pair the faces that have the same two end vertices."""
+    """Pair the faces that have the same two end vertices. The others stay open."""
     edge = ends.min(axis=1) * (ends.max() + 1) + ends.max(axis=1)
-    pairs = np.argsort(edge).reshape(-1, 2)
-    partner = np.empty(len(ends), int)
-    partner[pairs] = pairs[:, ::-1]
+    order = np.argsort(edge)
+    first = np.flatnonzero(np.diff(edge[order]) == 0)
+    partner = np.arange(len(ends))
+    partner[order[first]], partner[order[first + 1]] = order[first + 1], order[first]
     return GluingTable(partner, reversed=ends[:, 0] != ends[partner, 0])
+
+
+def _named_faces(mesh: PolygonMesh, table: GluingTable, edges: OpenEdges) -> dict[str, np.ndarray]:
+    """Lines inside the surface, or on a periodic seam, name nothing."""
+    named, is_open = {}, table.is_open
+    for name, ends in mesh.lines.items():
+        found = edges.find(ends)
+        faces = mesh.edge_faces[found[found >= 0]].ravel()
+        named[name] = faces[is_open[faces]]
+    return named
+
+
+def _named_regions(mesh: PolygonMesh) -> dict[str, np.ndarray]:
+    def pieces(polygons: np.ndarray) -> np.ndarray:
+        return ranges(mesh.starts[polygons], mesh.sizes[polygons])
+
+    return {name: polygons if mesh.all_quads else pieces(polygons) for name, polygons in mesh.parts.items()}
+
+
+def _vertex_name(mesh: PolygonMesh, vertex: int) -> str:
+    if vertex < mesh.vertex_count:
+        return mesh.vertex_name(vertex)
+    return f"the centre of {mesh.polygon_name(vertex - mesh.vertex_count)}"
+
+
+def _check_unpinched(mesh: PolygonMesh, table: GluingTable, vertices: np.ndarray) -> None:
+    """The table finds its vertices by walking around them, so it sees two where the mesh is pinched."""
+    pinched = np.flatnonzero(np.bincount(vertices[first_members(table.vertices())]) > 1)
+    if pinched.size:
+        raise InputError(
+            f"The mesh is not a manifold: {counted(pinched.size, 'vertex is', 'vertices are')} pinched, with "
+            f"separate fans of faces meeting at a point; the first is {_vertex_name(mesh, pinched[0])}. "
+            "Give each fan a vertex of its own."
+        )
+
+
+def _check_inner_valences(mesh: PolygonMesh, table: GluingTable, vertices: np.ndarray) -> None:
+    """Any number of corners may meet on the boundary, and so at the tip of a periodic sector."""
+    valence = np.bincount(vertices)
+    valence[vertices[face_ends(table.regions)[table.is_open]]] = 0
+    check_valences(valence, lambda vertex: _vertex_name(mesh, vertex))

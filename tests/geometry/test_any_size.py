@@ -22,7 +22,7 @@ def loose(vertices, faces, jitter):
 def test_seams_are_sewn_and_gaps_are_not(scale):
     sewn = dm.Manifold.from_faces(*loose(scale * VERTICES, triangulated(FACES), 1e-7))
     assert dm.Domain(sewn, N=4, reference="mesh").volume / scale**2 == pytest.approx(6, rel=1e-6)
-    with pytest.raises(dm.InputError, match="has a boundary"):
+    with pytest.raises(dm.InputError, match="6 components"):
         dm.Manifold.from_faces(*loose(scale * VERTICES, FACES, 1e-2))
 
 

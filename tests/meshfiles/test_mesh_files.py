@@ -129,12 +129,12 @@ def test_vtk_triangle_strips(load):
     assert (cube.regions, cube.genus) == (36, 0)
 
 
-def test_gmsh_4_blocks_with_parameters_and_curved_elements(load):
+def test_gmsh_4_blocks_with_parameters_and_a_volume_element(load):
     nodes = b"2 8 1 8\n0 1 0 1\n1\n" + rows(VERTICES[:1]) + b"2 1 1 7\n" + rows([k] for k in range(2, 9))
-    elements = rows([k + 2, *(v + 1 for v in face), 1, 1, 1, 1] for k, face in enumerate(QUADS))
+    elements = rows([k + 2, *(v + 1 for v in face)] for k, face in enumerate(QUADS))
     data = (
         b"$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n%s%s$EndNodes\n"
-        b"$Elements\n2 7 1 7\n3 1 5 1\n1 1 2 3 4 5 6 7 8\n2 1 16 6\n%s$EndElements\n"
+        b"$Elements\n2 7 1 7\n3 1 5 1\n1 1 2 3 4 5 6 7 8\n2 1 3 6\n%s$EndElements\n"
     ) % (nodes, rows([*point, 0.25, 0.75] for point in VERTICES[1:]), elements)
     assert is_cube(load("msh", data))
 
@@ -143,10 +143,17 @@ BAD = [
     ("obj", b"", "empty"),
     ("obj", b"# nothing\n", "no faces"),
     ("fbx", OBJ, r'Unknown format ".fbx".* \.obj'),
-    ("obj", obj_bytes(VERTICES, QUADS[:-1]), "4 edges .* face 1 from vertex 1 at"),
-    ("off", off_bytes(VERTICES, QUADS[:-1]), "4 edges .* face 0 from vertex 0 at"),
-    ("msh", MSH.replace(b"\n7\n", b"\n6\n"), "4 edges .* face 100 from vertex 10 at"),
-    ("vtk", VTK.replace(b"POLYGONS 6", b"POLYGONS 5"), "4 edges .* face 1 from vertex 0 at"),
+    ("obj", obj_bytes(VERTICES, QUADS + QUADS[:1]), "4 edges .* face 1 from vertex 1 at"),
+    ("off", off_bytes(VERTICES, QUADS + QUADS[:1]), "4 edges .* face 0 from vertex 0 at"),
+    ("msh", MSH.replace(b"\n7\n", b"\n6\n"), "more elements than the 6 that it claims"),
+    ("vtk", VTK.replace(b"POLYGONS 6", b"POLYGONS 5"), "the 5 cells .* do not take the 30 numbers"),
+    ("off", OFF.replace(b"8 6", b"8 5"), "more faces follow the 5"),
+    ("off", BINARY["off"].replace(struct.pack(">ii", 8, 7), struct.pack(">ii", 8, 6)), "more faces follow the 6"),
+    ("ply", PLY.replace(b"face 6", b"face 5"), "more faces follow the 5"),
+    ("ply", BINARY["ply"].replace(b"face 7", b"face 6"), "more faces follow the 6"),
+    ("ply", PLY.replace(b"end_header", b"element tristrips 1\nend_header"), "triangle strips"),
+    ("obj", OBJ + b"surf 0 1 0 1 1 2 3 4\n", "line 15, there is a free-form surface"),
+    ("stl", BINARY["stl"] * 2, "684 bytes follow the 12 facets .* from facet 13 on: it holds a second body"),
     ("obj", OBJ + b"f 1 2 9\n", "out of range; the first is 9, in face 7. .* from 1"),
     ("obj", OBJ + b"f 0 1 2\n", "out of range; the first is 0, in face 7"),
     ("obj", OBJ + b"f 1 2 -9\n", "line 15, index -9 is out of range"),
@@ -155,8 +162,8 @@ BAD = [
     ("obj", OBJ.replace(b"-0.5", b"nan", 1), "not finite.* vertex 1 at"),
     ("obj", OBJ + b"f 1 2 \\\n", "truncated"),
     ("msh", MSH.replace(b"\n80 ", b"\n81 "), "3 node tags are out of range; the first is 80, in element 101"),
-    ("msh", MSH.replace(b"2.2", b"4.0"), "Export version 4.1 or 2.2"),
-    ("msh", MSH.replace(b"1 15 2", b"1 99 2"), "type 99 is not supported"),
+    ("msh", MSH.replace(b"2.2", b"3.0"), "Export version 4.1 or 2.2"),
+    ("msh", MSH.replace(b"1 15 2", b"1 999 2"), "type 999 is not supported"),
     ("vtk", VTK.replace(b"POLYDATA", b"STRUCTURED_POINTS"), "no DATASET POLYDATA"),
     ("vtu", b"<VTKFile", "truncated, not valid XML"),
     ("ply", OFF, 'must start with "ply"'),
@@ -220,8 +227,8 @@ def mutated(data, rng):
     return data
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_fuzzed_files_give_a_closed_surface_or_an_input_error(load, tmp_path, rounds=60):
+@pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+def test_fuzzed_files_give_a_surface_or_an_input_error(load, tmp_path, rounds=60):
     rng = random.Random(0)
     samples = [*TEXT.items(), *BINARY.items(), ("json", load("obj", OBJ).to_json().encode())]
     samples += [(name, by_meshio(tmp_path, name, binary)) for name in MESHIO for binary in (False, True)]
@@ -231,5 +238,5 @@ def test_fuzzed_files_give_a_closed_surface_or_an_input_error(load, tmp_path, ro
         except InputError as error:
             assert len(str(error)) < 1000 and "\n" not in str(error)
         else:
-            assert manifold.euler_characteristic <= 2 and min(manifold.valences) >= 3
+            assert manifold.euler_characteristic <= 2 and (manifold.boundaries or min(manifold.valences) >= 3)
             assert manifold.positions is None or np.isfinite(manifold.positions).all()

@@ -64,8 +64,8 @@ def test_a_klein_bottle_without_geometry():
     faces = [[at(i, j), at(i + 1, j), at(i + 1, j + 1), at(i, j + 1)] for i, j in np.ndindex(3, 3)]
     klein = Manifold.from_faces(faces, np.zeros((9, 3)))
     assert (klein.euler_characteristic, klein.orientation, klein.positions) == (0, None, None)
-    with pytest.raises(InputError, match="boundary: 4 edges"):
-        Manifold.from_faces(faces[1:], np.zeros((9, 3)))
+    holed = Manifold.from_faces(faces[1:], np.zeros((9, 3)))
+    assert (holed.euler_characteristic, holed.is_open.sum(), holed.has_own_geometry) == (-1, 4, False)
 
 
 def test_unused_vertices_do_not_count():
@@ -82,7 +82,6 @@ def test_a_very_high_valence_warns():
     "faces, vertices, message",
     [
         ([], None, "no faces"),
-        (cone(3)[:-1], None, "boundary: 3 edges .* face 0 from vertex 2 to vertex 0"),
         (CUBE + CUBE[:1], None, "4 edges lie in three or more faces; the first is the edge of face 0"),
         (*voxel_mesh([(0, 0, 0), (1, 1, 0)])[::-1], r"1 edge lies in three .* \(1, 1, 1\).* in 4 faces"),
         (CUBE + shifted(CUBE, 7), None, "1 vertex is pinched.* vertex 7"),

@@ -43,7 +43,7 @@ class Fit:
             )
             self._require_regular(batch, points, dX[1, 0], dX[0, 1])
             positions.append(on_faces(dX[0, 0], dX[0, 0]))
-            directions.append(_outward_directions(dX[1, 0], dX[0, 1]))
+            directions.append(outward_directions(dX[1, 0], dX[0, 1]))
             if has_seams:
                 bends.append(_speed_and_turning(dX, directions[-1]))
         self._require_no_gap(regions, *self._both_sides(regions, nearby, np.concatenate(positions)))
@@ -143,7 +143,7 @@ def on_faces(on_x_faces: np.ndarray, on_y_faces: np.ndarray) -> np.ndarray:
     return np.stack(faces, axis=1)
 
 
-def _outward_directions(X_x: np.ndarray, X_y: np.ndarray) -> np.ndarray:
+def outward_directions(X_x: np.ndarray, X_y: np.ndarray) -> np.ndarray:
     """The unit vectors that leave each face at a right angle, within the surface."""
     anticlockwise = on_faces(X_y, X_x) * np.where(ANTICLOCKWISE, 1, -1)[:, None, None]
     normal = np.cross(on_faces(X_x, X_x), on_faces(X_y, X_y), axis=2)

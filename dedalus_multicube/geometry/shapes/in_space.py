@@ -105,7 +105,7 @@ class Sampled(InSpace):
 def _placed(manifold: Manifold, outline: np.ndarray, name: str, seams: bool) -> Manifold:
     """A copy of the manifold, with the shape's positions and its outside. A vertex on a seam has no one position."""
     placed = copy.copy(manifold)
-    placed.name, placed.from_mesh, placed.positions = name, False, None
+    placed.name, placed.from_mesh, placed.positions, placed.patches = name, False, None, None
     if not seams:
         ends = slice(None, None, outline.shape[1] - 1)
         placed.positions = np.empty((len(manifold.vertex_valence), 3))

@@ -1,0 +1,138 @@
+"""From VTK's cells to polygons, for both of its kinds of file."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..topology import elements
+from ..topology.checks import check_size, counted
+from ..topology.elements import MAX_ORDER, Element
+from ..topology.polygon_mesh import Curved, PolygonMesh, ranges
+
+# VTK's numbers for its types of cell
+EMPTY, VERTEX, LINE, STRIP, POLYGON = 0, 1, 3, 6, 7
+_PIXEL, _LAGRANGE_TRIANGLE, _LAGRANGE_QUAD = 8, 69, 70
+_FIXED = {
+    5: elements.triangle(1),
+    22: elements.triangle(2),
+    34: elements.bubble_triangle(),
+    _PIXEL: elements.vtk_quad(1, 1),
+    9: elements.vtk_quad(1, 1),
+    23: elements.hollow_quad(2),
+    28: elements.vtk_quad(2, 2),
+    30: elements.vtk_quad(2, 1),
+}
+_SURFACES = [*_FIXED, STRIP, POLYGON, _LAGRANGE_TRIANGLE, _LAGRANGE_QUAD]
+_POINTS_AND_LINES = [EMPTY, VERTEX, 2, LINE, 4, 21, 35, 68, 75]
+_SOLIDS = [*range(10, 17), *range(24, 28), 29, 31, 32, 33, 37, 41, 42, *range(71, 75), *range(78, 82)]
+
+_LAGRANGE_TRIANGLES = {
+    element.nodes: element for element in [elements.bubble_triangle(), *map(elements.triangle, range(1, MAX_ORDER + 1))]
+}
+
+
+class Cells(NamedTuple):
+    kinds: np.ndarray
+    sizes: np.ndarray  # how many points each has
+    connectivity: np.ndarray  # the points of all in turn
+    degrees: np.ndarray  # rows (u, v) with the orders of Lagrange quads, or zeros where the file does not say
+
+    @classmethod
+    def from_offsets(cls, kinds: np.ndarray, offsets: np.ndarray, connectivity: np.ndarray) -> "Cells":
+        """`offsets` are where each cell starts, and where the last one ends."""
+        sizes = np.diff(offsets)
+        if offsets[0] != 0 or offsets[-1] != len(connectivity) or (offsets < 0).any() or (sizes < 0).any():
+            raise InputError(f"The cells' offsets do not rise from 0 to {len(connectivity):,}. Export the file again.")
+        return cls(kinds, sizes, connectivity, np.zeros((len(kinds), 2), np.int8))
+
+    @classmethod
+    def joined(cls, pieces: list["Cells"]) -> "Cells":
+        none = cls.from_offsets(np.zeros(0, int), np.zeros(1, int), np.zeros(0, int))
+        return cls(*map(np.concatenate, zip(none, *pieces)))
+
+
+def with_degrees(cells: Cells, degrees: np.ndarray) -> Cells:
+    """From the file's array of three numbers a cell. What is too high stays so, to be refused where it matters."""
+    return cells._replace(degrees=np.nan_to_num(degrees).clip(0, MAX_ORDER + 1).astype(np.int8).reshape(-1, 3)[:, :2])
+
+
+def count_surface_cells(kinds: np.ndarray) -> int:
+    return int(np.isin(kinds, _SURFACES).sum())
+
+
+def as_mesh(points: np.ndarray, cells: Cells, order: np.ndarray | None = None) -> PolygonMesh:
+    """The polygons come in the `order` of the cells, by default the file's."""
+    kinds, sizes, connectivity, _ = cells
+    _check_kinds(kinds)
+    order = np.arange(len(kinds)) if order is None else order
+    surface = order[np.isin(kinds[order], _SURFACES)]
+    polygon_counts = np.where(kinds[surface] == STRIP, np.maximum(sizes[surface] - 2, 0), 1)
+    check_size(int(polygon_counts.sum()))
+    cell = np.repeat(surface, polygon_counts)
+    starts = ranges((np.cumsum(sizes) - sizes)[surface], polygon_counts)  # a strip's triangles overlap
+    real = ~_is_turn(kinds[cell], starts, connectivity)
+    cell, starts = cell[real], starts[real]
+
+    corner_counts, curved = np.where(kinds[cell] == STRIP, 3, sizes[cell]), []
+    for element, polygons in _elements(cells, cell):
+        corner_counts[polygons] = element.corners
+        if element.order > 1:
+            curved.append(Curved(element, polygons, connectivity[starts[polygons, None] + np.arange(element.nodes)]))
+    corners = connectivity[ranges(starts, corner_counts)]
+    third = (np.cumsum(corner_counts) - 2)[kinds[cell] == _PIXEL]  # a pixel's corners run row by row
+    corners[third], corners[third + 1] = corners[third + 1], corners[third]
+    return PolygonMesh(points, corners, corner_counts, polygon_labels=cell, curved=curved)
+
+
+def _is_turn(kinds: np.ndarray, starts: np.ndarray, connectivity: np.ndarray) -> np.ndarray:
+    """A strip turns by repeating a point, which makes triangles that are not meant."""
+    a, b, c = connectivity[starts[kinds == STRIP] + np.arange(3)[:, None]]
+    is_turn = np.zeros(len(kinds), bool)
+    is_turn[kinds == STRIP] = (a == b) | (b == c) | (c == a)
+    return is_turn
+
+
+def _elements(cells: Cells, cell: np.ndarray) -> list[tuple[Element, np.ndarray]]:
+    """Each kind of element, with the polygons that are of it. `cell` is that of each polygon."""
+    remaining = np.flatnonzero(~np.isin(cells.kinds[cell], [STRIP, POLYGON]))
+    degrees = cells.degrees[cell] * (cells.kinds[cell, None] == _LAGRANGE_QUAD)
+    forms = np.column_stack([cells.kinds[cell], cells.sizes[cell], degrees])
+    found = []
+    while remaining.size:
+        kind, size, u_order, v_order = form = forms[remaining[0]].tolist()
+        alike = (forms[remaining] == form).all(axis=1)
+        element = _element(kind, size, u_order, v_order)
+        if element is None or element.nodes != size:
+            raise InputError(
+                f"{counted(alike.sum(), 'cell', 'cells')} of type {kind} cannot have {size:,} points; the first is "
+                f"cell {cell[remaining[0]]}. Export the file again, with elements of order 1 to {MAX_ORDER}."
+            )
+        found.append((element, remaining[alike]))
+        remaining = remaining[~alike]
+    return found
+
+
+def _element(kind: int, size: int, u_order: int, v_order: int) -> Element | None:
+    if kind == _LAGRANGE_TRIANGLE:
+        return _LAGRANGE_TRIANGLES.get(size)
+    if kind == _LAGRANGE_QUAD:
+        orders = [order or math.isqrt(size) - 1 for order in (u_order, v_order)]
+        return elements.vtk_quad(*orders) if all(1 <= order <= MAX_ORDER for order in orders) else None
+    return _FIXED[kind]
+
+
+def _check_kinds(kinds: np.ndarray) -> None:
+    unknown = np.flatnonzero(~np.isin(kinds, [*_POINTS_AND_LINES, *_SURFACES, *_SOLIDS]))
+    if unknown.size:
+        raise InputError(
+            f"{counted(unknown.size, 'cell has', 'cells have')} a type that is not supported; the first is cell "
+            f"{unknown[0]}, of type {kinds[unknown[0]]}. Save linear, quadratic or Lagrange triangles and quads."
+        )
+    solids = np.flatnonzero(np.isin(kinds, _SOLIDS))
+    if solids.size and not count_surface_cells(kinds):
+        raise InputError(
+            f"The mesh has no faces, only {counted(solids.size, 'volume cell', 'volume cells')}; the first is cell "
+            f"{solids[0]}. Save its surface, in ParaView with the filter Extract Surface."
+        )

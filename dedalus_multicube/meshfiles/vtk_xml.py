@@ -1,0 +1,115 @@
+"""VTK's XML files of unstructured grids (.vtu) and of polygons (.vtp), with all their pieces."""
+
+import re
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ..errors import InputError
+from ..topology.checks import check_size, counted
+from ..topology.polygon_mesh import PolygonMesh
+from .cursor import check_vertex_count
+from .files import decode
+from .vtk_arrays import Arrays, whole_number
+from .vtk_cells import EMPTY, LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, count_surface_cells, with_degrees
+
+MAX_TAGS = 1_000_000  # each costs far more memory than its text. This is enough for tens of thousands of pieces.
+DUPLICATE_CELL = 1  # the bit of "vtkGhostType" that marks a copy of another piece's cell
+
+_APPENDED = re.compile(rb"(<AppendedData[^<>]*>)\s*_")  # what follows may be raw bytes, and so is not XML
+_SECTIONS = {"Verts": VERTEX, "Lines": LINE, "Polys": POLYGON, "Strips": STRIP}  # in the order of their numbering
+
+
+def read(data: bytes) -> PolygonMesh:
+    root, appended = _parse(data)
+    grid_pieces = root.findall("UnstructuredGrid/Piece")
+    pieces = grid_pieces or root.findall("PolyData/Piece")
+    if not pieces:
+        raise InputError("There is no Piece of an UnstructuredGrid or of PolyData. Save the surface as either.")
+    point_counts = [whole_number(piece, "NumberOfPoints") for piece in pieces]
+    check_vertex_count(sum(point_counts))
+    check_size(sum(whole_number(piece, "NumberOfPolys") for piece in pieces))
+
+    reader = _PieceReader(Arrays(root, appended))
+    points, cells, first_point = [], [], 0
+    for number, (piece, count) in enumerate(zip(pieces, point_counts)):
+        own = reader.grid_cells(piece) if grid_pieces else reader.polygon_cells(piece)
+        _check_indices(own, count, number)
+        cells.append(reader.with_cell_data(piece, own._replace(connectivity=own.connectivity + first_point)))
+        points.append(reader.array(piece, "Points/DataArray", 3 * count, float).reshape(-1, 3))
+        first_point += count
+    joined = Cells.joined(cells)
+    return as_mesh(np.concatenate(points), joined, _released_order(joined) if grid_pieces else None)
+
+
+def _parse(data: bytes) -> tuple[Element, memoryview]:
+    """The XML, and the data that are appended to it."""
+    if b"<VTKFile" not in data:  # it may be UTF-16
+        data = decode(data).encode()
+    start = _APPENDED.search(data)
+    text = decode(data[: start.end(1)] + b"</AppendedData></VTKFile>" if start else data).strip()
+    if "<!DOCTYPE" in text or text.count("<") > MAX_TAGS:  # a DOCTYPE can define text that multiplies itself
+        raise InputError(f"The XML has a DOCTYPE or more than {MAX_TAGS:,} tags. Export it again, in fewer pieces.")
+    try:
+        return ElementTree.fromstring(text), memoryview(data)[start.end() if start else len(data) :]
+    except ElementTree.ParseError as error:
+        raise InputError(f"The file is truncated, not valid XML ({error}). Export or copy it again.") from None
+
+
+class _PieceReader:
+    def __init__(self, arrays: Arrays):
+        self._arrays, self._surface_cells = arrays, 0
+
+    def array(self, piece: Element, path: str, count: int, kind: type = int) -> np.ndarray:
+        array = piece.find(path)
+        if array is None and count:
+            raise InputError(f"A piece lacks its array {path}. Export the file again.")
+        return np.zeros(0, kind) if array is None else self._arrays.read(array, count, kind)
+
+    def grid_cells(self, piece: Element) -> Cells:
+        kinds = self.array(piece, "Cells/DataArray[@Name='types']", whole_number(piece, "NumberOfCells"))
+        self._surface_cells += count_surface_cells(kinds)
+        check_size(self._surface_cells)
+        return Cells.from_offsets(kinds, *self._lists(piece, "Cells", len(kinds)))
+
+    def polygon_cells(self, piece: Element) -> Cells:
+        sections = []
+        for section, kind in _SECTIONS.items():
+            offsets, connectivity = self._lists(piece, section, whole_number(piece, f"NumberOf{section}"))
+            sections.append(Cells.from_offsets(np.full(len(offsets) - 1, kind), offsets, connectivity))
+        return Cells.joined(sections)
+
+    def with_cell_data(self, piece: Element, cells: Cells) -> Cells:
+        """Two of its arrays bear on the surface."""
+        for data in piece.iterfind("CellData"):
+            for array in data.iterfind("DataArray[@Name]"):
+                if array.get("Name") == data.get("HigherOrderDegrees"):
+                    cells = with_degrees(cells, self._arrays.read(array, 3 * len(cells.kinds), int))
+                elif array.get("Name") == "vtkGhostType":
+                    is_copy = self._arrays.read(array, len(cells.kinds), int) & DUPLICATE_CELL
+                    cells = cells._replace(kinds=np.where(is_copy, EMPTY, cells.kinds))
+        return cells
+
+    def _lists(self, piece: Element, section: str, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets, with the 0 that the file leaves out, and the connectivity."""
+        offsets = np.append(0, self.array(piece, f"{section}/DataArray[@Name='offsets']", count))
+        return offsets, self.array(piece, f"{section}/DataArray[@Name='connectivity']", max(int(offsets[-1]), 0))
+
+
+def _check_indices(cells: Cells, point_count: int, piece: int) -> None:
+    """Once the pieces are joined, a wrong index could pass for a point of the next."""
+    outside = np.flatnonzero((cells.connectivity < 0) | (cells.connectivity >= point_count))
+    if outside.size:
+        cell = np.searchsorted(np.cumsum(cells.sizes), outside[0], side="right")
+        raise InputError(
+            f"{counted(outside.size, 'vertex index is', 'vertex indices are')} out of range; the first is "
+            f"{cells.connectivity[outside[0]]}, in cell {cell} of piece {piece}. That has {point_count:,} vertices, "
+            "numbered from 0."
+        )
+
+
+def _released_order(cells: Cells) -> np.ndarray:
+    """Each run of general polygons goes by size. Saved runs number their regions so, and must keep fitting."""
+    run = np.cumsum(np.diff(cells.kinds, prepend=EMPTY) != 0)
+    return np.lexsort([np.where(cells.kinds == POLYGON, cells.sizes, 0), run])
