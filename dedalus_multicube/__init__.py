@@ -1,4 +1,4 @@
-"""Tensor PDEs on closed surfaces of any topology, to spectral accuracy, with Dedalus."""
+"""Tensor PDEs on surfaces of any topology, to spectral accuracy, with Dedalus."""
 
 from . import _startup  # noqa: F401
 
@@ -24,6 +24,7 @@ from .symbolic.algebra import (
     transpose,
 )
 from .symbolic.calculus import ave, connection, div, dt, grad, integ, lap, ricci, scalar_curvature
+from .symbolic.in_space import cartesian, from_cartesian
 from .topology import Manifold
 
 # isort: split
@@ -46,12 +47,14 @@ __all__ = [
     "SolverError",
     "ave",
     "bump",
+    "cartesian",
     "component",
     "connection",
     "div",
     "dot",
     "dt",
     "einsum",
+    "from_cartesian",
     "grad",
     "integ",
     "inverse",

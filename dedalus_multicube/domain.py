@@ -12,8 +12,8 @@ from .errors import InputError, did_you_mean
 from .manifolds import ManifoldLike
 from .regions.discretisation import Discretisation
 from .regions.parallel import together
-from .symbolic import fields
-from .symbolic.operand import Operand
+from .symbolic import fields, placeholders
+from .symbolic.operand import Operand, require_boundary
 from .topology.boundaries import listed
 
 
@@ -80,6 +80,18 @@ class Domain(Discretisation):
         return tuple(self.manifold.boundaries)
 
     @property
+    def normal(self) -> Operand:
+        """On the boundary, the outward unit vector within the surface."""
+        require_boundary(self, "normal")
+        return Operand(self, placeholders.frame()[placeholders.NORMAL], "u", "normal")
+
+    @property
+    def tangent(self) -> Operand:
+        """The unit vector along the boundary, which has the surface on its left."""
+        require_boundary(self, "tangent")
+        return Operand(self, placeholders.frame()[placeholders.TANGENT], "u", "tangent")
+
+    @property
     def parts(self) -> tuple[str, ...]:
         """The names of a mesh's groups of faces."""
         return tuple(self.manifold.parts)
@@ -126,5 +138,5 @@ class Domain(Discretisation):
             )
         coordinates = tuple(self.Field(name) for name in "XYZ")
         for field, values in zip(coordinates, positions):
-            field["g"] = values
+            field["g"], field.has_seams = values, self.reference.has_seams
         return coordinates

@@ -13,12 +13,13 @@ from .faces import EDGE_COFRAME, EDGE_FRAME
 class FacePair:
     """`ours` is the tensor on a region's faces as seen from inside. All members are in that region's coordinates.
 
-    A region learns of the other side through `mean` alone, and the rest follows from it. So a face without a
-    neighbour needs no more than a value to stand for the mean.
+    A region learns of the other side through `mean` alone, and the rest follows from it. On an open face the mean
+    is the boundary value: ours, plus the `gap` of `open_faces`.
     """
 
-    def __init__(self, ours: np.ndarray | Node, indices: str = ""):
+    def __init__(self, ours: np.ndarray | Node, indices: str = "", gap: np.ndarray | None = None):
         self.ours, self.indices = tensor(ours), indices
+        self.gap = tensor(self.ours * 0 if gap is None else gap)
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -26,7 +27,7 @@ class FacePair:
         there = {"d": EDGE_FRAME, "u": EDGE_COFRAME}
         back = {"d": EDGE_COFRAME.T, "u": EDGE_FRAME.T}
         in_edge_frame = transform(self.ours, [there[kind] for kind in self.indices])
-        return transform(each(graph.mean, in_edge_frame), [back[kind] for kind in self.indices])
+        return tensor(transform(each(graph.mean, in_edge_frame), [back[kind] for kind in self.indices]) + self.gap)
 
     @cached_property
     def jump(self) -> np.ndarray:

@@ -9,6 +9,7 @@ from ..geometry.tensors import christoffel, each, partial, tensor
 from ..kernels import graph
 from ..kernels.graph import ZERO, Level, Node, Place
 from ..regions.grid import Grid
+from ..topology import Manifold
 
 
 def _geometry(label: str, place: Place, read: Callable[[Grid], np.ndarray], rank: int = 0) -> np.ndarray:
@@ -27,6 +28,7 @@ def _metric_component(i: int, j: int, order: int, k: int, place: Place) -> Node:
     node = _geometry(f"g{i}{j}{order}{k}", place, lambda grid: grid.metric(order, place)[k, i, j]).item()
     if order < 2:
         node.derivative_rule = lambda axis: _metric_component(i, j, order + 1, k + axis, place)
+    node.face_rule = lambda: _metric_component(i, j, order, k, Place.FACE)
     return node
 
 
@@ -36,9 +38,14 @@ def reference_metric(place: Place = Place.VOLUME) -> np.ndarray:
 
 
 @cache
-def christoffel_on_faces() -> np.ndarray:
-    g = reference_metric(Place.FACE)
+def reference_christoffel(place: Place) -> np.ndarray:
+    g = reference_metric(place)
     return christoffel(g, partial(g))
+
+
+def by_face(label: str, read: Callable[[Manifold], np.ndarray]) -> Node:
+    """The value read(manifold)[region, face], all along each face."""
+    return _geometry(label, Place.FACE, lambda grid: grid.along_faces(read(grid.manifold))).item()
 
 
 # ±1 in each region: whether its x and y run anticlockwise

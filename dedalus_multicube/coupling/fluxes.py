@@ -7,17 +7,19 @@ from ..kernels import graph
 from ..kernels.derivatives import partials
 from ..kernels.graph import ZERO, Node, Place
 from .face_pair import FacePair
-from .faces import crossing_component, reference_metric
+from .faces import CROSSES, crossing_component, reference_metric
 from .jets import FirstDerivative, Index, Jet
+from .open_faces import OPEN, on_boundary
 from .penalty import Diffusion, common_flux, damping_flux
 
 Partials = dict[Index, dict[Node, Node]]  # of each component of a flux, by each variable in it
 
 
-def divergence(flux: np.ndarray, indices: str) -> np.ndarray:
-    """∂_a F^a + lift(F* − F·ν), for a density F = flux[a, ...] whose further indices are `indices`.
+def divergence(flux: np.ndarray, indices: str, has_boundary: bool) -> tuple[np.ndarray, np.ndarray]:
+    """∂_a F^a + lift(F* − F·ν), for a density F = flux[a, ...] whose further indices are `indices`; and F.
 
     F* is the common flux of `penalty`. It takes F with the derivatives q⁰ from inside the region, in place of q.
+    Beside a boundary, the F that is differentiated and returned has one more small term.
     """
     flux_partials = {index: partials(flux.item(index)) for index in np.ndindex(flux.shape)}
     variables = [variable for by_variable in flux_partials.values() for variable in by_variable]
@@ -29,8 +31,27 @@ def divergence(flux: np.ndarray, indices: str) -> np.ndarray:
     diffusions = [_diffusion(flux_partials, indices, jet) for jet in jets]
 
     common = common_flux(crossing_component(flux_inside, graph.on_faces), indices, diffusions)
+    if has_boundary:
+        on_open_faces = tensor(np.tensordot(CROSSES, on_boundary(flux), 1))
+        common = each(lambda f, g: graph.where(OPEN, f, g), on_open_faces, common)
+        flux = flux + tensor([_symmetrising(terms) for terms in flux_partials.values()]).reshape(flux.shape)
     correction = tensor(common - crossing_component(flux, graph.on_faces))
-    return each(lambda x, y, c: graph.diff(x, c, 0) + graph.diff(y, c, 1), flux[0, ...], flux[1, ...], correction)
+    in_x, in_y = flux[0, ...], flux[1, ...]
+    return each(lambda x, y, c: graph.diff(x, c, 0) + graph.diff(y, c, 1), in_x, in_y, correction), flux
+
+
+def _symmetrising(by_variable: dict[Node, Node]) -> Node:
+    """lift(K gap) − K lift(gap), where K = ∂F/∂q for one component of a flux. It is as small as the truncation error.
+
+    The flux through an open face has the K of that face, and so must the adjoint term if `div` is to be symmetric.
+    """
+    on_faces, in_volume = [ZERO, ZERO], ZERO
+    for variable, K in by_variable.items():
+        if isinstance(derivative := variable.value, FirstDerivative):
+            gap = derivative.jet.faces.gap[derivative.index]
+            on_faces[derivative.axis] += on_boundary(K).item() * gap
+            in_volume += K * (graph.lift(gap, ZERO) if derivative.axis == 0 else graph.lift(ZERO, gap))
+    return graph.lift(*(graph.where(OPEN, term, ZERO) for term in on_faces)) - in_volume
 
 
 def _diffusion(flux_partials: Partials, indices: str, jet: Jet) -> Diffusion:
@@ -45,11 +66,11 @@ def _diffusion(flux_partials: Partials, indices: str, jet: Jet) -> Diffusion:
     return Diffusion(jet.faces, on_faces, jet.sigma)
 
 
-def damping(jet: Jet, coefficient: np.ndarray) -> np.ndarray:
+def damping(u: FacePair, coefficient: np.ndarray) -> np.ndarray:
     """lift({c} ½[u]), where c = coefficient[a] is a density that holds on the faces which axis a crosses.
 
     Indices are moved before the lift and back after it, which makes the term exactly dissipative.
     """
     c = FacePair(crossing_component(coefficient, graph.average_near_faces))
-    flux = flip(damping_flux(jet.faces, c), jet.indices, reference_metric(Place.FACE))
-    return flip(each(lambda f: graph.lift(f, f), flux), dual(jet.indices), reference_metric())
+    flux = flip(damping_flux(u, c), u.indices, reference_metric(Place.FACE))
+    return flip(each(lambda f: graph.lift(f, f), flux), dual(u.indices), reference_metric())

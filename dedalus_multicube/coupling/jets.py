@@ -15,12 +15,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.tensors import covariant, each
+from ..geometry.tensors import covariant, each, tensor
 from ..kernels import graph
-from ..kernels.graph import ZERO, Node
+from ..kernels.graph import ZERO, Node, Place
 from .face_pair import FacePair
-from .faces import CROSSES, christoffel_on_faces
-from .penalty import common_gradient, value_correction
+from .faces import CROSSES, reference_christoffel
+from .penalty import boundary_gradient, common_gradient, value_correction
 
 Index = tuple[int, ...]
 X, Y = 0, 1
@@ -32,18 +32,31 @@ class FirstDerivative:
 
     jet: Jet
     axis: int
-    component: Node
+    index: Index
 
     @property
     def inside(self) -> Node:
         """∂_a u from inside the region alone."""
-        return graph.diff(self.component, ZERO, self.axis)
+        return graph.diff(self.jet.u[self.index], ZERO, self.axis)
 
 
 class Jet:
-    def __init__(self, u: np.ndarray, indices: str, sigma: float):
+    def __init__(self, u: np.ndarray, indices: str, sigma: float, gap: np.ndarray | None = None):
         self.u, self.indices, self.sigma = u, indices, sigma
-        self.faces = FacePair(each(graph.on_faces, u), indices)
+        self.faces = FacePair(each(graph.on_faces, u), indices, gap)
+
+    @cached_property
+    def on_boundary(self) -> np.ndarray:
+        """û"""
+        return tensor(self.faces.ours + self.faces.gap)
+
+    @cached_property
+    def _first_on_boundary(self) -> np.ndarray:
+        """The part of q̂ that is a partial derivative. Its terms with Γ̃ are added later, from û."""
+        partial = np.stack([each(lambda node, a=a: graph.diff(node, ZERO, a), self.u) for a in (X, Y)])
+        q0 = covariant(partial, self.u, self.indices, lambda: reference_christoffel(Place.VOLUME))
+        q_hat = boundary_gradient(self.faces, each(graph.on_faces, q0), self.sigma)
+        return covariant(q_hat, tensor(-self.on_boundary), self.indices, lambda: reference_christoffel(Place.FACE))
 
     @cached_property
     def first(self) -> np.ndarray:
@@ -60,8 +73,10 @@ class Jet:
 
     def _marked_derivative(self, axis: int, index: Index) -> Node:
         derivative = graph.diff(self.u[index], self._correction[index], axis)
-        meaning = FirstDerivative(self, axis, self.u[index])
-        return graph.mark(derivative, meaning, lambda other_axis: self.second[(other_axis, axis, *index)])
+        meaning = FirstDerivative(self, axis, index)
+        marked = graph.mark(derivative, meaning, lambda other_axis: self.second[(other_axis, axis, *index)])
+        marked.face_rule = lambda: self._first_on_boundary[(axis, *index)]
+        return marked
 
     @cached_property
     def _correction(self) -> np.ndarray:
@@ -92,7 +107,7 @@ class Jet:
         across = each(graph.derivative_across, self.u)
         along = each(graph.derivative_along, self.faces.ours)
         partial = np.stack([each(lambda t, n, a=a: t + (n - t) * CROSSES[a], along, across) for a in (X, Y)])
-        q0 = covariant(partial, self.faces.ours, self.indices, christoffel_on_faces)
+        q0 = covariant(partial, self.faces.ours, self.indices, lambda: reference_christoffel(Place.FACE))
         if len(self.indices) == 2 and self.u[0, 1] is self.u[1, 0]:  # one node, and so one message, for both
             q0[:, 1, 0] = q0[:, 0, 1]
         return FacePair(q0, "d" + self.indices)

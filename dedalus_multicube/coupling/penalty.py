@@ -8,6 +8,12 @@ the jump [u], the outward covector ν, the gradient q⁰ = ∇̃u inside a regio
     of a flux through a face   {F}·ν − 2σ Σ_u {K} [u],      K = ∂F^a / ∂(∂_a u) for the axis a that crosses the face
     of a damping flux          {c} ½[u]
 
+and on an open face, with the boundary value û,
+
+    of a tensor                û
+    of its gradient            q̂ = q⁰ + 4σ ν ⊗ (û − u)
+    of a flux                  F(û, q̂)·ν
+
 `jets` and `fluxes` lift them. Fluxes have opposite signs on the two sides, so they conserve integrals.
 """
 
@@ -22,6 +28,9 @@ from ..kernels.graph import Place
 from .face_pair import FacePair
 from .faces import OUTWARD, OUTWARD_SIGN, SIDE, reference_metric
 
+# The penalty on û − u, over σ. Where û is the mean, the fluxes of glued faces have this one too.
+BOUNDARY_PENALTY = 4
+
 
 def value_correction(u: FacePair) -> np.ndarray:
     """{u} − ours"""
@@ -29,7 +38,12 @@ def value_correction(u: FacePair) -> np.ndarray:
 
 
 def common_gradient(u: FacePair, q0: FacePair, sigma: float) -> np.ndarray:
-    return q0.mean - sigma * np.multiply.outer(_shared_outward(), u.jump)
+    rest_of_penalty = (BOUNDARY_PENALTY - 2) * u.gap  # on an open face, −[u] is twice the gap
+    return q0.mean - sigma * np.multiply.outer(_shared_outward(), u.jump - rest_of_penalty)
+
+
+def boundary_gradient(u: FacePair, q0: np.ndarray, sigma: float) -> np.ndarray:
+    return q0 + BOUNDARY_PENALTY * sigma * np.multiply.outer(OUTWARD, u.gap)
 
 
 @cache

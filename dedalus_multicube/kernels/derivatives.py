@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 
 from .functions import FUNCTIONS
-from .graph import ONE, ZERO, Node, Place, as_node, rebuild, walk
+from .graph import ONE, ZERO, Node, Place, as_node, rebuild, walk, where
 
 # A variable and how often it is differentiated in x and in y.
 Term = tuple[Node, int, int]
@@ -97,6 +97,9 @@ def linearise(roots: Iterable[Node], increments: dict[Node, Node]) -> list[Node]
     def new_change(node: Node) -> Node:
         if _is_variable(node):  # primitives and marks are linear
             return rebuild(node, [change(arg) for arg in node.args])
+        if node.op == "where":
+            condition, if_true, if_false = node.args
+            return where(condition, change(if_true), change(if_false))
         if node.place == Place.FACE:  # the transport across a face is cheaper in its factored form
             terms = list(_by_arguments(node))
         else:

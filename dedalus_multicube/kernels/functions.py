@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .graph import Node, apply, finite_power
+from .graph import ONE, ZERO, Node, apply, finite_power, where
 
 
 class Function(NamedTuple):
@@ -37,10 +37,11 @@ def _of_arctan2(f: Node, y: Node, x: Node) -> tuple[Node, Node]:
     return x * over_r_squared, -y * over_r_squared
 
 
-# The names are those of numpy's ufuncs, but for the first five.
+# The names are those of numpy's ufuncs, but for the first six.
 FUNCTIONS = {
     "spread": Function("{}", lambda f, x: (1,)),
     "mark": Function("{}", lambda f, x: (1,)),
+    "where": Function("{} != 0 ? {} : {}", lambda f, c, x, y: (0, where(c, ONE, ZERO), where(c, ZERO, ONE))),
     "finite": Function("finite_or_zero({})", lambda f, x: (1,)),
     "finite_power": Function("finite_or_zero(pow({}, {}))", _of_finite_power),
     "finite_log": Function("finite_or_zero(log(fabs({})))", lambda f, x: (finite_power(x, -1),)),

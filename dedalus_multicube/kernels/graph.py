@@ -73,6 +73,7 @@ class Node:
         "key",
         "needs_integral",
         "derivative_rule",
+        "face_rule",
         "known_derivatives",
         "__weakref__",
     )
@@ -83,6 +84,7 @@ class Node:
         self.key = key  # puts the terms of a sum or a product in an order that is the same in every process
         self.needs_integral: bool = op == "integ" or any([arg.needs_integral for arg in args])
         self.derivative_rule: Callable[[int], Node] | None = None  # for an axis; it replaces the chain rule
+        self.face_rule: Callable[[], Node] | None = None  # its value on open faces, if that is not `on_faces`
         self.known_derivatives: list[Node | None] = [None, None]  # in x and in y
 
     @property
@@ -242,6 +244,13 @@ def finite_power(base: Node, exponent: Node | float) -> Node:
     return apply("finite_power", base, exponent)
 
 
+def where(condition: Node, if_true: Node, if_false: Node) -> Node:
+    """Unlike a product with 0 or 1, it drops a NaN in the value that is not chosen."""
+    if condition.op == "number":
+        return if_true if condition.value else if_false
+    return if_true if if_true is if_false else _intern("where", (condition, if_true, if_false))
+
+
 def _finite(x: Any) -> Any:
     return np.where(np.isinf(x), 0.0, x)
 
@@ -327,7 +336,7 @@ def integ(volume: Node) -> Node:
 
 # Walking and rewriting
 
-_SIMPLIFYING: dict[str, Callable[..., Node]] = {"add": add, "multiply": multiply, "power": power}
+_SIMPLIFYING: dict[str, Callable[..., Node]] = {"add": add, "multiply": multiply, "power": power, "where": where}
 
 
 def rebuild(node: Node, args: list[Node]) -> Node:

@@ -7,7 +7,7 @@ This is what cancels the mixed second derivatives in the linearised Ricci-DeTurc
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from .graph import ZERO, Level, Node, Place, rebuild, walk
 
@@ -17,17 +17,23 @@ PRIME = 31415926535897932384626433832795028841
 
 def merge_equal(roots: Sequence[Node]) -> list[Node]:
     """`roots`, with every formula in them replaced by the first that equals it."""
-    generator = random.Random(0)
-    residues: dict[Node, int] = {}
     merged: dict[Node, Node] = {}
     first_with: dict[tuple[int, Place, Level], Node] = {}
-    for node in walk(roots):
-        residue = residues[node] = _residue(node, [residues[arg] for arg in node.args], generator) % PRIME
+    for node, residue in residues(roots).items():
         identity = (residue, node.place, node.level)
         if identity not in first_with:
             first_with[identity] = ZERO if residue == 0 else rebuild(node, [merged[arg] for arg in node.args])
         merged[node] = first_with[identity]
     return [merged[root] for root in roots]
+
+
+def residues(roots: Iterable[Node]) -> dict[Node, int]:
+    """The value of every formula under `roots`, each after its arguments."""
+    generator = random.Random(0)
+    found: dict[Node, int] = {}
+    for node in walk(roots):
+        found[node] = _residue(node, [found[arg] for arg in node.args], generator) % PRIME
+    return found
 
 
 def _residue(node: Node, args: list[int], generator: random.Random) -> int:
@@ -41,3 +47,31 @@ def _residue(node: Node, args: list[int], generator: random.Random) -> int:
         numerator, denominator = node.value.as_integer_ratio()
         return numerator * pow(denominator, -1, PRIME)
     return generator.randrange(PRIME)
+
+
+def determinant_degree(coefficients: Sequence[Sequence[Sequence[int]]]) -> int | None:
+    """The degree in κ of det Σ_k coefficients[i][j][k] κᵏ, for residues. None if it vanishes for every κ."""
+    highest = sum(max(map(len, row)) - 1 for row in coefficients)
+    values = [
+        _determinant([[sum(c * kappa**k for k, c in enumerate(entry)) for entry in row] for row in coefficients])
+        for kappa in range(highest + 1)
+    ]
+    degree = None
+    for count in range(highest + 1):  # of differences, each of which lowers the degree by one
+        if any(value % PRIME for value in values):
+            degree = count
+        values = [b - a for a, b in zip(values, values[1:])]
+    return degree
+
+
+def _determinant(rows: list[list[int]]) -> int:
+    result = 1
+    while rows:
+        position = next((i for i, row in enumerate(rows) if row[0] % PRIME), None)
+        if position is None:
+            return 0
+        pivot, *rest = rows.pop(position)
+        result = result * pivot * (-1) ** position % PRIME
+        over_pivot = pow(pivot, -1, PRIME)
+        rows = [[(x - first * over_pivot * y) % PRIME for x, y in zip(row, rest)] for first, *row in rows]
+    return result

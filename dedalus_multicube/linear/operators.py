@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.graph import Level, Node
+from ..kernels.graph import Level, Node, Place
 from ..kernels.program import Program
 from ..regions.basis import resample
+from ..regions.grid import Grid
 from .space import Space
 
 
@@ -17,16 +18,33 @@ class Evaluation:
         self.space, self.calls = space, 0
         self._result = np.zeros(space.size)
         self._parts = space.split(self._result)
-        self._grid = space.domain.dealias_grid if dealias else space.grid
-        self.dealiased = self._grid is not space.grid
-        self._program = Program(nodes, self._grid, space.places, None if self.dealiased else self._parts, level)
+        self._conditions = np.empty((len(space.gaps), *space.grid.shapes[Place.FACE]))
+        outputs = [*self._parts[: space.rows], *self._conditions, *self._parts[space.field_rows :]]
+        self.dealiased = dealias and space.domain.dealias_grid is not space.grid
+
+        # Conditions hold point by point, and are never dealiased.
+        rows = range(len(nodes))
+        self._fine_rows = [row for row in rows if self.dealiased and space.places[row] != Place.FACE]
+        plain_rows = [row for row in rows if row not in self._fine_rows]
+
+        def program(chosen: list[int], grid: Grid, in_place: bool) -> Program[Grid] | None:
+            targets = [outputs[row] for row in chosen] if in_place else None
+            places = [space.places[row] for row in chosen]
+            return Program([nodes[row] for row in chosen], grid, places, targets, level) if chosen else None
+
+        self._plain = program(plain_rows, space.grid, in_place=True)
+        self._fine = program(self._fine_rows, space.domain.dealias_grid, in_place=False) if self.dealiased else None
 
     def __call__(self) -> np.ndarray:
         self.calls += 1
-        outputs = self._program.run()
-        if self.dealiased:  # weighted by the area element, so that the truncation keeps integrals
-            fine, grid = self._grid, self.space.grid
-            for part, output in zip(self._parts, outputs):
+        if self._plain:
+            self._plain.run()
+        if self.space.gaps:
+            self.space.pack_gaps(list(self._conditions), self._result)
+        if self._fine:  # weighted by the area element, so that the truncation keeps integrals
+            fine, grid = self._fine.grid, self.space.grid
+            for row, output in zip(self._fine_rows, self._fine.run()):
+                part = self._parts[row]
                 part[...] = resample(output * fine.density, grid.N) / grid.density if part.ndim else output
         return self._result
 
@@ -39,7 +57,8 @@ class Operator(Evaluation):
 
     def refresh(self) -> None:
         """Compute the coefficients again, from the present fields."""
-        self._program.refresh()
+        for program in filter(None, [self._plain, self._fine]):
+            program.refresh()
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         """Applied to one real vector, without a copy of the result."""

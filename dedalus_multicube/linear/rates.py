@@ -30,7 +30,7 @@ def _smooth_gains(space: Space, nodes: Sequence[Node], principal: bool) -> np.nd
     for (row, u, order, _), values in zip(terms, interpret([term[-1] for term in terms], space.grid)):
         size = np.abs(np.broadcast_to(values, space.shape[1:])).mean(axis=(1, 2))
         by_cell[field_of[u], row] += size * wavenumber**order * unit_of[u]
-    gains = [space.mean_by_area(np.append(cells, np.zeros(space.constants))) for cells in by_cell]
+    gains = [space.mean_by_area(space.by_cell(cells, 0, 0)) for cells in by_cell]
     return np.nan_to_num(np.transpose(gains)[: len(space.blocks)], posinf=0)
 
 

@@ -26,16 +26,17 @@ def best_matching(log_gains: np.ndarray) -> np.ndarray | None:
         return None
 
 
-def _pivots(gains: np.ndarray, fields: int) -> list[tuple[int, int]]:
+def _pivots(space: Space, gains: np.ndarray) -> list[tuple[int, int]]:
     """Pairs of an unknown and an equation that determines it.
 
     A field has many values, so besides its own equation it can meet conditions, and make room for constants.
     """
-    constants = len(gains) - fields
-    copies = np.repeat(np.arange(len(gains)), [1 + constants] * fields + [1] * constants)
+    of_a_field = space.unknown_of_equation < len(space.blocks)
+    equations = np.repeat(np.arange(space.equations), np.where(of_a_field, 1 + space.constants, 1))
+    unknowns = space.unknown_of_equation[equations]
     with np.errstate(divide="ignore"):
-        matching = best_matching(np.log(gains[np.ix_(copies, copies)]))
-    pairs = zip(copies, copies if matching is None else copies[matching])
+        matching = best_matching(np.log(gains[np.ix_(equations, unknowns)]))
+    pairs = zip(unknowns, equations if matching is None else equations[matching])
     return [(int(j), int(i)) for j, i in pairs if gains[i, j] > 0]
 
 
@@ -44,7 +45,7 @@ def _cell_gains(space: Space, apply: Map, unknown: int) -> np.ndarray:
     gains = space.cell_sizes(apply(space.noise(alone)))
     if space.constants and unknown < len(space.blocks):
         # In an integral against a weight of both signs, noise cancels down to the root of the number of points.
-        of_conditions = np.abs(apply(space.noise(alone, mean=0))[space.volume_size :]) * np.sqrt(space.global_size)
+        of_conditions = np.abs(apply(space.noise(alone, mean=0))[space.of_constants]) * np.sqrt(space.global_size)
         gains[-space.constants :] = np.maximum(gains[-space.constants :], of_conditions)
     return gains
 
@@ -65,8 +66,8 @@ class Scaling:
 
         # by_source[j, i] is the size to which a term of size 1 in equation i drives unknown j, and drive[j, k] that
         # to which an unknown k of size 1 does, directly or through others.
-        self._by_source = np.zeros_like(gains)
-        for j, i in _pivots(gains, len(space.blocks)):
+        self._by_source = np.zeros_like(gains.T)
+        for j, i in _pivots(space, gains):
             self._by_source[j, i] = 1 / gains[i, j]
         self._drive = np.maximum((self._by_source[:, :, None] * gains).max(axis=1), np.eye(space.unknowns))
         for k in range(space.unknowns):

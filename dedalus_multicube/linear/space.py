@@ -1,4 +1,4 @@
-"""The unknowns as one vector, and how large the parts of such a vector are."""
+"""How large the parts of a vector of unknowns or equations are."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,77 +7,70 @@ from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
-from ..kernels import graph
-from ..kernels.graph import Level, Node, Place
-from ..regions.basis import resample
+from ..kernels.graph import Place
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
+from .layout import Block, GapRow, Layout
 
 Map = Callable[[np.ndarray], np.ndarray]
 
 SMALLEST_SCALE = 1e-140  # below this, squares underflow, and an unknown counts as zero
 
 
-@dataclass(frozen=True)
-class Block:
-    """One tensor among the unknowns: its kind, and the component that each of its rows stands for."""
+class Space(Layout):
+    """An *unknown* is a block with its gaps, or a constant. A *cell* is one row in one region, one row of gaps on one
+    face, or a constant.
 
-    indices: str
-    components: Sequence[tuple[int, ...]]
-    rows: range
-
-
-class Space:
-    """Vectors of (row, region, x, y) values, followed by `constants` numbers that every rank holds.
-
-    An *unknown* is a block or a constant. A *cell* is one row in one region, or a constant. The equations are
-    vectors of the same space, each of the same kind as its unknown.
+    Each unknown has an equation. After those come the conditions, which have units of their own. `owners` has for each
+    of them the block whose gaps it fixes. Collective.
     """
 
-    def __init__(self, domain: Discretisation, blocks: Sequence[Block], constants: int):
-        self.domain, self.grid, self.blocks, self.constants = domain, domain.grid, blocks, constants
-        self.rows = sum(len(block.rows) for block in blocks)
+    def __init__(
+        self,
+        domain: Discretisation,
+        blocks: Sequence[Block],
+        constants: int,
+        gaps: Sequence[GapRow] = (),
+        owners: Sequence[int] = (),
+    ):
+        super().__init__(domain, blocks, gaps, constants)
         self.unknowns = len(blocks) + constants
-        self.places = [Place.VOLUME] * self.rows + [Place.UNIFORM] * constants
-        self.shape = (self.rows, *self.grid.shapes[Place.VOLUME])
-        self.volume_size = int(np.prod(self.shape))
-        self.size = self.volume_size + constants
-        self.global_size = self.rows * domain.manifold.regions * domain.N**2 + constants
-        # A linear operator is a formula in `increments`, which read this vector.
-        self.argument = np.zeros(self.size)
-        self.increments = [self._increment(i, part) for i, part in enumerate(self.split(self.argument))]
+        self.unknown_of_equation = np.array([*range(self.unknowns), *owners])
+        self.equations = len(self.unknown_of_equation)
+        gap_entries = int(self.grid.total(np.array(float(self.field_size - self.volume_size)))) if gaps else 0
+        self.global_size = self.rows * domain.manifold.regions * domain.N**2 + gap_entries + constants
 
-        cells_of_blocks = [len(block.rows) * len(self.grid.regions) for block in blocks]
-        self.unknown_of_cell = np.repeat(np.arange(self.unknowns), cells_of_blocks + [1] * constants)
-        self._cell_lengths = self._by_cell(domain.N**2, 1)
-        self._counted = self._by_cell(1, 1 if self.grid.comm.rank == 0 else 0)  # constants count once in a sum
+        block_of_row = np.repeat(np.arange(len(blocks)), [len(block.rows) for block in blocks])
+        conditions = np.concatenate([np.empty(0, int), *(row.condition[row.faces] for row in gaps)])
+        self._gap_cells = len(conditions)
+        of_constants = np.arange(len(blocks), self.unknowns)
+        self.equation_of_cell = self.by_cell(block_of_row[:, None], self.unknowns + conditions, of_constants)
+        self.unknown_of_cell = self.unknown_of_equation[self.equation_of_cell]
+        self._cell_lengths = self.by_cell(domain.N**2, domain.N, 1)
+        self._counted = self.by_cell(1, 1, 1 if self.grid.comm.rank == 0 else 0)  # constants count once in a sum
 
-    def _increment(self, i: int, part: np.ndarray) -> Node:
-        def read(grid: Grid) -> np.ndarray:
-            return resample(part, grid.N) if part.ndim else part
-
-        return graph.leaf(read, self.places[i], Level.INCREMENT, f"increment {i}")
-
-    def _by_cell(self, of_volumes: np.ndarray | float, of_constants: float) -> np.ndarray:
-        return np.append(np.broadcast_to(of_volumes, self.shape[:2]), np.full(self.constants, of_constants))
-
-    # Parts of a vector
-
-    def volumes(self, x: np.ndarray) -> np.ndarray:
-        return x[: self.volume_size].reshape(self.shape + x.shape[1:])
-
-    def split(self, x: np.ndarray) -> list[np.ndarray]:
-        """Views of each row and each constant."""
-        return [*self.volumes(x), *(x[i, ...] for i in range(self.volume_size, self.size))]
+    def by_cell(self, of_volumes: ArrayLike, of_gaps: ArrayLike, of_constants: ArrayLike) -> np.ndarray:
+        kinds = [(of_volumes, self.shape[:2]), (of_gaps, (self._gap_cells,)), (of_constants, (self.constants,))]
+        return np.concatenate([np.broadcast_to(values, shape).ravel() for values, shape in kinds])
 
     def spread(self, of_cells: np.ndarray) -> np.ndarray:
         """The vector that has each cell's value at all of its points."""
         return np.repeat(of_cells, self._cell_lengths)
 
     def select(self, unknowns: np.ndarray) -> np.ndarray:
-        """Which entries of a vector belong to the unknowns that are marked true."""
-        return self.spread(unknowns[self.unknown_of_cell])
+        """Which entries of a vector belong to the unknowns that are marked true, leaving out their gaps."""
+        return self.spread(unknowns[self.unknown_of_cell] & (self.equation_of_cell < self.unknowns))
+
+    def global_entries(self) -> np.ndarray:
+        """Where this rank's entries stand in a vector of the whole surface. Collective."""
+        comm, points = self.grid.comm, self.domain.N**2
+        volumes = np.arange(self.rows * self.domain.manifold.regions * points).reshape(self.rows, -1, points)
+        count = self.field_size - self.volume_size
+        gaps = volumes.size + sum(comm.allgather(count)[: comm.rank]) + np.arange(count)
+        constants = np.arange(self.global_size - self.constants, self.global_size)
+        return np.concatenate([volumes[:, self.grid.regions].ravel(), gaps, constants])
 
     # Sizes
 
@@ -91,43 +84,53 @@ class Space:
             for row, component in zip(block.rows, block.components):
                 for kind, axis in zip(block.indices, component):
                     units[row] *= lengths[axis] if kind == "d" else 1 / lengths[axis]
-        return self._by_cell(units, 1)
+        return self.by_cell(units, 1, 1)
 
     @cached_property
     def _share(self) -> np.ndarray:
-        """Each cell's share in a mean over its unknown, in which all regions count alike."""
+        """Each cell's share in a mean over its unknown, in which all regions count alike. A face is one line of N."""
         regions = self.domain.manifold.regions
         cells = np.array([len(block.rows) * regions for block in self.blocks] + [1] * self.constants)
-        return self._counted / cells[self.unknown_of_cell]
+        return self._counted / cells[self.unknown_of_cell] * self.by_cell(1, 1 / self.domain.N, 1)
 
     @cached_property
     def _area_share(self) -> np.ndarray:
-        """The same, with regions counted by their area."""
+        """Each cell's share in a mean over its equation, with regions counted by their area and faces by length."""
         areas = (self.grid.density * self.grid.weights).sum(axis=(1, 2))
-        return self._share * self._by_cell(areas * self.domain.manifold.regions / self.domain.volume, 1)
+        shares = self._share * self.by_cell(areas * self.domain.manifold.regions / self.domain.volume, 0, 1)
+        if self.gaps:
+            g = self.grid.metric(0, Place.FACE)[0]
+            lengths = np.sqrt(np.concatenate([g[1, 1, :, :2], g[0, 0, :, 2:]], axis=1)).mean(axis=-1)
+            lengths = self.by_cell(0, np.concatenate([lengths[row.faces] for row in self.gaps]), 0)
+            totals = self._sum_by(self.equation_of_cell, self.equations, lengths)
+            shares += lengths / np.where(totals > 0, totals, 1)[self.equation_of_cell]
+        return shares
 
-    def _sum_by_unknown(self, of_cells: np.ndarray) -> np.ndarray:
-        return self.grid.total(np.bincount(self.unknown_of_cell, of_cells, self.unknowns).astype(float))
+    def _sum_by(self, labels: np.ndarray, count: int, of_cells: np.ndarray) -> np.ndarray:
+        return self.grid.total(np.bincount(labels, of_cells, count).astype(float))
 
     def cell_sizes(self, x: np.ndarray) -> np.ndarray:
         """The root mean square of x in each cell."""
         x = np.abs(x) if np.iscomplexobj(x) else x
-        volumes = x[: self.volume_size].reshape(-1, self.domain.N**2)
-        mean_squares = (volumes[:, None] @ volumes[..., None]).ravel() / self.domain.N**2
-        return np.concatenate([np.sqrt(mean_squares), np.abs(x[self.volume_size :])])
+        parts = [_root_mean_squares(x[: self.volume_size], self.domain.N**2)]
+        if self.gaps:
+            parts.append(_root_mean_squares(x[self.of_gaps], self.domain.N))
+        return np.concatenate([*parts, np.abs(x[self.of_constants])])
 
     def sizes(self, x: np.ndarray) -> np.ndarray:
         """The root mean square of each unknown's orthonormal components. Collective."""
-        return np.sqrt(self._sum_by_unknown(self._share * (self.cell_sizes(x) / self.unit) ** 2))
+        squares = self._share * (self.cell_sizes(x) / self.unit) ** 2
+        return np.sqrt(self._sum_by(self.unknown_of_cell, self.unknowns, squares))
 
     def mean_by_area(self, cell_sizes: np.ndarray) -> np.ndarray:
         """One size for each equation. Tiny regions have huge derivatives, and must not decide it. Collective."""
-        return self._sum_by_unknown(self._area_share * cell_sizes / self.unit)
+        return self._sum_by(self.equation_of_cell, self.equations, self._area_share * cell_sizes / self.unit)
 
     def area_weights(self, scales: np.ndarray) -> np.ndarray:
-        """For each entry, its weight in Σ ∫ x·y / scale² over the unknowns, with the surface's area taken as 1."""
-        of_cells = self._counted / np.where(scales > 0, scales, np.inf)[self.unknown_of_cell] ** 2 / self.unit**2
+        """For each entry, its weight in Σ ∫ x·y / scale² over the equations, with the surface's area taken as 1."""
+        of_cells = self._counted / np.where(scales > 0, scales, np.inf)[self.equation_of_cell] ** 2 / self.unit**2
         weights = self.spread(of_cells)
+        weights[self.of_gaps] = 0
         self.volumes(weights)[...] *= self.grid.density * self.grid.weights / self.domain.volume
         return weights
 
@@ -161,18 +164,31 @@ class Space:
         for i, region in enumerate(self.grid.regions):
             part = self.volumes(x)[:, i]
             part[...] = np.random.default_rng([seed, int(region) + 1]).uniform(-1, 1, part.shape)
-        x[self.volume_size :] = np.random.default_rng([seed, 0]).uniform(-1, 1, (self.constants, count))
+        if self.gaps:
+            self._fill_gaps(x[self.of_gaps].reshape(-1, self.domain.N, count), seed)
+        x[self.of_constants] = np.random.default_rng([seed, 0]).uniform(-1, 1, (self.constants, count))
         return x
+
+    def _fill_gaps(self, cells: np.ndarray, seed: int) -> None:
+        regions = self.grid.regions[self.region_of_gap_cell]
+        for region in np.unique(regions):
+            shape = (np.count_nonzero(regions == region), *cells.shape[1:])
+            cells[regions == region] = np.random.default_rng([seed, int(region) + 1, 1]).uniform(-1, 1, shape)
 
     def noise(self, cell_sizes: np.ndarray, mean: float = 0.5) -> np.ndarray:
         """White noise of about these sizes. It has a mean, so that integrals and constant modes feel it too."""
         noise = self._white + mean
-        noise[self.volume_size :] = 1
+        noise[self.of_constants] = 1
         return noise * self.spread(cell_sizes)
 
     @cached_property
     def _white(self) -> np.ndarray:
         return self.random(0, 1)[:, 0]
+
+
+def _root_mean_squares(x: np.ndarray, length: int) -> np.ndarray:
+    cells = x.reshape(-1, length)
+    return np.sqrt((cells[:, None] @ cells[..., None]).ravel() / length)
 
 
 @dataclass(frozen=True)

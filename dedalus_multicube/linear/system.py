@@ -154,13 +154,14 @@ class System:
         return attempt(self._direct, NUDGE)
 
     def _factorise(self, direct: Substitution, alpha: complex, nudge: float, scaling: Scaling, apply: Map) -> Map:
-        def assemble(assembly: Assembly) -> np.ndarray:
+        def assemble(assembly: Assembly) -> list[np.ndarray]:
             matrices = assembly.matrices()
             if alpha.imag:  # the matrices are affine in α, so two real ones give the complex one
                 self.factors[0] = alpha.real + alpha.imag
-                matrices = matrices + 1j * (assembly.matrices() - matrices)
+                matrices = [real + 1j * (other - real) for real, other in zip(matrices, assembly.matrices())]
                 self.factors[0] = alpha.real
-            np.einsum("...ii->...i", matrices)[...] *= 1 + nudge
+            for of_batch in matrices:
+                np.einsum("...ii->...i", of_batch)[...] *= 1 + nudge
             return matrices
 
         if alpha.imag:

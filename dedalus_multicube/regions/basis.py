@@ -112,8 +112,14 @@ def on_both_axes(matrix: np.ndarray, data: np.ndarray) -> np.ndarray:
 
 def resample(data: np.ndarray, N: int) -> np.ndarray:
     """Grid values (..., x, y) on the Gauss grid of another size, padding or truncating their coefficients."""
-    if data.shape[-1] == N:
-        return data
-    old, new = basis(data.shape[-1]), basis(N)
-    shared = min(old.N, N)
-    return on_both_axes(new.backward[:, :shared] @ old.forward[:shared], data)
+    return data if data.shape[-1] == N else on_both_axes(_resampling(data.shape[-1], N), data)
+
+
+def resample_faces(data: np.ndarray, N: int) -> np.ndarray:
+    """The same for values (..., point) along faces."""
+    return data if data.shape[-1] == N else data @ _resampling(data.shape[-1], N).T
+
+
+def _resampling(old: int, new: int) -> np.ndarray:
+    shared = min(old, new)
+    return basis(new).backward[:, :shared] @ basis(old).forward[:shared]

@@ -61,6 +61,10 @@ class Discretisation:
         return self._penalty
 
     @property
+    def has_boundary(self) -> bool:
+        return bool(self.manifold.boundaries)
+
+    @property
     def sigma(self) -> float:
         """The σ of `coupling.penalty`."""
         return self.penalty * self.N**2

@@ -63,6 +63,10 @@ class Grid(Primitives):
         _, normal_sign = edge_signs(self.manifold, self.regions)
         return normal_sign[..., None] * np.ones(self.N)
 
+    def along_faces(self, of_faces: np.ndarray) -> np.ndarray:
+        """From one value for each [region, face] of the whole surface to its value at each of our face points."""
+        return of_faces[self.regions, :, None] * np.ones(self.N)
+
     @cached_property
     def orientation(self) -> np.ndarray:
         return np.asarray(self.manifold.orientation)[self.regions, None, None] * np.ones((self.N, self.N))

@@ -27,9 +27,9 @@ class Posed(Protocol):
 class Solver:
     """`state` lists the unknown fields, as in Dedalus."""
 
-    def __init__(self, problem: Posed, scales: Scales | None):
+    def __init__(self, problem: Posed, scales: Scales | None, time: Field | None = None):
         self.problem, self.domain, self.state = problem, problem.domain, list(problem.variables)
-        self.discrete = DiscreteProblem(problem.variables, problem.equations, scales)
+        self.discrete = DiscreteProblem(problem.variables, problem.equations, scales, time)
         self.unknowns, self.space = self.discrete.unknowns, self.discrete.space
         self.evaluator = Evaluator(self.domain, problem.namespace)
         self.warn_if_unresolved = True

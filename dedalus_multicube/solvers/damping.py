@@ -8,10 +8,11 @@ face in m ∂ₜu + A ∂u + ... = 0, and look at the products A_uw A_wu that le
 - u is a multiplier, like a pressure: its jumps are penalised weakly, which removes its spurious modes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from ..coupling.face_pair import FacePair
 from ..coupling.faces import reference_metric
 from ..coupling.fluxes import damping
 from ..geometry import tensors
@@ -79,8 +80,13 @@ def _strength(u: Field, fields: Sequence[Field], of: _Coefficients, time_scale: 
     return penalty + of.mass(u) * graph.apply("absolute", speed_squared) ** 0.5
 
 
-def jump_terms(unknowns: Unknowns, nodes: Sequence[Node], time_scale: Node) -> list[Node]:
-    """What to add to the rows `nodes` = 0. `time_scale` may be any time near those that the run resolves."""
+def jump_terms(
+    unknowns: Unknowns, nodes: Sequence[Node], time_scale: Node, transported: Collection[Field]
+) -> list[Node]:
+    """What to add to the rows `nodes` = 0. `time_scale` may be any time near those that the run resolves.
+
+    The boundary value of a field that is only `transported` is the upwind one already.
+    """
     terms = symbols(nodes, unknowns.leaves + unknowns.time_derivatives)
     fields = [field for field in unknowns.fields if not field.uniform]
     density = tensors.determinant(metric_of(nodes)) ** 0.5
@@ -88,7 +94,8 @@ def jump_terms(unknowns: Unknowns, nodes: Sequence[Node], time_scale: Node) -> l
     for u in fields:
         strengths = [_strength(u, fields, _Coefficients(unknowns, terms, axis), time_scale) for axis in range(2)]
         if any(strength is not ZERO for strength in strengths):
-            jumps = damping(u.jet, tensors.tensor(strengths) * density)
+            faces = FacePair(u.jet.faces.ours, u.indices) if u in transported else u.jet.faces
+            jumps = damping(faces, tensors.tensor(strengths) * density)
             for row, index in zip(unknowns.rows[u], u.independent):
                 added[row] = jumps[index] / density
     return added

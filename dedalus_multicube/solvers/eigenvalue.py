@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..coupling.penalty import BOUNDARY_PENALTY
 from ..errors import EquationError, InputError, SolverError
 from ..kernels import graph
 from ..kernels.derivatives import linearise
@@ -49,6 +50,8 @@ class _Pencil:
 
     def __init__(self, solver: "EigenvalueSolver"):
         self._space = space = solver.space
+        solver.discrete.conditions.follow_inflow()
+        solver.discrete.conditions.check_inflow()
         self.product = InnerProduct(solver.unknowns, solver.M, metric_of(solver.discrete.residual))
         solver.system.operator.refresh()
         self.M: Map = self.product.mass
@@ -63,6 +66,14 @@ class _Pencil:
         """Of an eigenvalue whose mode has unknowns of these sizes. Errors at different points partly cancel."""
         of_M, of_L = (self._space.mean_by_area(part.terms(scales)) for part in (self._of_M, self._of_L))
         return EPSILON * (of_L[of_M > 0] / of_M[of_M > 0]).max(initial=0) / self._space.domain.N
+
+    def rate_on_boundary(self) -> float | None:
+        """Like `natural_rate`, for an eigenvalue that stands in conditions alone. The penalty sets their gains."""
+        space = self._space
+        sizes = Scaling(space, self.L).balanced()
+        of_M, of_L = (space.mean_by_area(part.terms(sizes))[space.unknowns :] for part in (self._of_M, self._of_L))
+        ratios = of_L[of_M > 0] / of_M[of_M > 0]
+        return float(ratios.min() / (BOUNDARY_PENALTY * space.domain.sigma)) if ratios.size else None
 
     def residuals(self, pairs: Eigenpairs, typical: np.ndarray) -> np.ndarray:
         """|L x + λ M x| over |L| |x| + |λ| |M| |x|, in the equation and region where that is largest.
@@ -103,9 +114,9 @@ class EigenvalueSolver(Solver):
         self.eigenvalues, self.residuals, self.truncation_errors = np.empty((3, 0))
         self._vectors = np.empty((self.space.size, 0))
 
-    def _natural_rate(self) -> float | None:
+    def _natural_rate(self, pencil: _Pencil) -> float | None:
         # A tensor's lower-order terms hold Christoffel symbols, which belong to the regions and not to the surface.
-        return natural_rate(self.space, self.M, self.L, principal=True)
+        return natural_rate(self.space, self.M, self.L, principal=True) or pencil.rate_on_boundary()
 
     def solve_sparse(self, *arguments: Any, **options: Any) -> None:
         """solve_sparse(N, target=0, tolerance=1e-10): the N eigenvalues nearest the target, with every copy."""
@@ -119,7 +130,7 @@ class EigenvalueSolver(Solver):
         self._forget()
         pencil = _Pencil(self)
         # With no rate and no target, all that the equations have is one power of λ, and any offset serves.
-        wide = OFFSET_BY_RATE * (self._natural_rate() or abs(target) or 1)
+        wide = OFFSET_BY_RATE * (self._natural_rate(pencil) or abs(target) or 1)
         offset = float(np.clip(OFFSET_BY_TARGET * abs(target), LEAST_OFFSET * wide, wide)) if target else wide
         refusals = 0
         for _ in range(MOST_SHIFTS):
@@ -170,10 +181,10 @@ class EigenvalueSolver(Solver):
                 f"solve_dense takes {LARGEST_DENSE} unknowns at most, not {size}. Use solve_sparse(N, target)."
             )
         self._forget()
-        pencil, rate = _Pencil(self), OFFSET_BY_RATE * (self._natural_rate() or 1)
+        pencil = _Pencil(self)
+        rate = OFFSET_BY_RATE * (self._natural_rate(pencil) or 1)
         scales = Scaling(space, lambda x: rate * pencil.M(x) + pencil.L(x)).balanced()
-        of_fields = np.arange(size - space.constants).reshape(space.rows, -1, self.domain.N**2)
-        ours = np.append(of_fields[:, self.domain.regions], np.arange(size - space.constants, size))
+        ours = space.global_entries()
         # Each column is one entry of the whole vector, at its typical size.
         typical = space.spread(space.cell_scales(scales))
         columns = np.where(ours[:, None] == np.arange(size), typical[:, None], 0)
@@ -181,7 +192,7 @@ class EigenvalueSolver(Solver):
         def whole(rows: np.ndarray, shared: bool) -> np.ndarray:
             """`shared` says that every rank has the rows of the constants in full."""
             matrix = np.zeros((size, size))
-            counted = space.volume_size if shared and space.grid.comm.rank > 0 else space.size
+            counted = space.field_size if shared and space.grid.comm.rank > 0 else space.size
             matrix[ours[:counted]] = rows[:counted]
             return space.grid.total(matrix)
 

@@ -16,6 +16,7 @@ from ..kernels.program import stored
 from ..symbolic.fields import Field
 
 SINGLE_NUMBER = "a single number"
+HIGHEST_ORDER = 2  # of a derivative in space
 
 # By the derivatives that an equation takes of an unknown, or −1 if it has none of it. A first derivative says
 # the least: div(v) = 0 belongs to the pressure, and q − grad(u) = 0 to q.
@@ -35,9 +36,10 @@ def quoting(text: str) -> Iterator[None]:
 class Equation:
     text: str
     indices: str
-    uniform: bool  # a condition on single numbers
+    uniform: bool  # it is between single numbers
     left: np.ndarray
     right: np.ndarray
+    boundary: frozenset[str] | None = None  # where it holds, if it is a boundary condition
 
     @property
     def nodes(self) -> list[Node]:
@@ -81,13 +83,14 @@ def _claim(equation: Equation, field: Field) -> int:
     return CLAIM_BY_ORDER[order(equation.nodes, field.leaves)] + (CLAIM_BY_EVOLVING if evolves else 0)
 
 
-def pair(fields: Sequence[Field], equations: Sequence[Equation]) -> list[Equation]:
-    """The equations in the order of the unknowns: each goes with the one that it evolves or diffuses."""
+def pair(fields: Sequence[Field], posed: Sequence[Equation]) -> list[Equation]:
+    """Those that are no conditions, in the order of the unknowns: each goes with the one it evolves or diffuses."""
+    equations = [equation for equation in posed if not equation.boundary]
     _require_matching_counts(fields, equations)
+    for field in fields:
+        if not any(_claim(equation, field) for equation in posed):
+            raise EquationError(f"The unknown {field} appears in none of {quote(posed)}.\nUse it, or drop it.")
     claims = np.array([[_claim(equation, field) for equation in equations] for field in fields])
-    for field, its_claims in zip(fields, claims):
-        if not its_claims.any():
-            raise EquationError(f"The unknown {field} appears in none of {quote(equations)}.\nUse it, or drop it.")
     fits = [[_kind(equation) == _kind(field) for equation in equations] for field in fields]
     _, chosen = linear_sum_assignment(np.where(fits, -claims, np.inf))
     return [equations[i] for i in chosen]

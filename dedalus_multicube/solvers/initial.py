@@ -40,7 +40,7 @@ class InitialValueSolver(Solver):
 
     def __init__(self, problem: Posed, clock: Field, make_stepper: MakeStepper, scales: Scales | None):
         self._started = time.monotonic()
-        super().__init__(problem, scales)
+        super().__init__(problem, scales, clock)
         if not depends(self.discrete.residual, set(self.unknowns.time_derivatives)):
             raise EquationError(
                 f"None of {self.discrete.quoted} has a dt(...) of an unknown.\nUse dm.LBVP or dm.NLBVP."
@@ -177,6 +177,8 @@ class InitialValueSolver(Solver):
     def _step(self, request: Request) -> None:
         stepper = self.timestepper
         self._take_state(request)
+        stepper.follow_inflow()
+        self.discrete.conditions.check_inflow()
         if self.evaluator.handlers:
             self.evaluator.start(self._clock())
         try:
@@ -209,6 +211,8 @@ class InitialValueSolver(Solver):
         loaded = self._loaded is not None and self.space.everywhere(x == self._loaded)
         self._loaded = None
         try:
+            self._time["g"] = self.sim_time
+            stepper.follow_inflow()
             stepper.restart(self.sim_time, x, request, loaded)
             x = np.where(self.space.select(stepper.evolves), x, stepper.history[0])
         except BaseException:

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..coupling.open_faces import line_element, on_boundary
 from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.derivatives import depends, linearise, symbols
 from ..kernels.graph import ONE, ZERO, Level, Node, Place
+from ..kernels.interpreter import interpret
 from ..kernels.program import Program
 from ..linear.operators import Operator
 from ..linear.space import Map, Space
@@ -19,16 +21,16 @@ def _values(space: Space, matrix: np.ndarray) -> np.ndarray:
     return np.reshape(values, matrix.shape + space.shape[1:])
 
 
-def _pointwise(space: Space, matrix: np.ndarray, on_constants: np.ndarray) -> Map:
-    """Multiplies the rows at each point by matrix[:, :, region, x, y], and each constant by a number."""
+def _pointwise(space: Space, matrix: np.ndarray, on_rest: np.ndarray) -> Map:
+    """Multiplies the rows at each point by matrix[:, :, region, x, y], and each gap and constant by a number."""
     if space.rows == 1:
-        diagonal = np.append(matrix, on_constants)
+        diagonal = np.append(matrix, on_rest)
         return lambda X: (X.T * diagonal).T
 
     def apply(X: np.ndarray) -> np.ndarray:
         volumes = np.einsum("ijrxy,jrxy...->irxy...", matrix, space.volumes(X))
-        constants = (X[space.volume_size :].T * on_constants).T
-        return np.concatenate([volumes.reshape(space.volume_size, *X.shape[1:]), constants])
+        rest = (X[space.volume_size :].T * on_rest).T
+        return np.concatenate([volumes.reshape(space.volume_size, *X.shape[1:]), rest])
 
     return apply
 
@@ -48,6 +50,7 @@ def _gram(unknowns: Unknowns, g: np.ndarray) -> np.ndarray:
 class InnerProduct:
     """Σ ∫ m X·Y √g over the unknowns, where m is each one's own coefficient in M if that never vanishes, else 1.
 
+    A scalar that the eigenvalue multiplies on the boundary alone has ∮ m X Y ds instead.
     `mass` applies M itself. Both take their coefficients from the fields as they are now. Collective.
     """
 
@@ -64,7 +67,7 @@ class InnerProduct:
 
         linear = [node for node in graph.walk(M) if node.level == Level.INCREMENT]
         if all(node.op not in graph.PRIMITIVES and node.place != Place.UNIFORM for node in linear):
-            self.mass = _pointwise(space, mass, np.zeros(space.constants))
+            self.mass = _pointwise(space, mass, np.zeros(space.size - space.volume_size))
         else:
             operator = Operator(space, M)
             operator.refresh()
@@ -72,15 +75,51 @@ class InnerProduct:
 
         # Unknowns that the eigenvalue does not multiply follow from the others, and add nothing to a mode's length.
         counts = [depends(M, {space.increments[row] for row in rows}) for rows in unknowns.rows.values()]
-        self.weigh = self._weighted(np.array(counts, float))
+        self._on_boundary: list[Map] = []
+        for row, gap in enumerate(space.gaps):
+            block = space.blocks[gap.block]
+            own = {space.increments[block.rows.start]}
+            if not block.indices and depends([M[space.rows + row]], own) and not depends(M[: space.rows], own):
+                counts[gap.block] = False
+                self._on_boundary.append(self._boundary_weight(row, g))
+        self._in_volume = self._weighted(np.array(counts, float), with_gaps=False)
 
-    def _weighted(self, factors: np.ndarray) -> Map:
+    def weigh(self, X: np.ndarray) -> np.ndarray:
+        return sum((weight(X) for weight in self._on_boundary), self._in_volume(X))
+
+    def _boundary_weight(self, row: int, g: np.ndarray) -> Map:
+        """Eᵀ m ds E, where E X is the boundary value for that row of gaps."""
+        space, grid = self._space, self._space.grid
+        unit = np.zeros(space.size)
+        space.gap_parts(unit)[row][...] = 1
+        (ds,) = interpret([line_element(on_boundary(g))], grid)
+        m_ds = np.abs(space.unpack_gaps(self.mass(unit))[row]) * ds
+        volume_row, faces = space.blocks[space.gaps[row].block].rows.start, space.gaps[row].faces
+
+        def of_column(x: np.ndarray) -> np.ndarray:
+            weighted = m_ds * (grid.on_faces(space.volumes(x)[volume_row]) + space.unpack_gaps(x)[row])
+            outward = weighted * grid.outward.sum(axis=0)
+            y = np.zeros(space.size, x.dtype)
+            space.volumes(y)[volume_row] = grid.lift(outward, outward) * grid.weights
+            space.gap_parts(y)[row][...] = weighted[faces] * grid.basis.weights
+            return y
+
+        return lambda X: np.apply_along_axis(of_column, 0, X)
+
+    def _weighted(self, factors: np.ndarray, with_gaps: bool = True) -> Map:
         space = self._space
         of_rows = np.repeat(factors[: len(space.blocks)], [len(block.rows) for block in space.blocks])
         of_constants = factors[len(space.blocks) :]
         if space.grid.comm.rank > 0:  # every rank holds the constants, and a sum counts them once
             of_constants = np.zeros_like(of_constants)
-        return _pointwise(space, self._weight * of_rows[:, None, None, None, None], of_constants)
+        weight = self._weight * of_rows[:, None, None, None, None]
+        # A gap weighs as much as an average point of its region.
+        units = space.unit[: space.rows * len(space.grid.regions)].reshape(space.shape[:2])
+        by_region = np.einsum("iirxy->ir", weight) / space.domain.N**2 * units**2 * with_gaps
+        of_gaps = [by_region[space.blocks[gap.block].rows.start, np.nonzero(gap.faces)[0]] for gap in space.gaps]
+        return _pointwise(
+            space, weight, np.concatenate([*(np.repeat(w, space.domain.N) for w in of_gaps), of_constants])
+        )
 
     def balanced(self, scales: np.ndarray) -> Map:
         """The weight in which all unknowns count alike when they have these sizes, whatever their units."""

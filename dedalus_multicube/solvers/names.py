@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..errors import EquationError
 from ..symbolic.fields import Field, fields_in
-from ..symbolic.operand import Operand
+from ..symbolic.operand import Operand, require_boundary
 from ..symbolic.parsing import parse
 
 
@@ -28,6 +28,8 @@ def _names_in(sides: Iterable[object]) -> set[str]:
 class Names:
     def __init__(self, variables: Sequence[Field], given: Mapping[str, object]):
         self._variables, self._given = variables, given
+        domain = variables[0].domain
+        self._of_domain = {"normal": domain.normal, "tangent": domain.tangent} if domain.has_boundary else {}
         self._own: dict[str, list[Field]] = {}
         self._settled: set[str] = set()  # names that an equation has used for the problem's own field
         for field in variables:
@@ -39,10 +41,13 @@ class Names:
     @property
     def namespace(self) -> dict[str, object]:
         """A name that several of the problem's fields share is left to the script."""
-        return {**self._given, **{name: fields[0] for name, fields in self._own.items() if len(fields) == 1}}
+        own = {name: fields[0] for name, fields in self._own.items() if len(fields) == 1}
+        return {**self._of_domain, **self._given, **own}
 
     def parse(self, sides: Sequence[object]) -> list[Operand]:
         """The sides of one equation."""
+        for name in sorted(_names_in(sides) & {"normal", "tangent"} - self.namespace.keys()):
+            require_boundary(self._variables[0].domain, name)
         used = sorted(_names_in(sides) & self._own.keys())
         for name in used:
             if len(self._own[name]) > 1 and not isinstance(self._given.get(name), Operand):

@@ -12,8 +12,9 @@ from ..kernels.derivatives import depends, linearise, order
 from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
 from ..symbolic.operand import common_domain, require_alike, withholding
+from ..symbolic.placeholders import boundary_of, require_no_placeholder
 from .eigenvalue import EigenvalueSolver
-from .equations import Equation, quoting, require_linear
+from .equations import HIGHEST_ORDER, Equation, quoting, require_linear
 from .initial import InitialValueSolver
 from .names import Names
 from .steady import LinearBoundaryValueSolver, NonlinearBoundaryValueSolver
@@ -21,8 +22,6 @@ from .steppers import stepper_for
 from .unknowns import Scales
 
 Namespace = Mapping[str, object]
-
-HIGHEST_ORDER = 2  # of a derivative in space
 
 
 class Problem:
@@ -40,7 +39,7 @@ class Problem:
         self.equations: list[Equation] = []
         self._names = Names(fields, {} if namespace is None else namespace)
         self._symbols: list[Field] = []  # constants that the solver sets: the time, or the eigenvalue
-        self._leaves = [leaf for field in fields for leaf in field.leaves]
+        self._leaves = [leaf for field in fields for leaf in field.inputs]
 
     @property
     def namespace(self) -> dict[str, object]:
@@ -62,7 +61,12 @@ class Problem:
         require_alike(left, right, "the left side", "the right side")
         indices = left.indices or right.indices  # the number 0 stands for any tensor
         nodes = (np.broadcast_to(side.nodes, (2,) * len(indices)) for side in (left, right))
-        equation = Equation(text, indices, left.uniform and right.uniform, *nodes)
+        left_nodes, right_nodes = nodes
+        equation = Equation(text, indices, left.uniform and right.uniform, left_nodes, right_nodes)
+        if self.domain.has_boundary:
+            equation.boundary = boundary_of(equation.nodes)
+            if equation.boundary is None:
+                require_no_placeholder(equation.nodes)
         for field in self.variables:
             if (count := order(equation.nodes, field.leaves + field.time_derivative.leaves)) > HIGHEST_ORDER:
                 raise EquationError(
@@ -157,7 +161,7 @@ class IVP(Problem):
             of = field.time_derivative_of
             if of is not None and of not in self.variables and not of.uniform:
                 raise EquationError(f"{of} is not an unknown, so it has no {field}.\nTake it out of dt(...).")
-        derivatives = [leaf for field in self.variables for leaf in field.time_derivative.leaves]
+        derivatives = [leaf for field in self.variables for leaf in field.time_derivative.inputs]
         self._require_unknown(equation, self._leaves + derivatives)
 
     def build_solver(

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..kernels import graph
-from ..kernels.graph import Node
+from ..kernels.graph import Node, Place
 from ..kernels.interpreter import interpret
 from ..linear.inverse import Inverse
 from ..linear.space import Space
 
 ROUND_OFF = 20 * np.finfo(float).eps  # of a sum of terms, relative to them, with a margin
 ROUGHLY = 0.01  # the accuracy of a solve that only has to give a size
-_SUMS_AND_PRODUCTS = ("add", "multiply", "mark", "spread", "integ")
+_SUMS_AND_PRODUCTS = ("add", "multiply", "mark", "spread", "integ", "where")
 
 
 def magnitudes(nodes: Sequence[Node]) -> list[Node]:
@@ -31,9 +31,11 @@ def magnitudes(nodes: Sequence[Node]) -> list[Node]:
 
 def cell_sizes(space: Space, nodes: Sequence[Node]) -> np.ndarray:
     """Of one formula for each row, now. It is asked for too seldom to be worth compiling. Collective."""
-    x = np.empty(space.size)
-    for part, values in zip(space.split(x), interpret(nodes, space.grid)):
-        part[...] = values
+    x, values = np.empty(space.size), interpret(nodes, space.grid)
+    for place, part, of_row in zip(space.places, space.split(x), values):
+        if place != Place.FACE:
+            part[...] = of_row
+    space.pack_gaps(values[space.rows : space.field_rows], x)
     return np.nan_to_num(space.cell_sizes(x), posinf=0)
 
 

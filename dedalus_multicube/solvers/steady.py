@@ -54,14 +54,16 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
         discrete = self.discrete
         L = linearise(discrete.with_jump_terms(discrete.left), self.unknowns.increments)
         self.system = System(self.space, discrete.left, [ZERO] * len(L), L, matsolver, REUSED_DENSE_LIMIT)
-        known = graph.substitute(discrete.residual, dict.fromkeys(self.unknowns.leaves, ZERO))
+        known = graph.substitute(discrete.residual, dict.fromkeys(self.unknowns.increments, ZERO))
         self._source = Evaluation(self.space, [-node for node in known], dealias=True)
         self._coefficients = Watch(fields_in(L))
         self._solve: LinearSolver | None = None
 
     def solve(self, rebuild_matrices: bool = False) -> None:
         """Solve for the present right sides. The factors are reused for as long as the left sides stay the same."""
-        if self._coefficients.changed() or rebuild_matrices or self._solve is None:
+        inflow_moved = self.discrete.conditions.follow_inflow()
+        self.discrete.conditions.check_inflow()
+        if self._coefficients.changed() or inflow_moved or rebuild_matrices or self._solve is None:
             self._solve = None  # so that a failure leaves no stale factors
             self._solve = LinearSolver(self.discrete, self.system, 0, 1)
             self._coefficients.remember()
@@ -108,17 +110,30 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
         """Such a constant is zero if its equation could be met without it."""
         for tau, number, factor in self._gauges:
             shift = abs(float(tau) * factor)
-            if shift <= INCOMPATIBLE * self.space.sizes(b)[number]:
+            if (
+                shift
+                <= INCOMPATIBLE * self.space.sizes(b * self.space.select(np.ones(self.space.unknowns, bool)))[number]
+            ):
                 continue
             # The right side may be all round-off, and so may the derivatives of a constant solution.
             stiff_terms = solve.inverse.scaling.terms(self.space.sizes(x))
             noise = NOISE * self.discrete.term_sizes() + round_off.ROUND_OFF * stiff_terms
-            if shift > self.space.mean_by_area(noise)[number]:
+            if shift <= self.space.mean_by_area(noise)[number]:
+                continue
+            if abs(float(tau)) > INCOMPATIBLE * self._most_from_conditions(b, solve)[self.unknowns.fields.index(tau)]:
                 logger.warning(
                     f'In "{self.discrete.equations[number].text}", the right side is incompatible: it can be met only '
                     f"after a shift by {tau} = {float(tau):.3g}. If that is not intended, subtract its mean with "
                     "ave(...), or raise N if it is not resolved."
                 )
+
+    def _most_from_conditions(self, b: np.ndarray, solve: LinearSolver) -> np.ndarray:
+        """The sizes of the unknowns if the values that the conditions give had one sign, and so did not cancel."""
+        space, sizes = self.space, np.zeros(self.space.unknowns)
+        for condition in range(space.unknowns, space.equations):
+            source = np.abs(b) * space.spread(space.equation_of_cell == condition)
+            sizes += space.sizes(solve.inverse.solve(source, round_off.ROUGHLY).x)
+        return sizes
 
 
 class NonlinearBoundaryValueSolver(BoundaryValueSolver):
@@ -139,6 +154,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         return x, LinearSolver(self.discrete, self.system, 0, 1, trial=first)
 
     def _residual(self) -> np.ndarray:
+        self.discrete.conditions.follow_inflow()
         residual = self._evaluate()
         require_finite(self.discrete, residual, f" after {self.iteration} Newton iterations")
         return residual
@@ -154,6 +170,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         residual = self._residual()
         x, solve = self._linearise(first=self.iteration == 0)
         self._accept(x, damping * solve(-residual))
+        self.discrete.conditions.check_inflow(known_only=True)
 
     def solve(self, tolerance: float = 1e-10, max_iterations: int = 50) -> None:
         """Damped Newton, until each unknown's update is below `tolerance` times its size, or is round-off.
@@ -183,6 +200,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
             allowed = np.maximum(tolerance * sizes, noise)
             if np.all(changes <= allowed):
                 self._accept(x, update)
+                self.discrete.conditions.check_inflow()
                 self._check_resolution(x + update, solve)
                 return
             scales = np.maximum(allowed / tolerance, changes)

@@ -1,6 +1,7 @@
 """The unknown fields, and the vector that solvers see in their place."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -8,8 +9,9 @@ from mpi4py import MPI
 
 from ..errors import InputError, SolverError
 from ..geometry.tensors import is_positive_definite
-from ..kernels.graph import Node
-from ..linear.space import Block, Norm, Space
+from ..kernels.graph import ZERO, Node
+from ..linear.layout import Block, GapRow
+from ..linear.space import Norm, Space
 from ..regions.basis import on_both_axes
 from ..symbolic.fields import Field, MetricField
 
@@ -20,19 +22,28 @@ LOPSIDED = 1e-9  # of a symmetric field, relative to its size: more than round-o
 SHRUNK = 2  # a metric that is this much smaller in a region than overall is measured there by itself
 
 
-class Unknowns:
-    """`fields` has the constants last, and `leaves` has their components in the order of the vector."""
+def in_order(variables: Sequence[Field]) -> list[Field]:
+    """With the constants last."""
+    return sorted(variables, key=lambda field: field.uniform)
 
-    def __init__(self, variables: Sequence[Field], scales: Scales | None = None):
-        self.fields = sorted(variables, key=lambda field: field.uniform)
+
+class Unknowns:
+    """`fields` are `in_order`. `leaves` has their components and gaps in the order of the vector.
+
+    `increments` has what stands for each of their inputs in a linear operator, and `rate_increments` the same for
+    their time derivatives. A gap that no condition fixes is 0.
+    """
+
+    def __init__(self, fields: Sequence[Field], scales: Scales | None, gaps: Sequence[GapRow], owners: Sequence[int]):
+        self.fields, self._gaps = list(fields), gaps
         self.domain = self.fields[0].domain
-        self.leaves = [leaf for field in self.fields for leaf in field.leaves]
-        self.domain.require_memory(LEAST_ARRAYS * len(self.leaves), "This problem")
-        ends = np.cumsum([len(field.leaves) for field in self.fields])
-        self.rows = {field: range(end - len(field.leaves), end) for field, end in zip(self.fields, ends)}
+        self.leaves = self._leaves_of(self.fields)
+        self.domain.require_memory(LEAST_ARRAYS * sum(len(field.leaves) for field in fields), "This problem")
+        starts = [self.leaves.index(field.leaves[0]) for field in self.fields]
+        self.rows = {field: range(start, start + len(field.leaves)) for field, start in zip(self.fields, starts)}
         blocks = [Block(f.indices, f.independent, rows) for f, rows in self.rows.items() if not f.uniform]
-        self.space = Space(self.domain, blocks, constants=len(self.fields) - len(blocks))
-        self.increments = dict(zip(self.leaves, self.space.increments))
+        self.space = Space(self.domain, blocks, len(self.fields) - len(blocks), gaps, owners)
+        self.increments = self._increments_of(self.fields)
         self.stated = np.zeros(len(self.fields))  # the typical sizes that the script has given, or 0
         if scales is not None:
             self._take_scales(scales)
@@ -49,26 +60,51 @@ class Unknowns:
                 raise InputError(f"The scale of {key} is {size!r}. Give a positive number, {example}.")
             self.stated[meant] = float(size)
 
+    def _leaves_of(self, fields: Sequence[Field]) -> list[Node]:
+        in_volume = [leaf for field in fields if not field.uniform for leaf in field.leaves]
+        gaps = [fields[gap.block].gap_leaves[fields[gap.block].independent.index(gap.component)] for gap in self._gaps]
+        return in_volume + gaps + [field.leaves[0] for field in fields if field.uniform]
+
+    def _increments_of(self, fields: Sequence[Field]) -> dict[Node, Node]:
+        unfixed = {leaf: ZERO for field in fields for leaf in field.gap_leaves}
+        return unfixed | dict(zip(self._leaves_of(fields), self.space.increments))
+
+    @cached_property
+    def _rates(self) -> list[Field]:
+        return [field.time_derivative for field in self.fields]
+
     @property
     def time_derivatives(self) -> list[Node]:
         """The leaves that stand for dt(...), in the order of the vector."""
-        return [leaf for field in self.fields for leaf in field.time_derivative.leaves]
+        return self._leaves_of(self._rates)
+
+    @property
+    def rate_increments(self) -> dict[Node, Node]:
+        return self._increments_of(self._rates)
 
     def get(self) -> np.ndarray:
-        return np.concatenate([field["g"][index].ravel() for field in self.fields for index in field.independent])
+        x = np.empty(self.space.size)
+        parts = self.space.split(x)
+        for field, rows in self.rows.items():
+            for row, index in zip(rows, field.independent):
+                parts[row][...] = field["g"][index].reshape(parts[row].shape)
+        self.space.pack_gaps([self.fields[gap.block].present_gaps()[gap.component] for gap in self._gaps], x)
+        return x
 
     def set(self, x: np.ndarray, fields: Sequence[Field] | None = None) -> None:
         """Put x into the unknowns, or into other fields of the same kinds."""
-        parts = iter(self.space.split(x))
-        for field in fields or self.fields:
+        parts, gaps = self.space.split(x), list(zip(self._gaps, self.space.unpack_gaps(x)))
+        for number, (field, rows) in enumerate(zip(fields or self.fields, self.rows.values())):
             field.layout = "g"
-            for index in field.independent:
-                field.data[index] = next(parts)
+            for row, index in zip(rows, field.independent):
+                field.data[index] = parts[row]
             if field.symmetric:
                 field.data[1, 0] = field.data[0, 1]
+            if field.gaps:
+                field.gaps.set({gap.component: values for gap, values in gaps if gap.block == number}, field.data)
 
     def set_time_derivatives(self, x: np.ndarray) -> None:
-        self.set(x, [field.time_derivative for field in self.fields])
+        self.set(x, self._rates)
 
     def norm(self, scales: np.ndarray, x: np.ndarray) -> Norm:
         """The norm relative to `scales`. A metric may shrink by many digits in places, so its scale follows x."""
@@ -76,7 +112,7 @@ class Unknowns:
         cell_scales = space.cell_scales(scales)
         for number, field in enumerate(self.fields):
             if isinstance(field, MetricField) and not self.stated[number]:
-                cells = space.unknown_of_cell == number
+                cells = space.equation_of_cell == number
                 components = (space.cell_sizes(x) / space.unit)[cells].reshape(len(field.leaves), -1)
                 local = np.sqrt((components**2).mean(axis=0))
                 cell_scales[cells] *= np.tile(np.minimum(SHRUNK * local / scales[number], 1), len(field.leaves))
@@ -99,6 +135,8 @@ class Unknowns:
         """Where x is not finite, in words that are the same on every rank, or None. Collective."""
         finite = [np.isfinite(part) for part in self.space.split(x)]
         good = {field: np.all(finite[rows.start : rows.stop], axis=0) for field, rows in self.rows.items()}
+        for gap, values in zip(self._gaps, self.space.unpack_gaps(x)):
+            good[self.fields[gap.block]] &= np.isfinite(values).all(axis=(1, 2), keepdims=True)
         return self._first_fault(good, "is not finite (NaN or infinity)")
 
     def defect(self, x: np.ndarray) -> str | None:

@@ -6,17 +6,19 @@ from functools import cache
 
 import numpy as np
 
+from ..coupling import open_faces
 from ..coupling.faces import reference_metric
 from ..coupling.fluxes import divergence
 from ..errors import EquationError
 from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.derivatives import UnknownDerivative, linearise, space_derivative
-from ..kernels.graph import Node
+from ..kernels.graph import ONE, Node
 from ..regions.discretisation import Discretisation
 from .algebra import require_metric, require_rank, unpack_arguments
 from .fields import Field, fields_in
 from .operand import Operand, describe, require_curvature
+from .placeholders import require_no_placeholder
 
 
 def _partial(T: Operand) -> np.ndarray:
@@ -48,6 +50,13 @@ class Divergence:
     pointwise: Callable[[], Node]
 
 
+def _on_boundary(divergence: Divergence, conservative_form: Node) -> Node:
+    try:
+        return open_faces.on_boundary(divergence.pointwise()).item()
+    except UnknownDerivative:
+        return graph.on_faces(conservative_form)
+
+
 def _pointwise_divergences(T: np.ndarray) -> np.ndarray:
     """A divergence within a flux must show its derivatives, or the penalty would miss them."""
     replacements = {}
@@ -64,6 +73,8 @@ def div(operand: object, metric: Operand | None = None) -> Operand:
     """The divergence on the first index, in conservative form: the exact negative adjoint of `grad`."""
     domain, T, g = unpack_arguments("div", operand, metric)
     require_rank("div", T, 1)
+    if T.boundary:
+        raise EquationError(f"{T} exists only on a boundary, and cannot be differentiated.\nTake div(...) first.")
     rest = T.indices[1:]
     if rest:
         require_curvature(domain, f"the divergence of the tensor {T}")
@@ -75,7 +86,7 @@ def div(operand: object, metric: Operand | None = None) -> Operand:
     moved = tensors.dual(rest)
     flux = tensors.flip(flux, rest, g) * density
 
-    def covariant_from(partial_divergence: np.ndarray) -> np.ndarray:
+    def covariant_from(partial_divergence: np.ndarray, flux: np.ndarray) -> np.ndarray:
         """div T, from ∂_a flux[a]."""
         result = partial_divergence
         if rest:
@@ -87,13 +98,16 @@ def div(operand: object, metric: Operand | None = None) -> Operand:
     @cache
     def by_chain_rule() -> np.ndarray:
         in_x, in_y = flux[0, ...], flux[1, ...]
-        return covariant_from(tensors.each(lambda x, y: space_derivative(x, 0) + space_derivative(y, 1), in_x, in_y))
+        by_parts = tensors.each(lambda x, y: space_derivative(x, 0) + space_derivative(y, 1), in_x, in_y)
+        return covariant_from(by_parts, flux)
 
     def marked(node: Node, index: tuple[int, ...]) -> Node:
         meaning = Divergence(g, lambda: by_chain_rule()[index])
-        return graph.mark(node, meaning, lambda axis: space_derivative(meaning.pointwise(), axis))
+        marked = graph.mark(node, meaning, lambda axis: space_derivative(meaning.pointwise(), axis))
+        marked.face_rule = lambda: _on_boundary(meaning, node)
+        return marked
 
-    nodes = covariant_from(divergence(flux, moved))
+    nodes = covariant_from(*divergence(flux, moved, domain.has_boundary))
     # Equal components share their mark, so a symmetric result stays symmetric.
     marks = {nodes[index]: marked(nodes.item(index), index) for index in np.ndindex(nodes.shape)}
     return Operand(domain, tensors.each(marks.__getitem__, nodes), rest, f"div({T})")
@@ -106,19 +120,26 @@ def lap(operand: object, metric: Operand | None = None) -> Operand:
 
 
 def integ(operand: object, metric: Operand | None = None) -> Operand:
-    """The integral of a scalar over the surface."""
+    """The integral of a scalar over the surface, or by arc length if it is taken on a boundary."""
     domain, f, g = unpack_arguments("integ", operand, metric)
     if f.indices:
         raise EquationError(f"only scalars can be integrated, and {f} is {describe(f)}. Contract it first.")
-    density = tensors.determinant(g) ** 0.5
-    return Operand(domain, graph.integ(f.nodes.item() * density), "", f"integ({f})", uniform=True)
+    return Operand(domain, _integral(f.nodes.item(), g, f.boundary), "", f"integ({f})", uniform=True)
+
+
+def _integral(f: Node, g: np.ndarray, boundary: frozenset[str] | None) -> Node:
+    if boundary is None:
+        require_no_placeholder([f])
+        return graph.integ(f * tensors.determinant(g) ** 0.5)
+    ds = open_faces.line_element(open_faces.on_boundary(g))
+    return open_faces.integral(open_faces.on_boundary(f).item() * ds, boundary)
 
 
 def ave(operand: object, metric: Operand | None = None) -> Operand:
-    """The mean of a scalar over the surface."""
-    domain, f, _ = unpack_arguments("ave", operand, metric)
-    mean = integ(f, metric) / integ(Operand(domain, 1, "", "1"), metric)
-    return Operand(domain, mean.nodes, "", f"ave({f})", uniform=True)
+    """The mean of a scalar over the surface, or along a boundary."""
+    domain, f, g = unpack_arguments("ave", operand, metric)
+    mean = integ(f, metric).nodes.item() / _integral(ONE, g, f.boundary)
+    return Operand(domain, mean, "", f"ave({f})", uniform=True)
 
 
 def dt(operand: object) -> Operand:
@@ -131,7 +152,7 @@ def dt(operand: object) -> Operand:
         return T.time_derivative
     changes: dict[Node, Node] = {}
     for field in fields:
-        changes.update(zip(field.leaves, field.time_derivative.leaves))
+        changes.update(zip(field.inputs, field.time_derivative.inputs))
     nodes = tensors.tensor(linearise(T.nodes.flat, changes)).reshape(T.nodes.shape)
     return Operand(domain, nodes, T.indices, f"dt({T})", T.uniform)
 

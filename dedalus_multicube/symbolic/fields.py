@@ -12,14 +12,17 @@ from dedalus.core.field import Operand as DedalusOperand
 from numpy.typing import ArrayLike
 
 from ..coupling.faces import reference_metric
+from ..coupling.jets import Jet
+from ..coupling.open_faces import from_frame
 from ..errors import InputError
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.graph import Level, Node, Place
+from ..kernels.graph import ZERO, Level, Node, Place
 from ..regions import sampling
-from ..regions.basis import on_both_axes, resample
+from ..regions.basis import on_both_axes, resample, resample_faces
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
+from .gaps import Gaps
 from .operand import Component, Operand, common_domain, components_in, require_alike
 
 _LAYOUTS = {"g": "g", "grid": "g", "c": "c", "coeff": "c"}
@@ -37,6 +40,7 @@ class Field(Operand):
 
     place = Place.VOLUME
     time_derivative_of: Field | None = None
+    has_seams = False  # whether it is a coordinate in space that jumps where the surface is glued, as X may
 
     def __init__(self, domain: Discretisation, name: str | None = None, indices: str = "", symmetric: bool = False):
         _check_indices(indices, symmetric)
@@ -48,12 +52,24 @@ class Field(Operand):
         # The components that count, and the input node of each. A symmetric field's [1, 0] only mirrors its [0, 1].
         self.independent = [index for index in np.ndindex(shape) if not (symmetric and index == (1, 0))]
         self.leaves = [self._leaf(index, f"{name}{indices}{index}") for index in self.independent]
-        nodes = np.empty(shape, dtype=object)
-        for index, leaf in zip(self.independent, self.leaves):
+        self.gaps = Gaps(domain.grid, len(indices)) if domain.has_boundary and not uniform else None
+        self.gap_leaves = [self._gap_leaf(index, f"gap {name}") for index in self.independent if self.gaps]
+        super().__init__(
+            domain, self._tensor_of(self.leaves), indices, "unnamed" if name is None else str(name), uniform
+        )
+
+    @property
+    def inputs(self) -> list[Node]:
+        """Every node through which formulas read this field."""
+        return self.leaves + self.gap_leaves
+
+    def _tensor_of(self, leaves: list[Node]) -> np.ndarray:
+        nodes = np.empty((2,) * len(self.independent[0]), dtype=object)
+        for index, leaf in zip(self.independent, leaves):
             nodes[index] = leaf
-        if symmetric:
+        if self.symmetric:
             nodes[1, 0] = nodes[0, 1]
-        super().__init__(domain, nodes, indices, "unnamed" if name is None else str(name), uniform)
+        return nodes
 
     def _leaf(self, index: tuple[int, ...], label: str) -> Node:
         values = self._data.reshape(()) if self.place == Place.UNIFORM else self._data[index]
@@ -65,11 +81,32 @@ class Field(Operand):
 
         node = graph.leaf(Component(self, read), self.place, Level.STATE, label)
         node.derivative_rule = lambda axis: self._first_derivatives[(axis, *index)]
+        node.face_rule = lambda: graph.on_faces(node) + (ZERO if self._gap is None else self._gap[index])
         return node
+
+    def _gap_leaf(self, index: tuple[int, ...], label: str) -> Node:
+        def read(grid: Grid) -> np.ndarray:
+            return resample_faces(self.present_gaps()[index], grid.N)
+
+        return graph.leaf(Component(self, read), Place.FACE, Level.STATE, f"{label}{index}")
+
+    def present_gaps(self) -> np.ndarray:
+        assert self.gaps is not None
+        self.gaps.follow(self["g"])
+        return self.gaps.data
+
+    @cached_property
+    def _gap(self) -> np.ndarray | None:
+        """In coordinate components."""
+        return from_frame(self._tensor_of(self.gap_leaves), self.indices) if self.gaps else None
+
+    @cached_property
+    def jet(self) -> Jet:
+        return self.jet_with(self._gap)
 
     @cached_property
     def _first_derivatives(self) -> np.ndarray:
-        return self.jet.first
+        return _derivatives_inside(self.leaves[0]) if self.has_seams else self.jet.first
 
     @cached_property
     def time_derivative(self) -> Field:
@@ -96,6 +133,8 @@ class Field(Operand):
         layout = layout_letter(layout)
         if isinstance(values, Operand):
             common_domain([self, values])
+            if values.boundary:
+                raise InputError(f"{values} has values on a boundary alone, and cannot fill the field {self}.")
             require_alike(self, values, str(self), str(values))
             values = values.evaluate()[layout]
         try:
@@ -125,6 +164,8 @@ class Field(Operand):
         duplicate = Field.__new__(type(self))  # of the same class, without that class's initial values
         Field.__init__(duplicate, self.domain, self.name, self.indices, self.symmetric)
         duplicate[self.layout] = self._data
+        if self.gaps and duplicate.gaps:
+            duplicate.gaps.copy_from(self.gaps)
         return duplicate
 
     def fill_random(
@@ -215,7 +256,17 @@ class MetricField(Field):
         if not self.domain.reference.is_uniform(self.domain.manifold):
             return self.jet.first
         reference = Operand(self.domain, reference_metric(), "dd", "reference")
-        return tensors.partial(reference.nodes) + (self - reference).jet.first
+        return tensors.partial(reference.nodes) + (self - reference).jet_with(self._gap).first
+
+
+def _derivatives_inside(scalar: Node) -> np.ndarray:
+    """Within each region, without a look at its neighbours."""
+
+    def along(axis: int) -> Node:
+        derivative = graph.diff(scalar, ZERO, axis)
+        return graph.mark(derivative, None, lambda other_axis: _derivatives_inside(derivative)[other_axis])
+
+    return tensors.tensor([along(0), along(1)])
 
 
 def region_generator(seed: object, region: int) -> np.random.Generator:

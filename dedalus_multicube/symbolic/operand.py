@@ -14,13 +14,16 @@ import numpy as np
 
 from ..coupling.faces import reference_metric
 from ..coupling.jets import Jet
-from ..errors import EquationError
+from ..coupling.open_faces import on_boundary
+from ..errors import EquationError, InputError
 from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node, Place
 from ..kernels.program import Program
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
+from ..topology.boundaries import meant
+from . import placeholders
 from .numpy_functions import UFUNCS, refusal, require_meaningful
 
 _LONGEST_NAME = 200  # names serve messages, and would otherwise double with every reuse of a part
@@ -68,9 +71,35 @@ class Operand:
 
     @cached_property
     def jet(self) -> Jet:
+        return self.jet_with(gap=None)
+
+    def jet_with(self, gap: np.ndarray | None) -> Jet:
         if self.indices:
             require_curvature(self.domain, f"the derivative of the tensor {self}")
-        return Jet(self.nodes, self.indices, self.domain.sigma)
+        return Jet(self.nodes, self.indices, self.domain.sigma, gap)
+
+    @cached_property
+    def boundary(self) -> frozenset[str] | None:
+        """The boundaries on which this is taken, or None if it has values all over the surface."""
+        may_have_one = self.domain is not None and self.domain.has_boundary
+        return placeholders.boundary_of(self.nodes.flat) if may_have_one else None
+
+    def __call__(self, *arguments: object, boundary: object = None, **coordinates: object) -> Operand:
+        """The value on a boundary, or on a list of them."""
+        if arguments or coordinates or boundary is None:
+            raise EquationError(
+                f"{self} can be taken on a boundary, as in {_bracket(self)}(boundary='all'), and not at a coordinate. "
+                "domain.boundaries has their names. For values at points, use at_point(X, Y, Z)."
+            )
+        name = f"{self}(boundary={boundary!r})" if self.name.isidentifier() else f"({self})(boundary={boundary!r})"
+        require_boundary(self.domain, name)
+        try:
+            names = meant(boundary, self.domain.manifold.boundaries)
+        except InputError as error:
+            raise EquationError(f"{name} is not known. {error}") from None
+        nodes = self.nodes * placeholders.restriction(names)
+        placeholders.boundary_of(tensors.tensor(nodes).flat)  # it may be on another one already
+        return Operand(self.domain, nodes, self.indices, name)
 
     def require_no_time_derivative(self) -> None:
         if any(component.field.time_derivative_of is not None for component in components_in(self.nodes.flat)):
@@ -80,13 +109,19 @@ class Operand:
         """The values of the components, until the next call. Collective."""
         if self._program is None:
             self.require_no_time_derivative()
-            place = Place.UNIFORM if self.uniform else Place.VOLUME
-            self._program = Program(list(self.nodes.flat), self.domain.grid, [place] * self.nodes.size)
+            nodes, place = self.nodes, Place.UNIFORM if self.uniform else Place.VOLUME
+            if self.boundary:
+                nodes, place = on_boundary(nodes), Place.FACE
+            self._program = Program(list(nodes.flat), self.domain.grid, [place] * nodes.size)
         return self._program.run()
 
     def evaluate(self) -> Any:
-        """A new `Field` with the present value. The domain makes it, as for a script. Collective."""
+        """A new `Field` with the present value, which the domain makes; or else `BoundaryValues`. Collective."""
         values = self._compute()
+        if self.boundary:
+            faces = self.domain.manifold.faces_of(self.boundary)[self.domain.regions]
+            data = np.array([value[faces] for value in values])
+            return BoundaryValues(self.name, data.reshape(self.nodes.shape + data.shape[1:]))
         result = self.domain.Constant(self.name) if self.uniform else self.domain.TensorField(self.name, self.indices)
         for index, value in zip(np.ndindex(self.nodes.shape), values):
             result.data[index] = value
@@ -209,6 +244,19 @@ _ARITHMETIC: dict[str, Callable[..., Operand]] = {
 
 
 @dataclass(frozen=True, eq=False)
+class BoundaryValues:
+    """`data` is [components..., face, point], for this rank's faces of some boundaries, by region and then by face."""
+
+    name: str
+    data: np.ndarray
+
+    def __getitem__(self, layout: str) -> np.ndarray:
+        if layout not in ("g", "grid"):
+            raise InputError(f'{self.name} has only grid values, which are ["g"].')
+        return self.data
+
+
+@dataclass(frozen=True, eq=False)
 class Component:
     """The value of an input node that reads one component of a field."""
 
@@ -264,6 +312,14 @@ def require_alike(a: Operand, b: Operand, first: str, second: str) -> None:
         else:
             fix = "Contract it first, for example with div(...), trace(...) or v @ grad(u)."
         raise EquationError(f"{first} is {describe(a)} and {second} is {describe(b)}.\n{fix}")
+
+
+def require_boundary(domain: Discretisation, what: str) -> None:
+    if not domain.has_boundary:
+        raise EquationError(
+            f"{what} needs a boundary, and {domain.manifold.name or 'this surface'} is closed.\n"
+            "A closed surface takes no conditions: drop it, or use a surface such as dm.shapes.disk()."
+        )
 
 
 def require_curvature(domain: Discretisation, what: str) -> None:

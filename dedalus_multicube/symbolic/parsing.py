@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import EquationError, did_you_mean
-from . import algebra, calculus
+from . import algebra, calculus, in_space
 from .numpy_functions import UFUNCS
 from .operand import Operand, as_operand
 
@@ -15,6 +15,8 @@ BUILT_IN: dict[str, object] = {
     **{name: getattr(np, name) for name in [*UFUNCS, "abs", "square", "pi"]},
     **{name: getattr(algebra, name) for name in _ALGEBRA.split()},
     **{name: getattr(calculus, name) for name in _CALCULUS.split()},
+    "cartesian": in_space.cartesian,
+    "from_cartesian": in_space.from_cartesian,
     "trans": algebra.transpose,
     "np": np,
 }

@@ -2,7 +2,8 @@
 
 Each region has a *slot* for every value on its four faces, and one for each unknown that all regions share. A
 *front* is the dense matrix on the open slots of a set of regions. Two slots hold each edge value, and the first
-front that contains both eliminates it. The last front eliminates the shared unknowns.
+front that contains both eliminates it; a value on an open face has one slot. The last front eliminates the shared
+unknowns.
 """
 
 from __future__ import annotations
@@ -84,7 +85,9 @@ class Dissection:
         variables = np.hstack([on_edges, np.tile(np.arange(-shared, 0), (len(regions), 1))])
         slots = np.arange(variables.size).reshape(variables.shape)
         self.shared_slots = slots[:, self.per_region - shared :]
-        self._self_glued = (manifold.neighbour[regions] == regions[:, None]).any(axis=1)
+        self._meets_itself = (manifold.neighbour[regions] == regions[:, None]).any(axis=1)
+        self._on_open_face = np.zeros(self.size, bool)  # for each of this rank's own slots
+        self._on_open_face[slots[:, : on_edges.shape[1]]] = np.repeat(manifold.is_open[regions], width * grid.N, axis=1)
         self._fronts: list[Front] = []
         leaves = [Front(variables[i], slots[i], region=i) for i in range(len(regions))]
         top = self._merge_tree(_tree(grid), leaves)
@@ -108,7 +111,7 @@ class Dissection:
     def _merge_tree(self, tree: Tree, leaves: list[Front]) -> Front:
         if isinstance(tree, tuple):
             return self._merge([self._merge_tree(branch, leaves) for branch in tree])
-        return self._merge([leaves[tree]]) if self._self_glued[tree] else leaves[tree]
+        return self._merge([leaves[tree]]) if self._meets_itself[tree] else leaves[tree]
 
     def _merge(self, parts: list[Front]) -> Front:
         variables = np.concatenate([part.variables for part in parts])
@@ -119,7 +122,10 @@ class Dissection:
         last = np.empty_like(first)
         last[which] = np.arange(len(variables))
         is_shared = distinct < 0
-        closed = (counts == 2) & ~is_shared
+        has_two_slots = (counts == 2) & ~is_shared
+        closed = has_two_slots.copy()
+        if len(parts) == 1:
+            closed |= self._on_open_face[slots[first]]
         regions = sum(part.regions for part in parts)
         if regions == self.grid.manifold.regions:
             closed[:] = True
@@ -129,7 +135,7 @@ class Dissection:
         positions = np.split(place_in_front[which], np.cumsum([len(part.slots) for part in parts])[:-1])
         front = Front(distinct[kept], slots[first[kept]], regions, 1 + max(part.height for part in parts))
         front.parts = list(zip(parts, positions))
-        front.eliminated = np.array([slots[first[gone]], np.where(is_shared[gone], self._zero, slots[last[gone]])])
+        front.eliminated = np.array([slots[first[gone]], np.where(has_two_slots[gone], slots[last[gone]], self._zero)])
         self._fronts.append(front)
         return front
 

@@ -1,5 +1,6 @@
 """Solve for the values on all edges, once each region's interior has been eliminated."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +56,8 @@ class _Stage(NamedTuple):
 class EdgeSolver:
     """The factors of Σ_regions matrices[region], each over the slots of its region. Collective."""
 
-    def __init__(self, plan: Dissection, matrices: np.ndarray, symmetric: bool = False):
-        self.plan, self.dtype, comm = plan, matrices.dtype, plan.grid.comm
+    def __init__(self, plan: Dissection, matrices: Sequence[np.ndarray], dtype: np.dtype, symmetric: bool = False):
+        self.plan, self.dtype, comm = plan, dtype, plan.grid.comm
         self._stages: list[_Stage] = []
         remainders: dict[Front, np.ndarray] = {}
 

@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import shortest_path
 from ...kernels import graph
 from ...kernels.derivatives import depends
 from ...kernels.graph import ZERO, Node
-from ..space import Block, Map, Space
+from ..layout import Block, Layout
+from ..space import Map, Space
 from .assembly import Assembly, Cut
 from .condensation import factorise
 
@@ -27,10 +28,13 @@ class _Group:
 
 def _rows_of_groups(space: Space, nodes: Sequence[Node]) -> list[list[int]]:
     """The rows of each group, in an order in which each group's equations read only earlier ones."""
-    constants = [range(row, row + 1) for row in range(space.rows, len(nodes))]
-    unknowns = [block.rows for block in space.blocks] + constants
+    constants = [[row] for row in range(space.field_rows, len(nodes))]
+    gaps: dict[int, list[int]] = {}
+    for row, gap in enumerate(space.gaps, start=space.rows):
+        gaps.setdefault(gap.block, []).append(row)
+    unknowns = [*(list(block.rows) for block in space.blocks), *gaps.values(), *constants]
 
-    def reads(equation: range, unknown: range) -> bool:
+    def reads(equation: list[int], unknown: list[int]) -> bool:
         return depends((nodes[row] for row in equation), {space.increments[row] for row in unknown})
 
     directly = np.array([[reads(equation, unknown) for unknown in unknowns] for equation in unknowns], float)
@@ -48,7 +52,8 @@ def _group(space: Space, nodes: Sequence[Node], rows: list[int], cut: Cut) -> _G
         if block.rows.start in rows:
             blocks.append(Block(block.indices, block.components, range(start, start + len(block.rows))))
             start += len(block.rows)
-    part = Space(space.domain, blocks, len(rows) - start)
+    gaps = [gap for row, gap in enumerate(space.gaps, start=space.rows) if row in rows]
+    part = Layout(space.domain, blocks, gaps, len(rows) - start - len(gaps))
     equations = [nodes[row] for row in rows]
     ours = {space.increments[row]: increment for row, increment in zip(rows, part.increments)}
     others = {increment: ZERO for increment in space.increments if increment not in ours}
@@ -66,7 +71,7 @@ class Substitution:
     def __init__(self, space: Space, nodes: Sequence[Node], cut: Cut):
         self.cut = cut
         groups = _rows_of_groups(space, nodes)
-        each_has_a_field = all(rows[0] < space.rows for rows in groups)
+        each_has_a_field = all(rows[0] < space.field_rows for rows in groups)
         if len(groups) > 1 and each_has_a_field:
             self._groups = [_group(space, nodes, rows, cut) for rows in groups]
         else:
@@ -76,7 +81,7 @@ class Substitution:
         self.pointwise = all(group.assembly.pointwise and not group.reads_others for group in self._groups)
         self.largest = max(0 if assembly.pointwise else assembly.interior for assembly in assemblies)
 
-    def factorise(self, assemble: Callable[[Assembly], np.ndarray], sizes: np.ndarray, apply: Map) -> Map:
+    def factorise(self, assemble: Callable[[Assembly], list[np.ndarray]], sizes: np.ndarray, apply: Map) -> Map:
         """The inverse of `apply`, whose entries have the typical `sizes`. Collective."""
         inverses = [factorise(group.assembly, assemble(group.assembly), sizes[group.entries]) for group in self._groups]
         if len(inverses) == 1:

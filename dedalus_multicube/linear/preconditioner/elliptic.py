@@ -11,12 +11,14 @@ from functools import cached_property
 import numpy as np
 from mpi4py import MPI
 
+from ...coupling.penalty import BOUNDARY_PENALTY
 from ...geometry.tensors import determinant
 from ...regions.basis import basis, on_both_axes
 from ...regions.grid import Grid
 from ..direct.dissection import Dissection
 from ..direct.edges import EdgeSolver
-from ..space import Block, Map
+from ..layout import Block
+from ..space import Map
 from .separable import BothAxes, Lines, Separable
 from .spin import SpinBasis, act, square_root, times
 
@@ -24,6 +26,7 @@ PENALTY = 3  # times σ on either side of an edge: the two in series are about t
 LEAST_MASS = 0.1  # over the number of regions: far below the first eigenvalue, it keeps a pure Laplacian regular
 SHARP_JUMP = 3  # the mean conductivity at a face over one side's, from which the model's penalty follows it
 WIDE_SPREAD = 30  # of conductivities about their mean, which single precision cannot bridge
+FIRMEST = 1 - 1e-4  # stands for a Dirichlet condition, within reach of single precision
 COARSE = 9  # points on which the lowest modes are turned
 SHORT_STEP = 30  # past this m / √det a, the mass term makes turning them unnecessary
 
@@ -32,6 +35,7 @@ class Elliptic:
     def __init__(self, grid: Grid, block: Block, sigma: float):
         self.grid, self.block = grid, block
         self._tau = PENALTY * max(sigma, grid.N**2)
+        self._boundary_tau = BOUNDARY_PENALTY * sigma
         self._spins = SpinBasis(block)
         self._plans = [Dissection(grid, part.stop - part.start, 0) for part in self._spins.parts]
 
@@ -40,10 +44,13 @@ class Elliptic:
         """The same for all regions, and in single precision: a preconditioner needs few digits."""
         return Lines(self.grid.basis, np.full((1, 2, 2), self._tau), np.float32)
 
-    def factorise(self, m: np.ndarray, a: np.ndarray, conductivity: np.ndarray | None) -> Map:
+    def factorise(
+        self, m: np.ndarray, a: np.ndarray, conductivity: np.ndarray | None, firmness: np.ndarray | None
+    ) -> Map:
         """For m ≥ 0 and a positive a[i, j]. Collective.
 
         With a `conductivity` k it is k ∂u that is continuous across the faces, as in div(k grad u); otherwise ∂u.
+        `firmness` describes the conditions, as in `GapElimination`.
         """
         rho = np.sqrt(determinant(a))
         stiffness = np.stack([self._region_mean(a[axis, axis] / rho) for axis in range(2)], axis=1)
@@ -56,9 +63,9 @@ class Elliptic:
         if self.block.indices:
             shape = a if conductivity is None else a / conductivity
             shape = shape / self._surface_mean(np.sqrt(determinant(shape)))
-            solve = self._tensor_solver(lines, model, weights, shape, long_step=bool(np.any(mu < SHORT_STEP)))
+            solve = self._tensor_solver(lines, model, weights, shape, firmness, long_step=bool(np.any(mu < SHORT_STEP)))
         else:
-            solve = self._scalar_solver(lines, model, weights)
+            solve = self._scalar_solver(lines, model, weights, firmness)
 
         typical_rho = self._surface_mean(rho)
         scale = (typical_rho / rho).astype(lines.dtype)
@@ -93,10 +100,10 @@ class Elliptic:
         # The scheme's penalty goes by the mean of the two sides, and large ratios need double precision.
         return Lines(grid.basis, self._tau * np.maximum(ratio, 1).reshape(-1, 2, 2), np.float64), weights
 
-    def _scalar_solver(self, lines: Lines, model: Separable, weights: np.ndarray) -> Map:
+    def _scalar_solver(self, lines: Lines, model: Separable, weights: np.ndarray, firmness: np.ndarray | None) -> Map:
         """From the modes of the source to those of the solution."""
         no_turn: np.ndarray = np.ones((1, 1, len(weights), 4, self.grid.N), lines.dtype)
-        solve_edges = self._edge_solver(model, weights, no_turn)
+        solve_edges = self._edge_solver(model, weights, no_turn, firmness)
 
         def solve(f: np.ndarray) -> np.ndarray:
             u = f * model.green
@@ -105,7 +112,13 @@ class Elliptic:
         return solve
 
     def _tensor_solver(
-        self, lines: Lines, model: Separable, weights: np.ndarray, a: np.ndarray, long_step: bool
+        self,
+        lines: Lines,
+        model: Separable,
+        weights: np.ndarray,
+        a: np.ndarray,
+        firmness: np.ndarray | None,
+        long_step: bool,
     ) -> Map:
         grid, spins = self.grid, self._spins
         # Both sides of an edge agree on its frame, and `turn` takes that to a region's own frame, √a.
@@ -116,7 +129,8 @@ class Elliptic:
         to_edge, from_edge = spins.change({"d": frame, "u": coframe}, lines.dtype)
         _, inverse_stretch = square_root(times(frame.swapaxes(0, 1), frame))
         turn = spins.turn(times(inverse_stretch, frame.swapaxes(0, 1)), lines.dtype)
-        solve_edges = self._edge_solver(model, weights, turn)
+        on_edges = None if firmness is None else times(to_edge, firmness, from_edge)
+        solve_edges = self._edge_solver(model, weights, turn, on_edges)
 
         def solve_short_step(f: np.ndarray) -> np.ndarray:
             u = f * model.green
@@ -146,7 +160,7 @@ class Elliptic:
 
         return solve_long_step
 
-    def _edge_solver(self, model: Separable, weights: np.ndarray, turn: np.ndarray) -> Map:
+    def _edge_solver(self, model: Separable, weights: np.ndarray, turn: np.ndarray, firmness: np.ndarray | None) -> Map:
         """Solves for λ[component, region, face, point], one spin after another."""
         S = model.schur_complement()
         S *= weights[:, None, None, None, None]
@@ -157,7 +171,11 @@ class Elliptic:
             frames = turn[part, part].transpose(2, 3, 1, 4, 0).reshape(regions, size, width)
             turned = (frames @ frames.swapaxes(1, 2).copy()).reshape(regions, 4, width, N, 4, width, N)
             turned *= S[:, :, None, :, :, None]
-            solvers.append(EdgeSolver(plan, turned.reshape(regions, size, size), symmetric=True))
+            matrices = turned.reshape(regions, size, size)
+            if firmness is not None:
+                robin = self._robin_terms(model, firmness[part, part]) * weights[:, None, None, None]
+                np.einsum("rii->ri", matrices)[...] += robin.reshape(regions, size)
+            solvers.append(EdgeSolver(plan, list(matrices), matrices.dtype, symmetric=True))
 
         def solve(load: np.ndarray) -> np.ndarray:
             load *= weights[:, None, None]
@@ -168,6 +186,12 @@ class Elliptic:
             return load
 
         return solve
+
+    def _robin_terms(self, model: Separable, firmness: np.ndarray) -> np.ndarray:
+        """[region, face, component, point]: ∫ ρ λ ξ, for the condition ∂ₙu + ρ u = 0 that is as firm."""
+        theta = np.clip(np.nan_to_num(np.einsum("iirfp->rfip", firmness)), 0, FIRMEST)
+        rho = self._boundary_tau * theta / (1 - theta)
+        return rho * np.repeat(model.stiffness, 2, axis=1)[..., None, None] * self.grid.basis.weights
 
 
 class _CoarseGrid:

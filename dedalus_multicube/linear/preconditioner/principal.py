@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.tensors import determinant
-from ...kernels.derivatives import Term, partials, symbols
+from ...kernels.derivatives import Term, depends, partials, symbols
 from ...kernels.graph import ZERO, Node, Place
 from ...kernels.program import Program
 from ...symbolic.calculus import Divergence
+from ..layout import Block
 from ..scaling import Scaling
-from ..space import Block, Map, Space
+from ..space import Map, Space
+from .conditions import GapElimination
 from .elliptic import Elliptic
 
 Symbols = Sequence[dict[Term, Node]]
@@ -50,7 +52,7 @@ class _Model:
         m, _, xx, xy, yy, _ = self._coefficients.run()
         return self.space.everywhere(determinant(np.array([[xx, xy], [xy, yy]])) > 0 if self.diffusive else m != 0)
 
-    def factorise(self) -> Map | None:
+    def factorise(self, firmness: np.ndarray | None) -> Map | None:
         if not self.is_regular():
             return None
         m, mass, xx, xy, yy, factor = self._coefficients.outputs
@@ -65,7 +67,7 @@ class _Model:
             m = np.abs(mass) + np.maximum((sign * (m - mass)).min(axis=(1, 2), keepdims=True), 0)
         conductivity = np.abs(factor) * np.sqrt(determinant(a))
         conserves = self.space.everywhere((conductivity > 0) & (conductivity < np.inf))
-        solve = self._elliptic.factorise(np.abs(m), a, conductivity if conserves else None)
+        solve = self._elliptic.factorise(np.abs(m), a, conductivity if conserves else None, firmness)
         return solve if np.all(sign > 0) else lambda r: solve(sign * r)
 
 
@@ -88,6 +90,9 @@ class PrincipalPreconditioner:
             for u, i, j in whole[row]
             if i + j > 0
         )
+        # The model has a field's own conditions, and none that it takes over from another.
+        for gap, condition in zip(space.gaps, nodes[space.rows :]):
+            self._dominant &= depends([condition], {space.increments[row] for row in space.blocks[gap.block].rows})
 
     def describes_operator(self) -> bool:
         """Whether the model resembles the operator as it is now. Collective."""
@@ -95,7 +100,15 @@ class PrincipalPreconditioner:
 
     def factorise(self, apply: Map) -> Map:
         """An approximate inverse of `apply`, which is the operator as it is now. Collective."""
-        space, solvers = self.space, [model.factorise() for model in self._models]
+        space = self.space
+        if not space.gaps:
+            return self._without_gaps([model.factorise(None) for model in self._models], apply)
+        gaps = GapElimination(space, apply, space.spread(space.cell_scales(Scaling(space, apply).balanced())))
+        solvers = [model.factorise(gaps.firmness(number)) for number, model in enumerate(self._models)]
+        return gaps.around(self._without_gaps(solvers, apply))
+
+    def _without_gaps(self, solvers: Sequence[Map | None], apply: Map) -> Map:
+        space = self.space
         if all(solvers) and not space.constants:
             return lambda r: self._solve_fields(solvers, r, np.empty_like(r))
         # What has no model is only brought from the units of its equation to its own.
@@ -117,7 +130,7 @@ class PrincipalPreconditioner:
 
     def _with_constants(self, solve: Map, apply: Map, terms: np.ndarray, conversion: np.ndarray) -> Map:
         """Add to `solve`, which treats the fields, what the constants do and what the conditions ask."""
-        space, first = self.space, self.space.volume_size
+        space, first = self.space, self.space.field_size
         constants = np.zeros((space.size, space.constants))
         constants[first:] = np.eye(space.constants)
         columns = apply(constants)
@@ -132,7 +145,7 @@ class PrincipalPreconditioner:
         # The conditions are then met by the constants together with the fields' answer to them.
         responses = constants.copy()
         for response, column in zip(responses.T, columns.T):
-            response[:first] = -solve(np.ascontiguousarray(column))[:first]
+            response[: space.volume_size] = -solve(np.ascontiguousarray(column))[: space.volume_size]
         schur = conversion[first:, None] * apply(responses)[first:]
         if np.isfinite(np.linalg.slogdet(schur)[1]):
             constants = responses @ np.linalg.inv(schur)

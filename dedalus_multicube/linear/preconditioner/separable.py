@@ -54,7 +54,7 @@ class Separable:
 
     def __init__(self, lines: Lines, mu: np.ndarray, stiffness: np.ndarray):
         """`stiffness` is (a, b) for each region."""
-        self._lines, self._stiffness = lines, stiffness
+        self._lines, self.stiffness = lines, stiffness
         eigenvalues = stiffness[..., None] * lines.values
         self._green = 1 / (mu[:, None, None] + eigenvalues[:, 0, :, None] + eigenvalues[:, 1, None, :])
         self._coupling = stiffness[..., None, None] * lines.beta  # [region, axis, side, mode across]
@@ -67,7 +67,7 @@ class Separable:
         """Each region's matrix [region, face, point, face, point] for λ, once its interior is eliminated."""
         lines, coupling, (regions, N, _) = self._lines, self._coupling, self._green.shape
         S, along = np.zeros((regions, 2, 2, N, 2, 2, N)), np.arange(N)  # (axis, side, mode along) twice
-        penalty = (lines.tau * self._stiffness[..., None])[..., None] * np.eye(2)
+        penalty = (lines.tau * self.stiffness[..., None])[..., None] * np.eye(2)
         for axis, across in enumerate([self._green, self._green.swapaxes(1, 2)]):
             through = np.einsum("rsi,rti,rij->jrst", coupling[:, axis], coupling[:, axis], across, optimize=True)
             S[:, axis, :, along, axis, :, along] = penalty[:, axis] - through

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...geometry.tensors import determinant, dual
-from ..space import Block
+from ..layout import Block
 
 QUARTER_TURN = np.array([[0, -1], [1, 0]])
 

@@ -77,6 +77,9 @@ class BDF(Stepper):
     def _scales(self) -> np.ndarray:
         return self._yardstick.scales(self.space.sizes(self.history[0]), self._controller.tolerance)
 
+    def _forget_matrices(self) -> None:
+        self._corrector.restart()
+
     # Starting
 
     def restart(self, t: float, x: np.ndarray, request: Request, loaded: bool) -> None:
@@ -253,4 +256,6 @@ class BDF(Stepper):
         scales = self._yardstick.scales(sizes, allowed)
         if self._blind_steps > 0:
             scales = np.where(self.evolves, scales, np.inf)
-        return self.unknowns.norm(scales, self.history[0])
+        norm = self.unknowns.norm(scales, self.history[0])
+        norm.weights[self.space.of_gaps] = 0  # they follow from the fields, and jump when a condition does
+        return norm

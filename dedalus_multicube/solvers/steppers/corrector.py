@@ -58,7 +58,7 @@ class Corrector:
         self._unknowns, self._space, self._time = problem.unknowns, problem.space, time
         self._yardstick, self._forcing = yardstick, forcing
         G = problem.with_jump_terms(problem.residual)
-        M = linearise(G, dict(zip(self._unknowns.time_derivatives, self._space.increments)))
+        M = linearise(G, self._unknowns.rate_increments)
         L = linearise(G, self._unknowns.increments)
         self.M, self.L = M, L
         self.system = System(self._space, G, M, L, matsolver, dense_limit=0, dealias=True)

@@ -42,8 +42,8 @@ def _signals(rows: Sequence[Node], time: Node) -> list[Node]:
 
     def is_signal(node: Node) -> bool:
         scaled = node.op == "multiply" and not all(arg in varying for arg in node.args)
-        linear = scaled or node.op in ("add", "mark", "spread") or node is time
-        return node in pointwise and not linear and node.place != Place.FACE
+        linear = scaled or node.op in ("add", "mark", "spread", "where") or node is time
+        return node in pointwise and not linear
 
     return [node for node in graph.walk(rows, lambda node: node not in varying or is_signal(node)) if is_signal(node)]
 
@@ -156,7 +156,7 @@ class Forcing:
 
 
 class _Sampler:
-    """Evaluates the signals at many times at once, on four points of each region."""
+    """Evaluates the signals at many times at once, on four points of each region and two of each open face."""
 
     def __init__(self, signals: list[Node], time: Node, frozen: list[Node], grid: Grid):
         self._grid, self._times = grid, np.empty((SAMPLES, 1))
@@ -167,6 +167,8 @@ class _Sampler:
                 few = np.asarray(values)
                 if node.place == Place.VOLUME:
                     few = few[:, points][:, :, points].ravel()
+                elif node.place == Place.FACE:
+                    few = few[grid.manifold.is_open[grid.regions]][:, points].ravel()
                 inputs[node] = stored(few, node.place, Level.STATE)
         self._nodes = graph.substitute(signals, inputs)
 

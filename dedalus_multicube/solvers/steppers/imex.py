@@ -10,7 +10,7 @@ from dedalus.core.timesteppers import MultistepIMEX, RungeKuttaIMEX
 from ...errors import EquationError, InputError
 from ...kernels import graph
 from ...kernels.derivatives import depends, linearise
-from ...kernels.graph import ZERO
+from ...kernels.graph import ZERO, Place
 from ...linear.operators import Evaluation, Operator
 from ...linear.system import REUSED_DENSE_LIMIT, System
 from ...symbolic.fields import Field, fields_in
@@ -37,13 +37,18 @@ class IMEX(Stepper):
         space, unknowns = self.space, self.unknowns
         # Jumps are damped implicitly as far as the left side calls for it, and the rest explicitly.
         implicit, whole = problem.jump_terms(problem.left), problem.jump_terms(problem.residual)
-        M = linearise(problem.left, dict(zip(unknowns.time_derivatives, space.increments)))
+        M = linearise(problem.left, unknowns.rate_increments)
         L = linearise([node + term for node, term in zip(problem.left, implicit)], unknowns.increments)
-        known = graph.substitute(problem.left, dict.fromkeys(unknowns.leaves + unknowns.time_derivatives, ZERO))
+        known = graph.substitute(problem.left, dict.fromkeys(unknowns.increments | unknowns.rate_increments, ZERO))
+        # What conditions give is implicit, so that each stage meets them at its own time.
+        given = [node if place == Place.FACE else ZERO for node, place in zip(known, space.places)]
+        known = [ZERO if place == Place.FACE else node for node, place in zip(known, space.places)]
+        self._given = Evaluation(space, given) if any(node is not ZERO for node in given) else None
         F = [right - k - (w - i) for right, k, w, i in zip(problem.right, known, whole, implicit)]
         self.M, self.L, self._F = Operator(space, M), Operator(space, L), Evaluation(space, F, dealias=True)
         self.system = System(space, problem.left, M, L, matsolver, REUSED_DENSE_LIMIT)
-        self._explicit = all(node is ZERO for node in L)
+        # Without L in the equations and M in the conditions, one matrix serves every step.
+        self._explicit = all((m if place == Place.FACE else l) is ZERO for m, l, place in zip(M, L, space.places))
         self._coefficients = Watch(fields_in(M + L))
         self._solvers: dict[float, LinearSolver] = {}  # by the ratio of L to M, the least recently used first
         self._most_solvers = self._matrices = matrices
@@ -51,12 +56,12 @@ class IMEX(Stepper):
         self.history = History(INTERPOLATED_STATES, space.size)
 
     def _require_linear_left_sides(self) -> None:
-        leaves, derivatives = self.unknowns.leaves, self.unknowns.time_derivatives
-        increments = dict(zip(leaves + derivatives, 2 * self.space.increments))
-        for equation in self.problem.equations:
+        derivatives = self.unknowns.time_derivatives
+        increments = self.unknowns.increments | self.unknowns.rate_increments
+        for equation in self.problem.posed:
             with quoting(equation.text):
                 fix = "The left side is implicit: move it to the right, or use dm.BDF."
-                require_linear(equation.left.flat, leaves + derivatives, fix)
+                require_linear(equation.left.flat, list(increments), fix)
                 if depends(equation.right.flat, set(derivatives)):
                     raise EquationError("dt(...) is on the right side.\nMove it to the left, or use dm.BDF.")
                 if depends(linearise(equation.left.flat, increments), set(self.time.leaves)):
@@ -86,9 +91,16 @@ class IMEX(Stepper):
         self.show(t, x)
         return self._F().copy()
 
+    def given(self, t: float) -> np.ndarray | float:
+        """What the conditions add to L X at that time."""
+        if self._given is None:
+            return 0.0
+        self.time["g"] = t
+        return self._given().copy()
+
     def solve(self, a: float, b: float, source: np.ndarray) -> np.ndarray:
         """(a M + b L)⁻¹ source"""
-        ratio = 0.0 if self._explicit else float(f"{b / a:.14g}")  # round-off must not look like a new step size
+        ratio = 1.0 if self._explicit else float(f"{b / a:.14g}")  # round-off must not look like a new step size
         solver = self._solvers.pop(ratio, None)
         if solver is None:
             first = not self._solvers
@@ -96,31 +108,39 @@ class IMEX(Stepper):
                 del self._solvers[next(iter(self._solvers))]
             solver = LinearSolver(self.problem, self.system, 1, ratio, trial=first)
         self._solvers[ratio] = solver
-        return solver(source / a, self.unknowns.stated)
+        scaled = source / a
+        if self._explicit:
+            scaled[self.space.of_gaps] = source[self.space.of_gaps] / b
+        return solver(scaled, self.unknowns.stated)
 
     def _follow_coefficients(self) -> None:
         if self._coefficients.changed():
             self._coefficients.remember()
-            self._solvers.clear()
-            self.M.refresh()
-            self.L.refresh()
+            self._forget_matrices()
+
+    def _forget_matrices(self) -> None:
+        self._solvers.clear()
+        self.M.refresh()
+        self.L.refresh()
 
     def restart(self, t: float, x: np.ndarray, request: Request, loaded: bool) -> None:
         assert request.dt is not None
         if self._restarts == 0:
             self.problem.time_scale[...] = request.dt
         self._restarts += 1
-        if self.has_constraints and not loaded:
+        if self.space.gaps or (self.has_constraints and not loaded):
             if self._restarts > 1:  # a script that changes the fields once may do so at every step
                 self._most_solvers = self._matrices + 1
             self._follow_coefficients()
             dt = SHORT_STEP * request.dt
 
             def euler(t: float, x: np.ndarray) -> np.ndarray:
-                return x + self.solve(1 / dt, 1, self.F(t, x) - self.L @ x)
+                return x + self.solve(1 / dt, 1, self.F(t, x) - self.L @ x - self.given(t))
 
             with np.errstate(all="ignore"):
-                x, _ = self.consistent(t, x, dt, euler)
+                settled, _ = self.consistent(t, x, dt, euler)
+            # A checkpoint has all but the gaps.
+            x = np.where(self.space.select(np.full(self.space.unknowns, loaded)), x, settled)
             self.unknowns.require_valid(x, f"at t = {t:.6g}", "Check the initial data against the constraints.")
         self.history.restart(t, x)
         self._initial_sizes = self.space.sizes(x)
@@ -161,13 +181,17 @@ class Multistep(IMEX):
         self._past: deque[_Past] = deque(maxlen=self.scheme.steps)  # the newest first
         self._timesteps = deque([0.0] * self.scheme.steps, maxlen=self.scheme.steps)
         self._iteration = 0
+        self._given_then = self.given(t)
 
     def _advance(self, t: float, x: np.ndarray, dt: float) -> np.ndarray:
         self._timesteps.appendleft(dt)
         a, b, c = self.scheme.compute_coefficients(self._timesteps, self._iteration)
         self._iteration += 1
-        self._past.appendleft(_Past(x.copy(), self.L.apply(x), self.F(t, x)))
-        source = -b[0] * self._past[0].LX
+        LX = self.L.apply(x)
+        self._past.appendleft(_Past(x.copy(), LX + self._given_then, self.F(t, x)))
+        # It is kept for the next step, or a change by the script would set Crank–Nicolson swinging for ever.
+        self._given_then = self.given(t + dt)
+        source = -b[0] * (LX + self._given_then)
         source += sum(c_j * past.F for c_j, past in zip(c[1:], self._past))
         source -= sum(b_j * past.LX for b_j, past in zip(b[1:], self._past))
         if earlier := [a_j * (past.X - x) for a_j, past in zip(a[2:], list(self._past)[1:])]:  # since Σ a_j = 0
@@ -192,10 +216,12 @@ class RungeKutta(IMEX):
     def _advance(self, t: float, x: np.ndarray, dt: float) -> np.ndarray:
         A, H, c = self.scheme.A, self.scheme.H, self.scheme.c
         stage, LX, F = x, [], []
+        given = [self.given(t + part * dt) for part in c]
         for i in range(1, self.scheme.stages + 1):
             LX.append(self.L.apply(stage))
             F.append(self.F(t + c[i - 1] * dt, stage))
             source = sum(A[i, j] * F[j] - H[i, j] * LX[j] for j in range(i)) - H[i, i] * LX[0]
+            source -= sum(H[i, j] * given[j] for j in range(i + 1))
             stage = x + self.solve(1 / dt, H[i, i], source)
         return stage
 

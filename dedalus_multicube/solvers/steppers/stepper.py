@@ -41,7 +41,7 @@ class Stepper(ABC):
         self.evolves = np.array([depends(problem.residual, leaves) for leaves in derivatives])
         any_derivative = set().union(*derivatives)
         has_dt = [depends(equation.nodes, any_derivative) for equation in problem.equations]
-        self.has_constraints = not (self.evolves.all() and all(has_dt))
+        self.has_constraints = bool(self.space.gaps) or not (self.evolves.all() and all(has_dt))
 
     @property
     @abstractmethod
@@ -72,6 +72,13 @@ class Stepper(ABC):
     def _scales(self) -> np.ndarray:
         """What the unknowns are measured against now."""
 
+    @abstractmethod
+    def _forget_matrices(self) -> None: ...
+
+    def follow_inflow(self) -> None:
+        if self.problem.conditions.follow_inflow():
+            self._forget_matrices()
+
     def unresolved(self) -> str | None:
         """A warning if N does not resolve the present state."""
         if not self.history.times:
@@ -93,4 +100,4 @@ class Stepper(ABC):
         second = euler(t + 2 * dt, first)
         third = euler(t + 3 * dt, second)
         jumped = self.evolves & (self.space.sizes(first - x) > JUMP * self.space.sizes(second - first))
-        return np.where(self.space.select(jumped | ~self.evolves), 3 * second - 2 * third, x), jumped
+        return np.where(self.space.select(self.evolves & ~jumped), x, 3 * second - 2 * third), jumped

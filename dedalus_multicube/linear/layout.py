@@ -1,0 +1,105 @@
+"""Where each unknown stands in the one vector that solvers see."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels import graph
+from ..kernels.graph import Level, Node, Place
+from ..regions.basis import resample, resample_faces
+from ..regions.discretisation import Discretisation
+from ..regions.grid import Grid
+
+NO_CONDITION = -1
+
+
+@dataclass(frozen=True)
+class Block:
+    """One tensor among the unknowns: its kind, and the component that each of its rows stands for."""
+
+    indices: str
+    components: Sequence[tuple[int, ...]]
+    rows: range
+
+
+@dataclass(frozen=True, eq=False)
+class GapRow:
+    """The gaps of one orthonormal component of a block, on the faces where a condition fixes them."""
+
+    block: int
+    component: tuple[int, ...]
+    condition: np.ndarray  # [this rank's region, face]: its number, or NO_CONDITION
+
+    @property
+    def faces(self) -> np.ndarray:
+        return self.condition != NO_CONDITION
+
+
+class Layout:
+    """Vectors of (row, region, x, y) values, then (face, point) values for each of `gaps`, and then `constants`
+    numbers that every rank holds.
+
+    The equations are vectors of the same layout, with the conditions in the place of the gaps. As formulas, they are
+    lists with one node for each of `places`.
+    """
+
+    def __init__(self, domain: Discretisation, blocks: Sequence[Block], gaps: Sequence[GapRow], constants: int):
+        self.domain, self.grid = domain, domain.grid
+        self.blocks, self.gaps, self.constants = blocks, gaps, constants
+        self.rows = sum(len(block.rows) for block in blocks)
+        self.field_rows = self.rows + len(gaps)
+        self.places = [Place.VOLUME] * self.rows + [Place.FACE] * len(gaps) + [Place.UNIFORM] * constants
+        self.shape = (self.rows, *self.grid.shapes[Place.VOLUME])
+
+        self._faces = [row.faces for row in gaps]
+        self.volume_size = int(np.prod(self.shape))
+        ends = np.cumsum([self.volume_size, *(domain.N * faces.sum() for faces in self._faces)]).tolist()
+        self._gap_slices = [slice(start, stop) for start, stop in zip(ends, ends[1:])]
+        self.field_size = ends[-1]
+        self.size = self.field_size + constants
+        self.of_gaps = slice(self.volume_size, self.field_size)
+        self.of_constants = slice(self.field_size, self.size)
+
+        # A linear operator is a formula in `increments`, which read this vector.
+        self.argument = np.zeros(self.size)
+        self.increments = [self._increment(row, part) for row, part in enumerate(self.split(self.argument))]
+
+    def _increment(self, row: int, part: np.ndarray) -> Node:
+        place = self.places[row]
+        on_all_faces = np.zeros(self.grid.shapes[Place.FACE] if place == Place.FACE else 0)
+
+        def read(grid: Grid) -> np.ndarray:
+            if place == Place.FACE:
+                on_all_faces[self._faces[row - self.rows]] = part
+                return resample_faces(on_all_faces, grid.N)
+            return resample(part, grid.N) if place == Place.VOLUME else part
+
+        return graph.leaf(read, place, Level.INCREMENT, f"increment {row}")
+
+    def volumes(self, x: np.ndarray) -> np.ndarray:
+        return x[: self.volume_size].reshape(self.shape + x.shape[1:])
+
+    def gap_parts(self, x: np.ndarray) -> list[np.ndarray]:
+        return [x[part].reshape(-1, self.domain.N) for part in self._gap_slices]
+
+    def split(self, x: np.ndarray) -> list[np.ndarray]:
+        """Views of each row and each constant."""
+        return [*self.volumes(x), *self.gap_parts(x), *(x[i, ...] for i in range(self.field_size, self.size))]
+
+    def pack_gaps(self, on_all_faces: Sequence[np.ndarray | float], x: np.ndarray) -> None:
+        """Put into x what it holds of one array [region, face, point] for each row of gaps."""
+        for part, values, faces in zip(self.gap_parts(x), on_all_faces, self._faces):
+            part[...] = values[faces] if isinstance(values, np.ndarray) and values.ndim else values
+
+    def unpack_gaps(self, x: np.ndarray) -> np.ndarray:
+        """[row of gaps, region, face, point], with 0 where there is none."""
+        on_all_faces = np.zeros((len(self.gaps), *self.grid.shapes[Place.FACE]), x.dtype)
+        for values, part, faces in zip(on_all_faces, self.gap_parts(x), self._faces):
+            values[faces] = part
+        return on_all_faces
+
+    @property
+    def region_of_gap_cell(self) -> np.ndarray:
+        """For each face of each row of gaps in turn, its region's place on this rank."""
+        return np.concatenate([np.empty(0, int), *(np.nonzero(faces)[0] for faces in self._faces)])

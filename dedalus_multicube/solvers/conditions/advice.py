@@ -1,0 +1,68 @@
+"""What to say when a piece of the boundary has too few conditions, or too many."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from ...errors import EquationError
+from ...symbolic.fields import Field
+from ...topology import Manifold
+from ...topology.boundaries import listed
+from ...topology.checks import counted
+from ..equations import Equation, quote
+from .counting import Subsystem
+from .matching import Gap
+
+MOST_NAMES = 6  # in a line to add
+
+
+def names_of(manifold: Manifold, faces: np.ndarray) -> list[str]:
+    """The boundaries that lie within faces[region, face], or else those that they are a part of."""
+    touched = {name: faces[tuple(rows.T)] for name, rows in manifold.boundaries.items()}
+    whole = [name for name, inside in touched.items() if inside.all()]
+    return whole or [name for name, inside in touched.items() if inside.any()]
+
+
+def where(names: Sequence[str]) -> str:
+    return f"the {'boundary' if len(names) == 1 else 'boundaries'} {listed(names)}"
+
+
+def line_to_add(expression: str, names: Sequence[str], manifold: Manifold) -> str:
+    if len(names) == 1:
+        argument = repr(names[0])
+    else:
+        argument = "'all'" if len(names) == len(manifold.boundaries) else repr(list(names[:MOST_NAMES]))
+    return f"problem.add_equation({f'{expression}(boundary={argument}) = 0'!r})"
+
+
+def too_few(subsystem: Subsystem, free: Sequence[Gap], diffusing: Collection[Field], names: list[str]) -> EquationError:
+    """`free` are its gaps that have no condition there."""
+    gap = max(free, key=lambda gap: (gap.field in diffusing, len(gap.field.indices)))
+    u, manifold = gap.field, gap.field.domain.manifold
+    has_none = sum(other.field is u for other in free) == len(u.leaves)
+    if has_none and (u in diffusing or not u.indices):
+        fix = line_to_add(str(u), names, manifold)
+    else:
+        first, *rest = (("normal", "tangent")[A] for A in gap.component)
+        fix = line_to_add(f"({first}@{u}{''.join(f'@{name}' for name in rest)})", names, manifold)
+    if has_none and u in diffusing:
+        fix += f", or for no flux {line_to_add(f'(normal@grad({u}))', names, manifold)}"
+    what = "no condition" if has_none else "too few conditions"
+    return EquationError(f"{u} has {what} on {where(names)}, and {_needs(subsystem)} there.\nAdd {fix}.")
+
+
+def too_many(u: Field, subsystem: Subsystem, conditions: Sequence[Equation], names: list[str]) -> EquationError:
+    """`conditions` are those on the subsystem's fields there."""
+    reason = _needs(subsystem) if subsystem.most else "no equation differentiates it, so it takes none"
+    return EquationError(
+        f"{u} has too many conditions on {where(names)}: {quote(conditions)}. But {reason}.\n"
+        f'Drop "{conditions[-1].text}", or keep it to other boundaries.'
+    )
+
+
+def _needs(subsystem: Subsystem) -> str:
+    fields, least, most = subsystem.fields, subsystem.least, subsystem.most
+    who = f"{fields[0]} takes" if len(fields) == 1 else f"{' and '.join(map(str, fields))} together take"
+    count = counted(most, "condition", "conditions")
+    components = ", counting each component" if any(field.indices for field in fields) else ""
+    return f"{who} {count if least == most else f'{least} to {count}'}{components}"
