@@ -15,7 +15,7 @@ from .arguments import region_counts, require_lengths
 from .in_space import Polynomial, Sampled
 from .shape import Shape
 
-CORE = 0.4  # half the side of the unit disc's middle square. With it all five regions converge about equally fast.
+CORE = 0.4  # half the side of the unit disc's middle square. From 0.3 to 0.5, spectra converge about equally fast.
 SECTORS = 4  # of an annulus
 WIDEST_LAYER = 3  # the ratio of a layer's radii in an annulus, which keeps its regions about square
 THINNEST = 1e-6  # an annulus's width, or the hole in a cap, over the radius. Thinner regions count as degenerate.
