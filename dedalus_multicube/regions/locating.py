@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..geometry import chebyshev
 from ..geometry.induced import Induced, point_name
-from ..geometry.patches import Patches
+from ..geometry.nearest import Patches
 from .discretisation import Discretisation
 from .parallel import together
 

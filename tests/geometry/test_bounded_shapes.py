@@ -6,8 +6,6 @@ from surfaces import cube_mesh
 
 import dedalus_multicube as dm
 from dedalus_multicube import shapes
-from dedalus_multicube.geometry.mesh import MeshMetric
-from dedalus_multicube.geometry.shapes.in_space import Polynomial
 
 ELL = np.array([(-1, -1), (0, -1), (0, 0), (1, 0), (1, 1), (-1, 1)])
 RIM = {"rim": [(0, "-y"), (0, "+y")]}
@@ -37,6 +35,7 @@ def largest_gap(shape):
         (shapes.rectangle(2, 3, periodic="x"), 6, 0, 0),
         (shapes.rectangle(2, 3, (1, 2), periodic=("x", "y")), 6, 0, 0),
         (shapes.disk(2), 4 * np.pi, 0, 1),
+        (shapes.load("disk"), np.pi, 0, 1),
         (shapes.annulus(0.1, 2), 3.99 * np.pi, 0, 0),
         (shapes.spherical_cap(2, radius=3), 18 * np.pi * (1 - np.cos(2)), 1 / 9, 1),
     ],
@@ -114,7 +113,7 @@ def test_what_is_graded_by_default():
 def test_grading_the_cones_of_a_cube():
     cube = dm.Manifold.from_faces(*cube_mesh()[::-1])
     cube.parts = {"lid": np.array([5])}
-    shape = Polynomial(cube, MeshMetric().coefficients(cube, np.arange(6)), "cube", creases=True).refine().graded(2)
+    shape = shapes.from_mesh(cube).refine().graded(2)
     domain = dm.Domain(shape, 4)
     assert shape.manifold.regions == 24 * 5 and not shape.reference.has_curvature
     assert domain.volume == pytest.approx(6)
@@ -146,6 +145,7 @@ def test_tiny_regions_keep_their_digits():
         (lambda: shapes.spherical_cap(90), "in radians"),
         (lambda: shapes.rectangle().graded(-1), "levels = -1"),
         (lambda: shapes.rectangle().graded(2, ratio=5), "ratio = 5"),
+        (lambda: shapes.rectangle(1e9, 1).graded(2), "times as long as wide"),
         (lambda: shapes.rectangle().graded(40), "Use fewer levels"),
         (lambda: shapes.rectangle().graded(2, points="corners"), "must list positions"),
         (lambda: shapes.rectangle().graded(2, points=[(0.4, 0)]), r"not a vertex .* nearest is \(0, 0, 0\), 0.4 away"),
@@ -155,3 +155,24 @@ def test_tiny_regions_keep_their_digits():
 def test_bad_arguments(make, message):
     with pytest.raises(dm.InputError, match=message):
         make()
+
+
+def dirichlet_spectrum(shape, N, count):
+    domain = dm.Domain(shape, N)
+    u, lam = domain.Field(name="u"), domain.Constant(name="lam")
+    problem = dm.EVP([u], lam)
+    problem.add_equation("lap(u) + lam*u = 0")
+    problem.add_equation("u(boundary='all') = 0")
+    solver = problem.build_solver()
+    solver.solve_sparse(count)
+    return solver.eigenvalues
+
+
+def test_the_drums_of_polygons():
+    triangle = shapes.polygon([(0, 0), (1, 0), (0.5, 0.75**0.5)])
+    assert dirichlet_spectrum(triangle, 12, 3) == pytest.approx(
+        16 * np.pi**2 / 9 * np.array([3, 7, 7]), abs=1e-9
+    )  # Lamé
+    # One of Gordon, Webb and Wolpert's isospectral pair. The value is Driscoll's, SIAM Review 39 (1997).
+    drum = shapes.polygon([(-1, -1), (1, -1), (1, -3), (3, -1), (3, 1), (-1, 1), (-1, 3), (-3, 1)])
+    assert dirichlet_spectrum(drum.graded(6), 8, 1) == pytest.approx([2.53794399980], abs=1e-6)

@@ -1,4 +1,4 @@
-"""The vertices towards which a shape is graded. Each function returns whether each vertex is one of them."""
+"""The vertices towards which a shape is graded. They are given as a truth value for each vertex."""
 
 import reprlib
 
@@ -14,6 +14,7 @@ from ..induced import dot, point_name
 # Radians. A singularity is as weak as its angle is slight, and the curved elements of a mesh meet with slight kinks.
 LEAST_KINK = 0.01
 NEAR = 1e-3  # of the shortest side at a vertex: how closely a user must give its position
+SLENDEREST = 1e4  # the ratio of a corner's two sides. The metric of a ring there loses twice its digits.
 ROUND_OFF = 1e-14  # of a position's largest coordinate
 
 
@@ -48,6 +49,16 @@ def vertices_at(points: ArrayLike, manifold: Manifold, coefficients: np.ndarray)
             )
         chosen[manifold.corner_vertex.ravel()[distance <= reach]] = True
     return chosen
+
+
+def require_stout(chosen: np.ndarray, manifold: Manifold, coefficients: np.ndarray) -> None:
+    sides = np.linalg.norm(_at_corners(coefficients)[1:], axis=2)
+    slenderness = np.where(chosen[manifold.corner_vertex], sides.max(axis=0) / sides.min(axis=0), 1).max(axis=(1, 2))
+    if slenderness.max() > SLENDEREST:
+        raise InputError(
+            f"Region {slenderness.argmax()} of {manifold.name} is {slenderness.max():.3g} times as long as wide at a "
+            f"corner that is to be graded, and the limit is {SLENDEREST:g}. Give the shape squarer regions there."
+        )
 
 
 def _at_corners(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...topology import Manifold
-from ...topology.orientation import FLAT, outward
+from ...topology.orientation import outward
 from ...topology.refinement import quarters
 from ...topology.rings import rings
 from ...topology.subdivision import Subdivision
@@ -39,6 +39,7 @@ class InSpace(Shape):
             chosen = corners.vertices_at(points, manifold, coefficients)
         if levels == 0 or not chosen.any():
             return self
+        corners.require_stout(chosen, manifold, coefficients)
         subdivision = rings(chosen[manifold.corner_vertex].reshape(-1, 4), levels, ratio)
         return self._subdivided(manifold.subdivided(subdivision, "graded"), subdivision)
 
@@ -64,8 +65,9 @@ class Polynomial(InSpace):
         outline = np.moveaxis(chebyshev.derivatives(coefficients, points, points, order=0)[0, 0], 1, -1)
         self._all_coefficients = coefficients
         self.manifold = _placed(manifold, outline, name, seams)
-        smooth = not creases or _is_planar(outline)
-        self.reference = Embedded(name, self.manifold, coefficients.__getitem__, has_curvature=smooth, has_seams=seams)
+        self.reference = Embedded(
+            name, self.manifold, coefficients.__getitem__, has_curvature=not creases, has_seams=seams
+        )
 
     def _coefficients(self) -> np.ndarray:
         return self._all_coefficients
@@ -113,10 +115,3 @@ def _placed(manifold: Manifold, outline: np.ndarray, name: str, seams: bool) -> 
     if manifold.orientation is not None:
         placed.orientation = outward(manifold.orientation, outline, closed=not manifold.boundaries)
     return placed
-
-
-def _is_planar(outline: np.ndarray) -> bool:
-    points = outline.reshape(-1, 3)
-    centred = points - points.mean(axis=0)
-    normal = np.linalg.svd(np.linalg.qr(centred, mode="r"))[2][-1]
-    return bool(np.ptp(centred @ normal) <= FLAT * np.abs(points).max())

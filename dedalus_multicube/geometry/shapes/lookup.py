@@ -10,6 +10,7 @@ from ...meshfiles.formats import as_manifold, read_content, reading
 from ...topology import Manifold
 from ...topology.gluing_file import is_hyperbolic
 from . import hyperbolic
+from .bounded import disk, rectangle
 from .catalogue import double_torus, ellipsoid, torus_of_revolution
 from .shape import Shape
 
@@ -17,6 +18,8 @@ NAMED: dict[str, Callable[[], Shape]] = {
     "ellipsoid": ellipsoid,
     "torus_of_revolution": torus_of_revolution,
     "double_torus": double_torus,
+    "disk": disk,
+    "rectangle": rectangle,
 }
 
 
