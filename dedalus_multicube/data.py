@@ -1,4 +1,7 @@
-"""Smooth data on a surface that has no global coordinates: both kinds are made by diffusion."""
+"""Smooth data on a surface that has no global coordinates: both kinds are made by diffusion.
+
+Nothing diffuses through a boundary, so they meet it with no slope, as if it were a mirror.
+"""
 
 import numpy as np
 
@@ -6,7 +9,7 @@ from .errors import InputError
 from .regions.discretisation import Discretisation
 from .regions.sampling import check_points
 from .solvers.problems import LBVP
-from .symbolic.calculus import ave, lap
+from .symbolic.calculus import ave, grad, lap
 from .symbolic.fields import Field, region_generator
 
 STEPS = 24  # implicit Euler steps: the result has twice as many derivatives
@@ -19,6 +22,8 @@ def _diffuse(u: Field, width: float, what: str) -> None:
     before = u.copy()
     problem = LBVP([u])
     problem.add_equation((u - width**2 / (2 * STEPS) * lap(u), before))
+    if u.domain.boundaries:  # nothing leaves the surface
+        problem.add_equation(((u.domain.normal @ grad(u))(boundary="all"), 0))
     solver = problem.build_solver()
     for step in range(1, STEPS + 1):
         solver.warn_if_unresolved = step == STEPS  # it starts from noise, or from a point

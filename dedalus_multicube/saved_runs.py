@@ -1,7 +1,7 @@
 """Open an output without the script that wrote it."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -10,12 +10,22 @@ from .domain import Domain
 from .errors import InputError
 from .geometry.reference import Reference
 from .output.reader import read_field, shared_sets
-from .output.sets import PathLike, StoredTask, locate
+from .output.sets import PathLike, SetFile, StoredTask, locate
 from .output.stored_references import require_same_geometry, restore
 from .output.tasks import usable_name
+from .regions.basis import BOUNDS, basis
 from .regions.parallel import together
 from .symbolic.fields import Field
 from .topology import Manifold
+
+
+class SavedBoundary(NamedTuple):
+    """A task on a boundary at one write. Along each face, the points follow the region's own coordinate."""
+
+    faces: np.ndarray  # rows (region, face), with the faces numbered in the order −x, +x, −y, +y
+    points: np.ndarray  # that coordinate
+    values: np.ndarray  # (components..., face, point)
+    positions: np.ndarray | None  # (X Y Z, face, point), if the reference metric comes from a shape
 
 
 class Output:
@@ -65,6 +75,8 @@ class Output:
         """A task at one write, as a new field on `domain`. Collective."""
         file, index = locate(self._sets, index)
         name = usable_name(str(name))
+        if file.task(name).kind == "boundary":
+            raise InputError(f"{name!r} has values on a boundary alone. Read it with boundary_values({name!r}, index).")
         field = _new_field(self.domain, name, file.task(name))
         with together(self.comm):
             if file not in self._on_same_geometry:
@@ -73,13 +85,24 @@ class Output:
         self._on_same_geometry.add(file)
         return field
 
+    def boundary_values(self, name: str, index: int = -1) -> SavedBoundary:
+        """A task such as u(boundary='top') at one write, on all its faces."""
+        file, index = locate(self._sets, index)
+        name = usable_name(str(name))
+        if file.task(name).kind != "boundary":
+            raise InputError(f"{name!r} was not taken on a boundary. Read it with field({name!r}, index).")
+        faces, values = file.boundary_values(name, index)
+        points = basis(values.shape[-1]).points.copy()
+        return SavedBoundary(faces, points, values, self._positions(file, faces, points))
+
     def series(self, name: str) -> np.ndarray:
         """A single-number task at each `sim_time`, with NaN in the sets that lack it."""
         name = usable_name(str(name))
         if name not in self.tasks:
             raise self._last.no_such_task(name)
         if not self.is_number(name):
-            raise InputError(f'"{name}" is not a single number. Read it with field("{name}", index).')
+            reader = "boundary_values" if self.is_on_boundary(name) else "field"
+            raise InputError(f"{name!r} is not a single number. Read it with {reader}({name!r}, index).")
         return np.concatenate(
             [file.series(name) if name in file.tasks else np.full(file.writes, np.nan) for file in self._sets]
         )
@@ -87,6 +110,20 @@ class Output:
     def is_number(self, task: str) -> bool:
         """Whether one of `tasks` is a single number in every set that has it."""
         return all(file.tasks[task].kind == "constant" for file in self._sets if task in file.tasks)
+
+    def is_on_boundary(self, task: str) -> bool:
+        """Whether one of `tasks` has values on a boundary alone, in any set."""
+        return any(file.tasks[task].kind == "boundary" for file in self._sets if task in file.tasks)
+
+    def _positions(self, file: SetFile, faces: np.ndarray, points: np.ndarray) -> np.ndarray | None:
+        manifold = self.manifold if file is self._last else file.manifold()
+        reference = self.reference if file is self._last else restore(file, manifold, file.definition)
+        regions, row = np.unique(faces[:, 0], return_inverse=True)
+        on_x_faces = reference.embedding(manifold, regions, np.array(BOUNDS), points)
+        on_y_faces = reference.embedding(manifold, regions, points, np.array(BOUNDS))
+        if on_x_faces is None or on_y_faces is None:
+            return None
+        return np.concatenate([on_x_faces, on_y_faces.swapaxes(-1, -2)], axis=-2)[:, row, faces[:, 1]]
 
     def _build_domain(self) -> Domain:
         with together(self.comm):

@@ -14,23 +14,64 @@ if TYPE_CHECKING:
     from dedalus_multicube.symbolic.operand import Operand
 
 TOLERANCE = 1e-8  # of a mode; the error of its eigenvalue is the square of this
+CONDITIONS = "dirichlet", "neumann", "steklov"
 
 
-def laplace_spectrum(domain: dm.Domain, k: int = 10, metric: str | Operand = "uniform") -> np.ndarray:
-    """The first k eigenvalues of −Δ, ascending from 0, with every copy.
+def laplace_spectrum(
+    domain: dm.Domain, k: int = 10, metric: str | Operand | None = None, boundary: str | None = None
+) -> np.ndarray:
+    """The first k eigenvalues of −Δ, ascending, with every copy.
 
-    `metric` is "uniform" (Gauss curvature ±1, or area 1 if flat), "reference", or any metric on the domain.
+    `metric` is "uniform" (Gauss curvature ±1, or area 1 if flat), "reference", or any metric on the domain. The
+    default is "uniform" on a closed surface, and "reference" on one with a boundary. That also needs `boundary`:
+    "dirichlet" (φ = 0), "neumann" (∂φ/∂n = 0), or "steklov" for the eigenvalues of Δφ = 0 with ∂φ/∂n = λφ.
     """
+    _check_condition(domain, boundary)
+    if metric is None:
+        metric = "reference" if domain.boundaries else "uniform"
+    g, scale = _as_metric_and_scale(domain, metric)
     phi, lam = domain.Field(name="phi"), domain.Constant(name="lam")
     problem = dm.EVP([phi], eigenvalue=lam)
-    if not isinstance(metric, str):
-        problem.add_equation((dm.lap(phi, metric=metric) + lam * phi, 0))
-    elif metric == "uniform":  # √g g^ij is conformally invariant, so the factor only weights the eigenvalue
-        problem.add_equation((dm.lap(phi) + lam * np.exp(2 * uniformise(domain)) * phi, 0))
-    elif metric == "reference":
-        problem.add_equation((dm.lap(phi) + lam * phi, 0))
+    if boundary == "steklov":
+        problem.add_equation((dm.lap(phi, metric=g), 0))
+        problem.add_equation(((_outward_slope(phi, g) - lam * scale * phi)(boundary="all"), 0))
     else:
-        raise dm.InputError(f'metric = {metric!r} is not known. Use "uniform", "reference" or a metric field.')
+        problem.add_equation((dm.lap(phi, metric=g) + lam * scale**2 * phi, 0))
+    if boundary in ("dirichlet", "neumann"):
+        vanishing = phi if boundary == "dirichlet" else _outward_slope(phi, g)
+        problem.add_equation((vanishing(boundary="all"), 0))
     solver = problem.build_solver()
     solver.solve_sparse(k, target=0, tolerance=TOLERANCE)
     return solver.eigenvalues
+
+
+def _check_condition(domain: dm.Domain, boundary: str | None) -> None:
+    name = domain.manifold.name or "This surface"
+    choices = ", ".join(f'"{condition}"' for condition in CONDITIONS)
+    if boundary is None and domain.boundaries:
+        raise dm.InputError(
+            f"{name} has a boundary, so its spectrum needs a condition. Give boundary= one of {choices}."
+        )
+    if boundary is not None and not domain.boundaries:
+        raise dm.InputError(f"{name} is closed, so it takes no condition. Leave boundary={boundary!r} out.")
+    if boundary not in (None, *CONDITIONS):
+        raise dm.InputError(f"boundary = {boundary!r} is not a condition. Use one of {choices}.")
+
+
+def _as_metric_and_scale(domain: dm.Domain, metric: str | Operand) -> tuple[Operand | None, Operand | float]:
+    """It is scale² g, where None is the reference. √g g^ij is conformally invariant, so a scale only weights λ."""
+    if not isinstance(metric, str):
+        return metric, 1
+    if metric == "uniform":
+        return None, np.exp(uniformise(domain))
+    if metric == "reference":
+        return None, 1
+    raise dm.InputError(f'metric = {metric!r} is not known. Use "uniform", "reference" or a metric field.')
+
+
+def _outward_slope(phi: Operand, g: Operand | None) -> Operand:
+    """∂φ/∂n, for the unit normal of g."""
+    if g is None:
+        return phi.domain.normal @ dm.grad(phi)
+    across = dm.lower_index(phi.domain.normal)  # it vanishes along the boundary, in any metric
+    return dm.dot(across, dm.grad(phi), metric=g) / np.sqrt(dm.dot(across, across, metric=g))

@@ -32,9 +32,9 @@ def load_fields(fields: Sequence[Field], file: SetFile, index: int, allow_missin
                     f"{file.path} has no task {name}, only {', '.join(file.tasks)}. Write checkpoints with "
                     "add_tasks(solver.state), or pass allow_missing=True to keep that field's values."
                 )
-            elif task.indices != field.indices or (task.kind == "constant") != field.uniform:
+            elif task.indices != field.indices or (task.kind == "constant") != field.uniform or task.kind == "boundary":
                 raise InputError(
-                    f'The task {name} in {file.path} is a {task.kind} with the indices "{task.indices}", '
+                    f'The task {name} in {file.path} is of the kind "{task.kind}" with the indices "{task.indices}", '
                     f"unlike the unknown {field}. Give the unknowns the names that they had in that run."
                 )
             else:

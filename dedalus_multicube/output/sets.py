@@ -18,7 +18,7 @@ from ..regions.basis import basis, on_both_axes
 from ..topology import Manifold
 from .schedule import Clock
 
-FORMAT_VERSION = 2  # version 1 is the same, without the uniform and hyperbolic references
+FORMAT_VERSION = 3  # each version only adds to the one before; docs/output.md says what
 TIME_SCALES = {"sim_time": float, "wall_time": float, "timestep": float, "iteration": int, "write_number": int}
 
 
@@ -87,7 +87,7 @@ def locate(sets: list["SetFile"], index: int) -> tuple["SetFile", int]:
 
 @dataclass(frozen=True)
 class StoredTask:
-    kind: str  # "field", "symmetric", "metric" or "constant"
+    kind: str  # "field", "symmetric", "metric", "boundary" or "constant"
     indices: str
     on_grid: bool
 
@@ -171,6 +171,13 @@ class SetFile:
             for in_file, in_data in consecutive(regions):
                 data[..., in_data, :, :] = dataset[index, ..., in_file, :, :]
         return data if task.on_grid else on_both_axes(basis(data.shape[-1]).backward, data)
+
+    def boundary_values(self, name: str, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows (region, face) of a task that was taken on a boundary, and its values (components..., face, s)."""
+        with self._open() as file:
+            dataset = file["tasks"][name]
+            faces = dataset.dims[dataset.ndim - 3][0][:]
+            return np.column_stack(np.divmod(faces, 4)), dataset[index, ..., 0]
 
     def reference_series(self, kind: str, regions: np.ndarray) -> np.ndarray:
         """What `Reference.stored_series` gave for these regions."""

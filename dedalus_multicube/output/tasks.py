@@ -7,7 +7,7 @@ from collections.abc import Container, Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..regions.basis import on_both_axes, resample
+from ..regions.basis import basis, on_both_axes, resample
 from ..symbolic.fields import MetricField, layout_letter
 from ..symbolic.operand import Operand
 
@@ -30,7 +30,7 @@ def usable_name(text: str, taken: Container[str] = ()) -> str:
 
 
 class Task:
-    """`size` is the number of points or coefficients along a side."""
+    """`size` is the number of points or coefficients along a side. A boundary value has `faces`, rows (region, face)."""
 
     def __init__(self, operand: Operand, layout: str, scales: Scales):
         self.operand, self.layout = operand, layout_letter(layout)
@@ -43,21 +43,32 @@ class Task:
                 f"{_MOST_POINTS} points."
             )
         self.size = math.ceil(factors[0] * N - _SLACK) if self.layout == "g" else N
+        self.faces = np.argwhere(operand.domain.manifold.faces_of(operand.boundary or ()))
+        if operand.boundary and self.layout == "c":
+            raise InputError(f'{operand} is taken on a boundary, and has only grid values. Use layout="g".')
 
     @property
     def kind(self) -> str:
         if self.operand.uniform:
             return "constant"
+        if self.operand.boundary:
+            return "boundary"
         if isinstance(self.operand, MetricField):
             return "metric"
         return "symmetric" if getattr(self.operand, "symmetric", False) else "field"
 
+    def rows(self, regions: np.ndarray) -> np.ndarray:
+        """Where the values of these regions go, along the axis that runs over the regions or the faces."""
+        return np.flatnonzero(np.isin(self.faces[:, 0], regions)) if self.kind == "boundary" else regions
+
     def values(self) -> np.ndarray:
         """This rank's part. A field is left in its layout, since the script may hold its data. Collective."""
         field = self.operand.evaluate()
-        data, basis = field.data, field.domain.grid.basis
+        data, own = field.data, self.operand.domain.grid.basis
+        if self.kind == "boundary":  # as in Dedalus, the axis across it stays, with the size 1
+            return (data if self.size == own.N else data @ own.interpolation(basis(self.size).points).T)[..., None]
         if field.uniform:
             return data
         if field.layout != self.layout:
-            data = on_both_axes(basis.forward if self.layout == "c" else basis.backward, data)
+            data = on_both_axes(own.forward if self.layout == "c" else own.backward, data)
         return resample(data, self.size)

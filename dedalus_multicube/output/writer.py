@@ -1,5 +1,6 @@
 """Write one set in Dedalus's layout, on rank 0. docs/output.md describes the format."""
 
+import hashlib
 import json
 import math
 import uuid
@@ -64,7 +65,7 @@ class SetWriter:
     def _write_values(self, datasets: Mapping[str, h5py.Dataset], part: Part, rank: int) -> None:
         for name, data in part.values.items():
             if self.tasks[name].kind != "constant":
-                for in_file, in_part in consecutive(part.regions):
+                for in_file, in_part in consecutive(self.tasks[name].rows(part.regions)):
                     datasets[name][self.writes, ..., in_file, :, :] = data[..., in_part, :, :]
             elif rank == 0:  # every rank has the same number
                 datasets[name][self.writes] = data
@@ -121,11 +122,13 @@ class SetWriter:
         dataset.attrs.update(
             kind=task.kind,
             indices=task.operand.indices,
-            # Dedalus's attributes, for the axes region, x and y
-            constant=[task.kind == "constant"] * 3,
+            # Dedalus's attributes, for the last three axes
+            constant=[axis.label.startswith("constant") for axis in axes[-3:]],
             grid_space=[True, on_grid, on_grid],
             scales=[1, scale, scale],
         )
+        if task.kind == "boundary":
+            dataset.attrs["boundaries"] = json.dumps(sorted(task.operand.boundary or ()))
         dataset.dims[0].label = "t"
         for time_scale in TIME_SCALES:
             dataset.dims[0].attach_scale(scales[time_scale])
@@ -141,6 +144,13 @@ def _axes(task: Task, regions: int) -> list[Axis]:
     if task.kind == "constant":  # Dedalus calls all three "constant", which xarray cannot load
         return [Axis(label, np.zeros(1), label) for label in ("constant", "constant_1", "constant_2")]
     axes = [Axis(f"component_{i}", np.arange(2), f"component_{i}") for i in range(len(task.operand.indices))]
+    if task.kind == "boundary":
+        faces = 4 * task.faces[:, 0] + task.faces[:, 1]
+        return axes + [
+            Axis("face", faces, f"face_{hashlib.sha1(faces.tobytes()).hexdigest()}"),
+            Axis("s", basis(task.size).points, f"s_{task.size}"),
+            Axis("constant", np.zeros(1), "constant"),
+        ]
     axes.append(Axis("region", np.arange(regions), "region"))
     if task.layout == "g":
         labels, values = ("x", "y"), basis(task.size).points

@@ -37,7 +37,7 @@ def overview(
         files.append(folder / name)
         return files[-1]
 
-    if field_tasks(run) or task is not None or movie or vtk:
+    if field_tasks(run) or not number_tasks(run) or task is not None or movie or vtk:
         tasks = choose_tasks(run, task)
         stem = file_stem("_".join(tasks))
         field, now = at_write(run, tasks, style, index)

@@ -23,7 +23,7 @@ from .style import is_number
 
 Kind = Literal["embedding", "mesh", "sphere", "layout"]
 
-_THICKEST_PLANE = 1e-9  # of the surface's size
+_THICKEST_PLANE = 1e-6  # of the surface's size, which is what a file in single precision holds
 # Of a region's own thickness. The sides of a seam are at least that far apart, and fields that give the positions
 # meet only as well as they are resolved.
 _WIDEST_JOINT = 0.25

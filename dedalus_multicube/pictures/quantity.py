@@ -65,6 +65,11 @@ def domain_of(field: object) -> Domain:
             f"Cannot draw {reprlib.repr(field)}. Give a field or expression of a domain; for a saved task, "
             "that is open_output(path).field(name)."
         )
+    if field.boundary:
+        raise InputError(
+            f"{field} has values on a boundary alone. Draw the field that it is taken from, or draw a curve of its "
+            """values ["g"] against those of a coordinate, such as X(boundary=...)["g"]."""
+        )
     return field.domain
 
 

@@ -39,7 +39,7 @@ def number_tasks(run: Output) -> list[str]:
 
 
 def field_tasks(run: Output) -> list[str]:
-    return [name for name in run.tasks if not run.is_number(name)]
+    return [name for name in run.tasks if not (run.is_number(name) or run.is_on_boundary(name))]
 
 
 def choose_tasks(run: Output, task: Tasks | None) -> tuple[str, ...]:
@@ -67,8 +67,13 @@ def choose_task(run: Output, task: object) -> str:
     task = None if task is None else usable_name(str(task))
     if task in number_tasks(run):
         raise InputError(f"The task {task} is a single number, not a field. See it among the measures.")
+    if task in run.tasks and run.is_on_boundary(task):
+        raise InputError(
+            f"The task {task} has values on a boundary alone. Draw it as a curve, from the positions and values of "
+            f"open_output(path).boundary_values({task!r})."
+        )
     if not fields:
-        raise InputError("The run saved no field, only single numbers. Add one with add_task.")
+        raise InputError("The run saved no field, only single numbers or boundary values. Add one with add_task.")
     if task is None:
         return "R" if "R" in fields else fields[0]
     if task not in fields:

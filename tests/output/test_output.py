@@ -250,12 +250,12 @@ def test_bad_files_and_requests():
     for name in "newer.h5", "cut.h5":
         shutil.copy(VERSION_1, name)
     with h5py.File("newer.h5", "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 99
     os.truncate("cut.h5", 5000)
     h5py.File("foreign.h5", "w").close()
     output = open_output(VERSION_1)
     for call, message in [
-        (lambda: open_output("newer.h5"), "format version 3.*Upgrade"),
+        (lambda: open_output("newer.h5"), "format version 99.*Upgrade"),
         (lambda: open_output("cut.h5"), "damaged"),
         (lambda: open_output("foreign.h5"), "not written by dedalus_multicube"),
         (lambda: open_output("absent.h5"), "does not exist"),
