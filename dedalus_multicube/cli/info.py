@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     manifold = options.manifold_of(dm.shapes.load(args.surface))
+    geometry = options.OWN_GEOMETRY if manifold.has_own_geometry else options.TOPOLOGY_ONLY
     return {
         "name": manifold.name,
         "regions": manifold.regions,
@@ -23,5 +24,5 @@ def run(args: argparse.Namespace) -> Result:
         "valences": manifold.valences,
         "boundaries": {name: len(faces) for name, faces in manifold.boundaries.items()},
         "parts": {name: len(regions) for name, regions in manifold.parts.items()},
-        "notes": [options.TOPOLOGY_ONLY] if manifold.from_mesh else [],
+        "notes": [geometry] if manifold.from_mesh else [],
     }

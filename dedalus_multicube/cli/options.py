@@ -13,6 +13,7 @@ TOPOLOGY_ONLY = (
     "The mesh gives the topology only: lengths come from the reference metric. "
     "For scalar problems on the shape itself, use --reference mesh."
 )
+OWN_GEOMETRY = "The mesh gives the geometry: lengths are those of its own elements."
 GLUING_ONLY = "With this --reference, the shape gives its gluing only. Leave it out for the shape's own metric."
 TRY_UNIFORM = (
     "--reference uniform has constant curvature exactly: it needs no nonlinear solve, and converges to round-off. "
@@ -42,7 +43,7 @@ def add_domain_arguments(parser: argparse.ArgumentParser) -> None:
         "--reference",
         metavar="METRIC",
         help="smooth, uniform (constant curvature, exactly), paper, paper_c0, round, mesh, or the output of a flow "
-        "(default: a shape's own, else smooth)",
+        "(default: that of a shape, or of a mesh with a boundary or periodic edges; else smooth)",
     )
 
 
@@ -80,3 +81,5 @@ def announce(domain: dm.Domain) -> None:
     )
     if manifold.from_mesh and not domain.reference.has_units:
         print(TOPOLOGY_ONLY, flush=True)
+    elif domain.reference.name == "mesh":
+        print(OWN_GEOMETRY, flush=True)
