@@ -30,7 +30,7 @@ def usable_name(text: str, taken: Container[str] = ()) -> str:
 
 
 class Task:
-    """`size` is the number of points or coefficients along a side. A boundary value has `faces`, rows (region, face)."""
+    """`size` is the number of points or coefficients along a side. `faces` are those of a boundary value."""
 
     def __init__(self, operand: Operand, layout: str, scales: Scales):
         self.operand, self.layout = operand, layout_letter(layout)

@@ -72,18 +72,21 @@ def mark_open_faces(ax: "Axes", manifold: Manifold, layout: FlatLayout, size: fl
     font = min(size / 12 + 3.5, 10)
     if size < max(_ROOM_FOR_LETTERS, _LETTER_WIDTH * font * max(map(len, texts.values()))):  # name each only once
         once = {name: tuple(faces[len(faces) // 2]) for name, faces in manifold.boundaries.items()}
-        name_boundaries(ax, {name: complex(*middle[face]) for name, face in once.items()})
+        name_boundaries(ax, {name: (complex(*middle[face]), complex(*tangent[face])) for name, face in once.items()})
         return
     for face, text in texts.items():
         at = middle[face] - normal[face] * (width + 0.8 * font) / size
         _write(ax, at, text, font, rotation=90 if tangent[face][1] else 0, rotation_mode="anchor")
 
 
-def name_boundaries(ax: "Axes", places: dict[str, complex]) -> None:
+def name_boundaries(ax: "Axes", places: dict[str, tuple[complex, complex]]) -> None:
+    """Each name at a point, along a direction."""
     if len(places) <= _MOST_NAMED:
         tag = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": _OPEN, "linewidth": 0.7, "alpha": 0.9}
-        for name, at in places.items():
-            ax.text(at.real, at.imag, shortened(name), size=7.5, ha="center", va="center", bbox=tag, **PLAIN)
+        for name, (at, along) in places.items():
+            upright = (np.angle(along, deg=True) + 80) % 180 - 80
+            text = ax.text(at.real, at.imag, shortened(name), size=7.5, bbox=tag, **PLAIN)
+            text.set(ha="center", va="center", rotation=upright, rotation_mode="anchor")
 
 
 def _faces(layout: FlatLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -34,15 +34,16 @@ def draw_edges(ax: "Axes", sight: Sight, manifold: Manifold, points_per_length: 
     _draw(ax, curves, linewidths=np.minimum(_EDGE_SHARE * lengths, _EDGE_WIDTH), colors=[ink], alpha=0.5)
 
 
-def middles_of_boundaries(sight: Sight, manifold: Manifold) -> dict[str, complex]:
-    """For each name that can be seen, the middle of its longest face on the page."""
+def middles_of_boundaries(sight: Sight, manifold: Manifold) -> dict[str, tuple[complex, complex]]:
+    """For each name that can be seen, the middle of its longest face on the page, and the direction there."""
     middles = {}
     for name in manifold.boundaries:
         curves = _curves(sight, manifold.faces_of([name]))
-        centres = curves[:, [(curves.shape[1] - 1) // 2, curves.shape[1] // 2]].mean(axis=1)
-        lengths = np.where(np.isfinite(centres), np.nansum(np.abs(np.diff(curves)), axis=1), 0)
+        before, after = curves[:, curves.shape[1] // 2 - 1], curves[:, curves.shape[1] // 2]
+        lengths = np.nan_to_num(np.abs(after - before))
         if lengths.any():
-            middles[name] = centres[lengths.argmax()]
+            k = lengths.argmax()
+            middles[name] = (before[k] + after[k]) / 2, after[k] - before[k]
     return middles
 
 

@@ -120,7 +120,7 @@ class Placement:
 def _best_kind(domain: Discretisation) -> Kind:
     if _has_embedding(domain):
         return "embedding"
-    if domain.manifold.positions is not None:
+    if domain.manifold.positions is not None or domain.manifold.patches is not None:
         return "mesh"
     return "sphere" if is_cube(domain.manifold) else "layout"
 

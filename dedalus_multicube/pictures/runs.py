@@ -67,7 +67,7 @@ def choose_task(run: Output, task: object) -> str:
     task = None if task is None else usable_name(str(task))
     if task in number_tasks(run):
         raise InputError(f"The task {task} is a single number, not a field. See it among the measures.")
-    if task in run.tasks and run.is_on_boundary(task):
+    if task is not None and run.is_on_boundary(task):
         raise InputError(
             f"The task {task} has values on a boundary alone. Draw it as a curve, from the positions and values of "
             f"open_output(path).boundary_values({task!r})."

@@ -102,7 +102,7 @@ def test_boundary_values_from_two_ranks(tmp_path):
     slope = output.boundary_values("slope")
     assert_allclose(slope.values, [6 * slope.positions[1], np.full((2, 4), 9)], atol=1e-9)
     assert_allclose(output.series("total"), 18 + 3 * output.sim_time)
-    assert load_tasks_to_xarray(tmp_path / "run" / "run_s1.h5")["edge"].dims == ("t", "face", "s", "constant")
+    assert load_tasks_to_xarray(tmp_path / "run" / "run_s1.h5")["edge"].dims == ("t", "face", "s")
 
 
 def test_version_3_stays_readable():
