@@ -4,15 +4,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from . import chebyshev
+from .pointwise import unit
 
 NUMBERS_AT_ONCE = 2**20  # in the arrays that hold a patch for each point
 MOST_STARTS = 12  # along a side: the points from the nearest of which a search begins
 MOST_STEPS = 40  # a point on the patch takes about five, and one far from a curved patch some halvings more
 CONVERGED = 1e-14  # a step in a region's coordinates
-
-# Both are over a patch's size.
-NOISE = 1e-14
-LARGEST_ERROR = 1e-2  # that a curved element of a mesh is taken to have: a parabola through a third of a circle
+LEAST_BEND = 1e-9  # over a patch's size. A mesher leaves less in a straight face.
 
 
 class Patches:
@@ -25,17 +23,14 @@ class Patches:
         self.half_widths = np.abs(self._centred).sum(axis=(2, 3))  # of boxes that hold them, since |T_n| ≤ 1
         self.sizes = np.linalg.norm(self.half_widths, axis=1)
 
-    def errors(self) -> np.ndarray:
-        """How far each may lie from the shape that it stands for: the last term by which one of its faces is bent."""
+    def are_curved(self) -> np.ndarray:
+        """Whether a face of each is bent."""
         c = self._centred
         alternating = (-1) ** np.arange(c.shape[-1])
         faces = np.stack([alternating @ c, c.sum(axis=2), c @ alternating, c.sum(axis=3)], axis=1)
-        chord = faces[..., 1:2]
-        bends = np.linalg.norm(np.cross(faces[..., 1:], chord, axis=2), axis=2) / np.linalg.norm(chord, axis=2)
-        last = np.zeros(bends.shape[:2])
-        for bend in np.moveaxis(bends, -1, 0):
-            last = np.where(bend > NOISE * self.sizes[:, None], bend, last)
-        return np.minimum(last.max(axis=1), LARGEST_ERROR * self.sizes)
+        chord = unit(faces[..., 1:2], axis=2)
+        bends = np.linalg.norm(np.cross(faces[..., 1:], chord, axis=2), axis=2)
+        return bends.max(axis=(1, 2)) > LEAST_BEND * self.sizes
 
     def candidates(self, points: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a point and a patch, among them all in which the point is within that patch's `reach`."""

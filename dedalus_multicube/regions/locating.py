@@ -17,6 +17,7 @@ from .parallel import together
 ROUND_OFF = 4 * np.finfo(float).eps  # of a coordinate in space
 ON_PATCH = 1e-12  # over a region's size: the distance at which a point lies in it, whatever other region is nearer
 SLACK = 1e-8  # over the surface's size: the distance at which a point is still taken to be meant to lie on it
+MESH_ERROR = 1e-2  # over a region's size: how far a mesh's curved element may lie from the shape that it stands for
 FARTHEST = 1e100  # a coordinate whose powers stay in range
 ATTEMPTS = 4  # one for each corner of a region that closes up on itself
 FORMULA_POINTS = 49  # along a side, on which the round sphere is a polynomial to round-off
@@ -39,7 +40,9 @@ def locate(domain: Discretisation, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0)
     points = given.reshape(-1, 3)
     round_off = ROUND_OFF * (np.abs(patches.centres).max(axis=1) + patches.sizes)
     inside = ON_PATCH * patches.sizes + round_off
-    reach = SLACK * _size(patches, comm) + patches.errors() + round_off
+    reach = SLACK * _size(patches, comm) + round_off
+    if domain.manifold.patches is not None:
+        reach += MESH_ERROR * patches.sizes * patches.are_curved()
 
     places = _Places(np.full(len(points), np.inf), np.zeros(len(points), int), np.zeros((len(points), 2)))
     point, patch = patches.candidates(points, reach)

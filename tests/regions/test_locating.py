@@ -1,5 +1,7 @@
 """Points in space are found in the regions, so that the fields X, Y and Z give them back."""
 
+import json
+
 import numpy as np
 import pytest
 from launch import run_python
@@ -50,16 +52,20 @@ def test_a_curved_boundary_and_broadcasting():
     assert f.at(*locate(domain, [], 0)).shape == (0,)
 
 
-def test_the_error_of_a_coarse_geometry_is_allowed_for():
-    def parabolic(region, x, y):
-        """An eighth of an annulus, whose arcs are parabolas through three of their points."""
-        half = np.pi / 8
-        return (1.5 + x) * (1 - (1 - np.cos(half)) * 4 * y**2), (1.5 + x) * np.sin(half) * 2 * y, 0 * x
-
-    domain = dm.Domain(dm.shapes.from_map(dm.shapes.rectangle().manifold, parabolic), 4)
-    angle = np.linspace(-np.pi / 8, np.pi / 8, 9)
-    _, x, _ = locate(domain, 2 * np.cos(angle), 2 * np.sin(angle))
-    np.testing.assert_allclose(x, 0.5)
+@pytest.mark.parametrize("order", [2, 3])
+def test_the_error_of_a_curved_mesh_is_allowed_for(order):
+    """A twelfth of an annulus, as one element through points of its arcs."""
+    nodes = -np.cos(np.pi * np.arange(order + 1) / order) / 2
+    z = (1.5 + nodes[:, None]) * np.exp(1j * np.pi / 6 * nodes)
+    element = {"gluings": [], "boundaries": {"rim": [[0, face] for face in range(4)]}}
+    element["patches"] = [[z.real.tolist(), z.imag.tolist(), (0 * z.real).tolist()]]
+    shape = dm.shapes.from_mesh(dm.Manifold.from_json(json.dumps(element)))
+    rim = 2 * np.exp(1j * np.pi / 12 * np.linspace(-1, 1, 19))
+    for version in shape, shape.graded(3):
+        domain = dm.Domain(version, 8)
+        np.testing.assert_allclose(domain.embedding[0].at(*locate(domain, rim.real, rim.imag)), rim.real, atol=1e-3)
+        with pytest.raises(dm.InputError, match="0.05 away"):
+            locate(domain, 2.05, 0)
 
 
 def test_tiny_regions_far_from_the_origin():
