@@ -1,4 +1,4 @@
-"""Systems with known solutions on a sphere, in any units.
+"""Systems with known solutions on a sphere or a square, in any units.
 
 Each takes `Units` and returns its error against theory, the work that it took, and its results without units.
 """
@@ -17,11 +17,11 @@ class Units:
     length: float = 1
     time: float = 1
     unknowns: tuple = (1, 1, 1, 1)
-    equations: tuple = (1, 1, 1, 1)
+    equations: tuple = (1,) * 8
 
     @classmethod
     def drawn(cls, seed):
-        length, time, *rest = 10 ** np.random.default_rng(seed).uniform(-12, 12, 10)
+        length, time, *rest = 10 ** np.random.default_rng(seed).uniform(-12, 12, 14)
         return cls(length, time, tuple(rest[:4]), tuple(rest[4:]))
 
 
@@ -34,9 +34,10 @@ class Outcome(NamedTuple):
 class Setting:
     """The unknowns have the units given. The equations see them, and every operator, with the units taken out."""
 
-    def __init__(self, units, N, **kinds):
+    def __init__(self, units, N, square=False, **kinds):
         self.units, a, T = units, units.length, units.time
-        self.domain = domain = dm.Domain(dm.shapes.ellipsoid(a, a, a), N)
+        shape = dm.shapes.rectangle(a, a, regions=(2, 2)) if square else dm.shapes.ellipsoid(a, a, a)
+        self.domain = domain = dm.Domain(shape, N)
         make = {"scalar": domain.Field, "vector": domain.VectorField, "constant": domain.Constant}
         self.fields = [make[kind](f"{name}_") for name, kind in kinds.items()]
         self.time, self.eigenvalue = domain.Constant("clock"), domain.Constant("rate")
@@ -51,15 +52,17 @@ class Setting:
             "grad": lambda f: a * dm.raise_index(dm.grad(f)),
             "integ": lambda f: dm.integ(f) / a**2,
             "skew": dm.skew,
-            **{name: getattr(np, name) for name in ("exp", "sin", "cos")},
+            **{name: getattr(np, name) for name in ("exp", "sin", "cos", "pi")},
         }
+        if square:
+            self.names |= {"n": domain.normal, "s": domain.tangent, "on": lambda names, f: f(boundary=names.split())}
 
     def __call__(self, text):
         return eval(text, self.names)
 
     def pose(self, kind, equations, **options):
         problem = kind(self.fields, **options)
-        for equation, size in zip(equations, self.units.equations):
+        for equation, size in zip(equations, self.units.equations[: len(equations)], strict=True):
             problem.add_equation(tuple(size * self(side) for side in equation.split("=")))
         return problem
 
@@ -171,6 +174,68 @@ def euler_by_bdf(units, matsolver="direct"):
     return euler(units, matsolver, dm.BDF)
 
 
+def walls(units, matsolver):
+    """u and w meet in their conditions alone, one of which is nonlinear."""
+    s = Setting(units, 9, square=True, u="scalar", w="scalar")
+    s.names["f"] = s("exp(X)*sin(Y)")
+    equations = [
+        "lap(u) = 0",
+        "lap(w) = 2",
+        "on('left top', u) = f",
+        "on('right bottom', n@grad(u) + u + u**3 - w) = n@grad(f) + f + f**3 - X*X",
+        "on('all', n@grad(w) + w + u) = 2*X*n@grad(X) + X*X + f",
+    ]
+    solver = s.pose(dm.NLBVP, equations).build_solver(matsolver)
+    solver.solve()
+    return s.outcome(solver.iteration, "u - f", "w - X*X")
+
+
+def channel(units, matsolver="direct"):
+    """Half of Poiseuille's flow, with free slip along its middle."""
+    s = Setting(units, 6, square=True, v="vector", p="scalar")
+    equations = [
+        "grad(p) - lap(v) = 0",
+        "div(v) = 0",
+        "on('left top', v) = (1 - Y*Y)*grad(X)",
+        "on('bottom', n@v) = 0",
+        "on('bottom', n@grad(v)@s) = 0",
+        "on('right', n@grad(v) - p*n) = 0",
+    ]
+    solver = s.pose(dm.LBVP, equations).build_solver(matsolver)
+    solver.solve()
+    return s.outcome(solver.system.factorisations, "v - (1 - Y*Y)*grad(X)", "p - 2 + 2*X")
+
+
+def plate(units, matsolver="direct"):
+    s = Setting(units, 9, square=True, u="scalar", w="scalar")
+    equations = ["w - lap(u) = 0", "lap(w) = 1294.93397959*lam*u", "on('all', u) = 0", "on('all', n@grad(u)) = 0"]
+    return _spectrum(s, equations, 0, [1], matsolver)
+
+
+def sloshing(units, matsolver):
+    s = Setting(units, 9, square=True, u="scalar")
+    equations = ["lap(u) = 0", "on('top', n@grad(u)) = lam*u", "on('left right bottom', n@grad(u)) = 0"]
+    return _spectrum(s, equations, 0, [0, np.pi * np.tanh(np.pi)], matsolver)
+
+
+def heated(units, matsolver, scheme=d3.RK443):
+    """Both start from rest. u is driven through a wall, and c is carried in."""
+    s = Setting(units, 6, square=True, u="scalar", c="scalar")
+    equations = [
+        "dt(u) - lap(u) = X*X - 2*t",
+        "dt(c) + grad(X)@grad(c) = 1 + Y",
+        "on('left top bottom', u) = t*X*X",
+        "on('right', dt(u) + n@grad(u)) = 1 + 2*t",
+        "on('left', c) = t*(1 + Y)",
+    ]
+    steps = _evolve(s, equations, scheme, matsolver)
+    return s.outcome(steps, "u - t*X*X", "c - t*(1 + Y)")
+
+
+def heated_by_bdf(units, matsolver):
+    return heated(units, matsolver, dm.BDF)
+
+
 # (system, matsolver, the error that its N and its steps allow)
 CASES = [
     (stokes, "direct", 1e-4),
@@ -188,4 +253,13 @@ CASES = [
     (vortex_by_bdf, "iterative", 1e-5),
     (euler, "direct", 1e-3),
     (euler_by_bdf, "direct", 1e-3),
+    (walls, "direct", 1e-9),
+    (walls, "iterative", 1e-9),
+    (channel, "direct", 1e-10),
+    (plate, "direct", 1e-5),
+    (sloshing, "direct", 1e-9),
+    (sloshing, "iterative", 1e-9),
+    (sloshing, "dense", 1e-8),
+    (heated, "direct", 1e-3),
+    (heated_by_bdf, "direct", 1e-5),
 ]

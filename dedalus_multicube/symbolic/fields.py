@@ -22,6 +22,7 @@ from ..regions import sampling
 from ..regions.basis import on_both_axes, resample, resample_faces
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
+from ..regions.locating import locate
 from .gaps import Gaps
 from .operand import Component, Operand, common_domain, components_in, require_alike
 
@@ -227,6 +228,10 @@ class Field(Operand):
         if self.uniform:
             return np.full(region.shape, float(self))
         return sampling.values_at(self.domain.grid, self["g"], region, x, y)
+
+    def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray:
+        """The same, at points that are given in space."""
+        return self.at(*locate(self.domain, X, Y, Z))
 
     def truncation_error(self) -> float:
         """The largest Legendre coefficient of the last two degrees, over the largest of all. Collective."""

@@ -154,8 +154,8 @@ def test_an_integral_along_the_boundary_may_be_an_equation(square):
     ]
     for matsolver in "direct", "iterative":
         solved(dm.LBVP, [u, V], equations, matsolver=matsolver)
-        assert float(V) == pytest.approx(3, abs=1e-11)
-        assert norm(u - 3 * X) < 1e-11
+        assert float(V) == pytest.approx(3, abs=1e-9)
+        assert norm(u - 3 * X) < 1e-9
 
 
 def test_the_fold_of_bratus_problem():

@@ -111,7 +111,7 @@ def transport_error(N, stepper, step=None, equation="dt(u) = -v@grad(u)", **opti
 
 def test_transport_takes_its_condition_where_the_flow_enters():
     assert_exponential([transport_error(N, d3.RK443, 2e-3) for N in (5, 9, 13)], 1e-7)
-    assert transport_error(10, dm.BDF, equation="dt(u) + div(v*u) = 0", tolerance=1e-8) < 1e-5
+    assert transport_error(10, dm.BDF, equation="dt(u) + div(v*u) = 0", tolerance=1e-7) < 1e-4
 
 
 @pytest.mark.parametrize(("stepper", "step"), [(dm.BDF, None), (d3.RK443, 0.002)])

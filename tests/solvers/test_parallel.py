@@ -49,19 +49,58 @@ if domain.comm.rank == domain.comm.size - 1:
 TOLERANCES = {"noise": 0, "rate": 1e-13, "flow": 1e-5, "applications": 0.1}
 
 
+def results_of(script, ranks, folder):
+    run = run_python(script, ranks, folder, timeout=300)
+    assert run.returncode == 0, run.stderr
+    return dict(np.load(folder / "results.npz"))
+
+
 @pytest.mark.parametrize(("surface", "counts"), [("genus2", (2, 3, 8)), ("projective_plane", (4,)), ("torus_1", (2,))])
 def test_any_number_of_ranks_gives_the_same_results(tmp_path, surface, counts):
-    def results(ranks):
-        run = run_python(WORK % surface, ranks, tmp_path, timeout=300)
-        assert run.returncode == 0, run.stderr
-        return dict(np.load(tmp_path / "results.npz"))
-
-    serial = results(1)
+    serial = results_of(WORK % surface, 1, tmp_path)
     assert serial["dense"] == pytest.approx(serial["spectrum"], abs=1e-9)
     for ranks in counts:
-        for name, values in results(ranks).items():
+        for name, values in results_of(WORK % surface, ranks, tmp_path).items():
             difference = np.abs(values - serial[name]).max()
             assert difference <= TOLERANCES.get(name, 1e-10) * np.abs(serial[name]).max(), (name, ranks)
+
+
+CONDITIONS = """
+import dedalus.public as d3, numpy as np, dedalus_multicube as dm
+
+def solver(kind, unknowns, equations, *arguments, **options):
+    problem = kind(unknowns, namespace=globals(), **options)
+    for equation in equations:
+        problem.add_equation(equation)
+    return problem.build_solver(*arguments)
+
+results, domain = {}, dm.Domain(dm.shapes.%s, 8)
+X, Y, _ = domain.embedding
+u, tau, lam, v = domain.Field("u"), domain.Constant("tau"), domain.Constant("lam"), dm.from_cartesian(domain, (1, 0))
+for matsolver in ("direct", "iterative"):
+    equations = ["lap(u) + tau = 0", "(normal@grad(u))(boundary='all') = normal@v", "integ(u(boundary='all')) = 1"]
+    solver(dm.LBVP, [u, tau], equations, matsolver).solve()
+    results[matsolver] = u.allgather_data("g")
+steklov = solver(dm.EVP, [u], ["lap(u) = 0", "(normal@grad(u))(boundary='all') = lam*u"], eigenvalue=lam)
+steklov.solve_sparse(3)
+results["steklov"] = steklov.eigenvalues
+solver(dm.IVP, [u], ["dt(u) = -v@grad(u)", "u(boundary='all') = sin(X - t)"], d3.RK222).step(0.01)
+results["transport"] = [float(dm.integ(u**2)), u.at_point(0.3, 0.4)]
+try:
+    solver(dm.IVP, [u], ["dt(u) = -v@grad(u)"], dm.BDF)
+except dm.EquationError as error:
+    results["refusal"] = len(str(error))
+if domain.comm.rank == domain.comm.size - 1:
+    np.savez("results.npz", **results)
+"""
+
+
+@pytest.mark.parametrize(("shape", "ranks"), [("disk()", 6), ("rectangle()", 2)])
+def test_conditions_on_ranks_without_a_boundary_or_a_region(tmp_path, shape, ranks):
+    serial, parallel = (results_of(CONDITIONS % shape, count, tmp_path) for count in (1, ranks))
+    assert parallel.keys() == serial.keys() >= {"refusal"}
+    for name, values in parallel.items():
+        assert values == pytest.approx(serial[name], abs=1e-10), name
 
 
 LOOP = """

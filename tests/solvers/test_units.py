@@ -50,6 +50,7 @@ if dimensional.dm.Domain("torus_1", 4).comm.rank == 0:
 def test_random_units_on_two_ranks():
     cases = [("stokes", "direct"), ("newton", "iterative"), ("waves", "direct"), ("rossby", "dense")]
     cases += [("vortex", "direct"), ("vortex_by_bdf", "iterative")]
+    cases += [("walls", "iterative"), ("channel", "direct"), ("sloshing", "dense"), ("heated", "direct")]
     result = run_python(ON_TWO_RANKS % cases, 2, env={"PYTHONPATH": str(ROOT / "tests")}, timeout=300)
     assert result.returncode == 0, result.stderr
     for (name, matsolver), outcome in zip(cases, json.loads(result.stdout.splitlines()[-1]), strict=True):

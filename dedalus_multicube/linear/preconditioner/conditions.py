@@ -12,7 +12,7 @@ from ..space import Map, Space
 
 
 class GapElimination:
-    """For the operator `apply` as it is now, with unknowns of about these `sizes` in each entry. Collective."""
+    """For the operator `apply` as it is now, with unknowns of about these `sizes`. Collective."""
 
     def __init__(self, space: Space, apply: Map, sizes: np.ndarray):
         self._space, self._apply = space, apply
@@ -24,7 +24,9 @@ class GapElimination:
             space.gap_parts(unit)[row][...] = 1
             columns.append(self._by_point(apply(unit)))
         matrices = np.stack(columns, axis=-1) + np.eye(len(space.gaps)) * ~exists[..., None]
-        self._inverses = invert_each(matrices, np.where(exists, self._by_point(sizes), 1))
+        self._inverses = invert_each(
+            matrices, np.where(exists, self._by_point(space.spread(space.cell_scales(sizes))), 1)
+        )
 
     def _by_point(self, x: np.ndarray) -> np.ndarray:
         """[open face, point, row of gaps]"""
@@ -44,8 +46,9 @@ class GapElimination:
             gaps_alone = np.zeros_like(r)
             space.pack_gaps(list(self._gaps_for(r)), gaps_alone)
             z = solve_fields(r - self._apply(gaps_alone))
-            z[space.of_gaps] = 0
-            space.pack_gaps(list(self._gaps_for(r - self._apply(z))), z)
+            fields_alone = np.zeros_like(r)
+            fields_alone[: space.volume_size] = z[: space.volume_size]
+            space.pack_gaps(list(self._gaps_for(r - self._apply(fields_alone))), z)
             return z
 
         return solve

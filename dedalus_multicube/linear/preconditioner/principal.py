@@ -101,25 +101,20 @@ class PrincipalPreconditioner:
     def factorise(self, apply: Map) -> Map:
         """An approximate inverse of `apply`, which is the operator as it is now. Collective."""
         space = self.space
-        if not space.gaps:
-            return self._without_gaps([model.factorise(None) for model in self._models], apply)
-        gaps = GapElimination(space, apply, space.spread(space.cell_scales(Scaling(space, apply).balanced())))
-        solvers = [model.factorise(gaps.firmness(number)) for number, model in enumerate(self._models)]
-        return gaps.around(self._without_gaps(solvers, apply))
-
-    def _without_gaps(self, solvers: Sequence[Map | None], apply: Map) -> Map:
-        space = self.space
+        scaling = Scaling(space, apply) if space.gaps else None
+        gaps = GapElimination(space, apply, scaling.balanced()) if scaling else None
+        solvers = [
+            model.factorise(gaps.firmness(number) if gaps else None) for number, model in enumerate(self._models)
+        ]
+        with_gaps = gaps.around if gaps else lambda solve: solve
         if all(solvers) and not space.constants:
-            return lambda r: self._solve_fields(solvers, r, np.empty_like(r))
+            return with_gaps(lambda r: self._solve_fields(solvers, r, np.empty_like(r)))
         # What has no model is only brought from the units of its equation to its own.
-        scaling = Scaling(space, apply)
+        scaling = scaling or Scaling(space, apply)
         balanced = scaling.balanced()
         terms = scaling.terms(balanced)
         conversion = space.spread(space.cell_scales(balanced) / np.where(terms > 0, terms, np.inf))
-
-        def solve(r: np.ndarray) -> np.ndarray:
-            return self._solve_fields(solvers, r, r * conversion)
-
+        solve = with_gaps(lambda r: self._solve_fields(solvers, r, r * conversion))
         return self._with_constants(solve, apply, terms, conversion) if space.constants else solve
 
     def _solve_fields(self, solvers: Sequence[Map | None], r: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -139,13 +134,14 @@ class PrincipalPreconditioner:
         # magnify it, since a gauge constant stands where the fields are nearly singular.
         weighted = (columns * space.area_weights(space.mean_by_area(terms))[:, None]).T
         lengths = np.sqrt(space.grid.total(np.einsum("ci,ic->c", weighted, columns)))
+        lengths[lengths == 0] = np.inf  # a constant may stand in conditions alone
         outer = np.outer(lengths, lengths)
         fit = np.linalg.pinv(np.nan_to_num(space.grid.total(weighted @ columns) / outer)) / outer
 
         # The conditions are then met by the constants together with the fields' answer to them.
         responses = constants.copy()
         for response, column in zip(responses.T, columns.T):
-            response[: space.volume_size] = -solve(np.ascontiguousarray(column))[: space.volume_size]
+            response[:first] = -solve(np.ascontiguousarray(column))[:first]
         schur = conversion[first:, None] * apply(responses)[first:]
         if np.isfinite(np.linalg.slogdet(schur)[1]):
             constants = responses @ np.linalg.inv(schur)
