@@ -27,6 +27,11 @@ def laplace_spectrum(
     "dirichlet" (φ = 0), "neumann" (∂φ/∂n = 0), or "steklov" for the eigenvalues of Δφ = 0 with ∂φ/∂n = λφ.
     """
     _check_condition(domain, boundary)
+    if boundary == "steklov" and k > (points := domain.manifold.is_open.sum() * domain.N):
+        raise dm.InputError(
+            f"With N = {domain.N} the boundary has {points} points, and only as many Steklov eigenvalues, not {k}. "
+            "Raise N, or ask for fewer."
+        )
     if metric is None:
         metric = "reference" if domain.boundaries else "uniform"
     g, scale = _as_metric_and_scale(domain, metric)

@@ -81,12 +81,14 @@ def mark_open_faces(ax: "Axes", manifold: Manifold, layout: FlatLayout, size: fl
 
 def name_boundaries(ax: "Axes", places: dict[str, tuple[complex, complex]]) -> None:
     """Each name at a point, along a direction."""
-    if len(places) <= _MOST_NAMED:
-        tag = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": _OPEN, "linewidth": 0.7, "alpha": 0.9}
-        for name, (at, along) in places.items():
-            upright = (np.angle(along, deg=True) + 80) % 180 - 80
-            text = ax.text(at.real, at.imag, shortened(name), size=7.5, bbox=tag, **PLAIN)
-            text.set(ha="center", va="center", rotation=upright, rotation_mode="anchor")
+    if len(places) > _MOST_NAMED:
+        return
+    tag = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": _OPEN, "linewidth": 0.7, "alpha": 0.9}
+    for at, along in dict.fromkeys(places.values()):
+        names = ", ".join(shortened(name) for name, place in places.items() if place == (at, along))
+        upright = (np.angle(along, deg=True) + 80) % 180 - 80  # so that all vertical names read upwards
+        text = ax.text(at.real, at.imag, names, size=7.5, bbox=tag, **PLAIN)
+        text.set(ha="center", va="center", rotation=upright, rotation_mode="anchor")
 
 
 def _faces(layout: FlatLayout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -24,10 +24,13 @@ _DASH_SPACING, _DASH_WIDTH, _LONGEST_DASH = 8.5, 1.0, 7.5
 _CURVE_SPACING, _THINNEST_CURVE, _THICKEST_CURVE = 8, 0.35, 1.25
 _TAPER, _BETWEEN_HEADS, _HEAD_LENGTH = 10, 130, 4.6
 _HEAD = np.array([0.6, -0.4 + 0.4j, -0.2, -0.4 - 0.4j])  # in its own lengths, pointing to the right
-_GOLDEN = 0.618
+_DEFECT_SIZE, _SIZE_PER_CHARGE = 6, 4
+_GOLDEN = 0.618  # its multiples spread most evenly between whole numbers
 _HALO_WIDTH = 0.35
 _ARROW_SHAPE: dict[str, Any] = {"headwidth": 3.8, "headlength": 4.4, "headaxislength": 3.7, "minshaft": 1.6}
 _IN_DATA_UNITS: dict[str, Any] = {"units": "xy", "angles": "xy", "scale_units": "xy"}
+_KEY_INSET, _KEY_BELOW = 0.25, 0.42  # inches, which clear the labels of an axis
+_KEY_SHARE = 0.7  # of the longest arrow, before rounding
 _USUAL_SIZE, _LEAST_SHRINKING = 360, 0.6  # marks shrink in a smaller picture, though less than it does
 _STILL = 1e-6  # of the largest size: below it, a direction is that of the errors
 
@@ -39,7 +42,8 @@ _POSITIVE, _NEGATIVE = "#f03e3e", "#339af0"
 class Pen(NamedTuple):
     ax: "Axes"
     sight: Sight
-    point: float  # in pixels of the sight
+    shrinking: float  # the factor on all sizes
+    point: float  # shrunk, in pixels of the sight
     ink: tuple[float, ...]
     halo: tuple[float, ...]
 
@@ -48,10 +52,10 @@ def choose_pen(ax: "Axes", sight: Sight, colours: np.ndarray, points_per_length:
     """One that stands out against the bytes `colours`."""
     pixels_in_point = 1 / (points_per_length * sight.pixel)
     size = np.sqrt(sight.size.prod()) / pixels_in_point
-    point = pixels_in_point * np.clip(np.sqrt(size / _USUAL_SIZE), _LEAST_SHRINKING, 1)
+    shrinking = np.clip(np.sqrt(size / _USUAL_SIZE), _LEAST_SHRINKING, 1)
     is_light = colours.size > 0 and np.mean(colours[:, :3] @ _LUMINANCE) > _LIGHT
     ink, halo = (_DARK, _WHITE) if is_light else (_WHITE, _DARK)
-    return Pen(ax, sight, point, (*ink, 0.92), (*halo, 0.3))
+    return Pen(ax, sight, shrinking, shrinking * pixels_in_point, (*ink, 0.92), (*halo, 0.3))
 
 
 def draw(pen: Pen, scene: Scene, reach: dict[str, float], with_keys: bool) -> None:
@@ -85,10 +89,11 @@ def _draw_arrows(pen: Pen, directions: Directions, reach: float, with_key: bool)
         **_IN_DATA_UNITS,
     )
     if with_key:
-        example = float(f"{0.7 * reach:.1g}")
+        example = float(f"{_KEY_SHARE * reach:.1g}")
         width, height = np.divide(pen.ax.bbox.size, pen.ax.figure.dpi)  # inches
         label = f"|{shortened(directions.label)}| = {example:g}"
-        key = pen.ax.quiverkey(arrows, 1 - 0.25 / width, -0.4 / height, example, label, labelpos="W", color=_DARK)
+        place = 1 - _KEY_INSET / width, -_KEY_BELOW / height
+        key = pen.ax.quiverkey(arrows, *place, example, label, labelpos="W", color=_DARK)
         key.text.set(size=9, **PLAIN)
 
 
@@ -100,7 +105,9 @@ def _draw_dashes(pen: Pen, directions: Directions, reach: float) -> None:
     half = _LONGEST_DASH / 2 * pen.point * pen.sight.pixel * np.sqrt(values / np.maximum(abs(values), 1))
     dashes = list(as_pairs(np.stack([points - half, points + half], axis=1)))
     for colour, width in (pen.halo, _DASH_WIDTH + 2 * _HALO_WIDTH), (pen.ink, _DASH_WIDTH):
-        pen.ax.add_collection(LineCollection(dashes, colors=[colour], linewidths=width, capstyle="round"))
+        pen.ax.add_collection(
+            LineCollection(dashes, colors=[colour], linewidths=width * pen.shrinking, capstyle="round")
+        )
 
 
 def _draw_streamlines(pen: Pen, directions: Directions, reach: float) -> None:
@@ -143,12 +150,12 @@ def _draw_defects(pen: Pen, defects: Defects, with_legend: bool) -> None:
             "o" if charge > 0 else "^",
             label=f"{len(chosen)} of charge {'+' if charge > 0 else '−'}{Fraction(abs(charge))}",
             color=_POSITIVE if charge > 0 else _NEGATIVE,
-            markersize=5.5 + 4 * min(abs(charge), 2),
+            markersize=pen.shrinking * (_DEFECT_SIZE + _SIZE_PER_CHARGE * min(abs(charge), 2)),
             markeredgecolor="white",
             zorder=3,
         )
     if with_legend and handles:
-        below = -0.42 * pen.ax.figure.dpi / pen.ax.bbox.height if pen.ax.axison else 0  # the axis's labels, in inches
+        below = -_KEY_BELOW * pen.ax.figure.dpi / pen.ax.bbox.height if pen.ax.axison else 0
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, below), "borderaxespad": 0}
         pen.ax.legend(handles=handles, ncols=4, frameon=False, fontsize=9, handletextpad=0.1, **place)
 

@@ -52,6 +52,7 @@ def test_a_condition_goes_with_a_boundary(square, capsys):
     for words, message in [
         (["spectrum", square], "Add --boundary dirichlet"),
         (["spectrum", "sphere_6", "--boundary", "neumann"], "is closed"),
+        (["spectrum", square, "--boundary", "steklov", "-k", "17"], "16 points"),
         (["flow", square], "uniformise"),
     ]:
         assert main([*words, "-N", "4"]) == 2
