@@ -9,6 +9,10 @@ from . import options
 from .options import N_RANGE
 
 CONDITIONS = "dirichlet", "neumann", "steklov"
+CONFORMAL_ONLY = (
+    "The uniform metric keeps only the angles of this geometry, not its lengths. For the spectrum of the surface "
+    "itself, add --metric reference."
+)
 POOR = 1e-4  # relative to the largest eigenvalue
 
 
@@ -45,6 +49,8 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     typical = domain.volume ** (-0.5 if args.boundary == "steklov" else -1)  # for when the only eigenvalue is 0
     resolved = bool(error <= POOR * max(eigenvalues[-1], typical))
     notes = [f"The error estimate is the largest change from N = {other_N} to N = {domain.N}."]
+    if metric == "uniform" and domain.reference.has_units:
+        notes.append(CONFORMAL_ONLY)
     if not resolved:
         notes.append(f"The eigenvalues are not well resolved. Try -N {min(domain.N * 3 // 2, N_RANGE[-1])}.")
     return {
