@@ -10,6 +10,7 @@ from . import references, shapes
 from .coupling.faces import reference_metric
 from .errors import InputError, did_you_mean
 from .manifolds import ManifoldLike
+from .output import restart
 from .regions.discretisation import Discretisation
 from .regions.parallel import together
 from .symbolic import fields, placeholders
@@ -25,6 +26,8 @@ class Domain(Discretisation):
     Nonlinear terms are evaluated on `dealias` × N points, and `penalty` multiplies the strength with which
     regions are tied together.
     """
+
+    read_task = staticmethod(restart.read_task)  # for `Field.load_from_hdf5`, whose layer knows no files
 
     def __init__(
         self,

@@ -1,12 +1,18 @@
-"""Exact derivatives of graphs: in space by the chain rule, and by the unknowns for linearisation."""
+"""Exact derivatives of graphs: in space by the chain rule, and by the unknowns for linearisation.
+
+The derivative of a `where` is a `where` of derivatives. A product with 0 or 1 would let the other branch's NaN through.
+"""
 
 from collections.abc import Callable, Collection, Iterable
+from functools import cache
+from typing import TypeVar
 
 from .functions import FUNCTIONS
 from .graph import ONE, ZERO, Node, Place, as_node, rebuild, walk, where
 
 # A variable and how often it is differentiated in x and in y.
 Term = tuple[Node, int, int]
+Key = TypeVar("Key")
 
 
 class UnknownDerivative(Exception):
@@ -37,6 +43,9 @@ def space_derivative(root: Node, axis: int) -> Node:
             return node.derivative_rule(axis)
         if _is_variable(node):
             raise UnknownDerivative
+        if node.op == "where":
+            condition, if_true, if_false = node.args
+            return where(condition, known(if_true), known(if_false))
         return sum((factor * known(arg) for arg, factor in _by_arguments(node)), ZERO)
 
     def known(node: Node) -> Node:
@@ -50,14 +59,38 @@ def space_derivative(root: Node, axis: int) -> Node:
     return known(root)
 
 
+def _chosen(condition: Node, if_true: dict[Key, Node], if_false: dict[Key, Node]) -> dict[Key, Node]:
+    """`where`, key by key."""
+    return {key: where(condition, if_true.get(key, ZERO), if_false.get(key, ZERO)) for key in if_true | if_false}
+
+
 def partials(root: Node, active: Callable[[Node], bool] = lambda node: True) -> dict[Node, Node]:
-    """The derivative of a pointwise formula by each active variable in it, accumulated in reverse."""
+    """The derivative of a pointwise formula by each active variable in it."""
+
+    @cache
+    def of(formula: Node) -> dict[Node, Node]:
+        by_variable: dict[Node, Node] = {}
+        for node, factor in _partials_down_to_choices(formula, active).items():
+            inner = _chosen(node.args[0], of(node.args[1]), of(node.args[2])) if node.op == "where" else {node: ONE}
+            for variable, inner_factor in inner.items():
+                by_variable[variable] = by_variable.get(variable, ZERO) + factor * inner_factor
+        return by_variable
+
+    return of(root)
+
+
+def _partials_down_to_choices(root: Node, active: Callable[[Node], bool]) -> dict[Node, Node]:
+    """Accumulated in reverse, with each `where` taken for a variable."""
+
+    def is_last(node: Node) -> bool:
+        return _is_variable(node) or node.op == "where"
+
     by_node = {root: ONE}  # ∂ root / ∂ node
     by_variable = {}
-    for node in reversed(walk([root], lambda node: _is_variable(node) or not active(node))):
+    for node in reversed(walk([root], lambda node: is_last(node) or not active(node))):
         if not active(node):
             continue
-        if not _is_variable(node):
+        if not is_last(node):
             for arg, factor in _by_arguments(node):
                 if active(arg):
                     by_node[arg] = by_node.get(arg, ZERO) + by_node[node] * factor
@@ -103,7 +136,7 @@ def linearise(roots: Iterable[Node], increments: dict[Node, Node]) -> list[Node]
         if node.place == Place.FACE:  # the transport across a face is cheaper in its factored form
             terms = list(_by_arguments(node))
         else:
-            terms = list(partials(node, active.__contains__).items())
+            terms = list(_partials_down_to_choices(node, active.__contains__).items())
             # Integrals come last, so that the rest of the sum need not wait for them.
             terms.sort(key=lambda term: term[0].place, reverse=True)
         return sum((factor * change(variable) for variable, factor in terms), ZERO)
@@ -128,9 +161,12 @@ def symbols(roots: Iterable[Node], variables: Collection[Node]) -> list[dict[Ter
             return {(u, i + in_x, j + in_y): c for (u, i, j), c in symbol(node.args[0]).items()}
         if node.op == "mark":
             return symbol(node.args[0])
+        if node.op == "where":
+            condition, if_true, if_false = node.args
+            return _chosen(condition, symbol(if_true), symbol(if_false))
         terms: dict[Term, Node] = {}
         if node.pointwise:
-            for variable, factor in partials(node, active.__contains__).items():
+            for variable, factor in _partials_down_to_choices(node, active.__contains__).items():
                 for term, c in symbol(variable).items():
                     terms[term] = terms.get(term, ZERO) + factor * c
         return terms

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .graph import ONE, ZERO, Node, apply, finite_power, where
+from .graph import ONE, TESTS, ZERO, Node, apply, finite_power, where
 
 
 class Function(NamedTuple):
@@ -37,7 +37,18 @@ def _of_arctan2(f: Node, y: Node, x: Node) -> tuple[Node, Node]:
     return x * over_r_squared, -y * over_r_squared
 
 
-# The names are those of numpy's ufuncs, but for the first six.
+def _bell(x: Node) -> Node:
+    return 2 / math.sqrt(math.pi) * apply("exp", -x * x)
+
+
+def _constant(f: Node, *args: Node) -> tuple[float, ...]:
+    """Between its jumps, which count for nothing."""
+    return (0,) * len(args)
+
+
+JUMPING = frozenset({"sign", "heaviside", *TESTS})  # their derivatives do not show that they are nonlinear
+
+# The names are those of numpy's and scipy's ufuncs, but for the first six.
 FUNCTIONS = {
     "spread": Function("{}", lambda f, x: (1,)),
     "mark": Function("{}", lambda f, x: (1,)),
@@ -73,7 +84,17 @@ FUNCTIONS = {
     "arccosh": Function("acosh({})", lambda f, x: (finite_power(x * x - 1, -0.5),)),
     "arctanh": Function("atanh({})", lambda f, x: (1 / (1 - x * x),)),
     "absolute": Function("fabs({})", lambda f, x: (apply("sign", x),)),
-    "sign": Function("sign({})", lambda f, x: (0,)),
+    "erf": Function("erf({})", lambda f, x: (_bell(x),)),
+    "erfc": Function("erfc({})", lambda f, x: (-_bell(x),)),
+    "sign": Function("sign({})", _constant),
+    "heaviside": Function("{0} == 0 ? {1} : (1 + sign({0})) / 2", lambda f, x, y: (0, apply("logical_not", x))),
+    "less": Function("{} < {} ? 1.0 : 0.0", _constant),
+    "less_equal": Function("{} <= {} ? 1.0 : 0.0", _constant),
+    "greater": Function("{} > {} ? 1.0 : 0.0", _constant),
+    "greater_equal": Function("{} >= {} ? 1.0 : 0.0", _constant),
+    "logical_and": Function("({} != 0) & ({} != 0) ? 1.0 : 0.0", _constant),
+    "logical_or": Function("({} != 0) | ({} != 0) ? 1.0 : 0.0", _constant),
+    "logical_not": Function("{} == 0 ? 1.0 : 0.0", _constant),
     "maximum": Function("maximum({}, {})", lambda f, x, y: (_step(x - y), _step(y - x))),
     "minimum": Function("-maximum(-{}, -{})", lambda f, x, y: (_step(y - x), _step(x - y))),
 }

@@ -15,6 +15,7 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+import scipy.special
 
 
 class Place(IntEnum):
@@ -255,7 +256,15 @@ def _finite(x: Any) -> Any:
     return np.where(np.isinf(x), 0.0, x)
 
 
+def _zero_or_one(test: np.ufunc) -> Callable[..., Any]:
+    return lambda *args: test(*args).astype(float)
+
+
+TESTS = ("less", "less_equal", "greater", "greater_equal", "logical_and", "logical_or", "logical_not")
 _OWN_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: _zero_or_one(getattr(np, name)) for name in TESTS},
+    "erf": scipy.special.erf,
+    "erfc": scipy.special.erfc,
     "finite": _finite,
     "finite_power": lambda x, y: _finite(np.power(x, y)),
     "finite_log": lambda x: _finite(np.log(np.abs(x))),

@@ -49,6 +49,7 @@ class Space(Layout):
         self.equation_of_cell = self.by_cell(block_of_row[:, None], self.unknowns + conditions, of_constants)
         self.unknown_of_cell = self.unknown_of_equation[self.equation_of_cell]
         self._cell_lengths = self.by_cell(domain.N**2, domain.N, 1)
+        self.counted = self.size if self.grid.comm.rank == 0 else self.field_size  # entries, in a sum over ranks
         self._counted = self.by_cell(1, 1, 1 if self.grid.comm.rank == 0 else 0)  # constants count once in a sum
 
     def by_cell(self, of_volumes: ArrayLike, of_gaps: ArrayLike, of_constants: ArrayLike) -> np.ndarray:

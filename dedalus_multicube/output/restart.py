@@ -1,13 +1,16 @@
-"""Fill a solver's unknowns from a write."""
+"""Fill a solver's unknowns, or one field, from a write."""
 
 import logging
 from collections.abc import Sequence
 
+import h5py
+import numpy as np
+
 from ..errors import InputError
 from ..regions.parallel import together
 from ..symbolic.fields import Field
-from .reader import read_field
-from .sets import SetFile
+from .reader import read_field, shared_sets
+from .sets import PathLike, SetFile, locate
 from .stored_references import require_same_geometry
 from .tasks import usable_name
 
@@ -32,12 +35,29 @@ def load_fields(fields: Sequence[Field], file: SetFile, index: int, allow_missin
                     f"{file.path} has no task {name}, only {', '.join(file.tasks)}. Write checkpoints with "
                     "add_tasks(solver.state), or pass allow_missing=True to keep that field's values."
                 )
-            elif task.indices != field.indices or (task.kind == "constant") != field.uniform or task.kind == "boundary":
-                raise InputError(
-                    f'The task {name} in {file.path} is of the kind "{task.kind}" with the indices "{task.indices}", '
-                    f"unlike the unknown {field}. Give the unknowns the names that they had in that run."
-                )
             else:
-                loaded.append((field, read_field(file, name, index, field)))
+                loaded.append((field, _read_fitting(file, name, index, field)))
     for field, values in loaded:
         field["g"] = values
+
+
+def _read_fitting(file: SetFile, name: str, index: int, field: Field) -> np.ndarray:
+    task = file.task(name)
+    if task.indices != field.indices or (task.kind == "constant") != field.uniform or task.kind == "boundary":
+        raise InputError(
+            f'The task {name} in {file.path} is of the kind "{task.kind}" with the indices "{task.indices}", '
+            f"unlike the unknown {field}. Give the unknowns the names that they had in that run."
+        )
+    return read_field(file, name, index, field)
+
+
+def read_task(source: h5py.File | PathLike, index: int, name: str, field: Field) -> np.ndarray:
+    """One write of a task, on the grid and the regions of `field`. Collective."""
+    domain = field.domain
+    if isinstance(source, h5py.File) and not source:
+        raise InputError("The file has been closed. Load from it inside its with block, or give its path.")
+    path = source.filename if isinstance(source, h5py.File) else source
+    file, index = locate(shared_sets(path, domain.comm), index)
+    with together(domain.comm):
+        require_same_geometry(file, domain)
+        return _read_fitting(file, name, index, field)

@@ -1,6 +1,5 @@
 """An expression that a handler writes, and its name in the file."""
 
-import math
 import re
 from collections.abc import Container, Sequence
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..regions.basis import basis, on_both_axes, resample
+from ..regions.field_data import points_at
 from ..symbolic.fields import MetricField, layout_letter
 from ..symbolic.operand import Operand
 
@@ -15,7 +15,6 @@ Scales = float | Sequence[float] | None  # as in Dedalus: one number, or one for
 
 _UNSTORABLE = "[\0\ud800-\udfff]"
 _MOST_POINTS = 2048  # along a side: 32 MB for each region and component
-_SLACK = 1e-9  # of a point, since 7/29 * 29 is a little over 7
 
 
 def usable_name(text: str, taken: Container[str] = ()) -> str:
@@ -42,7 +41,7 @@ class Task:
                 f"scales = {scales!r} must be one number, for both axes, that turns N = {N} into 2 to "
                 f"{_MOST_POINTS} points."
             )
-        self.size = math.ceil(factors[0] * N - _SLACK) if self.layout == "g" else N
+        self.size = int(points_at(factors[0], N)) if self.layout == "g" else N
         self.faces = np.argwhere(operand.domain.manifold.faces_of(operand.boundary or ()))
         if operand.boundary and self.layout == "c":
             raise InputError(f'{operand} is taken on a boundary, and has only grid values. Use layout="g".')

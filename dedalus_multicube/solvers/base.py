@@ -6,6 +6,7 @@ from typing import Protocol
 from ..output.evaluator import Evaluator
 from ..regions.discretisation import Discretisation
 from ..symbolic.fields import Field
+from ..symbolic.from_dedalus import instead_of
 from .discrete import DiscreteProblem
 from .equations import Equation
 from .unknowns import Scales
@@ -24,8 +25,30 @@ class Posed(Protocol):
     def namespace(self) -> dict[str, object]: ...
 
 
+@instead_of({"L_min M_min": "No matrix of the whole surface is formed. An EVP has solve_dense() and solve_sparse(N)."})
+class WholeSurface:
+    """Dedalus splits a problem by wavenumber. Here all modes are coupled, in one subproblem with one subsystem."""
+
+    group = (None, None)
+
+    @property
+    def subsystems(self) -> tuple["WholeSurface"]:
+        return (self,)
+
+
+@instead_of(
+    {
+        "dist": "Use domain.comm for the ranks, and domain.Field(...) for a new field.",
+        "subproblems_by_group": "All wavenumbers are solved together. Leave the subproblem out.",
+        "print_subproblem_ranks": "Drop the call: a solve that meets a singular matrix says what is not determined.",
+        "build_matrices": "Drop the call: a solve builds its matrices whenever a coefficient has changed.",
+        "enforce_hermitian_symmetry": "Drop the call: there are no Fourier coefficients.",
+    }
+)
 class Solver:
     """`state` lists the unknown fields, as in Dedalus."""
+
+    subproblems = subsystems = WholeSurface().subsystems
 
     def __init__(self, problem: Posed, scales: Scales | None, time: Field | None = None):
         self.problem, self.domain, self.state = problem, problem.domain, list(problem.variables)
@@ -33,6 +56,9 @@ class Solver:
         self.unknowns, self.space = self.discrete.unknowns, self.discrete.space
         self.evaluator = Evaluator(self.domain, problem.namespace)
         self.warn_if_unresolved = True
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} for {self.state}>"
 
     def _warn_once(self, warning: str) -> None:
         """A script may solve thousands of times."""

@@ -19,10 +19,13 @@ from ..linear.scaling import NEGLIGIBLE, Scaling, largest_ratio
 from ..linear.space import Map
 from ..linear.system import System
 from ..symbolic.fields import Field
+from ..symbolic.from_dedalus import ignoring
 from .base import Posed, Solver
 from .checks import regular_inverse, require_finite
 from .damping import metric_of
+from .eigenvectors import Eigenvectors, whole
 from .inner_product import InnerProduct
+from .left_modes import LeftModes, Search, dense_left_modes, require_found, sparse_left_modes
 from .shift_invert import ShiftInvert
 from .unknowns import Scales
 
@@ -75,6 +78,10 @@ class _Pencil:
         ratios = of_L[of_M > 0] / of_M[of_M > 0]
         return float(ratios.min() / (BOUNDARY_PENALTY * space.domain.sigma)) if ratios.size else None
 
+    def terms(self, value: complex, scales: np.ndarray) -> np.ndarray:
+        """|L| |x| + |λ| |M| |x| in each cell, for unknowns of these sizes."""
+        return self._of_L.terms(scales) + abs(value) * self._of_M.terms(scales)
+
     def residuals(self, pairs: Eigenpairs, typical: np.ndarray) -> np.ndarray:
         """|L x + λ M x| over |L| |x| + |λ| |M| |x|, in the equation and region where that is largest.
 
@@ -85,18 +92,15 @@ class _Pencil:
             x = np.ascontiguousarray(x)
             sizes = self._space.sizes(x)
             scales = np.maximum(sizes, NEGLIGIBLE * (sizes / typical).max() * typical)
-            terms = self._of_L.terms(scales) + abs(value) * self._of_M.terms(scales)
-            errors.append(largest_ratio(self._space, self.L(x) + value * self.M(x), terms))
+            errors.append(largest_ratio(self._space, self.L(x) + value * self.M(x), self.terms(value, scales)))
         return np.array(errors)
 
 
-class EigenvalueSolver(Solver):
+class EigenvalueSolver(Solver, Eigenvectors):
     """After a solve, `eigenvalues` is sorted by real part, and is a real array if all are real.
 
     For each of them, `residuals` has the backward error, and `truncation_errors` says how well N resolves the mode.
     """
-
-    subproblems = (None,)  # scripts written for Dedalus pass subproblems[0]
 
     def __init__(self, problem: Posed, eigenvalue: Field, matsolver: str, scales: Scales | None):
         super().__init__(problem, scales)
@@ -113,18 +117,31 @@ class EigenvalueSolver(Solver):
         """A solve that fails must not leave the results of an earlier one."""
         self.eigenvalues, self.residuals, self.truncation_errors = np.empty((3, 0))
         self._vectors = np.empty((self.space.size, 0))
+        self._offered = {}
 
     def _natural_rate(self, pencil: _Pencil) -> float | None:
         # A tensor's lower-order terms hold Christoffel symbols, which belong to the regions and not to the surface.
         return natural_rate(self.space, self.M, self.L, principal=True) or pencil.rate_on_boundary()
 
     def solve_sparse(self, *arguments: Any, **options: Any) -> None:
-        """solve_sparse(N, target=0, tolerance=1e-10): the N eigenvalues nearest the target, with every copy."""
+        """solve_sparse(N, target=0, tolerance=1e-10, left=False): the N eigenvalues nearest the target, with copies.
+
+        Dedalus's subproblem may come first. Every solve takes the coefficients as they are now.
+        """
         if arguments and arguments[0] is self.subproblems[0]:
             arguments = arguments[1:]
         self._solve_sparse(*arguments, **options)
 
-    def _solve_sparse(self, N: int, target: complex = 0, tolerance: float = 1e-10, max_restarts: int = 40) -> None:
+    @ignoring("subproblem rebuild_matrices raise_on_mismatch v0")
+    def _solve_sparse(
+        self,
+        N: int,
+        target: complex = 0,
+        tolerance: float = 1e-10,
+        max_restarts: int = 40,
+        left: bool = False,
+        normalize_left: bool = True,
+    ) -> None:
         count = N  # Dedalus's name; everywhere else N is the resolution
         self._check_request(count, target, tolerance)
         self._forget()
@@ -152,7 +169,12 @@ class EigenvalueSolver(Solver):
             residuals = pencil.residuals(pairs, search.scales)
             fits = np.all(misfits <= max(MARGIN * tolerance, ROUND_OFF_MISFIT))
             if fits and np.all(residuals <= max(MARGIN * tolerance, ROUND_OFF_RESIDUAL)):
-                return self._keep(pairs, residuals, search.scales, count)
+                modes = None
+                if left:
+                    how = Search(target, search.shift, tolerance, max_restarts)
+                    terms = pencil.terms(search.shift, search.scales)
+                    modes = require_found(sparse_left_modes(self.space, self.M, self.L, pairs, terms, how))
+                return self._keep(pairs, residuals, search.scales, count, modes, normalize_left)
             # An eigenvalue very near the shift takes the digits of the others.
             offset = max(OFFSET_BY_RATE * np.abs(pairs.values - target).max(), offset / OFFSET_BY_RATE)
         raise SolverError(
@@ -173,7 +195,9 @@ class EigenvalueSolver(Solver):
             raise InputError(f"tolerance = {tolerance!r} must be between 0 and 1. The default is 1e-10.")
         self.domain.require_memory(self.space.rows * (ARRAYS + ARRAYS_PER_MODE * count), f"Finding {count} eigenvalues")
 
-    def solve_dense(self, subproblem: None = None) -> None:
+    def solve_dense(
+        self, subproblem: object = None, rebuild_matrices: bool = False, left: bool = False, normalize_left: bool = True
+    ) -> None:
         """All finite eigenvalues. Every rank holds the whole matrices, so this is for small problems."""
         space, size = self.space, self.space.global_size
         if size > LARGEST_DENSE:
@@ -188,16 +212,8 @@ class EigenvalueSolver(Solver):
         # Each column is one entry of the whole vector, at its typical size.
         typical = space.spread(space.cell_scales(scales))
         columns = np.where(ours[:, None] == np.arange(size), typical[:, None], 0)
-
-        def whole(rows: np.ndarray, shared: bool) -> np.ndarray:
-            """`shared` says that every rank has the rows of the constants in full."""
-            matrix = np.zeros((size, size))
-            counted = space.field_size if shared and space.grid.comm.rank > 0 else space.size
-            matrix[ours[:counted]] = rows[:counted]
-            return space.grid.total(matrix)
-
-        L, M = whole(pencil.L(columns), shared=True), whole(pencil.M(columns), shared=True)
-        gram = whole(typical[:, None] * pencil.product.weigh(columns), shared=False)
+        L, M = whole(space, pencil.L(columns)), whole(space, pencil.M(columns))
+        gram = whole(space, typical[:, None] * pencil.product.weigh(columns), constants_are_shared=False)
         found = on_one_rank(space.grid.comm, lambda: finite_pairs(L, M, gram))
         if found is None:
             regular_inverse(self.discrete, self.system, rate, 1)  # which names the unknown that is not determined
@@ -209,12 +225,27 @@ class EigenvalueSolver(Solver):
                 f"Round-off has spoilt {poor} of the {len(residuals)} eigenvalues: solver.residuals reaches "
                 f"{residuals.max():.0e}. Use solve_sparse with a target near those that you need."
             )
-        self._keep(pairs, residuals, scales, len(residuals))
+        modes = None
+        if left:
+            Y, modified = require_found(on_one_rank(space.grid.comm, lambda: dense_left_modes(L, M, found.vectors)))
+            modes = LeftModes(Y[ours], modified[ours] / typical[:, None])
+        self._keep(pairs, residuals, scales, len(residuals), modes, normalize_left)
 
-    def _keep(self, pairs: Eigenpairs, residuals: np.ndarray, scales: np.ndarray, asked: int) -> None:
+    def _keep(
+        self,
+        pairs: Eigenpairs,
+        residuals: np.ndarray,
+        scales: np.ndarray,
+        asked: int,
+        left: LeftModes | None,
+        normalize_left: bool,
+    ) -> None:
         order = np.argsort(pairs.values, kind="stable")
         self.eigenvalues, self._vectors, self.residuals = pairs.values[order], pairs.vectors[:, order], residuals[order]
         self.truncation_errors = self._truncation_errors(scales)
+        self._offer(self._vectors)
+        if left:
+            self._offer_left(LeftModes(*(part[:, order] for part in left)), normalize_left)
         if len(order) < asked:
             logger.warning(f"{self.discrete.quoted} has only {len(order)} finite eigenvalues, not {asked}.")
         if (poor := np.flatnonzero(self.truncation_errors > UNRESOLVED)).size:
@@ -231,7 +262,7 @@ class EigenvalueSolver(Solver):
         largest = (wholes / typical).max(axis=0)
         return (tails / typical).max(axis=0) / np.where(largest > 0, largest, 1)
 
-    def set_state(self, index: int, subsystem: None = None, imaginary: bool = False) -> None:
+    def set_state(self, index: int, subsystem: object = None, imaginary: bool = False) -> None:
         """Put an eigenfunction into the unknowns. Fields are real: they get its real or its imaginary part."""
         if not -len(self.eigenvalues) <= index < len(self.eigenvalues):
             raise InputError(f"There is no mode {index} among the {len(self.eigenvalues)} found. Solve for more first.")

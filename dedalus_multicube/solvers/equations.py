@@ -11,7 +11,8 @@ from ..coupling.faces import reference_metric
 from ..errors import EquationError
 from ..geometry.tensors import flipper, transform
 from ..kernels.derivatives import depends, linearise, order
-from ..kernels.graph import Level, Node
+from ..kernels.functions import JUMPING
+from ..kernels.graph import Level, Node, walk
 from ..kernels.program import stored
 from ..symbolic.fields import Field
 
@@ -108,5 +109,7 @@ def rows(field: Field, equation: Equation, side: np.ndarray) -> list[Node]:
 
 def require_linear(nodes: Iterable[Node], leaves: Sequence[Node], fix: str) -> None:
     increments = {leaf: stored(np.zeros(()), leaf.place, Level.INCREMENT) for leaf in leaves}
-    if depends(linearise(nodes, increments), set(leaves)):
+    nodes = list(nodes)
+    jumps = [node for node in walk(nodes) if node.op in JUMPING]
+    if depends(linearise(nodes, increments) + jumps, set(leaves)):
         raise EquationError(f"a term that must be linear is nonlinear in the unknowns.\n{fix}")

@@ -40,6 +40,12 @@ def dot(a: object, b: object, metric: Operand | None = None) -> Operand:
     return contract_ends(first, as_operand(b), g)
 
 
+def norm_squared(T: Operand) -> Operand:
+    """T with all of its indices contracted with its own, in the reference metric."""
+    products = T.nodes * tensors.flip(T.nodes, T.indices, reference_metric())
+    return Operand(T.domain, np.sum(products), "", f"|{T}|**2", T.uniform)
+
+
 def trace(operand: object, metric: Operand | None = None) -> Operand:
     """Contract the first two indices."""
     domain, T, g = unpack_arguments("trace", operand, metric)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, cast
 
 import dedalus.public as d3
+import h5py
 import numpy as np
 from dedalus.core.field import Operand as DedalusOperand
+from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..coupling.faces import reference_metric
@@ -18,16 +20,21 @@ from ..errors import InputError
 from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.graph import ZERO, Level, Node, Place
-from ..regions import sampling
+from ..regions import field_data, sampling
 from ..regions.basis import on_both_axes, resample, resample_faces
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
 from ..regions.locating import locate
+from .algebra import norm_squared
+from .from_dedalus import instead_of
 from .gaps import Gaps
 from .operand import Component, Operand, common_domain, components_in, require_alike
 
 _LAYOUTS = {"g": "g", "grid": "g", "c": "c", "coeff": "c"}
 _MOST_INDICES = 6  # each one doubles the data
+
+
+Key = str | tuple[str, ArrayLike]  # a layout, or a layout and scales
 
 
 def layout_letter(layout: str) -> str:
@@ -36,6 +43,16 @@ def layout_letter(layout: str) -> str:
     return _LAYOUTS[layout]
 
 
+@instead_of(
+    {
+        "set_global_data set_local_data load_from_global_grid_data load_from_global_coeff_data": (
+            'Write f["g"] = data[..., domain.regions, :, :], or use load_from_hdf5.'
+        ),
+        "preset_layout": "Use change_layout.",
+        "get_basis": "domain.bases has the two bases of a region.",
+        "global_shape": "It is the shape of allgather_data().",
+    }
+)
 class Field(Operand):
     """Data of the shape (components..., this rank's regions, x, y), in each region's coordinate basis."""
 
@@ -126,12 +143,18 @@ class Field(Operand):
     def data(self, values: ArrayLike | Operand) -> None:
         self[self.layout] = values
 
-    def __getitem__(self, layout: str) -> np.ndarray:
-        self.change_layout(layout)
+    def _layout_of(self, key: Key) -> str:
+        if isinstance(key, tuple) and len(key) == 2:
+            key, scales = key
+            self.change_scales(scales)
+        return layout_letter(key)
+
+    def __getitem__(self, key: Key) -> np.ndarray:
+        self.change_layout(self._layout_of(key))
         return self._data
 
-    def __setitem__(self, layout: str, values: ArrayLike | Operand) -> None:
-        layout = layout_letter(layout)
+    def __setitem__(self, key: Key, values: ArrayLike | Operand) -> None:
+        layout = self._layout_of(key)
         if isinstance(values, Operand):
             common_domain([self, values])
             if values.boundary:
@@ -155,8 +178,17 @@ class Field(Operand):
 
     def change_scales(self, scales: ArrayLike) -> None:
         """For scripts written for Dedalus. Fields stay on their N points, also with `dealias`."""
-        if np.any(np.asarray(scales) != 1):
+        if scales is not None and np.any(np.asarray(scales) != 1):
             raise InputError(f"{self} has only the scale 1. For other points use at(...), or a task's scales.")
+
+    preset_scales = change_scales
+    scales = (1, 1)
+
+    def require_grid_space(self) -> None:
+        self.change_layout("g")
+
+    def require_coeff_space(self) -> None:
+        self.change_layout("c")
 
     def evaluate(self) -> Field:
         return self
@@ -179,6 +211,8 @@ class Field(Operand):
         """White noise from a method of numpy's Generator. Each region has its own stream, on whatever rank."""
         if not hasattr(np.random.Generator, distribution):
             raise InputError(f'numpy has no distribution {distribution!r}. Try "normal" or "uniform".')
+        self.change_scales(options.pop("scales", 1))
+        options.pop("chunk_size", None)  # Dedalus's way to save memory
         self.layout = layout_letter(layout)
         if seed is None:
             seed = self.domain.grid.comm.bcast(np.random.SeedSequence().entropy)
@@ -194,10 +228,61 @@ class Field(Operand):
         local = self[layout or self.layout]
         if self.uniform:
             return local.copy()
-        whole = np.empty((*self.nodes.shape, self.domain.manifold.regions, *local.shape[-2:]))
-        for regions, part in self.domain.grid.comm.allgather((self.domain.regions, local)):
-            whole[..., regions, :, :] = part
-        return whole
+        return field_data.joined(self.domain.grid.comm.allgather((self.domain.regions, local)))
+
+    def gather_data(self, root: int = 0, layout: str | None = None) -> np.ndarray | None:
+        """The same on the rank `root` alone, and None on the others. Collective."""
+        comm, local = self.domain.grid.comm, self[layout or self.layout]
+        if root not in range(comm.size):
+            raise InputError(f'root = {root!r} must be a rank from 0 to {comm.size - 1}. Give a layout as layout="g".')
+        parts = comm.gather((self.domain.regions, local), root)
+        if parts is None:
+            return None
+        return local.copy() if self.uniform else field_data.joined(parts)
+
+    def allreduce_data_norm(self, layout: str | None = None, order: float = 2) -> float:
+        """The norm of all ranks' data as one list of numbers, without weights or a metric. Collective."""
+        comm = MPI.COMM_SELF if self.uniform else self.domain.grid.comm
+        return field_data.norm(self[layout or self.layout], order, comm)
+
+    def allreduce_data_max(self, layout: str | None = None) -> float:
+        """The largest absolute value in the data. Collective."""
+        return self.allreduce_data_norm(layout, np.inf)
+
+    def allreduce_L2_norm(self, normalize_volume: bool = True) -> float:
+        """The root of the mean, or else of the integral, of |f|² in the reference metric. Collective."""
+        grid = self.domain.grid
+        integral = grid.integ(norm_squared(self)["g"] * grid.density)
+        return float(np.sqrt(integral / self.domain.volume if normalize_volume else integral))
+
+    def normalize(self, normalize_volume: bool = True) -> None:
+        """Divide by `allreduce_L2_norm`. Collective."""
+        norm = self.allreduce_L2_norm(normalize_volume)
+        if norm == 0:
+            raise InputError(f"{self} is 0 everywhere, and cannot be normalized. Give it values first.")
+        self._data /= norm
+
+    def low_pass_filter(self, shape: ArrayLike | None = None, scales: ArrayLike | None = None) -> None:
+        """In each region, keep the Legendre coefficients that a grid of this `shape`, or of `scales` × N, holds."""
+        kept = field_data.low_modes(self.domain.N, shape, scales)
+        self["c"] *= 1 if self.uniform else kept
+        self.change_layout("g")
+
+    def high_pass_filter(self, shape: ArrayLike | None = None, scales: ArrayLike | None = None) -> None:
+        """Keep what `low_pass_filter` drops."""
+        dropped = ~field_data.low_modes(self.domain.N, shape, scales)
+        self["c"] *= 0 if self.uniform else dropped
+
+    def load_from_hdf5(
+        self,
+        file: h5py.File,
+        index: int,
+        task: str | None = None,
+        func: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> None:
+        """Take one write of a task, by default that of this field's name, and pass it through `func`. Collective."""
+        values = self.domain.read_task(file, index, task or self.name, self)
+        self["g"] = values if func is None else func(values)
 
     def _local_index(self, region: int) -> int:
         regions = self.domain.regions

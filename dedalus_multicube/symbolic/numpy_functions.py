@@ -5,11 +5,13 @@ field would be the field itself. Only those for which that view is right are let
 """
 
 import numpy as np
+import scipy.special
 
 from ..errors import EquationError
 from ..kernels.functions import FUNCTIONS
 
 UFUNCS = [name for name in FUNCTIONS if isinstance(getattr(np, name, None), np.ufunc)]
+SPECIAL_UFUNCS = {"erf": scipy.special.erf, "erfc": scipy.special.erfc}
 
 # These put expressions into arrays, or pass them on, without looking inside.
 _ARRANGING = """append atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to column_stack concatenate
@@ -25,7 +27,6 @@ _OF_SINGLE_NUMBERS = "average mean median nanmax nanmean nanmin nansum ndim norm
 
 _INSTEAD = {
     "average": "dm.ave(f)",
-    "clip": "np.minimum(np.maximum(f, low), high)",
     "copy": "f.evaluate().copy()",
     "dot": "a @ b",
     "einsum": "dm.einsum(...)",
@@ -37,7 +38,7 @@ _INSTEAD = {
     "sum": "dm.integ(f)",
     "trace": "dm.trace(T)",
     "transpose": "dm.transpose(T)",
-    "where": "the switch with np.sign, np.maximum or np.minimum",
+    "where": "np.where(condition, if_true, if_false)",
 }
 
 
@@ -54,5 +55,5 @@ def require_meaningful(name: str, tensors: int, uniform: bool) -> None:
 
 
 def refusal(name: str) -> EquationError:
-    fix = f"Write {_INSTEAD[name]}" if name in _INSTEAD else f"Use one of {', '.join(UFUNCS)}"
+    fix = f"Write {_INSTEAD[name]}" if name in _INSTEAD else f"Use one of {', '.join([*UFUNCS, *SPECIAL_UFUNCS])}"
     return EquationError(f'numpy\'s {name} cannot be used on expressions. {fix}, or apply it to the values f["g"].')

@@ -11,6 +11,7 @@ from numbers import Number, Real
 from typing import Any, NoReturn
 
 import numpy as np
+from dedalus.core.field import Operand as DedalusOperand
 
 from ..coupling.faces import reference_metric
 from ..coupling.jets import Jet
@@ -24,12 +25,10 @@ from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
 from ..topology.boundaries import meant
 from . import placeholders
-from .numpy_functions import UFUNCS, refusal, require_meaningful
+from .from_dedalus import Foreign, instead_of, refuse_dedalus
+from .numpy_functions import SPECIAL_UFUNCS, UFUNCS, refusal, require_meaningful
 
 _LONGEST_NAME = 200  # names serve messages, and would otherwise double with every reuse of a part
-_HOW_TO_COMPARE = (
-    'Compare its values, f["g"] or float(f). Within an equation, use sign(...), maximum(...) or minimum(...).'
-)
 
 Components = np.ndarray | Node | float
 
@@ -47,7 +46,13 @@ def withholding(constants: Iterable[Operand]) -> Iterator[None]:
         _withheld.clear()
 
 
-class Operand:
+@instead_of(
+    {
+        "dist": "Use domain.comm for the ranks, and domain.Field(...) for a new field.",
+        "tensorsig": 'Use indices, which has a "u" or a "d" for each index.',
+    }
+)
+class Operand(Foreign):
     """A tensor on a domain: one node for each component. `indices` has a "u" or a "d" for each up or down index."""
 
     time_derivative_of: Operand | None = None  # the field u, if this is the field that stands for dt(u)
@@ -63,6 +68,10 @@ class Operand:
 
     def __repr__(self) -> str:
         return self.name
+
+    def __format__(self, specification: str) -> str:
+        """With a specification, as in f"{integ(u):.3f}", the value of a single number. That is collective."""
+        return format(float(self), specification) if specification else self.name
 
     @property
     def is_zero(self) -> bool:
@@ -141,20 +150,47 @@ class Operand:
         return float(self._compute()[0])
 
     def __bool__(self) -> NoReturn:
-        raise EquationError(f"the expression {self} is neither true nor false. {_HOW_TO_COMPARE}")
+        raise EquationError(
+            f'the expression {self} is neither true nor false. Test its values, f["g"] or float(f).\n'
+            "Within an expression, write np.where(a < b, x, y), np.maximum(a, b), and (a < b) & (b < c)."
+        )
 
     def __eq__(self, other: object) -> bool:
         """Whether both are one object, so that fields can be looked up in lists and dictionaries."""
+        refuse_dedalus(self)
         if isinstance(other, Number | np.ndarray | np.generic):
-            self._refuse_comparison(other)
+            raise EquationError(
+                f"the expression {self} cannot be tested for equality with {other}. "
+                'Use <, <=, > or >=, or compare its values, f["g"] or float(f).'
+            )
         return self is other
 
     __hash__ = object.__hash__
 
-    def _refuse_comparison(self, other: object) -> NoReturn:
-        raise EquationError(f"the expression {self} cannot be compared with {other}. {_HOW_TO_COMPARE}")
+    # Tests are 1 where they hold, and 0 elsewhere. Any value but 0 counts as true.
 
-    __lt__ = __le__ = __gt__ = __ge__ = _refuse_comparison
+    def __lt__(self, other: object) -> Operand:
+        return _function("less", self, other, template="({} < {})")
+
+    def __le__(self, other: object) -> Operand:
+        return _function("less_equal", self, other, template="({} <= {})")
+
+    def __gt__(self, other: object) -> Operand:
+        return _function("greater", self, other, template="({} > {})")
+
+    def __ge__(self, other: object) -> Operand:
+        return _function("greater_equal", self, other, template="({} >= {})")
+
+    def __and__(self, other: object) -> Operand:
+        return _function("logical_and", self, other, template="({} & {})")
+
+    def __or__(self, other: object) -> Operand:
+        return _function("logical_or", self, other, template="({} | {})")
+
+    __rand__, __ror__ = __and__, __or__
+
+    def __invert__(self) -> Operand:
+        return _function("logical_not", self, template="~({})")
 
     def __add__(self, other: object) -> Operand:
         return _sum(self, "+", other)
@@ -210,17 +246,16 @@ class Operand:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> Operand:
         name, operands = ufunc.__name__, [as_operand(value) for value in inputs]
-        if method != "__call__" or options or name not in (*_ARITHMETIC, *UFUNCS):
+        if method != "__call__" or options or name not in (*_ARITHMETIC, *UFUNCS, *SPECIAL_UFUNCS):
             raise refusal(name if method == "__call__" else f"{name}.{method}")
-        if name in _ARITHMETIC:
-            return _ARITHMETIC[name](*operands)
-        call = f"{name}({', '.join(['{}'] * len(inputs))})"
-        return _pointwise(call, lambda *nodes: graph.apply(name, *nodes), *operands)
+        return _ARITHMETIC[name](*operands) if name in _ARITHMETIC else _function(name, *operands)
 
     def __array_function__(self, function: Callable[..., Any], types: object, args: tuple, options: dict) -> Any:
         """Numpy takes an operand for one opaque number. Let it, where that gives the right answer."""
-        if function is np.where and isinstance(args[0], Operand):
-            raise refusal("where")
+        if function is np.where and (isinstance(args[0], Operand) or np.ndim(args[0]) == 0):
+            return _where(*args)
+        if function is np.clip:
+            return _clip(*args, **options)
         operands = [value for value in (*args, *options.values()) if isinstance(value, Operand)]
         require_meaningful(
             function.__name__,
@@ -240,6 +275,9 @@ _ARITHMETIC: dict[str, Callable[..., Operand]] = {
     "negative": operator.neg,
     "positive": operator.pos,
     "square": lambda x: x**2,
+    "bitwise_and": operator.and_,
+    "bitwise_or": operator.or_,
+    "invert": operator.invert,
 }
 
 
@@ -276,10 +314,12 @@ def as_operand(value: object) -> Operand:
         value = value.item()
     if isinstance(value, Operand):
         return value
-    if isinstance(value, Real) and np.isfinite(float(value)):
+    if isinstance(value, Real | np.bool_) and np.isfinite(float(value)):
         return Operand(None, float(value), "", f"{float(value):g}", uniform=True)
     if isinstance(value, np.ndarray):
         raise EquationError('an array cannot enter an expression. Put it in a field: f["g"] = array.')
+    if isinstance(value, DedalusOperand):
+        raise EquationError(f"{value} belongs to Dedalus. Make the field with domain.Field(...), not dist.Field(...).")
     if isinstance(value, complex):
         raise EquationError("fields are real. Write the real and imaginary parts as two unknowns.")
     raise EquationError(f"{value!r} is neither a finite number nor a field or expression of a multicube domain.")
@@ -364,3 +404,31 @@ def _pointwise(template: str, function: Callable[..., Node], *values: object) ->
         if operand.indices:
             raise EquationError(f"{name} needs a scalar, and {operand} is {describe(operand)}. Contract it first.")
     return _combined(operands, function(*(operand.nodes.item() for operand in operands)), "", name)
+
+
+def _function(name: str, *values: object, template: str | None = None) -> Operand:
+    """One of `kernels.functions`."""
+    template = template or f"{name}({', '.join(['{}'] * len(values))})"
+    return _pointwise(template, lambda *nodes: graph.apply(name, *nodes), *values)
+
+
+def _where(*values: object) -> Operand:
+    if len(values) != 3:
+        raise refusal("where")
+    condition, a, b = (as_operand(value) for value in values)
+    name = f"where({condition}, {a}, {b})"
+    require_alike(a, b, f"in {name}, {a}", str(b))
+    fails = _function("logical_not", condition, template="the condition of where(...)").nodes.item()
+    nodes = tensors.each(lambda x, y: graph.where(fails, y, x), *np.broadcast_arrays(a.nodes, b.nodes))
+    return _combined([condition, a, b], nodes, a.indices or b.indices, name)
+
+
+def _clip(a: object, a_min: object = None, a_max: object = None, **options: object) -> Operand:
+    low, high = options.pop("min", a_min), options.pop("max", a_max)
+    if options:
+        raise EquationError(f"clip takes no {', '.join(options)} here. Write np.clip(f, low, high).")
+    result = as_operand(a)
+    for name, bound, unbounded in [("maximum", low, -np.inf), ("minimum", high, np.inf)]:
+        if isinstance(bound, Operand) or not (bound is None or np.array_equal(bound, unbounded)):  # type: ignore[arg-type]
+            result = _function(name, result, bound)
+    return result

@@ -6,13 +6,14 @@ import numpy as np
 
 from ..errors import EquationError, did_you_mean
 from . import algebra, calculus, in_space
-from .numpy_functions import UFUNCS
+from .numpy_functions import SPECIAL_UFUNCS, UFUNCS
 from .operand import Operand, as_operand
 
 _ALGEBRA = "component dot einsum inverse lower_index raise_index skew sym trace transpose"
 _CALCULUS = "ave connection div dt grad integ lap ricci scalar_curvature"
 BUILT_IN: dict[str, object] = {
-    **{name: getattr(np, name) for name in [*UFUNCS, "abs", "square", "pi"]},
+    **{name: getattr(np, name) for name in [*UFUNCS, "abs", "square", "pi", "where", "clip"]},
+    **SPECIAL_UFUNCS,
     **{name: getattr(algebra, name) for name in _ALGEBRA.split()},
     **{name: getattr(calculus, name) for name in _CALCULUS.split()},
     "cartesian": in_space.cartesian,

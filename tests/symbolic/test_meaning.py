@@ -45,10 +45,9 @@ def test_numpy_functions_that_see_one_number_are_refused(domain):
         (lambda: np.dot(v, v), "a @ b"),
         (lambda: np.linalg.norm(v), "sqrt"),
         (lambda: np.transpose(dm.grad(v)), "dm.transpose"),
-        (lambda: np.clip(Z, 0, 1), "minimum"),
-        (lambda: np.where(Z, X, Y), "np.sign"),
+        (lambda: np.where(Z), "if_true"),
         (lambda: any([X, Y]), "neither true nor false"),
-        (lambda: np.max([X, Y]), "cannot be compared"),
+        (lambda: np.max([X, Y]), "np.maximum"),
     ]:
         with pytest.raises(dm.EquationError, match=fix):
             call()
@@ -72,11 +71,11 @@ def test_numpy_functions_that_only_arrange_or_multiply_work(domain):
     assert float(np.mean(dm.ave(Z * 0 + 2))) == pytest.approx(2)
 
 
-def test_operands_have_no_truth_value_and_no_order_but_can_be_looked_up(domain):
+def test_operands_have_no_truth_value_but_can_be_looked_up(domain):
     X, Y, Z = domain.embedding
     with pytest.raises(dm.EquationError, match="neither true nor false"):
         bool(0 * Z)
-    for compare in (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge):
+    for compare in (operator.eq, operator.ne):
         for pair in [(Z, 0), (0.5, Z), (Z, Z["g"]), (np.float64(1), Z)]:
             with pytest.raises(dm.EquationError, match="cannot be"):
                 compare(*pair)

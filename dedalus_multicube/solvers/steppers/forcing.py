@@ -42,7 +42,9 @@ def _signals(rows: Sequence[Node], time: Node) -> list[Node]:
 
     def is_signal(node: Node) -> bool:
         scaled = node.op == "multiply" and not all(arg in varying for arg in node.args)
-        linear = scaled or node.op in ("add", "mark", "spread", "where") or node is time
+        # A script's own choice is sampled whole, since the branch that it leaves out may be NaN.
+        masked = node.op == "where" and node.args[0].op == "input"
+        linear = scaled or masked or node.op in ("add", "mark", "spread") or node is time
         return node in pointwise and not linear
 
     return [node for node in graph.walk(rows, lambda node: node not in varying or is_signal(node)) if is_signal(node)]

@@ -1,0 +1,151 @@
+"""The transpose of a linear operator, and its inverse. Left eigenvectors need them, and nothing else does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import SolverError
+from ..kernels import graph
+from ..kernels.derivatives import partials
+from ..kernels.graph import Level, Node, Place
+from ..kernels.interpreter import interpret
+from ..kernels.program import stored
+from ..regions.grid import Grid
+from .direct.assembly import Assembly, Cut
+from .direct.condensation import factorise
+from .space import Map, Space
+from .system import COMPLEX_MEMORY
+
+STABLE = 1e-7  # the error of factors that one step of refinement turns into round-off
+USABLE = 1e-4
+
+
+def _is_linear(node: Node) -> bool:
+    return node.level == Level.INCREMENT
+
+
+def _from_faces(rows: np.ndarray, face: np.ndarray) -> np.ndarray:
+    """The transpose of taking two `rows` of weights along each line."""
+    return rows.T @ face[:, :2] + face[:, 2:].swapaxes(1, 2) @ rows
+
+
+def _transposed_lift(grid: Grid, volume: np.ndarray, axis: int) -> np.ndarray:
+    face = np.zeros(grid.shapes[Place.FACE], volume.dtype)
+    face[:, 2 * axis : 2 * axis + 2] = grid.lift_rows @ (volume.swapaxes(1, 2) if axis else volume)
+    return face
+
+
+def _transposed_step(grid: Grid, node: Node, y: np.ndarray) -> list[np.ndarray]:
+    """From the weights y of a primitive's or a mark's values, those of its arguments."""
+    match node.op:
+        case "mark":
+            return [y]
+        case "diff":
+            inside = y @ grid.derivative if node.value else grid.derivative.T @ y
+            return [inside, _transposed_lift(grid, y, node.value)]
+        case "lift":
+            return [_transposed_lift(grid, y, axis) for axis in range(2)]
+        case "on_faces":
+            return [_from_faces(grid.value_rows, y)]
+        case "derivative_across":
+            return [_from_faces(grid.derivative_rows, y)]
+        case "derivative_along":
+            return [y @ grid.derivative]
+        case "average_near_faces":
+            return [_from_faces(grid.average_rows, y)]
+        case "lift_on_faces":
+            return [_transposed_lift(grid, _from_faces(grid.value_rows, y), node.value)]
+        case "mean":
+            return [grid.mean(np.ascontiguousarray(y))]
+        case "integ":
+            return [y * np.broadcast_to(grid.weights, grid.shapes[Place.VOLUME])]
+    raise NotImplementedError(f"The transpose of {node.op}")
+
+
+class Transposed:
+    """Aᵀ for the operator with these rows, by running its graph backwards. It has the fields' present values."""
+
+    def __init__(self, space: Space, nodes: Sequence[Node]):
+        self._space, self._rows = space, nodes
+        linear = filter(_is_linear, graph.walk(nodes))
+        self._steps = [node for node in linear if node.op in graph.PRIMITIVES or node.op == "mark"][::-1]
+        formulas = [*nodes, *(arg for step in self._steps for arg in step.args)]
+        self._terms = {formula: partials(formula, _is_linear) for formula in formulas}
+        factors = [factor for terms in self._terms.values() for factor in terms.values()]
+        self._values = dict(zip(factors, interpret(factors, space.grid)))
+
+    def __call__(self, Y: np.ndarray) -> np.ndarray:
+        """Applied to each column. Collective."""
+        return np.transpose([self._of_column(np.ascontiguousarray(y)) for y in Y.T]).reshape(Y.shape)
+
+    def _of_column(self, y: np.ndarray) -> np.ndarray:
+        space, grid = self._space, self._space.grid
+        weights: dict[Node, np.ndarray] = {}
+
+        def pass_down(formula: Node, weight: np.ndarray) -> None:
+            for variable, factor in self._terms[formula].items():
+                term = self._values[factor] * weight
+                if variable.place == Place.UNIFORM and np.ndim(term):
+                    term = grid.total(term.sum())
+                weights[variable] = weights.get(variable, 0) + term
+
+        of_rows = [*space.volumes(y), *space.unpack_gaps(y), *y[space.of_constants]]
+        for row, weight in zip(self._rows, of_rows):
+            pass_down(row, weight)
+        for step in self._steps:
+            if step in weights:
+                for arg, weight in zip(step.args, _transposed_step(grid, step, weights.pop(step))):
+                    pass_down(arg, weight)
+
+        x = np.zeros_like(y)
+        of_unknowns = [weights.get(increment, 0.0) for increment in space.increments]
+        for place, part, weight in zip(space.places, space.split(x), of_unknowns):
+            if place != Place.FACE:
+                part[...] = weight
+        space.pack_gaps(of_unknowns[space.rows : space.field_rows], x)
+        return x
+
+
+class TransposedInverse:
+    """(σ M + L)⁻ᵀ, by the direct solver on the transposes of the regions' matrices. Collective.
+
+    `sizes` has a typical size for each entry of a solution.
+    """
+
+    def __init__(self, space: Space, M: Sequence[Node], L: Sequence[Node], shift: complex, sizes: np.ndarray):
+        self.M, self.L = Transposed(space, M), Transposed(space, L)
+        self._space, self._shift, self._sizes = space, shift, sizes
+        self._factor = np.zeros(())
+        factor = stored(self._factor, Place.UNIFORM, Level.STATE, "factor 0")
+        nodes = [factor * m + l for m, l in zip(M, L)]
+        for cut in Cut:  # the cheaper one first
+            self._factors = self._factorise(Assembly(space, nodes, cut))
+            error = self._error_of_factors()
+            if error <= STABLE:
+                break
+        if not error <= USABLE:
+            raise SolverError("The transposed problem is nearly singular at this target. Move the target a little.")
+
+    def _factorise(self, assembly: Assembly) -> Map:
+        shift = self._shift
+        self._space.domain.require_memory(assembly.arrays * (COMPLEX_MEMORY if shift.imag else 2), "left=True")
+        self._factor[...] = shift.real
+        matrices = assembly.matrices()
+        if shift.imag:  # the matrices are affine in the shift
+            self._factor[...] = shift.real + shift.imag
+            matrices = [real + 1j * (other - real) for real, other in zip(matrices, assembly.matrices())]
+        with np.errstate(all="ignore"):
+            return factorise(assembly, [np.ascontiguousarray(Z.swapaxes(-1, -2)) for Z in matrices], self._sizes)
+
+    def _apply(self, Y: np.ndarray) -> np.ndarray:
+        return self._shift * self.M(Y) + self.L(Y)
+
+    def _error_of_factors(self) -> float:
+        trial = self._space.random(0, 1)
+        with np.errstate(all="ignore"):
+            found = self._factors(self._apply(trial * self._sizes[:, None])) / self._sizes[:, None]
+        return self._space.largest(np.abs(found - trial))
+
+    def __call__(self, B: np.ndarray) -> np.ndarray:
+        Y = self._factors(B)
+        return Y + self._factors(B - self._apply(Y))

@@ -1,0 +1,47 @@
+"""Operations on the arrays (components..., regions, x, y) that ranks hold of a field."""
+
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+
+_SLACK = 1e-9  # of a point, since 7/29 * 29 is a little over 7
+
+
+def joined(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """The data of all regions in their global order, from each rank's regions and data."""
+    regions, data = zip(*parts)
+    return np.concatenate(data, axis=-3).take(np.argsort(np.concatenate(regions)), axis=-3)
+
+
+def norm(data: np.ndarray, order: float, comm: MPI.Intracomm) -> float:
+    """(Σ |data|^order)^(1/order) over all ranks. Collective."""
+    if not (isinstance(order, Real) and float(order) > 0):
+        raise InputError(f"order = {order!r} must be a positive number, or np.inf.")
+    sizes = np.abs(data)
+    largest = float(np.max(comm.allgather(sizes.max(initial=0))))  # unlike MPI.MAX, this keeps a NaN
+    if order == np.inf or not 0 < largest < np.inf:
+        return largest
+    return largest * float(comm.allreduce(np.sum((sizes / largest) ** order))) ** (1 / order)
+
+
+def points_at(scales: np.ndarray, N: int) -> np.ndarray:
+    """How many points a side has at these scales, rounded up as in Dedalus."""
+    return np.ceil(scales * N - _SLACK).astype(int)
+
+
+def low_modes(N: int, shape: ArrayLike | None, scales: ArrayLike | None) -> np.ndarray:
+    """[degree in x, degree in y]: whether a grid of that shape, or of `scales` × N points, holds the mode."""
+    if shape is not None and scales is not None:
+        raise InputError("A filter takes either shape or scales, not both.")
+    name, given = ("scales", 1 if scales is None else scales) if shape is None else ("shape", shape)
+    sizes = np.ravel(given)
+    if not (sizes.dtype.kind in "iuf" and len(sizes) in (1, 2) and np.all((sizes > 0) & np.isfinite(sizes))):
+        raise InputError(f"{name} = {given!r} must be a positive number, or one for each axis of a region.")
+    in_x, in_y = np.broadcast_to(points_at(sizes if shape is None else sizes / N, N), 2)
+    degrees = np.arange(N)
+    return np.outer(degrees < in_x, degrees < in_y)
