@@ -21,7 +21,8 @@ class Version4:
         self.size_code, self.tag_code = size_code, "i" if is_4_0 else size_code
         self.groups: dict[Entity, Sequence[int]] = {}
         self.cuts: set[Entity] = set()  # those between partitions, which are no part of the model
-        self.surface_elements = 0
+        self.partitions: dict[Entity, Sequence[int]] = {}
+        self.partition_count = self.surface_elements = 0
         self.sections: dict[bytes, Callable[[], None]] = {
             b"entities": self._entities,
             b"partitionedentities": self._partitioned_entities,
@@ -45,24 +46,15 @@ class Version4:
 
     def _partitioned_entities(self) -> None:
         cursor = self.cursor
-        present: set[int] = set()
-        partitions = cursor.take_one(self.size_code)
+        self.partition_count = cursor.take_one(self.size_code)
         cursor.take(2 * self._count("ghost entities"), "i")
         for dimension, count in enumerate([self._count("entities") for _ in range(4)]):
             for _ in range(count):
                 tag, parent_dimension, _ = cursor.take(3, "i")
-                own_partitions = self._list()
+                self.partitions[dimension, tag] = self._list()
                 self._rest_of_entity(dimension, tag)
                 if parent_dimension > dimension:
                     self.cuts.add((dimension, tag))
-                elif dimension >= 2:
-                    present.update(own_partitions)
-        if len(present) == 1 < partitions:
-            warnings.warn(
-                f"The file holds only partition {min(present)} of {partitions:,}. For the whole surface, save it "
-                "with Mesh.PartitionSplitMeshFiles = 0.",
-                stacklevel=2,
-            )
 
     def _rest_of_entity(self, dimension: int, tag: int) -> None:
         self.cursor.take(3 if dimension == 0 and not self.is_4_0 else 6, "d")  # a point, or a box around it
@@ -94,11 +86,14 @@ class Version4:
 
     def _elements(self) -> None:
         cursor = self.cursor
+        present: set[int] = set()  # the partitions that have elements here
         for _ in range(self._block_count("elements")):
             entity, type, count = self._entity(), element_type(cursor.take_one("i")), self._count("elements")
             if type.dimension == 2:
                 self.surface_elements += count
                 check_size(self.surface_elements)
+            if count and entity not in self.cuts:
+                present.update(self.partitions.get(entity, ()))
             start = cursor.position
             rows = cursor.array(count * (1 + type.nodes), self.tag_code).reshape(count, 1 + type.nodes)
             if type.dimension == 3 and count:
@@ -106,6 +101,12 @@ class Version4:
             elif type.dimension in (1, 2) and entity not in self.cuts:
                 groups = self.groups.get(entity, ())
                 self.model.add_elements(Block(type, start + np.arange(count), rows[:, 0], rows[:, 1:], groups))
+        if len(present) == 1 < self.partition_count:
+            warnings.warn(
+                f"The file holds only partition {min(present)} of {self.partition_count:,}. For the whole surface, "
+                "save it with Mesh.PartitionSplitMeshFiles = 0.",
+                stacklevel=2,
+            )
 
     def _periodic(self) -> None:
         cursor = self.cursor

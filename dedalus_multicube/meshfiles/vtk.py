@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..topology.checks import check_size
 from ..topology.polygon_mesh import PolygonMesh
 from .cursor import Cursor, quoted
-from .vtk_cells import LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, with_degrees
+from .vtk_cells import LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh
 
 _CODES = {
     **dict.fromkeys([b"unsigned_char", b"vtktypeuint8"], "B"),
@@ -33,10 +33,7 @@ def read(data: bytes) -> PolygonMesh:
     sections = []
     while header := cursor.seek(rb"(?:CELLS|%s)(?=[ \t]+\d+[ \t]+\d+[ \t\r]*$)" % b"|".join(_SECTIONS)):
         sections.append(_cells(cursor, header))
-    cells = Cells.joined(sections)
-    if header := cursor.seek(rb"HIGHER_?ORDER_?DEGREES"):
-        cells = with_degrees(cells, cursor.array(3 * len(cells.kinds), _code(cursor, header)))
-    return as_mesh(points, cells)
+    return as_mesh(points, Cells.joined(sections))
 
 
 def _require(cursor: Cursor, keyword: str) -> list[bytes]:

@@ -53,21 +53,14 @@ class Cells(NamedTuple):
         return cls(*map(np.concatenate, zip(none, *pieces)))
 
 
-def with_degrees(cells: Cells, degrees: np.ndarray) -> Cells:
-    """From the file's array of three numbers a cell. What is too high stays so, to be refused where it matters."""
-    return cells._replace(degrees=np.nan_to_num(degrees).clip(0, MAX_ORDER + 1).astype(np.int8).reshape(-1, 3)[:, :2])
-
-
 def count_surface_cells(kinds: np.ndarray) -> int:
     return int(np.isin(kinds, _SURFACES).sum())
 
 
-def as_mesh(points: np.ndarray, cells: Cells, order: np.ndarray | None = None) -> PolygonMesh:
-    """The polygons come in the `order` of the cells, by default the file's."""
+def as_mesh(points: np.ndarray, cells: Cells) -> PolygonMesh:
     kinds, sizes, connectivity, _ = cells
     _check_kinds(kinds)
-    order = np.arange(len(kinds)) if order is None else order
-    surface = order[np.isin(kinds[order], _SURFACES)]
+    surface = np.flatnonzero(np.isin(kinds, _SURFACES))
     polygon_counts = np.where(kinds[surface] == STRIP, np.maximum(sizes[surface] - 2, 0), 1)
     check_size(int(polygon_counts.sum()))
     cell = np.repeat(surface, polygon_counts)

@@ -12,7 +12,7 @@ from ..topology.polygon_mesh import PolygonMesh
 from .cursor import check_vertex_count
 from .files import decode
 from .vtk_arrays import Arrays, whole_number
-from .vtk_cells import EMPTY, LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, count_surface_cells, with_degrees
+from .vtk_cells import EMPTY, LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, count_surface_cells
 
 MAX_TAGS = 1_000_000  # each costs far more memory than its text. This is enough for tens of thousands of pieces.
 DUPLICATE_CELL = 1  # the bit of "vtkGhostType" that marks a copy of another piece's cell
@@ -39,8 +39,7 @@ def read(data: bytes) -> PolygonMesh:
         cells.append(reader.with_cell_data(piece, own._replace(connectivity=own.connectivity + first_point)))
         points.append(reader.array(piece, "Points/DataArray", 3 * count, float).reshape(-1, 3))
         first_point += count
-    joined = Cells.joined(cells)
-    return as_mesh(np.concatenate(points), joined, _released_order(joined) if grid_pieces else None)
+    return as_mesh(np.concatenate(points), Cells.joined(cells))
 
 
 def _parse(data: bytes) -> tuple[Element, memoryview]:
@@ -85,7 +84,8 @@ class _PieceReader:
         for data in piece.iterfind("CellData"):
             for array in data.iterfind("DataArray[@Name]"):
                 if array.get("Name") == data.get("HigherOrderDegrees"):
-                    cells = with_degrees(cells, self._arrays.read(array, 3 * len(cells.kinds), int))
+                    degrees = self._arrays.read(array, 3 * len(cells.kinds), int).reshape(-1, 3)
+                    cells = cells._replace(degrees=degrees[:, :2])
                 elif array.get("Name") == "vtkGhostType":
                     is_copy = self._arrays.read(array, len(cells.kinds), int) & DUPLICATE_CELL
                     cells = cells._replace(kinds=np.where(is_copy, EMPTY, cells.kinds))
@@ -107,9 +107,3 @@ def _check_indices(cells: Cells, point_count: int, piece: int) -> None:
             f"{cells.connectivity[outside[0]]}, in cell {cell} of piece {piece}. That has {point_count:,} vertices, "
             "numbered from 0."
         )
-
-
-def _released_order(cells: Cells) -> np.ndarray:
-    """Each run of general polygons goes by size. Saved runs number their regions so, and must keep fitting."""
-    run = np.cumsum(np.diff(cells.kinds, prepend=EMPTY) != 0)
-    return np.lexsort([np.where(cells.kinds == POLYGON, cells.sizes, 0), run])
