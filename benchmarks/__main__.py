@@ -11,6 +11,7 @@ GROUPS = {
     "flow": ("flagship", "growth", "cold_start", "floors"),
     "peers": ("eigenvalues", "linear_elements", "poisson"),
     "geometry": ("hyperbolic_spectrum", "pattern"),
+    "meshes": ("loading",),
     "large": ("ranks", "million"),
 }
 MODULE_OF = {name: module for module, names in GROUPS.items() for name in names}

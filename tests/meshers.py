@@ -96,3 +96,12 @@ BALL = OCC + "Sphere(1) = {0, 0, 0, 1};\n"
 SQUARE = OCC + "Rectangle(1) = {0, 0, 0, 1, 1};\n"  # its curves are the bottom, the right, the top and the left
 PERIODIC_X = "Periodic Curve{2} = {4} Translate{1, 0, 0};\n"
 PERIODIC_Y = "Periodic Curve{3} = {1} Translate{0, 1, 0};\n"
+
+
+def sector(turns):
+    """Of the unit disc, with the angle 2π / turns."""
+    return f"""
+    a = 2*Pi/{turns}; Point(1) = {{0, 0, 0}}; Point(2) = {{1, 0, 0}}; Point(3) = {{Cos(a), Sin(a), 0}};
+    Line(1) = {{1, 2}}; Circle(2) = {{2, 1, 3}}; Line(3) = {{1, 3}}; Curve Loop(1) = {{1, 2, -3}};
+    Plane Surface(1) = {{1}}; Periodic Curve{{3}} = {{1}} Rotate{{{{0, 0, 1}}, {{0, 0, 0}}, a}};
+    """

@@ -74,11 +74,14 @@ def _is_planar(values: np.ndarray) -> bool:
 
 
 def _bends(manifold: Manifold, values: np.ndarray) -> np.ndarray:
-    """For each face, the largest 2 sin(angle / 2) by which the surface turns there. It is NaN at a degenerate one."""
-    points = patches.points(values.shape[-1])
+    """For each face, the largest 2 sin(angle / 2) by which the surface turns there. It is NaN at a degenerate one.
+
+    Its ends are left out, since a patch may have no normal at a corner.
+    """
+    points = patches.points(values.shape[-1] + 2)
     with np.errstate(invalid="ignore"):
         leaving = [outward_directions(*patches.tangents(batch, points)) for batch in patches.batches(values)]
-    ours = np.concatenate(leaving).reshape(-1, 3, len(points)).swapaxes(1, 2)
+    ours = np.concatenate(leaving).reshape(-1, 3, len(points)).swapaxes(1, 2)[:, 1:-1]
     bend = np.linalg.norm(ours + patches.across(ours, manifold.table), axis=-1).max(axis=1)
     return np.where(manifold.is_open.ravel(), 0, bend)
 

@@ -18,6 +18,8 @@ REGIONS_AT_ONCE = 512  # few enough that their samples stay in the cache
 
 LARGEST_GAP = 1e-4  # over a face's length: room for neighbours that each round their own copy of a node
 LEAST_LEANING = 1e-10  # of a normal towards its patch's mean, relative to the largest. It is well above round-off.
+# A quad with two sides on one curve has a corner of 180°, give or take its elements' error. No grid has a point there.
+LEAST_CORNER_LEANING = -0.01
 
 
 def points(M: int) -> np.ndarray:
@@ -118,7 +120,9 @@ def _is_folded(patches: np.ndarray) -> np.ndarray:
     """Whether the normal fails to lean towards its mean. It has twice the patch's degree, so it needs more points."""
     normal = np.cross(*tangents(patches, points(2 * patches.shape[-1] + 1)), axis=1)
     leaning = np.einsum("rcxy,rc->rxy", normal, normal.mean(axis=(2, 3)))
-    return ~(leaning.min(axis=(1, 2)) > LEAST_LEANING * np.abs(normal).max(axis=(1, 2, 3)) ** 2)
+    least = np.full(leaning.shape[1:], LEAST_LEANING)
+    least[:: len(least) - 1, :: len(least) - 1] = LEAST_CORNER_LEANING
+    return ~(leaning > least * np.abs(normal).max(axis=(1, 2, 3))[:, None, None] ** 2).all(axis=(1, 2))
 
 
 def _interpolation(M: int, t: np.ndarray, derivative: int = 0) -> np.ndarray:

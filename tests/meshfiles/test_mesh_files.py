@@ -1,12 +1,12 @@
 """Mesh files: clean, as people save them, and damaged."""
 
 import random
-import re
 import struct
 
 import meshio
 import numpy as np
 import pytest
+from fuzzing import mutated
 from surfaces import cube_mesh, obj_bytes, off_bytes, ply_bytes, rows, stl_bytes, triangulated, with_sizes
 
 from dedalus_multicube import manifolds
@@ -195,36 +195,6 @@ def test_truncated_files(load, extension, data):
     for fraction in (0.1, 0.5, 0.7):
         with pytest.raises(InputError, match="truncated|no faces"):
             load(extension, data[: int(fraction * len(data))])
-
-
-def mutated(data, rng):
-    hostile = [
-        b"",
-        b"0",
-        b"-1",
-        b"3",
-        b"1e999",
-        b"nan",
-        b"9" * 11,
-        b"9" * 30,
-        b"0.5",
-        b"\n",
-        b"\\",
-        b"[]",
-        b"null",
-    ]
-    for _ in range(rng.randint(1, 3)):
-        start, stop = rng.choice([word.span() for word in re.finditer(rb"[\w.+-]+|$", data)])
-        at = rng.randrange(len(data) + 1)
-        data = rng.choice(
-            [
-                data[:start] + rng.choice(hostile) + data[stop:],
-                data[:at] + rng.choice([rng.randbytes(4), b"\xff" * 4]) + data[at + 4 :],
-                data[:at] + rng.randbytes(1) + data[at + 1 :],
-                data[:start] + data[at:],
-            ]
-        )
-    return data
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")

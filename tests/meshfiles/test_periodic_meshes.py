@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from common import eigenvalues
-from meshers import BALL, OCC, PERIODIC_X, PERIODIC_Y, SQUARE, meshed
+from meshers import BALL, OCC, PERIODIC_X, PERIODIC_Y, SQUARE, meshed, sector
 
 import dedalus_multicube as dm
 
@@ -15,15 +15,6 @@ TORUS_SPECTRUM = 4 * np.pi**2 * np.array([0, 1, 1, 1, 1, 2, 2, 2, 2])
 
 def quads(count):
     return f"Transfinite Curve{{:}} = {count + 1}; Transfinite Surface{{1}}; Recombine Surface{{1}};\n"
-
-
-def sector(turns):
-    """Of the unit disc, with the angle 2π / turns."""
-    return f"""
-    a = 2*Pi/{turns}; Point(1) = {{0, 0, 0}}; Point(2) = {{1, 0, 0}}; Point(3) = {{Cos(a), Sin(a), 0}};
-    Line(1) = {{1, 2}}; Circle(2) = {{2, 1, 3}}; Line(3) = {{1, 3}}; Curve Loop(1) = {{1, 2, -3}};
-    Plane Surface(1) = {{1}}; Periodic Curve{{3}} = {{1}} Rotate{{{{0, 0, 1}}, {{0, 0, 0}}, a}};
-    """
 
 
 @pytest.mark.parametrize(
