@@ -12,7 +12,9 @@ from vtkmodules.vtkFiltersSources import vtkSphereSource
 
 import dedalus_multicube as dm
 
-BAND = SQUARE + PERIODIC_X + 'Physical Curve("wall") = {1, 3}; Physical Surface("a") = {1}; Physical Surface(9) = {1};\n'
+BAND = (
+    SQUARE + PERIODIC_X + 'Physical Curve("wall") = {1, 3}; Physical Surface("a") = {1}; Physical Surface(9) = {1};\n'
+)
 
 
 def samples(folder):

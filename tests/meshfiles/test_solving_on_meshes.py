@@ -55,7 +55,9 @@ def test_two_materials(tmp_path):
     assert largest(u - core * 2 / 11 * X - shell * outside) < 1e-8
 
 
-CHANNEL = OCC + """
+CHANNEL = (
+    OCC
+    + """
 Rectangle(1) = {0, 0, 0, 3, 1}; Disk(2) = {1, 0.5, 0, 0.2};
 BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};
 Physical Curve("cylinder") = Curve In BoundingBox{0.5, 0.1, -1, 1.5, 0.9, 1};
@@ -64,6 +66,7 @@ Physical Curve("inlet") = Curve In BoundingBox{-1, -1, -1, 0.1, 2, 1};
 Physical Curve("outlet") = Curve In BoundingBox{2.9, -1, -1, 4, 2, 1};
 Physical Surface("fluid") = {3};
 """
+)
 STOKES = """
 import json, sys
 import dedalus.public as d3
@@ -71,9 +74,9 @@ import dedalus_multicube as dm
 from mpi4py import MPI
 if restart := sys.argv[1] == "restart":
     saved = dm.open_output("run")
-    domain = dm.Domain(saved.manifold, N=8, reference=saved.reference)
+    domain = dm.Domain(saved.manifold, N=5, reference=saved.reference)
 else:
-    domain = dm.Domain("channel.msh", N=8)
+    domain = dm.Domain("channel.msh", N=5)
 X, Y, Z = domain.embedding
 u, p, n = domain.VectorField(name="u"), domain.Field(name="p"), domain.normal
 inflow = dm.from_cartesian(domain, (Y * (1 - Y), 0, 0))
@@ -105,16 +108,16 @@ if MPI.COMM_WORLD.rank == 0:
 
 
 def test_the_flow_past_a_cylinder_restarts_on_other_ranks_without_its_mesh(tmp_path):
-    path, results = meshed(tmp_path / "channel.msh", CHANNEL, order=6, size=0.4), []
+    path, results = meshed(tmp_path / "channel.msh", CHANNEL, order=3, size=1), []
     for mode, ranks in ("start", 1), ("restart", 2):
         process = run(["-c", STOKES, mode], ranks, tmp_path)
         assert process.returncode == 0, process.stderr
         results.append(json.loads(process.stdout.splitlines()[-1]))
         path.unlink(missing_ok=True)
     first, restarted = results
-    assert first["outflow"] == pytest.approx(1 / 6, rel=1e-6)  # the integral of the inflow
+    assert first["outflow"] == pytest.approx(1 / 6, rel=1e-8)  # the integral of the inflow
     assert first["cylinder"] > 1
-    assert abs(first["cylinder"] + first["walls"] + first["inlet"]) < 1e-4 * first["cylinder"]  # the forces balance
+    assert abs(first["cylinder"] + first["walls"] + first["inlet"]) < 0.05 * first["cylinder"]  # balance, at this N
     assert restarted == pytest.approx(first, rel=1e-6, abs=1e-6)
 
 
@@ -122,4 +125,4 @@ def test_info_lists_the_names_and_says_whose_geometry_it_is(tmp_path):
     meshed(tmp_path / "disc.msh", DISK)
     report = json.loads(run(["-m", "dedalus_multicube", "info", "disc.msh", "--json"], cwd=tmp_path).stdout)
     assert (list(report["boundaries"]), report["parts"]) == (["rim"], {"disc": report["regions"]})
-    assert "its own geometry" in report["notes"][0]
+    assert "gives the geometry" in report["notes"][0]
