@@ -72,8 +72,11 @@ def across(faces: np.ndarray, table: GluingTable) -> np.ndarray:
 
 def gaps(faces: np.ndarray, table: GluingTable) -> np.ndarray:
     """How far each of `on_faces` lies from the face that it meets, over its length."""
-    gap = np.linalg.norm(faces - across(faces, table), axis=-1).max(axis=1)
-    length = np.linalg.norm(np.diff(faces, axis=1), axis=-1).sum(axis=1)
+    gap, last = np.zeros(len(faces)), faces.shape[1] - 1
+    for k in range(last + 1):  # point by point, to spare memory
+        theirs = faces[table.partner, np.where(table.reversed, last - k, k)]
+        gap = np.maximum(gap, np.linalg.norm(faces[:, k] - theirs, axis=-1))
+    length = np.linalg.norm(faces[:, -1] - faces[:, 0], axis=-1)
     return gap / np.where(length > 0, length, 1)
 
 
