@@ -54,7 +54,9 @@ class Version2:
         cursor, count = self.cursor, self._count("elements")
         start = cursor.position
         if cursor.binary:
-            numbers = np.frombuffer(cursor.data, cursor.order + "i", (len(cursor.data) - start) // 4, start)
+            end = cursor.data.find(b"$EndElements", start)
+            section = memoryview(cursor.data)[start : None if end < 0 else end]
+            numbers = np.frombuffer(section, cursor.order + "i", len(section) // 4)
         else:
             numbers = cursor.array(_words_in_section(cursor), "i")
         numbers = numbers.astype(numbers.dtype.newbyteorder("="), copy=False)

@@ -76,7 +76,7 @@ class Model:
             curved=polygons.curved,
             parts={name: np.unique(members) for name, members in self._named(surfaces, polygons.of_blocks).items()},
             lines=self._named(lines, [numbering.vertices(block.nodes[:, :2]) for block in lines]),
-            periodic=[numbering.vertices(link[numbering.knows(link).all(axis=1)]) for link in self.links],
+            periodic=[numbering.pairs(link) for link in self.links],
             has_slits=True,
         )
 
@@ -141,6 +141,17 @@ class _Numbering:
 
     def knows(self, tags: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.tags, tags, side="right") > self.vertices(tags)
+
+    def pairs(self, link: np.ndarray) -> np.ndarray:
+        """Gmsh also lists links to curves that it has not saved. At most one pair of those is in the file."""
+        known = self.knows(link)
+        whole, halves = link[known.all(axis=1)], link[known.sum(axis=1) == 1]
+        if len(whole) > 1 and len(halves):
+            raise InputError(
+                f"{counted(len(halves), 'periodic pair has', 'periodic pairs have')} a node that is not in $Nodes; "
+                f"the first is {halves[0, 0]} and {halves[0, 1]}. Export the whole mesh again."
+            )
+        return self.vertices(whole)
 
     def check_known(self, blocks: list[Block]) -> None:
         count, offenders = 0, []

@@ -10,6 +10,7 @@ from ..topology import elements
 from ..topology.checks import check_size, counted
 from ..topology.elements import MAX_ORDER, Element
 from ..topology.polygon_mesh import Curved, PolygonMesh, ranges
+from .cursor import MAX_NUMBERS
 
 # VTK's numbers for its types of cell
 EMPTY, VERTEX, LINE, STRIP, POLYGON = 0, 1, 3, 6, 7
@@ -53,8 +54,10 @@ class Cells(NamedTuple):
         return cls(*map(np.concatenate, zip(none, *pieces)))
 
 
-def count_surface_cells(kinds: np.ndarray) -> int:
-    return int(np.isin(kinds, _SURFACES).sum())
+def least_regions(kinds: np.ndarray, sizes: np.ndarray) -> int:
+    """A bound that needs no connectivity: one for each cell, and one more for each further point of a long one."""
+    grows = np.isin(kinds, [STRIP, POLYGON])
+    return int(np.isin(kinds, _SURFACES).sum() + (sizes[grows].clip(4, MAX_NUMBERS) - 4).sum())
 
 
 def as_mesh(points: np.ndarray, cells: Cells) -> PolygonMesh:
@@ -124,7 +127,7 @@ def _check_kinds(kinds: np.ndarray) -> None:
             f"{unknown[0]}, of type {kinds[unknown[0]]}. Save linear, quadratic or Lagrange triangles and quads."
         )
     solids = np.flatnonzero(np.isin(kinds, _SOLIDS))
-    if solids.size and not count_surface_cells(kinds):
+    if solids.size and not np.isin(kinds, _SURFACES).any():
         raise InputError(
             f"The mesh has no faces, only {counted(solids.size, 'volume cell', 'volume cells')}; the first is cell "
             f"{solids[0]}. Save its surface, in ParaView with the filter Extract Surface."

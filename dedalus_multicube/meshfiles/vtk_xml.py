@@ -9,10 +9,10 @@ import numpy as np
 from ..errors import InputError
 from ..topology.checks import check_size, counted
 from ..topology.polygon_mesh import PolygonMesh
-from .cursor import check_vertex_count
+from .cursor import check_number_count, check_vertex_count
 from .files import decode
 from .vtk_arrays import Arrays, whole_number
-from .vtk_cells import EMPTY, LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, count_surface_cells
+from .vtk_cells import EMPTY, LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, least_regions
 
 MAX_TAGS = 1_000_000  # each costs far more memory than its text. This is enough for tens of thousands of pieces.
 DUPLICATE_CELL = 1  # the bit of "vtkGhostType" that marks a copy of another piece's cell
@@ -58,7 +58,7 @@ def _parse(data: bytes) -> tuple[Element, memoryview]:
 
 class _PieceReader:
     def __init__(self, arrays: Arrays):
-        self._arrays, self._surface_cells = arrays, 0
+        self._arrays, self._regions = arrays, 0
 
     def array(self, piece: Element, path: str, count: int, kind: type = int) -> np.ndarray:
         array = piece.find(path)
@@ -67,17 +67,13 @@ class _PieceReader:
         return np.zeros(0, kind) if array is None else self._arrays.read(array, count, kind)
 
     def grid_cells(self, piece: Element) -> Cells:
-        kinds = self.array(piece, "Cells/DataArray[@Name='types']", whole_number(piece, "NumberOfCells"))
-        self._surface_cells += count_surface_cells(kinds)
-        check_size(self._surface_cells)
-        return Cells.from_offsets(kinds, *self._lists(piece, "Cells", len(kinds)))
+        kinds = self.array(piece, "Cells/DataArray[@Name='types']", _cell_count(piece, "Cells"))
+        return self._cells(piece, "Cells", kinds)
 
     def polygon_cells(self, piece: Element) -> Cells:
-        sections = []
-        for section, kind in _SECTIONS.items():
-            offsets, connectivity = self._lists(piece, section, whole_number(piece, f"NumberOf{section}"))
-            sections.append(Cells.from_offsets(np.full(len(offsets) - 1, kind), offsets, connectivity))
-        return Cells.joined(sections)
+        return Cells.joined(
+            [self._cells(piece, name, np.full(_cell_count(piece, name), kind)) for name, kind in _SECTIONS.items()]
+        )
 
     def with_cell_data(self, piece: Element, cells: Cells) -> Cells:
         """Two of its arrays bear on the surface."""
@@ -91,10 +87,20 @@ class _PieceReader:
                     cells = cells._replace(kinds=np.where(is_copy, EMPTY, cells.kinds))
         return cells
 
-    def _lists(self, piece: Element, section: str, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The offsets, with the 0 that the file leaves out, and the connectivity."""
-        offsets = np.append(0, self.array(piece, f"{section}/DataArray[@Name='offsets']", count))
-        return offsets, self.array(piece, f"{section}/DataArray[@Name='connectivity']", max(int(offsets[-1]), 0))
+    def _cells(self, piece: Element, section: str, kinds: np.ndarray) -> Cells:
+        """Each array shows whether the next is worth its memory."""
+        check_size(self._regions + least_regions(kinds, np.zeros(len(kinds), np.int32)))
+        offsets = np.append(0, self.array(piece, f"{section}/DataArray[@Name='offsets']", len(kinds)))
+        self._regions += least_regions(kinds, np.diff(offsets))
+        check_size(self._regions)
+        connectivity = self.array(piece, f"{section}/DataArray[@Name='connectivity']", max(int(offsets[-1]), 0))
+        return Cells.from_offsets(kinds, offsets, connectivity)
+
+
+def _cell_count(piece: Element, section: str) -> int:
+    count = whole_number(piece, f"NumberOf{section}")
+    check_number_count(3 * count)  # each has a type, an offset and a point at least
+    return count
 
 
 def _check_indices(cells: Cells, point_count: int, piece: int) -> None:

@@ -156,13 +156,14 @@ def vtu(points, cells, **arrays):
 
 BOMBS = {
     "limit is 4,000,000": lambda: vtu(10**7, 1),
-    "needs 1,000,000,000 numbers": lambda: vtu(3, 10**9, types=packed(b"\5")),
+    "needs 3,000,000,000 numbers": lambda: vtu(3, 10**9, types=packed(b"\5")),
     "claims 50,000,000 bytes in place of 1": lambda: vtu(3, 1, types=packed(bytes(5 * 10**7))),
     "block 1 does not unpack to 1 bytes": lambda: vtu(3, 1, types=packed(bytes(5 * 10**7), claimed=1)),
     "limit is 1,000,000": lambda: vtu(3, 10**6 + 1, types=packed(b"\5" * (10**6 + 1))),
     "needs 1,000,000,000,002 numbers": lambda: vtu(
-        3, 1, types=packed(b"\7"), offsets=packed(struct.pack("<q", 10**12)), connectivity=packed(b"\0")
+        3, 1, types=packed(b"\4"), offsets=packed(struct.pack("<q", 10**12)), connectivity=packed(b"\0")
     ),
+    "at least 59,999,997 regions": lambda: vtu(3, 1, types=packed(b"\6"), offsets=packed(struct.pack("<q", 6 * 10**7))),
     "DOCTYPE": lambda: '<!DOCTYPE a [<!ENTITY b "c">]>' + vtu(3, 1),
 }
 
@@ -174,6 +175,6 @@ def test_limits_hold_before_compressed_data_take_memory(load, message):
     try:
         with pytest.raises(dm.InputError, match=message):
             load("a.vtu", text)
-        assert tracemalloc.get_traced_memory()[1] < 30e6
+        assert tracemalloc.get_traced_memory()[1] < 40e6  # the smallest bomb unpacks to 50 MB
     finally:
         tracemalloc.stop()

@@ -94,3 +94,13 @@ def test_periodic_edges_that_do_not_match_are_refused(tmp_path):
         path.write_text(damaged)
         with pytest.raises(dm.InputError, match=message + ".*; the first is the edge of face .* vertex 6 .*mesh again"):
             dm.manifolds.load(path)
+    path.write_text(text.replace("\n6 8\n", "\n6 99\n"))
+    with pytest.raises(dm.InputError, match="1 periodic pair has a node that is not in .Nodes; the first is 6 and 99"):
+        dm.manifolds.load(path)
+
+
+def test_a_link_to_a_surface_that_is_not_saved_does_nothing(tmp_path):
+    script = SQUARE + "Rectangle(2) = {2, 0, 0, 1, 1}; Periodic Curve{8} = {2} Translate{1, 0, 0};\n"
+    for saved in 1, 2:
+        square = dm.manifolds.load(meshed(tmp_path / "a.msh", script + f"Physical Surface(1) = {{{saved}}};\n"))
+        assert (square.euler_characteristic, square.boundary_loops) == (1, 1)
