@@ -25,6 +25,7 @@ from .symbolic.algebra import (
 )
 from .symbolic.calculus import ave, connection, div, dt, grad, integ, lap, ricci, scalar_curvature
 from .symbolic.in_space import cartesian, from_cartesian
+from .symbolic.vector_calculus import curl, lie
 from .topology import Manifold
 
 # isort: split
@@ -50,6 +51,7 @@ __all__ = [
     "cartesian",
     "component",
     "connection",
+    "curl",
     "div",
     "dot",
     "dt",
@@ -59,6 +61,7 @@ __all__ = [
     "integ",
     "inverse",
     "lap",
+    "lie",
     "lower_index",
     "manifolds",
     "open_output",

@@ -13,7 +13,7 @@ from .manifolds import ManifoldLike
 from .output import restart
 from .regions.discretisation import Discretisation
 from .regions.parallel import together
-from .symbolic import fields, placeholders
+from .symbolic import fields, in_space, placeholders
 from .symbolic.operand import Operand, require_boundary
 from .topology.boundaries import listed
 
@@ -93,6 +93,26 @@ class Domain(Discretisation):
         """The unit vector along the boundary, which has the surface on its left."""
         require_boundary(self, "tangent")
         return Operand(self, placeholders.frame()[placeholders.TANGENT], "u", "tangent")
+
+    @property
+    def surface_normal(self) -> tuple[Operand, ...]:
+        """The X, Y and Z components of the outward unit normal."""
+        return in_space.surface_normal(self)
+
+    @property
+    def second_fundamental_form(self) -> Operand:
+        """∂_i n · ∂_j X for the outward normal n, which on a sphere is the metric over the radius."""
+        return in_space.second_fundamental_form(self)
+
+    @property
+    def latitude(self) -> Operand:
+        """The angle at the origin above the plane Z = 0, from −π/2 to π/2."""
+        return in_space.latitude(self)
+
+    @property
+    def longitude(self) -> Operand:
+        """The angle about the Z axis from X towards Y, from −π to π. Its derivatives do not see the jump."""
+        return in_space.longitude(self)
 
     @property
     def parts(self) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from .geometry.shapes.bounded import annulus, disk, rectangle, spherical_cap
 from .geometry.shapes.catalogue import double_torus, ellipsoid, from_level_set, from_map, torus_of_revolution
+from .geometry.shapes.cubed_sphere import sphere
 from .geometry.shapes.hyperbolic import hyperbolic
 from .geometry.shapes.lookup import load
 from .geometry.shapes.meshed import from_mesh
@@ -21,6 +22,7 @@ __all__ = [
     "load",
     "polygon",
     "rectangle",
+    "sphere",
     "spherical_cap",
     "torus_of_revolution",
 ]

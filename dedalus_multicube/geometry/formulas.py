@@ -31,7 +31,7 @@ def variable(read: Callable[[Any], np.ndarray], axis: int | None = None) -> Node
 
 
 def derivatives(g: np.ndarray, order: int) -> list[Node]:
-    """Those of the formulas g[i, j], in the order of `Reference.metric`."""
+    """Those of an array of formulas, such as g[i, j], in the order of `Reference.metric`."""
     nodes = []
     for times_in_y in range(order + 1):
         axes = [0] * (order - times_in_y) + [1] * times_in_y

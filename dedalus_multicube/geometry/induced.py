@@ -40,8 +40,13 @@ class Induced(Reference):
         return g
 
     def embedding(self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        X = chebyshev.derivatives(self.coefficients(manifold, regions), x, y, order=0)[0, 0]
-        return X.swapaxes(0, 1)
+        return self.embedding_derivatives(manifold, regions, x, y, order=0)[0]
+
+    def embedding_derivatives(
+        self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray, order: int
+    ) -> np.ndarray:
+        dX = chebyshev.derivatives(self.coefficients(manifold, regions), x, y, order)
+        return np.array([dX[order - k, k].swapaxes(0, 1) for k in range(order + 1)])
 
 
 def dot(u: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -46,6 +46,12 @@ class Reference(ABC):
         """The positions (3, region, x, y) in space that induce the metric, if there are any."""
         return None
 
+    def embedding_derivatives(
+        self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray, order: int
+    ) -> np.ndarray:
+        """If there is an embedding, result[k, c, region, x, y] = ∂ₓ^(order−k) ∂ᵧ^k X^c, for any order."""
+        raise NotImplementedError
+
     @property
     def normals_from(self) -> "Reference":
         """The metric whose normals give the Jacobians."""

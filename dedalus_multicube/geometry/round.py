@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.graph import apply
+from ..kernels.graph import Node, apply
+from ..kernels.interpreter import interpret
 from ..topology import Manifold
 from ..topology.square import NORMAL, TANGENT
 from .formulas import coordinates, derivatives, evaluate
@@ -37,16 +38,39 @@ class Round(Reference):
     def metric(
         self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray, order: int = 0
     ) -> np.ndarray:
-        a, b = (apply("tan", np.pi / 2 * coordinate) for coordinate in coordinates(x, y))
-        scale = (np.pi / 2) ** 2 * (1 + a * a) * (1 + b * b) / (1 + a * a + b * b) ** 2
-        g = tensor([[1 + a * a, -a * b], [-a * b, 1 + b * b]]) * scale
+        g = equiangular_metric(*coordinates(x, y))
         return evaluate(derivatives(g, order), (len(regions), len(x), len(y)))
 
     def embedding(self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
         return sphere_points(manifold, regions, x, y) if is_cube(manifold) else None
 
+    def embedding_derivatives(
+        self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray, order: int
+    ) -> np.ndarray:
+        return sphere_derivatives(manifold, regions, *coordinates(x, y), order, (len(regions), len(x), len(y)))
+
     def definition(self) -> Definition:
         return {"kind": "round"}
+
+
+def _on_cube(x: Node, y: Node) -> tuple[Node, Node]:
+    return apply("tan", np.pi / 2 * x), apply("tan", np.pi / 2 * y)
+
+
+def equiangular_metric(x: Node, y: Node) -> np.ndarray:
+    a, b = _on_cube(x, y)
+    scale = (np.pi / 2) ** 2 * (1 + a * a) * (1 + b * b) / (1 + a * a + b * b) ** 2
+    return tensor([[1 + a * a, -a * b], [-a * b, 1 + b * b]]) * scale
+
+
+def sphere_derivatives(
+    cube: Manifold, sides: np.ndarray, x: Node, y: Node, order: int, shape: tuple[int, int, int]
+) -> np.ndarray:
+    """`Reference.embedding_derivatives`, for regions on these sides of the cube, at their coordinates x and y."""
+    a, b = _on_cube(x, y)
+    on_sphere = tensor([a, b, 1]) * (1 + a * a + b * b) ** -0.5
+    values = [np.broadcast_to(value, shape) for value in interpret(derivatives(on_sphere, order), None)]
+    return np.einsum("rac,karxy->kcrxy", _axes_in_space(cube)[sides], np.reshape(values, (order + 1, 3, *shape)))
 
 
 def is_cube(manifold: Manifold) -> bool:

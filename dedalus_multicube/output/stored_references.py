@@ -14,6 +14,7 @@ from ..geometry.paper import Paper
 from ..geometry.reference import Definition, Reference
 from ..geometry.round import Round
 from ..geometry.smooth import Smooth
+from ..geometry.sphere import Sphere
 from ..regions.basis import basis, on_both_axes
 from ..regions.discretisation import Discretisation
 from ..regions.parallel import together
@@ -40,6 +41,8 @@ def restore(file: SetFile, manifold: Manifold, definition: Definition) -> Refere
             return Paper(k=k, l=l, c1=c1)
         case {"kind": "round"}:
             return Round()
+        case {"kind": "sphere", "radius": radius, "refinements": refinements}:
+            return Sphere(radius, refinements)
         case {"kind": "mesh"}:
             return mesh_metric(manifold)
         case {"kind": "uniform" | "hyperbolic" as kind}:

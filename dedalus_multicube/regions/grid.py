@@ -1,5 +1,6 @@
 """The Gauss points of this rank's regions, and the reference geometry there."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -22,19 +23,28 @@ class Grid(Primitives):
         self.manifold, self.reference = manifold, reference
         self.owner, self.regions = exchange.owner, exchange.regions
         self._metrics: dict[tuple[int, Place], np.ndarray] = {}
+        self._embeddings: dict[tuple[int, Place], np.ndarray] = {}
 
     def metric(self, order: int = 0, place: Place = Place.VOLUME) -> np.ndarray:
         """`Reference.metric` on the grid or its faces."""
         if (order, place) not in self._metrics:
-            self._metrics[order, place] = self._sample(self.reference, order, place)
+            self._metrics[order, place] = self._sample(self.reference.metric, (2, 2), order, place)
         return self._metrics[order, place]
 
-    def _sample(self, reference: Reference, order: int, place: Place) -> np.ndarray:
+    def embedding(self, order: int, place: Place) -> np.ndarray:
+        """`Reference.embedding_derivatives` on the grid or its faces."""
+        if (order, place) not in self._embeddings:
+            self._embeddings[order, place] = self._sample(self.reference.embedding_derivatives, (3,), order, place)
+        return self._embeddings[order, place]
+
+    def _sample(
+        self, derivatives: Callable[..., np.ndarray], components: tuple[int, ...], order: int, place: Place
+    ) -> np.ndarray:
         def at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-            return reference.metric(self.manifold, self.regions, x, y, order)
+            return derivatives(self.manifold, self.regions, x, y, order)
 
         if len(self.regions) == 0:
-            return np.empty((order + 1, 2, 2, *self.shapes[place]))
+            return np.empty((order + 1, *components, *self.shapes[place]))
         points, ends = self.basis.points, np.array(BOUNDS)
         if place == Place.VOLUME:
             return np.ascontiguousarray(at(points, points))
@@ -49,7 +59,7 @@ class Grid(Primitives):
     @cached_property
     def frames(self) -> np.ndarray:
         """The edge frame and its dual."""
-        g = self._sample(self.reference.normals_from, 0, Place.FACE)[0]
+        g = self._sample(self.reference.normals_from.metric, (2, 2), 0, Place.FACE)[0]
         return np.ascontiguousarray(edge_frames(self.manifold, self.regions, g))
 
     @cached_property

@@ -5,12 +5,16 @@ copy of a field has its name too, and a known field must never be taken for an u
 """
 
 import ast
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..errors import EquationError
 from ..symbolic.fields import Field, fields_in
-from ..symbolic.operand import Operand, require_boundary
+from ..symbolic.operand import Operand
 from ..symbolic.parsing import parse
+
+# Strings know these members of the domain, on a surface that has them.
+_OF_DOMAIN = {"normal", "tangent", "latitude", "longitude", "surface_normal", "second_fundamental_form"}
 
 
 def _names_in(sides: Iterable[object]) -> set[str]:
@@ -28,8 +32,10 @@ def _names_in(sides: Iterable[object]) -> set[str]:
 class Names:
     def __init__(self, variables: Sequence[Field], given: Mapping[str, object]):
         self._variables, self._given = variables, given
-        domain = variables[0].domain
-        self._of_domain = {"normal": domain.normal, "tangent": domain.tangent} if domain.has_boundary else {}
+        self._of_domain: dict[str, object] = {}
+        for name in sorted(_OF_DOMAIN):
+            with contextlib.suppress(EquationError):
+                self._of_domain[name] = getattr(variables[0].domain, name)
         self._own: dict[str, list[Field]] = {}
         self._settled: set[str] = set()  # names that an equation has used for the problem's own field
         for field in variables:
@@ -46,8 +52,8 @@ class Names:
 
     def parse(self, sides: Sequence[object]) -> list[Operand]:
         """The sides of one equation."""
-        for name in sorted(_names_in(sides) & {"normal", "tangent"} - self.namespace.keys()):
-            require_boundary(self._variables[0].domain, name)
+        for name in sorted(_names_in(sides) & _OF_DOMAIN - self.namespace.keys()):
+            getattr(self._variables[0].domain, name)  # which says why this surface lacks it
         used = sorted(_names_in(sides) & self._own.keys())
         for name in used:
             if len(self._own[name]) > 1 and not isinstance(self._given.get(name), Operand):

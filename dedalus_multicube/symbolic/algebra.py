@@ -34,6 +34,14 @@ def require_rank(call: str, T: Operand, least: int) -> None:
         raise EquationError(f"{call}(...) needs {need}, and {T} is {describe(T)}. grad(...) adds one.")
 
 
+def require_orientable(call: str, domain: Discretisation) -> None:
+    if not domain.manifold.orientable:
+        raise EquationError(
+            f"{call}(...) needs a sense of rotation, and {domain.manifold.name} is not orientable. "
+            "Solve on an orientable double cover, or write the equation without it."
+        )
+
+
 def dot(a: object, b: object, metric: Operand | None = None) -> Operand:
     """`a @ b` in any metric."""
     _, first, g = unpack_arguments("dot", a, metric)
@@ -99,11 +107,7 @@ def skew(operand: object, metric: Operand | None = None) -> Operand:
     """Turn the first index anticlockwise by a right angle: (−v_y, v_x) in the plane, as in Dedalus."""
     domain, T, g = unpack_arguments("skew", operand, metric)
     require_rank("skew", T, 1)
-    if not domain.manifold.orientable:
-        raise EquationError(
-            f"skew(...) needs a sense of rotation, and {domain.manifold.name} is not orientable. "
-            "Solve on an orientable double cover, or write the equation without it."
-        )
+    require_orientable("skew", domain)
     turn = tensors.tensor([[0, -1], [1, 0]]) @ flipper(g, T.indices[0])
     density = tensors.determinant(g) ** (-0.5 if T.indices[0] == "u" else 0.5)
     return Operand(domain, tensors.act(turn * (ORIENTATION * density), T.nodes, 0), T.indices, f"skew({T})")

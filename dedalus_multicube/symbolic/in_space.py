@@ -1,14 +1,31 @@
 """Tensors and the space in which the surface lies."""
 
-import operator
 from collections.abc import Sequence
-from functools import reduce
-from typing import Any
 
+import numpy as np
+
+from ..coupling import embedding
+from ..coupling.faces import reference_metric
 from ..errors import EquationError
+from ..geometry import tensors
+from ..kernels import graph
+from ..kernels.graph import Node
+from ..regions.discretisation import Discretisation
 from .algebra import raise_index
-from .calculus import grad
-from .operand import Operand, as_operand, describe
+from .operand import Operand, as_operand, describe, require_curvature
+
+# Of a region's size. A point on the Z axis is taken to lie this far off it, where angles have derivatives.
+OFF_AXIS = np.finfo(float).eps
+
+
+def require_embedding(domain: Discretisation, what: str) -> None:
+    manifold, reference, centre = domain.manifold, domain.reference, np.zeros(1)
+    if reference.embedding(manifold, domain.regions[:1], centre, centre) is None:
+        raise EquationError(
+            f"{what} needs an embedding, and the {reference.name} metric on {manifold.name or 'this surface'} does "
+            'not come from a shape in space.\nUse reference="round" on sphere_6, reference="mesh" on a mesh, or one of '
+            "dm.shapes."
+        )
 
 
 def cartesian(operand: object) -> tuple[Operand, ...]:
@@ -16,20 +33,80 @@ def cartesian(operand: object) -> tuple[Operand, ...]:
     v = as_operand(operand)
     if len(v.indices) != 1:
         raise EquationError(f"cartesian(...) needs one index, and {v} is {describe(v)}. Contract it first.")
-    return tuple(_named(v @ grad(X), f"cartesian({v})[{k}]") for k, X in enumerate(v.domain.embedding))
+    require_embedding(v.domain, f"cartesian({v})")
+    vector = v if v.indices == "u" else raise_index(v)
+    return _triple(v.domain, vector.nodes @ embedding.tangents(), f"cartesian({v})")
 
 
-def from_cartesian(domain: Any, components: Sequence[object]) -> Operand:
+def from_cartesian(domain: Discretisation, components: Sequence[object]) -> Operand:
     """The part of a vector in space that is tangent to the surface."""
-    if not (hasattr(type(domain), "embedding") and isinstance(components, tuple | list) and len(components) in (2, 3)):
+    is_list = isinstance(components, tuple | list) or (isinstance(components, np.ndarray) and components.ndim == 1)
+    if not (isinstance(domain, Discretisation) and is_list and len(components) in (2, 3)):
         raise EquationError("write from_cartesian(domain, (a, b, c)), with the components along X, Y and Z.")
+    require_embedding(domain, "from_cartesian(...)")
     scalars = [as_operand(component) for component in components]
-    for scalar in scalars:
+    one_form = as_operand(0)
+    for scalar, tangent, axis in zip(scalars, embedding.tangents().T, "XYZ"):
         if scalar.indices:
             raise EquationError(f"from_cartesian needs scalars, and {scalar} is {describe(scalar)}.")
-    one_form = reduce(operator.add, [scalar * grad(X) for scalar, X in zip(scalars, domain.embedding)])
-    return _named(raise_index(one_form), f"from_cartesian({', '.join(map(str, scalars))})")
+        one_form += scalar * Operand(domain, tangent, "d", f"grad({axis})")
+    return Operand(domain, raise_index(one_form).nodes, "u", f"from_cartesian({', '.join(map(str, scalars))})")
 
 
-def _named(T: Operand, name: str) -> Operand:
-    return Operand(T.domain, T.nodes, T.indices, name)
+def _triple(domain: Discretisation, nodes: np.ndarray, name: str) -> tuple[Operand, ...]:
+    return tuple(Operand(domain, node, "", f"{name}[{k}]") for k, node in enumerate(nodes))
+
+
+def _unit_normal(domain: Discretisation, what: str) -> np.ndarray:
+    require_embedding(domain, what)
+    if not domain.manifold.orientable:
+        raise EquationError(
+            f"{what} needs an outside, and {domain.manifold.name or 'this surface'} has only one side. "
+            "Solve on an orientable double cover."
+        )
+    return embedding.unit_normal()
+
+
+def surface_normal(domain: Discretisation) -> tuple[Operand, ...]:
+    return _triple(domain, _unit_normal(domain, "surface_normal"), "surface_normal")
+
+
+def second_fundamental_form(domain: Discretisation) -> Operand:
+    """∂_i n · ∂_j X = −n · ∂_i ∂_j X"""
+    name = "second_fundamental_form"
+    normal = _unit_normal(domain, name)
+    require_curvature(domain, name)
+    return Operand(domain, tensors.partial(embedding.tangents()) @ -normal, "dd", name)
+
+
+class Angle(Operand):
+    """arctan2(opposite, adjacent). Its sine and cosine are ratios of sides, which keep their digits near a pole."""
+
+    def __init__(self, domain: Discretisation, name: str, opposite: Node, adjacent: Node, hypotenuse: Node):
+        super().__init__(domain, graph.apply("arctan2", opposite, adjacent), "", name)
+        self._ratios = {"sin": opposite / hypotenuse, "cos": adjacent / hypotenuse, "tan": opposite / adjacent}
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> Operand:
+        result = super().__array_ufunc__(ufunc, method, *inputs, **options)
+        ratio = self._ratios.get(ufunc.__name__)
+        return result if ratio is None else Operand(self.domain, ratio, "", result.name)
+
+
+def _position_off_axis() -> tuple[Node, Node, Node]:
+    """With an odd N, a pole can be a grid point. Functions of the angles then take their limits along a meridian."""
+    X, Y, Z = embedding.position()
+    least = OFF_AXIS * reference_metric()[0, 0] ** 0.5
+    on_axis = graph.apply("less", graph.apply("hypot", X, Y), least)
+    return X + 2 * least * on_axis, Y, Z
+
+
+def latitude(domain: Discretisation) -> Operand:
+    require_embedding(domain, "latitude")
+    X, Y, Z = _position_off_axis()
+    return Angle(domain, "latitude", Z, (X * X + Y * Y) ** 0.5, (X * X + Y * Y + Z * Z) ** 0.5)
+
+
+def longitude(domain: Discretisation) -> Operand:
+    require_embedding(domain, "longitude")
+    X, Y, _ = _position_off_axis()
+    return Angle(domain, "longitude", Y, X, (X * X + Y * Y) ** 0.5)

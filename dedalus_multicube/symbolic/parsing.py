@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import EquationError, did_you_mean
-from . import algebra, calculus, in_space
+from . import algebra, calculus, in_space, vector_calculus
 from .numpy_functions import SPECIAL_UFUNCS, UFUNCS
 from .operand import Operand, as_operand
 
@@ -16,6 +16,8 @@ BUILT_IN: dict[str, object] = {
     **SPECIAL_UFUNCS,
     **{name: getattr(algebra, name) for name in _ALGEBRA.split()},
     **{name: getattr(calculus, name) for name in _CALCULUS.split()},
+    "curl": vector_calculus.curl,
+    "lie": vector_calculus.lie,
     "cartesian": in_space.cartesian,
     "from_cartesian": in_space.from_cartesian,
     "trans": algebra.transpose,

@@ -37,13 +37,17 @@ def from_level_set(mesh: ManifoldLike, F: level_sets.LevelSet, name: str = "leve
 def ellipsoid(a: float = 1.0, b: float = 0.8, c: float = 0.6) -> Shape:
     """(X/a)² + (Y/b)² + (Z/c)² = 1: the round sphere on the regions of sphere_6, stretched."""
     require_lengths(a=a, b=b, c=c)
+    return stretched_sphere([a, b, c], "ellipsoid")
+
+
+def stretched_sphere(semi_axes: Sequence[float], name: str) -> Shape:
     cube = manifolds.load("sphere_6")
-    stretch = np.array([a, b, c], float)[:, None, None]
+    stretch = np.array(semi_axes, float)[:, None, None]
 
     def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return stretch * sphere_points(cube, regions, x, y).swapaxes(0, 1)
 
-    return Sampled(cube, sample, "ellipsoid", maps.ADVICE)
+    return Sampled(cube, sample, name, maps.ADVICE)
 
 
 def torus_of_revolution(R: float = 2.0, r: float = 1.0, regions: tuple[int, int] = (4, 4)) -> Shape:

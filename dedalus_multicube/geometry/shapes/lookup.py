@@ -12,9 +12,11 @@ from ...topology.gluing_file import is_hyperbolic
 from . import hyperbolic
 from .bounded import disk, rectangle
 from .catalogue import double_torus, ellipsoid, torus_of_revolution
+from .cubed_sphere import sphere
 from .shape import Shape
 
 NAMED: dict[str, Callable[[], Shape]] = {
+    "sphere": sphere,
     "ellipsoid": ellipsoid,
     "torus_of_revolution": torus_of_revolution,
     "double_torus": double_torus,
