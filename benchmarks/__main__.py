@@ -10,6 +10,7 @@ import sys
 GROUPS = {
     "flow": ("flagship", "growth", "cold_start", "floors"),
     "peers": ("eigenvalues", "linear_elements", "poisson"),
+    "corners": ("l_shape",),
     "geometry": ("hyperbolic_spectrum", "pattern"),
     "meshes": ("loading",),
     "large": ("ranks", "million"),

@@ -9,6 +9,7 @@ import netgen.occ as occ
 import ngsolve as ngs
 import numpy as np
 import scipy.sparse.linalg
+from netgen.geom2d import SplineGeometry
 from scipy.spatial import ConvexHull
 
 from . import cases
@@ -37,6 +38,39 @@ def _space(surface, maxh, order, quads, complex=False):
     return ngs.H1(mesh, order=order, complex=complex)
 
 
+def _arpack(space, stiffness, mass, count, tolerance):
+    x, y = mass.CreateColVector(), mass.CreateColVector()
+
+    def operator(matrix):
+        def apply(values):
+            x.FV().NumPy()[:] = values
+            y.data = matrix * x
+            return y.FV().NumPy().copy()
+
+        return scipy.sparse.linalg.LinearOperator((space.ndof,) * 2, apply, dtype=float)
+
+    inverse = operator(stiffness.Inverse(space.FreeDofs(), inverse="sparsecholesky"))
+    return scipy.sparse.linalg.eigsh(
+        operator(stiffness), count, operator(mass), sigma=0, OPinv=inverse, tol=tolerance, return_eigenvectors=False
+    )
+
+
+@_quiet()
+def ngsolve_drum(outline, count, maxh, levels, ratio, order):
+    """The Dirichlet eigenvalues of a polygon, refined towards its first point."""
+    geometry = SplineGeometry()
+    points = [geometry.AppendPoint(*point, hpref=k == 0) for k, point in enumerate(outline)]
+    for ends in zip(points, points[1:] + points[:1]):
+        geometry.Append(["line", *ends], bc="rim")
+    mesh = ngs.Mesh(geometry.GenerateMesh(maxh=maxh))
+    mesh.RefineHP(levels, factor=ratio)
+    space = ngs.H1(mesh, order=order, dirichlet="rim")
+    u, v = space.TnT()
+    stiffness = ngs.BilinearForm(ngs.grad(u) * ngs.grad(v) * ngs.dx(bonus_intorder=2), symmetric=True).Assemble().mat
+    mass = ngs.BilinearForm(u * v * ngs.dx(bonus_intorder=2), symmetric=True).Assemble().mat
+    return _arpack(space, stiffness, mass, count, tolerance=1e-6)
+
+
 @_quiet()
 def ngsolve_eigenvalues(maxh, order, quads, method):
     start = time.perf_counter()
@@ -53,20 +87,7 @@ def ngsolve_eigenvalues(maxh, order, quads, method):
         values = np.array(values)
         values = values.real[np.argsort(np.abs(values))]
     else:  # ARPACK around its Cholesky factors
-        x, y = mass.CreateColVector(), mass.CreateColVector()
-
-        def operator(matrix):
-            def apply(values):
-                x.FV().NumPy()[:] = values
-                y.data = matrix * x
-                return y.FV().NumPy().copy()
-
-            return scipy.sparse.linalg.LinearOperator((space.ndof,) * 2, apply, dtype=float)
-
-        inverse = operator(shifted.Inverse(space.FreeDofs(), inverse="sparsecholesky"))
-        values = scipy.sparse.linalg.eigsh(
-            operator(shifted), 49, operator(mass), sigma=0, OPinv=inverse, tol=1e-9, return_eigenvectors=False
-        )
+        values = _arpack(space, shifted, mass, 49, tolerance=1e-9)
     return time.perf_counter() - start, cases.eigenvalue_error(values[:49] - 1)
 
 

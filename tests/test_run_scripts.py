@@ -159,3 +159,18 @@ def test_the_wedges_of_a_star_chart_close(valence):
     s = np.linspace(0, 1, 5)
     for wedge in range(valence):
         assert np.allclose(star_chart(valence, wedge, 0 * s, s), star_chart(valence, (wedge + 1) % valence, s, 0 * s))
+
+
+def test_l_shaped_drum(logged):
+    """Trefethen and Betcke's values."""
+    expected = [9.6397238440219, 15.197251926454, 2 * np.pi**2, 29.521481114145, 31.912635957138, 41.474509890215]
+    expected += [44.948487781351, 5 * np.pi**2, 5 * np.pi**2, 56.709609887385]
+    assert list(logged("l_shaped_drum").values()) == pytest.approx(expected, abs=1e-9)
+
+
+def test_cylinder(logged):
+    """Nabh's values."""
+    values = logged("cylinder", ranks=2)
+    assert values["Drag coefficient"] == pytest.approx(5.57953523384, rel=1e-6)
+    assert values["Lift coefficient"] == pytest.approx(0.0106189, abs=1e-7)
+    assert values["Pressure drop"] == pytest.approx(0.11752016697, rel=1e-6)

@@ -131,3 +131,11 @@ def test_the_dense_solver_finds_no_eigenvalue_of_a_condition():
     solver.solve_dense()
     assert len(solver.eigenvalues) == 200
     assert solver.eigenvalues[:4] == pytest.approx([2, 5, 5, 8], rel=1e-6)
+
+
+def test_the_l_shape_with_a_free_rim():
+    """Dauge's values."""
+    shape = dm.shapes.polygon([(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]).graded(11, points=[(0, 0)])
+    expected = [0, 1.47562182408, 3.53403136678, np.pi**2, np.pi**2, 11.3894793979]
+    found = spectrum([dm.Domain(shape, N=13).Field("u")], ["-lap(u) = lam*u", NEUMANN], 6)
+    assert found == pytest.approx(expected, abs=1e-9)
