@@ -21,6 +21,7 @@ from .symbolic.algebra import (
     skew,
     sym,
     trace,
+    tracefree,
     transpose,
 )
 from .symbolic.calculus import ave, connection, div, dt, grad, integ, lap, ricci, scalar_curvature
@@ -76,5 +77,6 @@ __all__ = [
     "skew",
     "sym",
     "trace",
+    "tracefree",
     "transpose",
 ]

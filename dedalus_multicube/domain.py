@@ -59,10 +59,15 @@ class Domain(Discretisation):
         return fields.Field(self, name, "u")
 
     def TensorField(
-        self, name: str | None = None, indices: str | None = None, symmetric: bool = False, order: int = 2
+        self,
+        name: str | None = None,
+        indices: str | None = None,
+        symmetric: bool = False,
+        order: int = 2,
+        tracefree: bool = False,
     ) -> fields.Field:
         """`indices` has a "u" for each up index and a "d" for each down one. By default all `order` are down."""
-        return fields.Field(self, name, "d" * order if indices is None else indices, symmetric)
+        return fields.Field(self, name, "d" * order if indices is None else indices, symmetric, tracefree)
 
     def MetricField(self, name: str | None = None) -> fields.Field:
         """A metric that starts as the reference metric."""

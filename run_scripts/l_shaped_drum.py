@@ -25,4 +25,4 @@ for k, value in enumerate(solver.eigenvalues):
     logger.info(f"Eigenvalue {k + 1}: {value:.12f}")
     solver.set_state(k)
     modes[f"λ = {value:.9f}"] = u.copy()
-dm.plot.panels(dict(list(modes.items())[:3]), "l_shaped_drum.png", label="")
+dm.plot.panels(dict(list(modes.items())[:3]), "l_shaped_drum.png", label="", cmap="RdBu_r", vmin=-1.3, vmax=1.3)

@@ -100,3 +100,22 @@ def covariant(dT: np.ndarray, T: np.ndarray, indices: str, gamma: Callable[[], n
 def dual(indices: str) -> str:
     """The indices that contract with these."""
     return indices.translate(str.maketrans("ud", "du"))
+
+
+def last_of_tracefree(T: np.ndarray, indices: str, g: np.ndarray) -> Any:
+    """The T[1, 1] that gives a symmetric tensor no trace. Of nodes, or of numbers [i, j, points...]."""
+    if indices == "uu":
+        return -(g[0, 0] * T[0, 0] + 2 * g[0, 1] * T[0, 1]) / g[1, 1]
+    return -(g[1, 1] * T[0, 0] - 2 * g[0, 1] * T[0, 1]) / g[0, 0]
+
+
+def trace(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
+    """Over the first two indices."""
+    mixed = T if indices[0] != indices[1] else act(flipper(g, indices[0]), T, 0)
+    return tensor(mixed[0, 0] + mixed[1, 1])
+
+
+def tracefree(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
+    """Without the trace over the first two indices."""
+    identity = {"dd": g, "uu": inverse(g)}.get(indices[:2], tensor(np.eye(2)))
+    return T - np.multiply.outer(identity, trace(T, indices, g)) / 2

@@ -176,9 +176,10 @@ def symbols(roots: Iterable[Node], variables: Collection[Node]) -> list[dict[Ter
 
 def order(roots: Iterable[Node], variables: Collection[Node]) -> int:
     """The most derivatives that `roots` take of any of `variables`; −1 if they use none."""
-    roots, depth = list(roots), dict.fromkeys(variables, 0)
+    roots, variables = list(roots), set(variables)
+    depth = dict.fromkeys(variables, 0)
     for node in walk(roots):
         inner = [depth[arg] for arg in node.args if arg in depth and arg.place != Place.FACE]
-        if inner:
+        if inner and node not in variables:
             depth[node] = max(inner) + 1 if node.op == "diff" else max(inner)
     return max((depth.get(root, -1) for root in roots), default=-1)

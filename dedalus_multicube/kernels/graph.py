@@ -396,3 +396,11 @@ def substitute(roots: Iterable[Node], replacements: dict[Node, Node], marks: boo
         if node not in new:
             new[node] = node if stop(node) else rebuild(node, [new[arg] for arg in node.args])
     return [new[root] for root in roots]
+
+
+def without_marks(roots: Iterable[Node]) -> list[Node]:
+    roots, new = list(roots), dict[Node, Node]()
+    for node in walk(roots):
+        args = [new[arg] for arg in node.args]
+        new[node] = args[0] if node.op == "mark" else rebuild(node, args)
+    return [new[root] for root in roots]

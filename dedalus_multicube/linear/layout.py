@@ -21,6 +21,7 @@ class Block:
     indices: str
     components: Sequence[tuple[int, ...]]
     rows: range
+    tracefree: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,9 +50,9 @@ class Solver:
 
     subproblems = subsystems = WholeSurface().subsystems
 
-    def __init__(self, problem: Posed, scales: Scales | None, time: Field | None = None):
+    def __init__(self, problem: Posed, scales: Scales | None, time: Field | None = None, explicit_right: bool = False):
         self.problem, self.domain, self.state = problem, problem.domain, list(problem.variables)
-        self.discrete = DiscreteProblem(problem.variables, problem.equations, scales, time)
+        self.discrete = DiscreteProblem(problem.variables, problem.equations, scales, time, explicit_right)
         self.unknowns, self.space = self.discrete.unknowns, self.discrete.space
         self.evaluator = Evaluator(self.domain, problem.namespace)
         self.warn_if_unresolved = True

@@ -49,7 +49,8 @@ def warn_if_singular(problem: DiscreteProblem, system: System, alpha: float) -> 
 def _singular(problem: DiscreteProblem, system: System, inverse: Inverse, trial: Solution) -> EquationError:
     with np.errstate(all="ignore"):
         growth = problem.space.sizes(trial.x) / inverse.scaling.balanced()
-    number = np.argmax(np.nan_to_num(growth, nan=np.inf)[: len(problem.space.blocks)])
+    own_fields = len(problem.space.blocks) - len(problem.auxiliaries)
+    number = np.argmax(np.nan_to_num(growth, nan=np.inf)[:own_fields])
     u, equation = problem.unknowns.fields[number], problem.equations[number]
     if u.indices:
         fix = (

@@ -19,8 +19,8 @@ from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.derivatives import symbols
 from ..kernels.graph import ZERO, Node
-from ..symbolic.calculus import Divergence
 from ..symbolic.fields import Field
+from ..symbolic.stages import Divergence
 from .unknowns import Unknowns
 
 

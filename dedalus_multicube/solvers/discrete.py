@@ -7,21 +7,33 @@ import numpy as np
 
 from ..kernels.graph import Level, Node, Place
 from ..kernels.program import stored
-from ..symbolic.fields import Field
+from ..symbolic.fields import Field, fields_in
+from ..symbolic.operand import Operand
 from . import round_off
 from .conditions.rows import Conditions
 from .damping import jump_terms
-from .equations import Equation, pair, quote, rows
-from .unknowns import Scales, Unknowns, in_order
+from .equations import Equation, pair, quote, require_matching_counts, rows
+from .nesting import expand
+from .tracefree import require_tracefree
+from .unknowns import Scales, Unknowns, Watch, in_order
 
 
 class DiscreteProblem:
     """`equations` has one for each of `unknowns.fields`, and the lists of nodes one row for each of `space.places`."""
 
     def __init__(
-        self, variables: Sequence[Field], equations: Sequence[Equation], scales: Scales | None, time: Field | None
+        self,
+        variables: Sequence[Field],
+        equations: Sequence[Equation],
+        scales: Scales | None,
+        time: Field | None,
+        explicit_right: bool,
     ):
-        fields = in_order(variables)
+        require_matching_counts(in_order(variables), equations)
+        require_tracefree(variables, equations)
+        self.auxiliaries, equations = expand(variables, equations, explicit_right)
+        self._variables = Watch(variables if self.auxiliaries else [])
+        fields = in_order([*variables, *self.auxiliaries])
         self.equations = pair(fields, equations)
         self.posed = list(equations)
         self.quoted = quote(equations)
@@ -42,6 +54,16 @@ class DiscreteProblem:
         self._time_scale = stored(self.time_scale, Place.UNIFORM, Level.STATE, "time scale")
         self.conditions.follow_inflow()
         self.conditions.check_inflow(known_only=True)
+
+    def set_auxiliaries(self) -> None:
+        """From the script's unknowns, if it has changed those since `keep_auxiliaries`. Collective."""
+        if self.auxiliaries and self._variables.changed():
+            for w in self.auxiliaries:
+                if all(field.time_derivative_of is None for field in fields_in(w.formulas.flat)):
+                    w["g"] = Operand(w.domain, w.formulas, w.indices, w.name)
+
+    def keep_auxiliaries(self) -> None:
+        self._variables.remember()
 
     def jump_terms(self, nodes: Sequence[Node]) -> list[Node]:
         return jump_terms(self.unknowns, nodes, self._time_scale, self.conditions.transported)

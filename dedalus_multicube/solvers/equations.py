@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..coupling.faces import reference_metric
 from ..errors import EquationError
-from ..geometry.tensors import flipper, transform
+from ..geometry.tensors import flipper, tracefree, transform
 from ..kernels.derivatives import depends, linearise, order
 from ..kernels.functions import JUMPING
 from ..kernels.graph import Level, Node, walk
@@ -17,7 +17,6 @@ from ..kernels.program import stored
 from ..symbolic.fields import Field
 
 SINGLE_NUMBER = "a single number"
-HIGHEST_ORDER = 2  # of a derivative in space
 
 # By the derivatives that an equation takes of an unknown, or −1 if it has none of it. A first derivative says
 # the least: div(v) = 0 belongs to the pressure, and q − grad(u) = 0 to q.
@@ -48,7 +47,7 @@ class Equation:
 
 
 def quote(equations: Sequence[Equation]) -> str:
-    return ", ".join(f'"{equation.text}"' for equation in equations)
+    return ", ".join(dict.fromkeys(f'"{equation.text}"' for equation in equations))
 
 
 def _kind(item: Field | Equation) -> str:
@@ -59,7 +58,8 @@ def _kind(item: Field | Equation) -> str:
     return {0: "a scalar field", 1: "a field with one index"}.get(count, f"a field with {count} indices")
 
 
-def _require_matching_counts(fields: Sequence[Field], equations: Sequence[Equation]) -> None:
+def require_matching_counts(fields: Sequence[Field], posed: Sequence[Equation]) -> None:
+    equations = [equation for equation in posed if not equation.boundary]
     items: list[Field | Equation] = [*fields, *equations]
     for kind in dict.fromkeys(map(_kind, sorted(items, key=lambda item: (not item.uniform, len(item.indices))))):
         unknowns = [field for field in fields if _kind(field) == kind]
@@ -81,13 +81,12 @@ def _require_matching_counts(fields: Sequence[Field], equations: Sequence[Equati
 def _claim(equation: Equation, field: Field) -> int:
     """How plainly the equation is the one for this field."""
     evolves = order(equation.nodes, field.time_derivative.leaves) >= 0
-    return CLAIM_BY_ORDER[order(equation.nodes, field.leaves)] + (CLAIM_BY_EVOLVING if evolves else 0)
+    return CLAIM_BY_ORDER[min(order(equation.nodes, field.leaves), 2)] + (CLAIM_BY_EVOLVING if evolves else 0)
 
 
 def pair(fields: Sequence[Field], posed: Sequence[Equation]) -> list[Equation]:
     """Those that are no conditions, in the order of the unknowns: each goes with the one it evolves or diffuses."""
     equations = [equation for equation in posed if not equation.boundary]
-    _require_matching_counts(fields, equations)
     for field in fields:
         if not any(_claim(equation, field) for equation in posed):
             raise EquationError(f"The unknown {field} appears in none of {quote(posed)}.\nUse it, or drop it.")
@@ -98,12 +97,14 @@ def pair(fields: Sequence[Field], posed: Sequence[Equation]) -> list[Equation]:
 
 
 def rows(field: Field, equation: Equation, side: np.ndarray) -> list[Node]:
-    """One side of a field's equation, with the field's own indices. A symmetric field takes the symmetric part."""
+    """One side of a field's equation, with the field's own indices. It takes the part that is of its own kind."""
     g = reference_metric()
     moves = [None if have == want else flipper(g, have) for have, want in zip(equation.indices, field.indices)]
     side = transform(side, moves)
     if field.symmetric:
         side = (side + side.T) / 2
+    if field.tracefree:
+        side = tracefree(side, field.indices, g)
     return [side.item(index) for index in field.independent]
 
 

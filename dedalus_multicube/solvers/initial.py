@@ -19,7 +19,7 @@ from ..output.sets import locate
 from ..output.signals import guard
 from ..symbolic.fields import Field, fields_in
 from .base import Posed, Solver
-from .steppers import MakeStepper
+from .steppers import Scheme
 from .steppers.stepper import Request
 from .unknowns import Scales, Watch
 
@@ -38,15 +38,15 @@ def _number(value: object, what: str) -> float:
 class InitialValueSolver(Solver):
     """`stops` lists times on which BDF lands, and from which it starts afresh."""
 
-    def __init__(self, problem: Posed, clock: Field, make_stepper: MakeStepper, scales: Scales | None):
+    def __init__(self, problem: Posed, clock: Field, scheme: Scheme, scales: Scales | None):
         self._started = time.monotonic()
-        super().__init__(problem, scales, clock)
+        super().__init__(problem, scales, clock, scheme.explicit_right)
         if not depends(self.discrete.residual, set(self.unknowns.time_derivatives)):
             raise EquationError(
                 f"None of {self.discrete.quoted} has a dt(...) of an unknown.\nUse dm.LBVP or dm.NLBVP."
             )
         self._time = clock
-        self.timestepper = make_stepper(self.discrete, clock)
+        self.timestepper = scheme.make_stepper(self.discrete, clock)
         self.sim_time, self.iteration, self.dt = float(clock), 0, 0.0
         self.stop_sim_time = self.stop_wall_time = self.stop_iteration = np.inf
         self.stops: Iterable[float] = []
@@ -134,7 +134,8 @@ class InitialValueSolver(Solver):
         clock, write = file.clock(index), int(file.scales["write_number"][index])
         self.sim_time, self.iteration, self.dt = clock.sim_time, clock.iteration, clock.timestep
         self._time["g"] = self.sim_time
-        self._loaded = None if allow_missing or clock.iteration == 0 else self.unknowns.get()
+        is_whole = not (allow_missing or clock.iteration == 0 or self.discrete.auxiliaries)
+        self._loaded = self.unknowns.get() if is_whole else None
         self.evaluator.restarted_from(file.path)
         logger.info(f"Loaded write {write} of {file.path}: iteration {self.iteration}, t = {self.sim_time:g}")
         return write, self.dt
@@ -205,6 +206,8 @@ class InitialValueSolver(Solver):
         if same_time and self.space.everywhere(x == stepper.history[0]):
             return
         self.unknowns.require_symmetric()
+        self.discrete.set_auxiliaries()
+        x = self.unknowns.get()
         self.unknowns.require_valid(
             x, f"at t = {self.sim_time:.6g}", "Mend the initial data; if it has noise, add less."
         )

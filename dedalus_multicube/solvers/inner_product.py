@@ -40,9 +40,9 @@ def _gram(unknowns: Unknowns, g: np.ndarray) -> np.ndarray:
     gram = tensors.tensor(np.zeros((unknowns.space.rows,) * 2))
     for field, rows in unknowns.rows.items():
         if not field.uniform:
-            dual = tensors.flip(field.nodes, field.indices, g)
+            square = tensors.tensor(np.sum(field.nodes * tensors.flip(field.nodes, field.indices, g))).item()
             for row, leaf in zip(rows, field.leaves):
-                paired = sum((dual.item(index) for index in np.ndindex(dual.shape) if field.nodes[index] is leaf), ZERO)
+                (paired,) = linearise([square / 2], {leaf: ONE})
                 gram[row, rows] = [linearise([paired], {other: ONE})[0] for other in field.leaves]
     return gram
 

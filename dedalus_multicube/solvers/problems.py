@@ -8,15 +8,17 @@ from dedalus.tools.parsing import split_equation
 
 from ..errors import EquationError, InputError
 from ..kernels import graph
-from ..kernels.derivatives import depends, linearise, order
+from ..kernels.derivatives import depends, linearise
 from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
 from ..symbolic.operand import common_domain, require_alike, withholding
 from ..symbolic.placeholders import boundary_of, require_no_placeholder
+from ..symbolic.stages import no_gap
 from .eigenvalue import EigenvalueSolver
-from .equations import HIGHEST_ORDER, Equation, quoting, require_linear
+from .equations import Equation, quoting, require_linear
 from .initial import InitialValueSolver
 from .names import Names
+from .nesting import require_within_limits
 from .steady import LinearBoundaryValueSolver, NonlinearBoundaryValueSolver
 from .steppers import stepper_for
 from .unknowns import Scales
@@ -68,11 +70,7 @@ class Problem:
             if equation.boundary is None:
                 require_no_placeholder(equation.nodes)
         for field in self.variables:
-            if (count := order(equation.nodes, field.leaves + field.time_derivative.leaves)) > HIGHEST_ORDER:
-                raise EquationError(
-                    f"{field} is differentiated {count} times, and two is the most.\n"
-                    f"Add an auxiliary unknown w, with an equation such as w - lap({field}) = 0."
-                )
+            require_within_limits(equation, field)
         return equation
 
     def _check(self, equation: Equation) -> None:
@@ -128,7 +126,10 @@ class EVP(Problem):
         super()._check(equation)
         nodes, lam = list(np.ravel(equation.left - equation.right)), self.eigenvalue.leaves[0]
         require_linear(nodes, self._leaves, "Linearise it about a known state.")
-        if any(node is not ZERO for node in graph.substitute(nodes, dict.fromkeys(self._leaves, ZERO))):
+        gaps_of_stages = [node for node in graph.walk(nodes) if node.value is no_gap]
+        if any(
+            node is not ZERO for node in graph.substitute(nodes, dict.fromkeys(self._leaves + gaps_of_stages, ZERO))
+        ):
             raise EquationError("a term has no unknown in it.\nAn eigenvalue problem is homogeneous: drop the term.")
         if depends(linearise(nodes, {lam: ONE}), {lam}):
             raise EquationError(

@@ -12,7 +12,7 @@ from ..kernels.graph import ZERO
 from ..linear.operators import Evaluation
 from ..linear.system import REUSED_DENSE_LIMIT, System
 from ..output.schedule import Clock
-from ..symbolic.fields import Constant, Field, fields_in
+from ..symbolic.fields import Field, fields_in
 from . import round_off
 from .base import Posed, Solver
 from .checks import LinearSolver, require_finite, truncation_errors, unresolved
@@ -145,7 +145,8 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         L = linearise(G, self.unknowns.increments)
         self.system = System(self.space, G, [ZERO] * len(L), L, matsolver, NEWTON_DENSE_LIMIT, dealias=True)
         self._evaluate = Evaluation(self.space, G, dealias=True)
-        self.perturbations = [_perturbation(field) for field in self.state]
+        self._updates = [field.blank(f"δ{field}") for field in self.unknowns.fields]
+        self.perturbations = [self._updates[self.unknowns.fields.index(field)] for field in self.state]
 
     def _linearise(self, first: bool) -> tuple[np.ndarray, LinearSolver]:
         """The unknowns as they are, and the solver for the Jacobian there."""
@@ -161,12 +162,14 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
 
     def _accept(self, x: np.ndarray, update: np.ndarray) -> None:
         self.unknowns.set(x + update)
-        self.unknowns.set(update, sorted(self.perturbations, key=lambda field: field.uniform))
+        self.unknowns.set(update, self._updates)
+        self.discrete.keep_auxiliaries()
         self.iteration += 1
         self.evaluator.write_scheduled(Clock(iteration=self.iteration))
 
     def newton_iteration(self, damping: float = 1) -> None:
         self.unknowns.require_symmetric()
+        self.discrete.set_auxiliaries()
         residual = self._residual()
         x, solve = self._linearise(first=self.iteration == 0)
         self._accept(x, damping * solve(-residual))
@@ -180,6 +183,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         if not 0 <= tolerance < np.inf:
             raise InputError(f"tolerance = {tolerance!r} must be a small positive number. The default is 1e-10.")
         self.unknowns.require_symmetric()
+        self.discrete.set_auxiliaries()
         start = self.unknowns.get()
         try:
             self._iterate(start, max(tolerance, round_off.ROUND_OFF), max_iterations)
@@ -233,8 +237,3 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
                 if norm(following) < (1 - damping / 4) * size:
                     return float(damping)
         return None
-
-
-def _perturbation(field: Field) -> Field:
-    name = f"δ{field}"
-    return Constant(field.domain, name) if field.uniform else Field(field.domain, name, field.indices, field.symmetric)

@@ -14,6 +14,8 @@ from ..linear.layout import Block, GapRow
 from ..linear.space import Norm, Space
 from ..regions.basis import on_both_axes
 from ..symbolic.fields import Field, MetricField
+from .nesting import Auxiliary
+from .tracefree import require_no_trace
 
 Scales = Mapping[Field, float] | Mapping[str, float]
 
@@ -41,7 +43,7 @@ class Unknowns:
         self.domain.require_memory(LEAST_ARRAYS * sum(len(field.leaves) for field in fields), "This problem")
         starts = [self.leaves.index(field.leaves[0]) for field in self.fields]
         self.rows = {field: range(start, start + len(field.leaves)) for field, start in zip(self.fields, starts)}
-        blocks = [Block(f.indices, f.independent, rows) for f, rows in self.rows.items() if not f.uniform]
+        blocks = [Block(f.indices, f.independent, rows, f.tracefree) for f, rows in self.rows.items() if not f.uniform]
         self.space = Space(self.domain, blocks, len(self.fields) - len(blocks), gaps, owners)
         self.increments = self._increments_of(self.fields)
         self.stated = np.zeros(len(self.fields))  # the typical sizes that the script has given, or 0
@@ -98,8 +100,7 @@ class Unknowns:
             field.layout = "g"
             for row, index in zip(rows, field.independent):
                 field.data[index] = parts[row]
-            if field.symmetric:
-                field.data[1, 0] = field.data[0, 1]
+            field.complete()
             if field.gaps:
                 field.gaps.set({gap.component: values for gap, values in gaps if gap.block == number}, field.data)
 
@@ -124,6 +125,8 @@ class Unknowns:
         values = np.moveaxis(space.volumes(X / space.spread(space.unit)[:, None]), -1, 1)
         sizes = np.zeros((2, len(space.blocks), X.shape[1]))
         for number, block in enumerate(space.blocks):
+            if isinstance(self.fields[number], Auxiliary):  # a derivative is always rougher, and is not the result
+                continue
             series = np.abs(on_both_axes(space.grid.basis.forward, values[block.rows.start : block.rows.stop]))
             by_degrees = series.max(axis=(0, 2), initial=0)
             tail = np.maximum(by_degrees[:, -2:].max(axis=(1, 2)), by_degrees[:, :, -2:].max(axis=(1, 2)))
@@ -174,6 +177,8 @@ class Unknowns:
                     raise InputError(
                         f'{field} is symmetric, but its data are not. Set {field}["g"][0, 1] and [1, 0] alike.'
                     )
+            if field.tracefree:
+                require_no_trace(field)
 
 
 class Watch:

@@ -58,8 +58,14 @@ def trace(operand: object, metric: Operand | None = None) -> Operand:
     """Contract the first two indices."""
     domain, T, g = unpack_arguments("trace", operand, metric)
     require_rank("trace", T, 2)
-    mixed = T.nodes if T.indices[0] != T.indices[1] else tensors.act(flipper(g, T.indices[0]), T.nodes, 0)
-    return Operand(domain, mixed[0, 0] + mixed[1, 1], T.indices[2:], f"trace({T})")
+    return Operand(domain, tensors.trace(T.nodes, T.indices, g), T.indices[2:], f"trace({T})")
+
+
+def tracefree(operand: object, metric: Operand | None = None) -> Operand:
+    """The part that has no trace over the first two indices."""
+    domain, T, g = unpack_arguments("tracefree", operand, metric)
+    require_rank("tracefree", T, 2)
+    return Operand(domain, tensors.tracefree(T.nodes, T.indices, g), T.indices, f"tracefree({T})")
 
 
 def transpose(operand: object) -> Operand:

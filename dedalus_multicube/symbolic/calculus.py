@@ -1,7 +1,6 @@
 """Derivatives, integrals and curvature. `metric=None` means the domain's reference metric."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import contextlib
 from functools import cache
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..coupling import open_faces
 from ..coupling.faces import reference_metric
 from ..coupling.fluxes import divergence
+from ..coupling.jets import FirstDerivative
 from ..errors import EquationError
 from ..geometry import tensors
 from ..kernels import graph
@@ -19,58 +19,52 @@ from .algebra import require_metric, require_rank, unpack_arguments
 from .fields import Field, fields_in
 from .operand import Operand, describe, require_curvature
 from .placeholders import require_no_placeholder
+from .stages import Divergence, Stage, stage_of
 
 
-def _partial(T: Operand) -> np.ndarray:
-    """By the chain rule, down to the jets of fields. Past their second derivatives, T gets a jet of its own."""
+def _differentiable(T: Operand) -> np.ndarray:
+    """T in a form that the chain rule can take, down to the jets of fields. Past those, it is a stage."""
     try:
-        return tensors.partial(T.nodes)
+        tensors.partial(T.nodes)
     except UnknownDerivative:
-        return T.jet.first
+        return stage_of(T.domain, T.nodes, T.indices, T.name).nodes
+    return T.nodes
 
 
 def _christoffel(domain: Discretisation, g: np.ndarray) -> np.ndarray:
-    if np.all(g == reference_metric()):
-        return tensors.christoffel(g, tensors.partial(g))
-    return tensors.christoffel(g, _partial(Operand(domain, g, "dd", "the metric")))
+    g = _differentiable(Operand(domain, g, "dd", "the metric"))
+    return tensors.christoffel(g, tensors.partial(g))
 
 
 def grad(operand: object, metric: Operand | None = None) -> Operand:
     """The covariant derivative, whose new lower index comes first."""
     domain, T, g = unpack_arguments("grad", operand, metric)
-    nodes = tensors.covariant(_partial(T), T.nodes, T.indices, lambda: _christoffel(domain, g))
+    nodes = _differentiable(T)
+    nodes = tensors.covariant(tensors.partial(nodes), nodes, T.indices, lambda: _christoffel(domain, g))
     return Operand(domain, nodes, "d" + T.indices, f"grad({T})")
 
 
-@dataclass(frozen=True, eq=False)
-class Divergence:
-    """What a component of `div` stands for. Its `pointwise` form, by the chain rule, serves a further derivative."""
-
-    metric: np.ndarray
-    pointwise: Callable[[], Node]
-
-
-def _on_boundary(divergence: Divergence, conservative_form: Node) -> Node:
-    try:
-        return open_faces.on_boundary(divergence.pointwise()).item()
-    except UnknownDerivative:
-        return graph.on_faces(conservative_form)
-
-
 def _pointwise_divergences(T: np.ndarray) -> np.ndarray:
-    """A divergence within a flux must show its derivatives, or the penalty would miss them."""
+    """A divergence within a flux must show its derivatives, or the penalty would miss them.
+
+    One that the flux differentiates stays whole, and has a penalty of its own.
+    """
+    variables = graph.walk(T.flat, lambda node: not node.pointwise or node.op == "mark")
+    differentiated = {u for node in variables if isinstance(node.value, FirstDerivative) for u in node.value.jet.u.flat}
     replacements = {}
-    for node in graph.walk(T.flat, lambda node: not node.pointwise or node.op == "mark"):
-        if isinstance(node.value, Divergence):
-            try:
-                replacements[node] = node.value.pointwise()
-            except UnknownDerivative:
-                continue
+    for node in variables:
+        if isinstance(node.value, Divergence) and node not in differentiated:
+            with contextlib.suppress(UnknownDerivative):
+                replacements[node] = node.value.by_chain_rule()
     return tensors.tensor(graph.substitute(T.flat, replacements, marks=False)).reshape(T.shape)
 
 
 def div(operand: object, metric: Operand | None = None) -> Operand:
     """The divergence on the first index, in conservative form: the exact negative adjoint of `grad`."""
+    return _divergence(operand, metric, f"div({operand})")
+
+
+def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
     domain, T, g = unpack_arguments("div", operand, metric)
     require_rank("div", T, 1)
     if T.boundary:
@@ -101,22 +95,16 @@ def div(operand: object, metric: Operand | None = None) -> Operand:
         by_parts = tensors.each(lambda x, y: space_derivative(x, 0) + space_derivative(y, 1), in_x, in_y)
         return covariant_from(by_parts, flux)
 
-    def marked(node: Node, index: tuple[int, ...]) -> Node:
-        meaning = Divergence(g, lambda: by_chain_rule()[index])
-        marked = graph.mark(node, meaning, lambda axis: space_derivative(meaning.pointwise(), axis))
-        marked.face_rule = lambda: _on_boundary(meaning, node)
-        return marked
+    def meaning(stage: Stage, index: tuple[int, ...]) -> Divergence:
+        return Divergence(stage, index, g, by_chain_rule)
 
-    nodes = covariant_from(*divergence(flux, moved, domain.has_boundary))
-    # Equal components share their mark, so a symmetric result stays symmetric.
-    marks = {nodes[index]: marked(nodes.item(index), index) for index in np.ndindex(nodes.shape)}
-    return Operand(domain, tensors.each(marks.__getitem__, nodes), rest, f"div({T})")
+    formulas = covariant_from(*divergence(flux, moved, domain.has_boundary))
+    return Operand(domain, stage_of(domain, formulas, rest, name, meaning).nodes, rest, name)
 
 
 def lap(operand: object, metric: Operand | None = None) -> Operand:
     """div(grad(...)), which is symmetric and negative."""
-    result = div(grad(operand, metric), metric)
-    return Operand(result.domain, result.nodes, result.indices, f"lap({operand})")
+    return _divergence(grad(operand, metric), metric, f"lap({operand})")
 
 
 def integ(operand: object, metric: Operand | None = None) -> Operand:
@@ -172,8 +160,9 @@ def scalar_curvature(metric: Operand) -> Operand:
     try:
         dg = tensors.partial(g.nodes)
         ddg = tensors.partial(dg)
-    except UnknownDerivative:  # as in `_partial`
-        dg, ddg = g.jet.first, g.jet.second
+    except UnknownDerivative:
+        jet = stage_of(g.domain, g.nodes, g.indices, g.name).jet
+        dg, ddg = jet.first, jet.second
     lower, upper = tensors.first_kind(dg), tensors.christoffel(g.nodes, dg)  # Γ_ijk and Γ^i_jk
     riemann = ddg[0, 1, 0, 1] - (ddg[1, 1, 0, 0] + ddg[0, 0, 1, 1]) / 2
     riemann += lower[:, 0, 1] @ upper[:, 0, 1] - lower[:, 0, 0] @ upper[:, 1, 1]

@@ -60,21 +60,32 @@ class Field(Operand):
     time_derivative_of: Field | None = None
     has_seams = False  # whether it is a coordinate in space that jumps where the surface is glued, as X may
 
-    def __init__(self, domain: Discretisation, name: str | None = None, indices: str = "", symmetric: bool = False):
-        _check_indices(indices, symmetric)
-        self.symmetric, self.layout = symmetric, "g"
+    def __init__(
+        self,
+        domain: Discretisation,
+        name: str | None = None,
+        indices: str = "",
+        symmetric: bool = False,
+        tracefree: bool = False,
+    ):
+        _check_indices(indices, symmetric, tracefree)
+        self.symmetric, self.tracefree, self.layout = symmetric, tracefree, "g"
         uniform = self.place == Place.UNIFORM
         shape = (2,) * len(indices)
         self._data = np.zeros((1, 1, 1) if uniform else shape + domain.grid.shapes[Place.VOLUME])
 
-        # The components that count, and the input node of each. A symmetric field's [1, 0] only mirrors its [0, 1].
-        self.independent = [index for index in np.ndindex(shape) if not (symmetric and index == (1, 0))]
+        # The components that count, and the input node of each. A symmetric field's [1, 0] only mirrors its [0, 1],
+        # and a trace-free one's [1, 1] follows from those before it.
+        following = [(1, 0), (1, 1)] if tracefree else [(1, 0)] if symmetric else []
+        self.independent = [index for index in np.ndindex(shape) if index not in following]
         self.leaves = [self._leaf(index, f"{name}{indices}{index}") for index in self.independent]
         self.gaps = Gaps(domain.grid, len(indices)) if domain.has_boundary and not uniform else None
         self.gap_leaves = [self._gap_leaf(index, f"gap {name}") for index in self.independent if self.gaps]
-        super().__init__(
-            domain, self._tensor_of(self.leaves), indices, "unnamed" if name is None else str(name), uniform
-        )
+        nodes = self._tensor_of(self.leaves)
+        if tracefree:
+            last = tensors.last_of_tracefree(nodes, indices, reference_metric())
+            nodes[1, 1] = self._with_rules(graph.mark(last, None, lambda axis: ZERO), (1, 1))
+        super().__init__(domain, nodes, indices, "unnamed" if name is None else str(name), uniform)
 
     @property
     def inputs(self) -> list[Node]:
@@ -97,7 +108,9 @@ class Field(Operand):
                 self.change_layout("g")
             return values if self.uniform else resample(values, grid.N)
 
-        node = graph.leaf(Component(self, read), self.place, Level.STATE, label)
+        return self._with_rules(graph.leaf(Component(self, read), self.place, Level.STATE, label), index)
+
+    def _with_rules(self, node: Node, index: tuple[int, ...]) -> Node:
         node.derivative_rule = lambda axis: self._first_derivatives[(axis, *index)]
         node.face_rule = lambda: graph.on_faces(node) + (ZERO if self._gap is None else self._gap[index])
         return node
@@ -113,10 +126,17 @@ class Field(Operand):
         self.gaps.follow(self["g"])
         return self.gaps.data
 
+    @property
+    def gap_in_frame(self) -> np.ndarray:
+        gap = self._tensor_of(self.gap_leaves)
+        if self.tracefree:
+            gap[1, 1] = -gap[0, 0]
+        return gap
+
     @cached_property
     def _gap(self) -> np.ndarray | None:
         """In coordinate components."""
-        return from_frame(self._tensor_of(self.gap_leaves), self.indices) if self.gaps else None
+        return from_frame(self.gap_in_frame, self.indices) if self.gaps else None
 
     @cached_property
     def jet(self) -> Jet:
@@ -129,10 +149,23 @@ class Field(Operand):
     @cached_property
     def time_derivative(self) -> Field:
         """The field that stands for this one's time derivative."""
-        name = f"dt({self})"
-        field = Constant(self.domain, name) if self.uniform else Field(self.domain, name, self.indices, self.symmetric)
+        field = self.blank(f"dt({self})")
         field.time_derivative_of = self
         return field
+
+    def blank(self, name: str) -> Field:
+        """A field of zeros, with the same components."""
+        if self.uniform:
+            return Constant(self.domain, name)
+        return Field(self.domain, name, self.indices, self.symmetric, self.tracefree)
+
+    def complete(self) -> None:
+        """Set the components that follow from the `independent` ones."""
+        if self.symmetric:
+            self._data[1, 0] = self._data[0, 1]
+        if self.tracefree:
+            T = self["g"]
+            T[1, 1] = tensors.last_of_tracefree(T, self.indices, self.domain.grid.metric()[0])
 
     @property
     def data(self) -> np.ndarray:
@@ -195,7 +228,7 @@ class Field(Operand):
 
     def copy(self) -> Field:
         duplicate = Field.__new__(type(self))  # of the same class, without that class's initial values
-        Field.__init__(duplicate, self.domain, self.name, self.indices, self.symmetric)
+        Field.__init__(duplicate, self.domain, self.name, self.indices, self.symmetric, self.tracefree)
         duplicate[self.layout] = self._data
         if self.gaps and duplicate.gaps:
             duplicate.gaps.copy_from(self.gaps)
@@ -220,8 +253,7 @@ class Field(Operand):
             values = self._data[..., i, :, :]
             draw = getattr(region_generator(seed, region), distribution)
             values[...] = draw(size=values.shape, **options)
-        if self.symmetric:
-            self._data[1, 0] = self._data[0, 1]
+        self.complete()
 
     def allgather_data(self, layout: str | None = None) -> np.ndarray:
         """The data of all regions, in their global order, on every rank. Collective."""
@@ -365,7 +397,9 @@ def region_generator(seed: object, region: int) -> np.random.Generator:
     return np.random.default_rng([int(seed), region])
 
 
-def _check_indices(indices: object, symmetric: bool) -> None:
+def _check_indices(indices: object, symmetric: bool, tracefree: bool) -> None:
+    if tracefree and not symmetric:
+        raise InputError("A trace-free field must be symmetric too. Add symmetric=True.")
     if not isinstance(indices, str) or set(indices) - set("ud") or len(indices) > _MOST_INDICES:
         raise InputError(f'indices = {indices!r} must be up to six letters "u" (up) or "d" (down), like "ud".')
     if symmetric and indices not in ("uu", "dd"):

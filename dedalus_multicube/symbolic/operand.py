@@ -78,10 +78,6 @@ class Operand(Foreign):
         """Whether this is the plain number 0, which stands for a tensor of any kind."""
         return self.domain is None and self.nodes.item() is ZERO
 
-    @cached_property
-    def jet(self) -> Jet:
-        return self.jet_with(gap=None)
-
     def jet_with(self, gap: np.ndarray | None) -> Jet:
         if self.indices:
             require_curvature(self.domain, f"the derivative of the tensor {self}")

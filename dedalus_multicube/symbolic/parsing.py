@@ -9,7 +9,7 @@ from . import algebra, calculus, in_space, vector_calculus
 from .numpy_functions import SPECIAL_UFUNCS, UFUNCS
 from .operand import Operand, as_operand
 
-_ALGEBRA = "component dot einsum inverse lower_index raise_index skew sym trace transpose"
+_ALGEBRA = "component dot einsum inverse lower_index raise_index skew sym trace tracefree transpose"
 _CALCULUS = "ave connection div dt grad integ lap ricci scalar_curvature"
 BUILT_IN: dict[str, object] = {
     **{name: getattr(np, name) for name in [*UFUNCS, "abs", "square", "pi", "where", "clip"]},

@@ -4,6 +4,7 @@ Two species that only react explicitly, or a vorticity and its streamfunction, t
 factorisations instead of one that is four times as dear.
 """
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from scipy.sparse.csgraph import shortest_path
 from ...kernels import graph
 from ...kernels.derivatives import depends
 from ...kernels.graph import ZERO, Node
-from ..layout import Block, Layout
+from ..layout import Layout
 from ..space import Map, Space
 from .assembly import Assembly, Cut
 from .condensation import factorise
@@ -50,7 +51,7 @@ def _group(space: Space, nodes: Sequence[Node], rows: list[int], cut: Cut) -> _G
     blocks, start = [], 0
     for block in space.blocks:
         if block.rows.start in rows:
-            blocks.append(Block(block.indices, block.components, range(start, start + len(block.rows))))
+            blocks.append(dataclasses.replace(block, rows=range(start, start + len(block.rows))))
             start += len(block.rows)
     gaps = [gap for row, gap in enumerate(space.gaps, start=space.rows) if row in rows]
     part = Layout(space.domain, blocks, gaps, len(rows) - start - len(gaps))

@@ -76,6 +76,8 @@ class GapElimination:
         unit[component] = 1
         if len(block.components) < unit.size:  # it is symmetric
             unit[component[::-1]] = 1
+        if block.tracefree:
+            unit[1, 1] = -unit[0, 0]
         T, grid = from_frame(tensor(unit), block.indices), self._space.grid
         values = interpret([T[index] for index in block.components], grid)
         return np.array([np.broadcast_to(value, grid.shapes[Place.FACE]) for value in values])

@@ -9,12 +9,13 @@ from ...geometry.tensors import determinant
 from ...kernels.derivatives import Term, depends, partials, symbols
 from ...kernels.graph import ZERO, Node, Place
 from ...kernels.program import Program
-from ...symbolic.calculus import Divergence
+from ...symbolic.stages import Divergence
 from ..layout import Block
 from ..scaling import Scaling
 from ..space import Map, Space
 from .conditions import GapElimination
 from .elliptic import Elliptic
+from .tracefree import TraceFreeElliptic
 
 Symbols = Sequence[dict[Term, Node]]
 
@@ -45,7 +46,8 @@ class _Model:
 
     @cached_property
     def _elliptic(self) -> Elliptic:
-        return Elliptic(self.space.grid, self.block, self.space.domain.sigma)
+        kind = TraceFreeElliptic if self.block.tracefree else Elliptic
+        return kind(self.space.grid, self.block, self.space.domain.sigma)
 
     def is_regular(self) -> bool:
         """Evaluate the coefficients, and say whether the model can be inverted. Collective."""
@@ -84,12 +86,13 @@ class PrincipalPreconditioner:
         owner = {space.increments[row]: model for model in self._models for row in model.block.rows}
         # Derivatives that the model leaves out must be of lower order than one that it has.
         self._dominant = all(
-            model.diffusive and (i + j < 2 or owner[u] is model)
+            model.diffusive and (i + j < 2 or (i + j == 2 and owner[u] is model))
             for model in self._models
             for row in model.block.rows
             for u, i, j in whole[row]
             if i + j > 0
         )
+        self._dominant &= not any(block.tracefree for block in space.blocks)
         # The model has a field's own conditions, and none that it takes over from another.
         for gap, condition in zip(space.gaps, nodes[space.rows :]):
             self._dominant &= depends([condition], {space.increments[row] for row in space.blocks[gap.block].rows})

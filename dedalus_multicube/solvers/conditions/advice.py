@@ -5,11 +5,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ...errors import EquationError
-from ...symbolic.fields import Field
+from ...kernels.derivatives import order
+from ...symbolic.fields import Field, fields_in
 from ...topology import Manifold
 from ...topology.boundaries import listed
 from ...topology.checks import counted
 from ..equations import Equation, quote
+from ..nesting import Auxiliary
 from .counting import Subsystem
 from .matching import Gap
 
@@ -35,10 +37,15 @@ def line_to_add(expression: str, names: Sequence[str], manifold: Manifold) -> st
     return f"problem.add_equation({f'{expression}(boundary={argument}) = 0'!r})"
 
 
-def too_few(subsystem: Subsystem, free: Sequence[Gap], diffusing: Collection[Field], names: list[str]) -> EquationError:
+def too_few(
+    subsystem: Subsystem, free: Sequence[Gap], diffusing: Collection[Field], names: list[str], unknowns: Sequence[Field]
+) -> EquationError:
     """`free` are its gaps that have no condition there."""
     gap = max(free, key=lambda gap: (gap.field in diffusing, len(gap.field.indices)))
     u, manifold = gap.field, gap.field.domain.manifold
+    for w in unknowns:
+        if isinstance(w, Auxiliary) and (w is u or u in fields_in(w.formulas.flat)):
+            return _too_few_for_nesting(w, names)
     has_none = sum(other.field is u for other in free) == len(u.leaves)
     if has_none and (u in diffusing or not u.indices):
         fix = line_to_add(str(u), names, manifold)
@@ -49,6 +56,15 @@ def too_few(subsystem: Subsystem, free: Sequence[Gap], diffusing: Collection[Fie
         fix += f", or for no flux {line_to_add(f'(normal@grad({u}))', names, manifold)}"
     what = "no condition" if has_none else "too few conditions"
     return EquationError(f"{u} has {what} on {where(names)}, and {_needs(subsystem)} there.\nAdd {fix}.")
+
+
+def _too_few_for_nesting(w: Auxiliary, names: list[str]) -> EquationError:
+    u = next(field for field in fields_in(w.formulas.flat) if order(w.formulas.flat, field.leaves) >= 2)
+    value, slope, further = (line_to_add(f, names, u.domain.manifold) for f in (f"{u}", f"(normal@grad({u}))", f"{w}"))
+    return EquationError(
+        f"{u} has too few conditions on {where(names)}. It is differentiated four times or more, and takes two there, "
+        f"and one more for each further lap.\nGive both {value} and {slope}; or, in place of the second, {further}."
+    )
 
 
 def too_many(u: Field, subsystem: Subsystem, conditions: Sequence[Equation], names: list[str]) -> EquationError:

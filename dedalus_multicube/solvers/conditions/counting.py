@@ -18,7 +18,6 @@ from ...kernels.derivatives import symbols
 from ...kernels.graph import ZERO, Node
 from ...kernels.identities import PRIME, determinant_degree, residues
 from ...symbolic.fields import Field
-from ..equations import HIGHEST_ORDER
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ class Symbol:
         return determinant_degree(matrix)
 
     def _polynomial(self, terms: dict, leaf: Node, rate: Node) -> list[int]:
-        by_power = [0] * (HIGHEST_ORDER + 1)
+        by_power = [0] * (1 + max((dx for _, dx, _ in terms), default=0))
         for (variable, dx, dy), c in terms.items():
             if variable is leaf or variable is rate:
                 by_power[dx] += self._residues[c] * self._eta**dy * (self._s if variable is rate else 1)

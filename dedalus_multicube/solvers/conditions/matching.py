@@ -60,7 +60,10 @@ def demands(condition: Equation, fields: Sequence[Field]) -> list[Demand]:
     indices = list(np.ndindex(left.shape))
     alike = [field for field in fields if field.nodes.ndim == left.ndim and depends(condition.nodes, field.inputs)]
     if alike and all(field.symmetric for field in alike):  # as for an equation, the symmetric part counts
-        left, right, indices = (left + left.T) / 2, (right + right.T) / 2, alike[0].independent
+        left, right, indices = (left + left.T) / 2, (right + right.T) / 2, [(0, 0), (0, 1), (1, 1)]
+    if alike and all(field.tracefree for field in alike):
+        left[0, 0], right[0, 0] = ((side[0, 0] - side[1, 1]) / 2 for side in (left, right))
+        indices = alike[0].independent
     return [Demand(condition, left.item(index), right.item(index)) for index in indices]
 
 
@@ -99,7 +102,7 @@ class Matcher:
     def _score(self, demand: Demand, gap: Gap, faces: np.ndarray) -> float:
         field = gap.field
         if _reads(demand, field):
-            base = BY_ORDER * self._orders[field] + BY_RANK * len(field.indices)
+            base = BY_ORDER * min(self._orders[field], 2) + BY_RANK * len(field.indices)
             base += ON_THE_LEFT if depends([demand.left], field.inputs + field.time_derivative.inputs) else 0
         elif (u := self._borrower(demand, field)) is not None:
             field, base = u, AS_A_LOAN + BY_DERIVATIVE * order(demand.condition.nodes, u.leaves)

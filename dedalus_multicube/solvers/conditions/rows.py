@@ -85,8 +85,8 @@ class Conditions:
         for subsystem, count in zip(self._subsystems, counts):
             if count < subsystem.least:
                 free = [gap for gap in self._matcher.gaps if gap.field in subsystem.fields and gap not in matched]
-                diffusing = [u for u in subsystem.fields if self._symbol.highest_order(u) == 2]
-                raise advice.too_few(subsystem, free, diffusing, names)
+                diffusing = [u for u in subsystem.fields if self._symbol.highest_order(u) >= 2]
+                raise advice.too_few(subsystem, free, diffusing, names, self._fields)
         for subsystem, count in zip(self._subsystems, counts):
             on_it = [demand for demand in wanted if self._first_read(demand, subsystem)]
             unmet = [demand for demand in on_it if demand not in matched.values()]
