@@ -19,7 +19,8 @@ from ..symbolic.stages import Divergence
 from .equations import Equation, pair, quoting
 from .round_off import magnitudes
 
-LEAST_TRACE = 1e-8  # of its terms: more than round-off
+LEAST_TRACE = 1e-8  # of a field: more than round-off
+KNOWN_TRACE = 1e-3  # of the terms of a source: more than the truncation error of derivatives in it
 TRUNCATION_MARGIN = 10  # times their truncation error, which data from another N have for a trace
 
 
@@ -38,8 +39,9 @@ def _check(Q: Field, equation: Equation, unknowns: Sequence[Field]) -> None:
     inputs = [leaf for u in unknowns for leaf in u.inputs + u.time_derivative.inputs]
     (known,) = graph.substitute([trace], dict.fromkeys(inputs, ZERO))
     (unmarked,) = graph.without_marks([trace - known])
-    values = interpret([known, *magnitudes([known])], Q.domain.grid)
-    if residues([unmarked])[unmarked] or _exceeds(Q, values[0], LEAST_TRACE * np.asarray(values[1])):
+    values, terms = interpret([known, *magnitudes([known])], Q.domain.grid)
+    largest_term = Q.domain.grid.comm.allreduce(np.max(terms, initial=0), MPI.MAX)
+    if residues([unmarked])[unmarked] or _exceeds(Q, values, KNOWN_TRACE * largest_term):
         with quoting(equation.text):
             raise EquationError(
                 f"{Q} is trace-free, and a term has a trace, which {Q} cannot take up.\n"
