@@ -25,6 +25,7 @@ from .symbolic.algebra import (
     transpose,
 )
 from .symbolic.calculus import ave, connection, div, dt, grad, integ, lap, ricci, scalar_curvature
+from .symbolic.from_dedalus import missing_name as _missing_name
 from .symbolic.in_space import cartesian, from_cartesian
 from .symbolic.vector_calculus import curl, lie
 from .topology import Manifold
@@ -33,6 +34,7 @@ from .topology import Manifold
 # Last, since they are written with the names above. mypy cannot see that their folder is installed here.
 from . import problems  # type: ignore[attr-defined]
 
+globals()["__getattr__"] = _missing_name  # unseen by type checkers, which would then accept any name
 __version__ = "0.1.0"
 __all__ = [
     "BDF",

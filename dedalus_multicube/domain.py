@@ -14,10 +14,17 @@ from .output import restart
 from .regions.discretisation import Discretisation
 from .regions.parallel import together
 from .symbolic import fields, in_space, placeholders
+from .symbolic.from_dedalus import ignoring, instead_of
 from .symbolic.operand import Operand, require_boundary
 from .topology.boundaries import listed
 
 
+@instead_of(
+    {
+        "local_grid": "domain.embedding has X, Y and Z as fields, and local_grids() each region's own x and y.",
+        "get_coord get_basis": "domain.coords and domain.bases are those of one region.",
+    }
+)
 class Domain(Discretisation):
     """A surface with N × N Gauss-Legendre points in each region, shared out over the ranks of `comm`.
 
@@ -51,13 +58,16 @@ class Domain(Discretisation):
     def __repr__(self) -> str:
         return f"<Domain {self.manifold.name}, N = {self.N}, reference {self.reference.name}>"
 
+    @ignoring()
     def Field(self, name: str | None = None) -> fields.Field:
         return fields.Field(self, name)
 
+    @ignoring()
     def VectorField(self, name: str | None = None) -> fields.Field:
         """A field with one up index."""
         return fields.Field(self, name, "u")
 
+    @ignoring()
     def TensorField(
         self,
         name: str | None = None,

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.graph import Level, Node, Place
 from ..kernels.program import stored
+from ..regions import progress
 from .direct.assembly import Assembly, Cut
 from .direct.substitution import Substitution
 from .inverse import Inverse
@@ -89,7 +90,8 @@ class System:
                 self.factorisations += 1
                 apply = functools.partial(self.apply, alpha, beta)
                 return Inverse(self.space, apply, self._preconditioner.factorise(apply))
-            return self._eliminate(alpha, beta)
+            with progress.shown(self.space.grid.comm, "Factorising"):
+                return self._eliminate(alpha, beta)
 
     def escalate(self) -> bool:
         """After the preconditioner has failed, turn to the direct solver, if that is allowed."""

@@ -1,6 +1,6 @@
-"""A solver's file handlers, and the moments at which they write. All methods are collective."""
+"""A solver's handlers, and the moments at which they write. All methods are collective."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from dedalus.tools.config import config
@@ -8,19 +8,37 @@ from dedalus.tools.config import config
 from ..errors import InputError
 from ..geometry.flowed import Flowed
 from ..regions.discretisation import Discretisation
-from .handler import FileHandler, Visit
+from ..symbolic.from_dedalus import ignoring, instead_of
+from .base import Handler, Visit
+from .dictionary import DictionaryHandler
+from .handler import FileHandler
 from .schedule import Clock, CustomSchedule, Schedule, require_positive
 from .sets import PathLike, as_path
 
 
+@instead_of({"add_system_handler": "Use add_dictionary_handler."})
 class Evaluator:
     def __init__(self, domain: Discretisation, namespace: Mapping[str, object]):
         self._domain, self._namespace = domain, namespace
-        self.handlers: list[FileHandler] = []
+        self.handlers: list[Handler] = []
         self._sources: set[Path] = set()  # the files that this run came from, which it must not delete
         if isinstance(domain.reference, Flowed):
             self._sources.add(domain.reference.source)
 
+    @ignoring("group")
+    def add_dictionary_handler(
+        self,
+        sim_dt: float | None = None,
+        wall_dt: float | None = None,
+        iter: int | None = None,
+        custom_schedule: CustomSchedule | None = None,
+    ) -> DictionaryHandler:
+        """Keep the tasks' latest values in memory. They are due whenever a file handler's would be."""
+        handler = DictionaryHandler(self._domain, self._namespace, Schedule(sim_dt, wall_dt, iter, custom_schedule))
+        self.handlers.append(handler)
+        return handler
+
+    @ignoring("group parallel")
     def add_file_handler(
         self,
         base_path: PathLike,
@@ -42,7 +60,7 @@ class Evaluator:
         mode = str(config["analysis"]["FILEHANDLER_MODE_DEFAULT"] if mode is None else mode).lower()
         if mode not in ("overwrite", "append"):
             raise InputError(f'mode = {mode!r} must be "overwrite" or "append".')
-        if any(handler.base_path == path for handler in self.handlers):
+        if any(isinstance(handler, FileHandler) and handler.base_path == path for handler in self.handlers):
             raise InputError(f"Another handler of this solver writes to {path}. Give each its own folder.")
         handler = FileHandler(path, self._domain, self._namespace, schedule, max_writes, mode, self._sources)
         self.handlers.append(handler)
@@ -64,10 +82,24 @@ class Evaluator:
         for handler in self.handlers:
             handler.write_scheduled(clock, visit)
 
-    def write(self, clock: Clock) -> None:
-        """Write now, unless these very values have just been written."""
-        for handler in self.handlers:
+    def write(self, clock: Clock, handlers: Sequence[Handler] | None = None) -> None:
+        """Write now, unless these very values have just been written. By default all handlers do."""
+        handlers = self.handlers if handlers is None else handlers
+        if not (isinstance(handlers, list | tuple) and all(handler in self.handlers for handler in handlers)):
+            raise InputError(f"handlers = {handlers!r} must be a list of this solver's handlers, or left out.")
+        for handler in handlers:
             handler.write(clock, again_if_changed=True)
+
+    def evaluate_handlers(
+        self,
+        handlers: Sequence[Handler] | None = None,
+        iteration: int = 0,
+        sim_time: float = 0.0,
+        timestep: float = 0.0,
+        wall_time: float = 0.0,
+    ) -> None:
+        """`write`, with Dedalus's arguments. A solver's method of this name knows the time itself."""
+        self.write(Clock(iteration, sim_time, timestep, wall_time), handlers)
 
     def finish(self, clock: Clock) -> None:
         """Write the final state. The run may still go on afterwards."""

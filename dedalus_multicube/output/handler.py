@@ -3,36 +3,27 @@
 import contextlib
 import json
 import zlib
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from ..errors import EquationError, InputError
+from ..errors import InputError
 from ..regions.discretisation import Discretisation
 from ..regions.parallel import together
-from ..symbolic.operand import Operand
-from ..symbolic.parsing import parse
+from .base import Handler
 from .folder import Folder
 from .schedule import Clock, Schedule
 from .stored_references import series_to_store
-from .tasks import Scales, Task, usable_name
+from .tasks import Scales, usable_name
 from .writer import Part
-
-# `with visit(t):` puts the state at a time within the last step into the fields, for a while.
-Visit = Callable[[float], contextlib.AbstractContextManager[None]]
 
 _TAG = 5  # any but 0, which the solvers use
 
 
-class FileHandler:
-    """Writes its tasks to <base_path>/<name>_s<k>.h5, with the numbers and strings in `attributes`.
-
-    Scripts add the tasks. The methods from `start` on are for the evaluator, and are collective.
-    """
+class FileHandler(Handler):
+    """Writes its tasks to <base_path>/<name>_s<k>.h5, with the numbers and strings in `attributes`."""
 
     def __init__(
         self,
@@ -45,12 +36,10 @@ class FileHandler:
         sources: Collection[Path],
     ):
         """`sources` are the sets that the run has read, to which the evaluator may still add."""
+        super().__init__(domain, namespace, schedule)
         self.base_path, self.mode = base_path, mode
-        self.tasks: dict[str, Task] = {}
         self.attributes: dict[str, object] = {}
-        self._domain, self._namespace, self._comm = domain, namespace, domain.grid.comm
-        self._schedule, self._sources = schedule, sources
-        self._started = False  # whether the run's initial state has been offered to `write`
+        self._sources = sources
         self._has_folder = False  # whether earlier sets have been dealt with
         self._last_written: Clock | None = None
         self._last_checksums: list[int] | None = None
@@ -59,15 +48,7 @@ class FileHandler:
 
     def add_task(self, task: object, layout: str = "g", name: str | None = None, scales: Scales = None) -> None:
         """Write an expression or string, as values on `scales` × N points ("g") or coefficients ("c")."""
-        try:
-            operand = parse(task, self._namespace)
-        except EquationError as error:
-            raise EquationError(f'in the task "{task}", {error}') from None
-        if operand.domain is None:  # a plain number
-            operand = Operand(self._domain, operand.nodes, operand.indices, operand.name, uniform=True)
-        if operand.domain is not self._domain:
-            raise EquationError(f"The task {operand} lives on another domain. Build it on the solver's.")
-        operand.require_no_time_derivative()
+        found = self._task(task, layout, scales)
         if name is None:
             name = usable_name(str(task), self.tasks)
         elif name != (usable := usable_name(str(name), self.tasks)):
@@ -75,37 +56,7 @@ class FileHandler:
                 f"{name!r} cannot name a task: a name is a string without a slash that no other task of this "
                 f'handler has. Use name="{usable}", for example.'
             )
-        self.tasks[name] = Task(operand, layout, scales)
-
-    def add_tasks(self, tasks: Iterable[object] | Operand, name: str = "", **options: Any) -> None:
-        """Add each task under its own name, with `name` in front. `options` are those of `add_task`."""
-        for task in [tasks] if isinstance(tasks, str | Operand) else tasks:
-            self.add_task(task, name=usable_name(f"{name}{task}", self.tasks), **options)
-
-    def start(self, clock: Clock) -> None:
-        if not self._started:
-            self.write(clock)
-            self._started = True
-            self._schedule.previous = clock
-        elif not clock.same_moment(self._schedule.previous):  # the script has set the clock
-            self._schedule.previous = clock
-
-    def restart(self) -> None:
-        self._started = False
-
-    def write_scheduled(self, clock: Clock, visit: Visit | None) -> None:
-        times, due_now = self._schedule.advance(clock, steady=visit is None)
-        for t in times:
-            moment = replace(clock, sim_time=t)
-            if visit is None or clock.same_moment(moment):
-                self.write(moment)
-            else:
-                with visit(t):
-                    self.write(moment)
-        if self._schedule.custom:  # the user's function may answer differently on each rank
-            due_now = self._comm.bcast(due_now)
-        if due_now:
-            self.write(clock)
+        self.tasks[name] = found
 
     def finish(self, clock: Clock) -> None:
         self.write(clock)

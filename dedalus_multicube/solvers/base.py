@@ -1,6 +1,7 @@
 """What every solver has."""
 
 import logging
+from collections.abc import Mapping
 from typing import Protocol
 
 from ..output.evaluator import Evaluator
@@ -22,7 +23,7 @@ class Posed(Protocol):
     equations: list[Equation]
 
     @property
-    def namespace(self) -> dict[str, object]: ...
+    def namespace(self) -> Mapping[str, object]: ...
 
 
 @instead_of({"L_min M_min": "No matrix of the whole surface is formed. An EVP has solve_dense() and solve_sparse(N)."})

@@ -11,13 +11,14 @@ from ..coupling.penalty import BOUNDARY_PENALTY
 from ..errors import EquationError, InputError, SolverError
 from ..kernels import graph
 from ..kernels.derivatives import linearise
-from ..kernels.graph import ONE, ZERO
+from ..kernels.graph import ONE, ZERO, Node
 from ..linear.krylov.arnoldi import on_one_rank
 from ..linear.pencils import EPSILON, Eigenpairs, finite_pairs
 from ..linear.rates import natural_rate
 from ..linear.scaling import NEGLIGIBLE, Scaling, largest_ratio
 from ..linear.space import Map
 from ..linear.system import System
+from ..regions import progress
 from ..symbolic.fields import Field
 from ..symbolic.from_dedalus import ignoring
 from .base import Posed, Solver
@@ -32,6 +33,7 @@ from .unknowns import Scales
 logger = logging.getLogger(__name__)
 
 LARGEST_DENSE = 8000  # unknowns: about ten minutes and 6 GB
+SLOW_DENSE = 1000  # unknowns, from which that takes seconds
 DENSE_LIMIT = 2400  # unknowns in a region, up to which factors repay their cost over the solves of one search
 UNRESOLVED = 0.02  # a mode with this truncation error has an eigenvalue of about four digits
 ARRAYS, ARRAYS_PER_MODE = 500, 14  # for each component
@@ -104,14 +106,19 @@ class EigenvalueSolver(Solver, Eigenvectors):
 
     def __init__(self, problem: Posed, eigenvalue: Field, matsolver: str, scales: Scales | None):
         super().__init__(problem, scales)
+        self.M, self.L = self._operators(eigenvalue)
+        self.system = System(self.space, self.discrete.residual, self.M, self.L, matsolver, DENSE_LIMIT)
+        self._forget()
+
+    def _operators(self, eigenvalue: Field) -> tuple[list[Node], list[Node]]:
+        """M and L"""
         discrete, lam = self.discrete, eigenvalue.leaves[0]
         without_eigenvalue = graph.substitute(discrete.residual, {lam: ZERO})
-        self.M = linearise(linearise(discrete.residual, {lam: ONE}), self.unknowns.increments)
-        self.L = linearise(discrete.with_jump_terms(without_eigenvalue), self.unknowns.increments)
-        if all(node is ZERO for node in self.M):
+        M = linearise(linearise(discrete.residual, {lam: ONE}), self.unknowns.increments)
+        L = linearise(discrete.with_jump_terms(without_eigenvalue), self.unknowns.increments)
+        if all(node is ZERO for node in M):
             raise EquationError(f"The eigenvalue {eigenvalue} appears in none of {discrete.quoted}.\nAdd its term.")
-        self.system = System(self.space, discrete.residual, self.M, self.L, matsolver, DENSE_LIMIT)
-        self._forget()
+        return M, L
 
     def _forget(self) -> None:
         """A solve that fails must not leave the results of an earlier one."""
@@ -130,7 +137,8 @@ class EigenvalueSolver(Solver, Eigenvectors):
         """
         if arguments and arguments[0] is self.subproblems[0]:
             arguments = arguments[1:]
-        self._solve_sparse(*arguments, **options)
+        with progress.shown(self.space.grid.comm, "Finding eigenvalues"):
+            self._solve_sparse(*arguments, **options)
 
     @ignoring("subproblem rebuild_matrices raise_on_mismatch v0")
     def _solve_sparse(
@@ -195,6 +203,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
             raise InputError(f"tolerance = {tolerance!r} must be between 0 and 1. The default is 1e-10.")
         self.domain.require_memory(self.space.rows * (ARRAYS + ARRAYS_PER_MODE * count), f"Finding {count} eigenvalues")
 
+    @ignoring()
     def solve_dense(
         self, subproblem: object = None, rebuild_matrices: bool = False, left: bool = False, normalize_left: bool = True
     ) -> None:
@@ -214,7 +223,8 @@ class EigenvalueSolver(Solver, Eigenvectors):
         columns = np.where(ours[:, None] == np.arange(size), typical[:, None], 0)
         L, M = whole(space, pencil.L(columns)), whole(space, pencil.M(columns))
         gram = whole(space, typical[:, None] * pencil.product.weigh(columns), constants_are_shared=False)
-        found = on_one_rank(space.grid.comm, lambda: finite_pairs(L, M, gram))
+        with progress.shown(space.grid.comm, f"Finding all {size} eigenvalues", at_once=size > SLOW_DENSE):
+            found = on_one_rank(space.grid.comm, lambda: finite_pairs(L, M, gram))
         if found is None:
             regular_inverse(self.discrete, self.system, rate, 1)  # which names the unknown that is not determined
             raise SolverError(f"The constraints in {self.discrete.quoted} are nearly dependent. Use solve_sparse.")

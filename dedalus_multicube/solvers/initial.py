@@ -4,7 +4,7 @@ import contextlib
 import logging
 import signal
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from numbers import Real
 from os import PathLike
 
@@ -12,12 +12,14 @@ import numpy as np
 
 from ..errors import EquationError, InputError
 from ..kernels.derivatives import depends
+from ..output.base import Handler
 from ..output.reader import shared_sets
 from ..output.restart import load_fields
 from ..output.schedule import Clock
 from ..output.sets import locate
 from ..output.signals import guard
 from ..symbolic.fields import Field, fields_in
+from ..symbolic.from_dedalus import ignoring
 from .base import Posed, Solver
 from .steppers import Scheme
 from .steppers.stepper import Request
@@ -234,11 +236,12 @@ class InitialValueSolver(Solver):
         finally:
             stepper.show(self.sim_time, stepper.history[0])
 
-    def evaluate_handlers(self) -> None:
-        """Write every handler's tasks now."""
+    @ignoring("dt")
+    def evaluate_handlers(self, handlers: Sequence[Handler] | None = None) -> None:
+        """Write the tasks of these handlers now, or of all."""
         self._time["g"] = self.sim_time
         with guard.busy():
-            self.evaluator.write(self._clock())
+            self.evaluator.write(self._clock(), handlers)
 
     def evolve(self, timestep_function: Callable[[], float] | float | None = None, log_cadence: int = 100) -> None:
         """Step until a stopping rule holds. The step is a number, a function, or None for BDF."""

@@ -6,6 +6,7 @@ copy of a field has its name too, and a known field must never be taken for an u
 
 import ast
 import contextlib
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..errors import EquationError
@@ -36,6 +37,7 @@ class Names:
         for name in sorted(_OF_DOMAIN):
             with contextlib.suppress(EquationError):
                 self._of_domain[name] = getattr(variables[0].domain, name)
+        self._added: dict[str, object] = {}  # what the script has written into `namespace`
         self._own: dict[str, list[Field]] = {}
         self._settled: set[str] = set()  # names that an equation has used for the problem's own field
         for field in variables:
@@ -45,10 +47,10 @@ class Names:
         self._own.setdefault(field.name, []).append(field)
 
     @property
-    def namespace(self) -> dict[str, object]:
+    def namespace(self) -> ChainMap[str, object]:
         """A name that several of the problem's fields share is left to the script."""
         own = {name: fields[0] for name, fields in self._own.items() if len(fields) == 1}
-        return {**self._of_domain, **self._given, **own}
+        return ChainMap(self._added, {**self._of_domain, **self._given, **own})
 
     def parse(self, sides: Sequence[object]) -> list[Operand]:
         """The sides of one equation."""

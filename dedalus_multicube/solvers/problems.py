@@ -1,6 +1,7 @@
 """The four kinds of problem. They take equations, check them, and build solvers."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Mapping, MutableMapping, Sequence
 
 import numpy as np
 from dedalus.tools.exceptions import SymbolicParsingError
@@ -11,7 +12,8 @@ from ..kernels import graph
 from ..kernels.derivatives import depends, linearise
 from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
-from ..symbolic.operand import common_domain, require_alike, withholding
+from ..symbolic.from_dedalus import MATRIX_OPTIONS, STEPPING_OPTIONS, ignoring
+from ..symbolic.operand import as_operand, common_domain, require_alike, withholding
 from ..symbolic.placeholders import boundary_of, require_no_placeholder
 from ..symbolic.stages import no_gap
 from .eigenvalue import EigenvalueSolver
@@ -19,6 +21,7 @@ from .equations import Equation, quoting, require_linear
 from .initial import InitialValueSolver
 from .names import Names
 from .nesting import require_within_limits
+from .stability import StabilitySolver, one_for_each, perturbations_of, require_autonomous
 from .steady import LinearBoundaryValueSolver, NonlinearBoundaryValueSolver
 from .steppers import stepper_for
 from .unknowns import Scales
@@ -34,7 +37,7 @@ class Problem:
 
     def __init__(self, variables: Sequence[Field], namespace: Namespace | None = None):
         self.variables: list[Field] = [variables] if isinstance(variables, Field) else list(variables)
-        fields = [variable for variable in self.variables if isinstance(variable, Field)]
+        fields = [variable for variable in map(as_operand, self.variables) if isinstance(variable, Field)]
         if len(set(fields)) < len(self.variables) or all(field.uniform for field in fields):
             raise InputError(f"The unknowns {variables} must be distinct fields, not all constants, as in [u, tau].")
         self.domain = common_domain(fields)
@@ -44,11 +47,16 @@ class Problem:
         self._leaves = [leaf for field in fields for leaf in field.inputs]
 
     @property
-    def namespace(self) -> dict[str, object]:
+    def namespace(self) -> MutableMapping[str, object]:
         return self._names.namespace
 
-    def add_equation(self, equation: str | tuple[object, object]) -> None:
+    def add_equation(self, equation: str | tuple[object, object], condition: str = "True") -> None:
         """Add "left = right", or the pair (left, right) of expressions or strings."""
+        if str(condition) != "True":
+            raise EquationError(
+                f"condition = {condition!r} picks wavenumbers, and here all are solved together.\n"
+                'Leave it out. To fix a mean, add a domain.Constant to the equation, and then "integ(p) = 0".'
+            )
         is_pair = isinstance(equation, tuple | list) and len(equation) == 2
         text = "{} = {}".format(*equation) if is_pair else str(equation)
         with quoting(text):
@@ -100,6 +108,7 @@ class LBVP(Problem):
         if depends(equation.right.flat, set(self._leaves)):
             raise EquationError("the right side has an unknown.\nMove linear terms to the left, or use dm.NLBVP.")
 
+    @ignoring(MATRIX_OPTIONS)
     def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> LinearBoundaryValueSolver:
         return LinearBoundaryValueSolver(self, matsolver, scales)
 
@@ -107,6 +116,7 @@ class LBVP(Problem):
 class NLBVP(Problem):
     """Any equations without time, solved by Newton's method from the unknowns' present values."""
 
+    @ignoring(MATRIX_OPTIONS)
     def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> NonlinearBoundaryValueSolver:
         return NonlinearBoundaryValueSolver(self, matsolver, scales)
 
@@ -136,8 +146,32 @@ class EVP(Problem):
                 f"the eigenvalue appears nonlinearly.\nAdd an unknown v with v - {self.eigenvalue}*u = 0 in its place."
             )
 
+    @ignoring(MATRIX_OPTIONS)
     def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> EigenvalueSolver:
         return EigenvalueSolver(self, self.eigenvalue, matsolver, scales)
+
+
+class LinearisedEVP(EVP):
+    """What `IVP.build_EVP` gives. Its equations and conditions are those that the IVP had then."""
+
+    def __init__(
+        self,
+        evolution: Problem,
+        eigenvalue: Field,
+        backgrounds: Sequence[object],
+        perturbations: Sequence[Field],
+        namespace: Namespace | None,
+    ):
+        super().__init__(perturbations, eigenvalue, namespace)
+        self._evolution, self._backgrounds = copy.copy(evolution), backgrounds
+        self.equations = self._evolution.equations = list(evolution.equations)
+
+    def _check(self, equation: Equation) -> None:
+        raise EquationError("this problem has its equations from an IVP.\nAdd it to the IVP, before build_EVP().")
+
+    @ignoring(MATRIX_OPTIONS)
+    def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> EigenvalueSolver:
+        return StabilitySolver(self, self._evolution, self._backgrounds, matsolver, scales)
 
 
 class IVP(Problem):
@@ -165,6 +199,24 @@ class IVP(Problem):
         derivatives = [leaf for field in self.variables for leaf in field.time_derivative.inputs]
         self._require_unknown(equation, self._leaves + derivatives)
 
+    def build_EVP(
+        self,
+        eigenvalue: Field | None = None,
+        backgrounds: Sequence[object] | None = None,
+        perturbations: Sequence[Field] | None = None,
+        namespace: Namespace | None = None,
+    ) -> "LinearisedEVP":
+        """The problem for perturbations that grow as exp(λ t) about `backgrounds`, by default the unknowns."""
+        require_autonomous(self, self.time)
+        return LinearisedEVP(
+            self,
+            Constant(self.domain, "λ") if eigenvalue is None else eigenvalue,
+            one_for_each(self.variables, self.variables if backgrounds is None else backgrounds, "backgrounds"),
+            perturbations_of(self.variables, perturbations),
+            namespace,
+        )
+
+    @ignoring(f"{MATRIX_OPTIONS} {STEPPING_OPTIONS}")
     def build_solver(
         self,
         timestepper: type | str,

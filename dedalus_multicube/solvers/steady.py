@@ -1,6 +1,7 @@
 """Solvers for problems without time."""
 
 import logging
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +12,10 @@ from ..kernels.derivatives import linearise, partials
 from ..kernels.graph import ZERO
 from ..linear.operators import Evaluation
 from ..linear.system import REUSED_DENSE_LIMIT, System
+from ..output.base import Handler
 from ..output.schedule import Clock
 from ..symbolic.fields import Field, fields_in
+from ..symbolic.from_dedalus import ignoring
 from . import round_off
 from .base import Posed, Solver
 from .checks import LinearSolver, require_finite, truncation_errors, unresolved
@@ -32,9 +35,9 @@ class BoundaryValueSolver(Solver):
         super().__init__(problem, scales)
         self.iteration = 0
 
-    def evaluate_handlers(self) -> None:
-        """Write every handler's tasks now."""
-        self.evaluator.write(Clock(iteration=self.iteration))
+    def evaluate_handlers(self, handlers: Sequence[Handler] | None = None) -> None:
+        """Write the tasks of these handlers now, or of all."""
+        self.evaluator.write(Clock(iteration=self.iteration), handlers)
 
     def _check_resolution(self, x: np.ndarray, solve: LinearSolver) -> float:
         """Warn if x is not resolved. Returns its truncation error."""
@@ -59,6 +62,7 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
         self._coefficients = Watch(fields_in(L))
         self._solve: LinearSolver | None = None
 
+    @ignoring("subproblems")
     def solve(self, rebuild_matrices: bool = False) -> None:
         """Solve for the present right sides. The factors are reused for as long as the left sides stay the same."""
         inflow_moved = self.discrete.conditions.follow_inflow()

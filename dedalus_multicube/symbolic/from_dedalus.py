@@ -6,10 +6,18 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any, NoReturn, TypeVar, cast
 
+import dedalus.public as d3
+from dedalus.core import timesteppers
+
 from ..errors import EquationError, InputError, did_you_mean
 
 Class = TypeVar("Class", bound=type)
 Method = TypeVar("Method", bound=Callable[..., Any])
+
+# Options of Dedalus's solvers. Coefficients are never cut off here, and the rest is about its own matrices and timers.
+MATRIX_OPTIONS = """ncc_cutoff max_ncc_terms entry_cutoff matrix_coupling bc_top tau_left interleave_components
+store_expanded_matrices"""
+STEPPING_OPTIONS = "enforce_real_cadence warmup_iterations"
 
 # By the name of Dedalus's class or function
 _COUNTERPARTS = {
@@ -42,6 +50,17 @@ _COUNTERPARTS = {
 
 class NoSuchMember(InputError, AttributeError):
     """Its message says what to write instead, and `hasattr` is false."""
+
+
+def missing_name(name: str) -> NoReturn:
+    """For the package's `__getattr__`: `dm.` has been put in place of `d3.` throughout a script."""
+    if name.startswith("_") or not hasattr(d3, name):
+        raise AttributeError(f"module 'dedalus_multicube' has no attribute {name!r}")
+    if name in timesteppers.schemes:
+        raise NoSuchMember(f"{name} is Dedalus's own, and works here. Write d3.{name}, or the string {name!r}.")
+    fix = _COUNTERPARTS.get(getattr(getattr(d3, name), "__name__", name))
+    fix = fix or "dm.Domain(surface, N) for coordinates, distributor and bases, and domain.Field(...) for a field"
+    raise NoSuchMember(f"Dedalus's {name} has no counterpart of that name. Write {fix}.")
 
 
 def _in_dedalus(frame: FrameType | None) -> bool:
@@ -99,21 +118,24 @@ def instead_of(advice: dict[str, str]) -> Callable[[Class], Class]:
     return decorate
 
 
-def ignoring(needless: str) -> Callable[[Method], Method]:
+def ignoring(needless: str = "") -> Callable[[Method], Method]:
     """A decorator. It drops those of Dedalus's keywords that change no answer here, and explains unknown ones."""
 
     def decorate(method: Method) -> Method:
-        known = list(inspect.signature(method).parameters)[1:]
+        signature = inspect.signature(method)
+        known = list(signature.parameters)[1:]
+        call = f"{method.__name__.lstrip('_')}({', '.join(known)})"
 
         @functools.wraps(method)
         def wrapper(*arguments: object, **options: object) -> object:
             options = {name: value for name, value in options.items() if name not in needless.split()}
             for name in options:
                 if name not in known:
-                    raise InputError(
-                        f"{method.__name__.lstrip('_')} has no option {name}. {did_you_mean(name, known)}"
-                        f"It takes {', '.join(known) or 'none'}."
-                    )
+                    raise InputError(f"There is no option {name}. {did_you_mean(name, known)}The call is {call}.")
+            try:
+                signature.bind(*arguments, **options)
+            except TypeError as error:
+                raise InputError(f"The call is {call}, and this one does not fit: {error}.") from None
             return method(*arguments, **options)
 
         return cast(Method, wrapper)

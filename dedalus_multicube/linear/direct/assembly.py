@@ -17,6 +17,7 @@ from ...coupling.open_faces import OPEN
 from ...kernels import graph
 from ...kernels.graph import ZERO, Level, Node, Place
 from ...kernels.program import Program, stored
+from ...regions import progress
 from ..layout import Layout
 from .dissection import Dissection
 
@@ -171,7 +172,7 @@ class Assembly:
         outer = [operator.given_edges[k, :, face, i] for face, k, i in np.ndindex(4, self.width, N)]
         outer += space.split(space.argument)[space.field_rows :]
         outer += [operator.given_integrals[i, ...] for i in range(len(self._integrals))]
-        for column, unit in [*enumerate(inner), *enumerate(outer, start=-len(outer))]:
+        for column, unit in progress.counted("column", [*enumerate(inner), *enumerate(outer, start=-len(outer))]):
             self._respond_to(unit)
             self._read_column(batches, column)
         for k in range(self._most_gaps):

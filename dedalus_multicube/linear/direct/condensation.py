@@ -6,6 +6,7 @@ space, with a typical size of each entry, from which those follow.
 
 import numpy as np
 
+from ...regions import progress
 from ..layout import Layout
 from ..space import Map
 from .assembly import Assembly, Batch
@@ -88,7 +89,9 @@ class Condensed:
         inner_sizes = [self._by_region(batch, sizes[:, None])[..., 0] for batch in assembly.batches]
         outer_factors, self._constant_factors = self._outer_factors(inner_sizes, sizes[self.space.of_constants])
         for (batch, of_batch, n), typical_of_batch in zip(self._batches, inner_sizes):
-            for Z, typical, factors in zip(of_batch, typical_of_batch, outer_factors[batch.regions]):
+            for Z, typical, factors in zip(
+                progress.counted("region", of_batch), typical_of_batch, outer_factors[batch.regions]
+            ):
                 Z[:, n:] *= factors
                 A, C, B, D = Z[:n, :n], Z[:n, n:], Z[n:, :n], Z[n:, n:]
                 A[...] = _invert_transposed(A, typical)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
+from ...regions import progress
 from .dissection import Dissection, Front
 
 LAPACK_BLOCK = 64  # columns of workspace, which let the inversion work in blocks
@@ -71,7 +72,7 @@ class EdgeSolver:
             comm.Recv(received, front.rank)
             return received
 
-        for fronts in plan.stages:
+        for fronts in progress.counted("group of edges", plan.stages):
             count, gone, kept = len(fronts), fronts[0].eliminated.shape[1], len(fronts[0].slots)
             inverses = np.empty((count, gone, gone), self.dtype)
             right = np.empty((count, gone, kept), self.dtype)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 from mpi4py import MPI
 
+from ...regions import progress
 from ..space import Map, Space
 
 Result = TypeVar("Result")
@@ -119,6 +120,7 @@ def invariant_subspace(
     """
     comm = arnoldi.space.grid.comm
     block = int(np.clip(count // 3, *BLOCKS))
+    progress.report("modes converged", 0, count)
     arnoldi.widen(block)
     # The sizes of the basis, here and below, are those that were fastest for spectra of the Laplacian.
     goal = 2 * count + 6 * block
@@ -127,6 +129,7 @@ def invariant_subspace(
             arnoldi.extend()
         theta, Y = on_one_rank(comm, lambda: _ritz_pairs(arnoldi.H, rank))
         residuals = np.linalg.norm(arnoldi.B @ Y[:, :count], axis=0) / np.abs(theta[:count])
+        progress.report("modes converged", int(np.sum(residuals <= tolerance)), count)
         excess = residuals.max(initial=0) / tolerance
         if excess <= 1:
             copies = _copies(theta[:count], max(SAME_EIGENVALUE, tolerance))
