@@ -5,6 +5,7 @@ from functools import cached_property
 import dedalus.public as d3
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import DTypeLike
 
 from . import references, shapes
 from .coupling.faces import reference_metric
@@ -14,6 +15,7 @@ from .output import restart
 from .regions.discretisation import Discretisation
 from .regions.parallel import together
 from .symbolic import fields, in_space, placeholders
+from .symbolic.complex_fields import ComplexConstant, ComplexField, is_complex_type
 from .symbolic.from_dedalus import ignoring, instead_of
 from .symbolic.operand import Operand, require_boundary
 from .topology.boundaries import listed
@@ -31,7 +33,7 @@ class Domain(Discretisation):
     `surface` is a Manifold, a Shape, a built-in name or a file. `reference` is the metric that operators use
     by default and that defines smoothness across faces; left out, it is a shape's own or else "smooth".
     Nonlinear terms are evaluated on `dealias` × N points, and `penalty` multiplies the strength with which
-    regions are tied together.
+    regions are tied together. `dtype` is that of the fields that do not state their own.
     """
 
     read_task = staticmethod(restart.read_task)  # for `Field.load_from_hdf5`, whose layer knows no files
@@ -44,7 +46,9 @@ class Domain(Discretisation):
         comm: MPI.Intracomm | None = None,
         dealias: float = 1,
         penalty: float = 1,
+        dtype: DTypeLike = float,
     ):
+        self.dtype = np.dtype(complex if is_complex_type(dtype) else float)
         comm = MPI.COMM_WORLD if comm is None else comm
         with together(comm):
             surface = shapes.load(surface)
@@ -59,13 +63,13 @@ class Domain(Discretisation):
         return f"<Domain {self.manifold.name}, N = {self.N}, reference {self.reference.name}>"
 
     @ignoring()
-    def Field(self, name: str | None = None) -> fields.Field:
-        return fields.Field(self, name)
+    def Field(self, name: str | None = None, dtype: DTypeLike | None = None) -> fields.Field:
+        return self.TensorField(name, "", dtype=dtype)
 
     @ignoring()
-    def VectorField(self, name: str | None = None) -> fields.Field:
+    def VectorField(self, name: str | None = None, dtype: DTypeLike | None = None) -> fields.Field:
         """A field with one up index."""
-        return fields.Field(self, name, "u")
+        return self.TensorField(name, "u", dtype=dtype)
 
     @ignoring()
     def TensorField(
@@ -75,17 +79,23 @@ class Domain(Discretisation):
         symmetric: bool = False,
         order: int = 2,
         tracefree: bool = False,
+        dtype: DTypeLike | None = None,
     ) -> fields.Field:
         """`indices` has a "u" for each up index and a "d" for each down one. By default all `order` are down."""
-        return fields.Field(self, name, "d" * order if indices is None else indices, symmetric, tracefree)
+        kind = ComplexField if self._is_complex(dtype) else fields.Field
+        return kind(self, name, "d" * order if indices is None else indices, symmetric, tracefree)
+
+    def _is_complex(self, dtype: DTypeLike | None) -> bool:
+        return is_complex_type(self.dtype if dtype is None else dtype)
 
     def MetricField(self, name: str | None = None) -> fields.Field:
         """A metric that starts as the reference metric."""
         return fields.MetricField(self, name)
 
-    def Constant(self, name: str | None = None) -> fields.Field:
+    @ignoring()
+    def Constant(self, name: str | None = None, dtype: DTypeLike | None = None) -> fields.Field:
         """One number for the whole surface: a gauge unknown, an eigenvalue, or a parameter that changes."""
-        return fields.Constant(self, name)
+        return ComplexConstant(self, name) if self._is_complex(dtype) else fields.Constant(self, name)
 
     @cached_property
     def metric(self) -> Operand:
@@ -140,7 +150,7 @@ class Domain(Discretisation):
         if name not in self.parts:
             choice = f"Choose from {listed(self.parts)}." if self.parts else "Only a mesh with named faces has parts."
             raise InputError(f"There is no part {name!r}. {did_you_mean(name, self.parts)}{choice}")
-        field = self.Field(f"indicator({name!r})")
+        field = self.Field(f"indicator({name!r})", float)
         field["g"] = np.isin(self.regions, self.manifold.parts[name])[:, None, None]
         return field
 
@@ -174,7 +184,7 @@ class Domain(Discretisation):
                 f"The {self.reference.name} metric on {self.manifold.name} does not come from a shape in "
                 'space. Use reference="round" on sphere_6, reference="mesh" on a mesh, or one of dm.shapes.'
             )
-        coordinates = tuple(self.Field(name) for name in "XYZ")
+        coordinates = tuple(self.Field(name, float) for name in "XYZ")
         for field, values in zip(coordinates, positions):
             field["g"], field.has_seams = values, self.reference.has_seams
         return coordinates

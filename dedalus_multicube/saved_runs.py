@@ -138,7 +138,7 @@ def open_output(path: PathLike, comm: MPI.Intracomm | None = None) -> Output:
 
 def _new_field(domain: Domain, name: str, task: StoredTask) -> Field:
     if task.kind == "constant":
-        return domain.Constant(name)
+        return domain.Constant(name, task.dtype)
     if task.kind == "metric":
         return domain.MetricField(name)
-    return domain.TensorField(name, task.indices, symmetric=task.kind == "symmetric")
+    return domain.TensorField(name, task.indices, symmetric=task.kind == "symmetric", dtype=task.dtype)

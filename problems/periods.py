@@ -87,8 +87,8 @@ class _HarmonicProjection:
 
     def __init__(self, domain: dm.Domain, metric: Operand | None):
         self.domain, self.metric = domain, metric
-        phi, gauge = domain.Field(name="phi"), domain.Constant(name="gauge")
-        self._alpha = domain.TensorField("alpha", "d")
+        phi, gauge = domain.Field(name="phi", dtype=float), domain.Constant(name="gauge", dtype=float)
+        self._alpha = domain.TensorField("alpha", "d", dtype=float)
         self._omega = self._alpha + dm.grad(phi)
         problem = dm.LBVP([phi, gauge])
         problem.add_equation((dm.lap(phi, metric) + gauge, -dm.div(self._alpha, metric)))
@@ -98,7 +98,11 @@ class _HarmonicProjection:
     def forms(self, cocycles: np.ndarray) -> list[Field]:
         domain = self.domain
         x, y = domain.local_grids()
-        forms = [domain.TensorField(f"{half}{k + 1}", "d") for half in "ab" for k in range(domain.manifold.genus)]
+        forms = [
+            domain.TensorField(f"{half}{k + 1}", "d", dtype=float)
+            for half in "ab"
+            for k in range(domain.manifold.genus)
+        ]
         for form, rises in zip(forms, cocycles):
             left, right, bottom, top = rises[domain.regions].T[..., None, None]
             self._alpha["g"][0] = bottom * (0.5 - y) + top * (0.5 + y)  # d of the bilinear function with these rises
@@ -128,7 +132,7 @@ def _products(forms: list[Field], metric: Operand | None) -> np.ndarray:
     domain = forms[0].domain
     in_one_axis = jacobi.build_weights(domain.N, 0, 0) / 2  # Dedalus's, for the Legendre basis on [−½, ½]
     weights = np.multiply.outer(domain.manifold.orientation[domain.regions], np.outer(in_one_axis, in_one_axis))
-    omega = domain.TensorField("omega", "d")
+    omega = domain.TensorField("omega", "d", dtype=float)
     star = dm.skew(omega, metric)
     ours = []
     for form in forms:

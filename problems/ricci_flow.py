@@ -70,7 +70,7 @@ class RicciFlow:
         noisy.fill_random("g", seed=seed, distribution="uniform", low=-amplitude, high=amplitude)
         noisy["g"] += self.g["g"]
         determinant = dm.component(noisy, 0, 0) * dm.component(noisy, 1, 1) - dm.component(noisy, 0, 1) ** 2
-        indefinite = self.domain.Field()
+        indefinite = self.domain.Field(dtype=float)
         indefinite["g"] = (noisy["g"][0, 0] <= 0) | (determinant["g"] <= 0)
         if float(dm.integ(indefinite)) > 0:
             region = np.argwhere(indefinite.allgather_data("g"))[0, 0]

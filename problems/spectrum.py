@@ -35,7 +35,7 @@ def laplace_spectrum(
     if metric is None:
         metric = "reference" if domain.boundaries else "uniform"
     g, scale = _as_metric_and_scale(domain, metric)
-    phi, lam = domain.Field(name="phi"), domain.Constant(name="lam")
+    phi, lam = domain.Field(name="phi", dtype=float), domain.Constant(name="lam", dtype=float)
     problem = dm.EVP([phi], eigenvalue=lam)
     if boundary == "steklov":
         problem.add_equation((dm.lap(phi, metric=g), 0))

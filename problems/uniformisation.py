@@ -26,7 +26,7 @@ SAME_ANGLE = 1e-5  # radians, by which the regions of a smooth shape may fail to
 
 def uniformise(domain: dm.Domain) -> Field:
     """The field u for which e^(2u) g̃ has Gauss curvature +1 or −1, or is flat with area 1. A boundary is geodesic."""
-    v, tau = domain.Field(name="u"), domain.Constant(name="tau")
+    v, tau = domain.Field(name="u", dtype=float), domain.Constant(name="tau", dtype=float)
     K, corners = dm.scalar_curvature(domain.metric) / 2, _corner_angles(domain)
     total = 2 * np.pi * domain.manifold.euler_characteristic - np.sum(np.pi - corners)  # of the Gauss curvature
     k = np.sign(total) if abs(total) > SAME_ANGLE else 0
@@ -133,7 +133,7 @@ def _make_round(v: Field, K: Operand, c: float, freedom: int) -> None:
     domain, factor = v.domain, c * np.exp(2 * v)
     modes = []
     if freedom:
-        phi, lam = domain.Field(name="phi"), domain.Constant(name="lam")
+        phi, lam = domain.Field(name="phi", dtype=float), domain.Constant(name="lam", dtype=float)
         spectrum = dm.EVP([phi], eigenvalue=lam)
         spectrum.add_equation((dm.lap(phi) + lam * factor * phi, 0))
         if domain.boundaries:
@@ -143,7 +143,7 @@ def _make_round(v: Field, K: Operand, c: float, freedom: int) -> None:
         for index in range(1, 1 + freedom):
             eigen.set_state(index)
             modes.append((factor * phi).evaluate())
-    multipliers, near = [domain.Constant(name=f"tau{i}") for i in range(len(modes))], v.copy()
+    multipliers, near = [domain.Constant(name=f"tau{i}", dtype=float) for i in range(len(modes))], v.copy()
     problem = dm.NLBVP([v, *multipliers])
     problem.add_equation((dm.lap(v) + factor + sum(tau * mode for tau, mode in zip(multipliers, modes)), K))
     _keep_geodesic(problem, v)

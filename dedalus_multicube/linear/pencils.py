@@ -68,16 +68,17 @@ def finite_pairs(L: np.ndarray, M: np.ndarray, gram: np.ndarray) -> Eigenpairs |
         rank = int((singular_values > RANK_GAP * singular_values[0]).sum())
         if rank == len(M):
             break
-        constraints = left[:, rank:].T @ L
+        constraints = left[:, rank:].conj().T @ L
         lengths = np.linalg.norm(constraints, axis=1, keepdims=True)
         _, strengths, right = scipy.linalg.svd(constraints / np.where(lengths > 0, lengths, 1))
         if strengths[-1] <= DENSE_ROUND_OFF * strengths[0]:
             return None
-        allowed = right[len(constraints) :].T
-        L, M = left[:, :rank].T @ L @ allowed, left[:, :rank].T @ M @ allowed
+        allowed = right[len(constraints) :].conj().T
+        with_eigenvalue = left[:, :rank].conj().T
+        L, M = with_eigenvalue @ L @ allowed, with_eigenvalue @ M @ allowed
         basis = allowed if basis is None else basis @ allowed
     if basis is not None:
-        gram = basis.T @ gram @ basis
+        gram = basis.conj().T @ gram @ basis
 
     stiffness = (of_L / rows[:, 0])[(of_M > 0) & (of_L > 0)]
     graded = stiffness.max(initial=0) > WIDE_RANGE * stiffness.min(initial=np.inf)
@@ -103,4 +104,4 @@ def _generalised_pairs(L: np.ndarray, M: np.ndarray, gram: np.ndarray) -> Eigenp
     values, vectors = values[np.isfinite(values)], vectors[:, np.isfinite(values)]
     terms = np.linalg.norm(L, np.inf) + np.abs(values) * np.linalg.norm(M, np.inf)
     errors = DENSE_ROUND_OFF * terms * np.linalg.norm(vectors, axis=0) / np.linalg.norm(M @ vectors, axis=0)
-    return tidied(Eigenpairs(values, vectors), errors, gram, real=True)
+    return tidied(Eigenpairs(values, vectors), errors, gram, real=np.isrealobj(M))

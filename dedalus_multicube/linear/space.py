@@ -48,9 +48,14 @@ class Space(Layout):
         of_constants = np.arange(len(blocks), self.unknowns)
         self.equation_of_cell = self.by_cell(block_of_row[:, None], self.unknowns + conditions, of_constants)
         self.unknown_of_cell = self.unknown_of_equation[self.equation_of_cell]
+        self._kin = np.arange(self.unknowns)
         self._cell_lengths = self.by_cell(domain.N**2, domain.N, 1)
         self.counted = self.size if self.grid.comm.rank == 0 else self.field_size  # entries, in a sum over ranks
         self._counted = self.by_cell(1, 1, 1 if self.grid.comm.rank == 0 else 0)  # constants count once in a sum
+
+    def measure_together(self, first_of_kin: Sequence[int]) -> None:
+        """Unknowns that have the same number here have one size, as the two parts of a complex field do."""
+        self._kin = np.array(first_of_kin)
 
     def by_cell(self, of_volumes: ArrayLike, of_gaps: ArrayLike, of_constants: ArrayLike) -> np.ndarray:
         kinds = [(of_volumes, self.shape[:2]), (of_gaps, (self._gap_cells,)), (of_constants, (self.constants,))]
@@ -121,7 +126,7 @@ class Space(Layout):
     def sizes(self, x: np.ndarray) -> np.ndarray:
         """The root mean square of each unknown's orthonormal components. Collective."""
         squares = self._share * (self.cell_sizes(x) / self.unit) ** 2
-        return np.sqrt(self._sum_by(self.unknown_of_cell, self.unknowns, squares))
+        return np.sqrt(self._sum_by(self._kin[self.unknown_of_cell], self.unknowns, squares))[self._kin]
 
     def mean_by_area(self, cell_sizes: np.ndarray) -> np.ndarray:
         """One size for each equation. Tiny regions have huge derivatives, and must not decide it. Collective."""

@@ -32,7 +32,7 @@ class Handler(ABC):
         except EquationError as error:
             raise EquationError(f'in the task "{task}", {error}') from None
         if operand.domain is None:  # a plain number
-            operand = Operand(self._domain, operand.nodes, operand.indices, operand.name, uniform=True)
+            operand = operand * Operand(self._domain, 1, "", "1", uniform=True)
         if operand.domain is not self._domain:
             raise EquationError(f"The task {operand} lives on another domain. Build it on the solver's.")
         operand.require_no_time_derivative()

@@ -48,6 +48,8 @@ def _read_fitting(file: SetFile, name: str, index: int, field: Field) -> np.ndar
             f'The task {name} in {file.path} is of the kind "{task.kind}" with the indices "{task.indices}", '
             f"unlike the unknown {field}. Give the unknowns the names that they had in that run."
         )
+    if not np.can_cast(task.dtype, field.dtype):
+        raise InputError(f"The task {name} in {file.path} is complex, and {field} is real. Make it with dtype=complex.")
     return read_field(file, name, index, field)
 
 

@@ -90,6 +90,7 @@ class StoredTask:
     kind: str  # "field", "symmetric", "metric", "boundary" or "constant"
     indices: str
     on_grid: bool
+    dtype: np.dtype
 
 
 class SetFile:
@@ -105,7 +106,7 @@ class SetFile:
             self.definition = json.loads(file["reference"].attrs["definition"])
             self.scales = {name: file["scales"][name][: self.writes] for name in TIME_SCALES}
             self.tasks = {
-                name: StoredTask(data.attrs["kind"], data.attrs["indices"], data.attrs["grid_space"][-1])
+                name: StoredTask(data.attrs["kind"], data.attrs["indices"], data.attrs["grid_space"][-1], data.dtype)
                 for name, data in file["tasks"].items()
             }
 
@@ -167,7 +168,7 @@ class SetFile:
             dataset = file["tasks"][name]
             if task.kind == "constant":
                 return dataset[index]
-            data = np.empty((*dataset.shape[1:-3], len(regions), *dataset.shape[-2:]))
+            data = np.empty((*dataset.shape[1:-3], len(regions), *dataset.shape[-2:]), task.dtype)
             for in_file, in_data in consecutive(regions):
                 data[..., in_data, :, :] = dataset[index, ..., in_file, :, :]
         return data if task.on_grid else on_both_axes(basis(data.shape[-1]).backward, data)

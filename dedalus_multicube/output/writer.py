@@ -117,7 +117,7 @@ class SetWriter:
         axes = _axes(task, self.domain.manifold.regions)
         shape = tuple(len(axis.values) for axis in axes)
         chunks = (_NUMBERS_PER_CHUNK, *shape) if task.kind == "constant" else _chunks(shape)
-        dataset = tasks.create_dataset(name, (0, *shape), float, maxshape=(None, *shape), chunks=chunks)
+        dataset = tasks.create_dataset(name, (0, *shape), task.operand.dtype, maxshape=(None, *shape), chunks=chunks)
         on_grid, scale = task.layout == "g", task.size / self.domain.N
         dataset.attrs.update(
             kind=task.kind,

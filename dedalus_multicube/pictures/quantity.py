@@ -77,7 +77,7 @@ def grid_values(field: Drawable) -> np.ndarray:
     """(components..., this rank's regions, x, y), even of a single number. Collective."""
     if isinstance(field, tuple):
         return grid_values(field[0]) + 1j * grid_values(field[1])
-    return np.broadcast_to(field.evaluate()["g"], field.nodes.shape + field.domain.grid.density.shape)
+    return np.broadcast_to(field.evaluate()["g"], (2,) * len(field.indices) + field.domain.grid.density.shape)
 
 
 def is_metric(field: Drawable) -> bool:
@@ -114,7 +114,7 @@ def sample(field: Drawable, lattice: Lattice) -> Quantity:
 
 def _density_of_its_metric(curvature: Operand) -> np.ndarray:
     """√g of the metric whose curvature this is, so that the mean is the value a flow tends to."""
-    metrics = [field for field in fields_in(curvature.nodes.flat) if isinstance(field, MetricField)]
+    metrics = [field for field in fields_in(curvature.all_nodes) if isinstance(field, MetricField)]
     return np.sqrt(determinant(metrics[0]["g"])) if len(metrics) == 1 else domain_of(curvature).grid.density
 
 

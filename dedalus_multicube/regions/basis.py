@@ -36,7 +36,9 @@ class Basis:
 
     def dedalus_field(self, values: np.ndarray, name: str | None = None) -> d3.Field:
         """A Dedalus field with the grid values (components..., x, y)."""
-        field = self.dist.TensorField((self.coords,) * (values.ndim - 2), bases=self.bases, name=name)
+        field = self.dist.TensorField(
+            (self.coords,) * (values.ndim - 2), bases=self.bases, name=name, dtype=values.dtype.type
+        )
         field["g"] = values
         return field
 

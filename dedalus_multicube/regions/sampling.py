@@ -31,7 +31,7 @@ def check_points(domain: Discretisation, region: ArrayLike, x: ArrayLike, y: Arr
 def values_at(grid: Grid, data: np.ndarray, region: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """(components..., points...), for points that all ranks give alike. Collective."""
     components = data.shape[:-3]
-    values = np.zeros((*components, region.size))
+    values = np.zeros((*components, region.size), data.dtype)
     ours = np.flatnonzero(np.isin(region, grid.regions))
     position = np.searchsorted(grid.regions, region.flat[ours])
     in_x, in_y = grid.basis.interpolation(np.array([x.flat[ours], y.flat[ours]]))

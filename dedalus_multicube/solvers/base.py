@@ -53,7 +53,8 @@ class Solver:
 
     def __init__(self, problem: Posed, scales: Scales | None, time: Field | None = None, explicit_right: bool = False):
         self.problem, self.domain, self.state = problem, problem.domain, list(problem.variables)
-        self.discrete = DiscreteProblem(problem.variables, problem.equations, scales, time, explicit_right)
+        parts = [part for field in self.state for part in field.parts]
+        self.discrete = DiscreteProblem(parts, problem.equations, scales, time, explicit_right)
         self.unknowns, self.space = self.discrete.unknowns, self.discrete.space
         self.evaluator = Evaluator(self.domain, problem.namespace)
         self.warn_if_unresolved = True

@@ -21,8 +21,10 @@ from ..linear.system import System
 from ..regions import progress
 from ..symbolic.fields import Field
 from ..symbolic.from_dedalus import ignoring
+from ..symbolic.operand import is_complex
 from .base import Posed, Solver
-from .checks import regular_inverse, require_finite
+from .checks import LinearSolver, regular_inverse, require_finite
+from .complex_modes import complex_mass
 from .damping import metric_of
 from .eigenvectors import Eigenvectors, whole
 from .inner_product import InnerProduct
@@ -112,7 +114,9 @@ class EigenvalueSolver(Solver, Eigenvectors):
 
     def _operators(self, eigenvalue: Field) -> tuple[list[Node], list[Node]]:
         """M and L"""
-        discrete, lam = self.discrete, eigenvalue.leaves[0]
+        discrete, lam = self.discrete, eigenvalue.parts[0].leaves[0]
+        for unused in eigenvalue.parts[1:]:  # the first part stands for all of λ
+            unused["g"] = 0
         without_eigenvalue = graph.substitute(discrete.residual, {lam: ZERO})
         M = linearise(linearise(discrete.residual, {lam: ONE}), self.unknowns.increments)
         L = linearise(discrete.with_jump_terms(without_eigenvalue), self.unknowns.increments)
@@ -177,9 +181,11 @@ class EigenvalueSolver(Solver, Eigenvectors):
             residuals = pencil.residuals(pairs, search.scales)
             fits = np.all(misfits <= max(MARGIN * tolerance, ROUND_OFF_MISFIT))
             if fits and np.all(residuals <= max(MARGIN * tolerance, ROUND_OFF_RESIDUAL)):
-                modes = None
+                self._is_complex_linear, modes = search.is_complex_linear, None
                 if left:
-                    how = Search(target, search.shift, tolerance, max_restarts)
+                    how = Search(
+                        target, search.shift, tolerance, max_restarts, copies=2 if search.is_complex_linear else 1
+                    )
                     terms = pencil.terms(search.shift, search.scales)
                     modes = require_found(sparse_left_modes(self.space, self.M, self.L, pairs, terms, how))
                 return self._keep(pairs, residuals, search.scales, count, modes, normalize_left)
@@ -221,7 +227,11 @@ class EigenvalueSolver(Solver, Eigenvectors):
         # Each column is one entry of the whole vector, at its typical size.
         typical = space.spread(space.cell_scales(scales))
         columns = np.where(ours[:, None] == np.arange(size), typical[:, None], 0)
-        L, M = whole(space, pencil.L(columns)), whole(space, pencil.M(columns))
+        restricted = None
+        if any(map(is_complex, self.state)):
+            restricted = complex_mass(self.discrete, pencil.M, LinearSolver(self.discrete, self.system, rate, 1), True)
+        self._is_complex_linear = restricted is not None
+        L, M = whole(space, pencil.L(columns)), whole(space, (restricted or pencil.M)(columns))
         gram = whole(space, typical[:, None] * pencil.product.weigh(columns), constants_are_shared=False)
         with progress.shown(space.grid.comm, f"Finding all {size} eigenvalues", at_once=size > SLOW_DENSE):
             found = on_one_rank(space.grid.comm, lambda: finite_pairs(L, M, gram))
@@ -273,8 +283,9 @@ class EigenvalueSolver(Solver, Eigenvectors):
         return (tails / typical).max(axis=0) / np.where(largest > 0, largest, 1)
 
     def set_state(self, index: int, subsystem: object = None, imaginary: bool = False) -> None:
-        """Put an eigenfunction into the unknowns. Fields are real: they get its real or its imaginary part."""
+        """Put an eigenfunction into the unknowns. Real ones get its real part, or else its imaginary part."""
         if not -len(self.eigenvalues) <= index < len(self.eigenvalues):
             raise InputError(f"There is no mode {index} among the {len(self.eigenvalues)} found. Solve for more first.")
-        vector = self._vectors[:, index]
+        # Of (ψ, −iψ) the real part is ψ as two real fields, and has half of the whole's squared length.
+        vector = self._vectors[:, index] * (np.sqrt(2) if self._is_complex_linear else 1)
         self.unknowns.set(np.array(vector.imag if imaginary else vector.real))

@@ -40,6 +40,7 @@ class Equation:
     left: np.ndarray
     right: np.ndarray
     boundary: frozenset[str] | None = None  # where it holds, if it is a boundary condition
+    pair_of: object = None  # shared by the real and the imaginary part of a complex equation, which come in that order
 
     @property
     def nodes(self) -> list[Node]:

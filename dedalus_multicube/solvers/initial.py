@@ -58,7 +58,9 @@ class InitialValueSolver(Solver):
         self._finished: tuple[int, float, int] | None = None  # the moment of the last final write
         self._loaded: np.ndarray | None = None  # the state, if all of it has just come from a checkpoint
         differentiated = [field.time_derivative_of for field in fields_in(self.discrete.residual)]
-        self._held_constant = Watch([f for f in differentiated if f is not None and f not in [clock, *self.state]])
+        self._held_constant = Watch(
+            [f for f in differentiated if f is not None and f not in [clock, *self.unknowns.fields]]
+        )
 
     @property
     def sim_time(self) -> float:

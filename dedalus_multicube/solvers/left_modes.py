@@ -40,6 +40,7 @@ class Search(NamedTuple):
     shift: complex
     tolerance: float
     max_restarts: int
+    copies: int  # of each among the left ones: 2 for a complex field, whose two parts have the conjugates too
 
 
 def _dual(products: np.ndarray) -> np.ndarray | None:
@@ -72,7 +73,7 @@ def sparse_left_modes(
     space: Space, M: Sequence[Node], L: Sequence[Node], right: Eigenpairs, terms: np.ndarray, search: Search
 ) -> LeftModes | None:
     """`terms` has the size of the terms of σ M + L in each cell, for a typical mode. Collective."""
-    target, shift, tolerance, max_restarts = search
+    target, shift, tolerance, max_restarts, copies = search
     typical = 1 / np.where(terms > 0, terms, 1)
     inverse = TransposedInverse(space, M, L, shift, space.spread(typical))
     weights = space.norm(typical).weights[:, None]
@@ -94,7 +95,9 @@ def sparse_left_modes(
         arnoldi = Arnoldi(
             space, lambda Z: inverse(inverse.M(Z)), lambda Z: weights * Z, space.spread(typical), type(shift)
         )
-        found = invariant_subspace(arnoldi, len(theta) + spare, distance, tolerance, max_restarts, lambda _: False)
+        found = invariant_subspace(
+            arnoldi, copies * len(theta) + spare, distance, tolerance, max_restarts, lambda _: False
+        )
         if found is None:
             return None
         Q, H = found

@@ -75,10 +75,10 @@ class Names:
         """Read the equation with the script's meanings, and see whether it can have been meant so."""
         namespace = self.namespace | {name: self._given[name] for name in contested}
         try:
-            nodes = [node for side in sides for node in parse(side, namespace).nodes.flat]
+            nodes = [node for side in sides for node in parse(side, namespace).all_nodes]
         except EquationError:
             nodes = []
-        found = {f if f.time_derivative_of is None else f.time_derivative_of for f in fields_in(nodes)}
+        found = {(f if f.time_derivative_of is None else f.time_derivative_of).whole for f in fields_in(nodes)}
         has_unknown = any(field in found and not field.uniform for field in self._variables)
         for name in contested:
             if self._own[name][0] in found:  # under another name, so this one is the script's

@@ -13,7 +13,7 @@ from ..kernels.derivatives import depends, linearise
 from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
 from ..symbolic.from_dedalus import MATRIX_OPTIONS, STEPPING_OPTIONS, ignoring
-from ..symbolic.operand import as_operand, common_domain, require_alike, withholding
+from ..symbolic.operand import Operand, as_operand, common_domain, is_complex, require_alike, withholding
 from ..symbolic.placeholders import boundary_of, require_no_placeholder
 from ..symbolic.stages import no_gap
 from .eigenvalue import EigenvalueSolver
@@ -44,7 +44,8 @@ class Problem:
         self.equations: list[Equation] = []
         self._names = Names(fields, {} if namespace is None else namespace)
         self._symbols: list[Field] = []  # constants that the solver sets: the time, or the eigenvalue
-        self._leaves = [leaf for field in fields for leaf in field.inputs]
+        self._parts = [part for field in fields for part in field.parts]
+        self._leaves = [leaf for field in self._parts for leaf in field.inputs]
 
     @property
     def namespace(self) -> MutableMapping[str, object]:
@@ -61,25 +62,38 @@ class Problem:
         text = "{} = {}".format(*equation) if is_pair else str(equation)
         with quoting(text):
             parsed = self._parse(text, equation if is_pair else _split(text))
-            self._check(parsed)
-        self.equations.append(parsed)
+            for part in parsed:
+                for field in self._parts:
+                    require_within_limits(part, field)
+                self._check(part)
+        self.equations += parsed
 
-    def _parse(self, text: str, sides: Sequence[object]) -> Equation:
-        with withholding(self._symbols):
+    def _parse(self, text: str, sides: Sequence[object]) -> list[Equation]:
+        """One real equation, or the two of a complex one."""
+        with withholding(part for symbol in self._symbols for part in symbol.parts):
             left, right = self._names.parse(sides)
         common_domain([self.variables[0], left, right])
         require_alike(left, right, "the left side", "the right side")
-        indices = left.indices or right.indices  # the number 0 stands for any tensor
-        nodes = (np.broadcast_to(side.nodes, (2,) * len(indices)) for side in (left, right))
-        left_nodes, right_nodes = nodes
-        equation = Equation(text, indices, left.uniform and right.uniform, left_nodes, right_nodes)
+        boundary = None
         if self.domain.has_boundary:
-            equation.boundary = boundary_of(equation.nodes)
-            if equation.boundary is None:
-                require_no_placeholder(equation.nodes)
-        for field in self.variables:
-            require_within_limits(equation, field)
-        return equation
+            boundary = boundary_of(left.all_nodes + right.all_nodes)
+            if boundary is None:
+                require_no_placeholder(left.all_nodes + right.all_nodes)
+
+        parts, pair_of = [(left, right)], None
+        if is_complex(left) or is_complex(right):
+            if not any(map(is_complex, self.variables)):
+                raise EquationError(
+                    f"a term is complex, and the unknowns {self.variables} are real.\n"
+                    "Make them with dtype=complex, or take the term's np.real."
+                )
+            parts, pair_of = [(left.real, right.real), (left.imag, right.imag)], object()
+        indices, uniform = left.indices or right.indices, left.uniform and right.uniform  # 0 stands for any tensor
+
+        def components(side: Operand) -> np.ndarray:
+            return np.broadcast_to(side.nodes, (2,) * len(indices))
+
+        return [Equation(text, indices, uniform, components(a), components(b), boundary, pair_of) for a, b in parts]
 
     def _check(self, equation: Equation) -> None:
         for field in fields_in(equation.nodes):
@@ -134,7 +148,7 @@ class EVP(Problem):
 
     def _check(self, equation: Equation) -> None:
         super()._check(equation)
-        nodes, lam = list(np.ravel(equation.left - equation.right)), self.eigenvalue.leaves[0]
+        nodes, lam = list(np.ravel(equation.left - equation.right)), self.eigenvalue.parts[0].leaves[0]
         require_linear(nodes, self._leaves, "Linearise it about a known state.")
         gaps_of_stages = [node for node in graph.walk(nodes) if node.value is no_gap]
         if any(
@@ -187,16 +201,17 @@ class IVP(Problem):
             time = given if usable and isinstance(given, Constant) else Constant(self.domain, time)
         self.time = time
         self._symbols.append(time)
-        self.time.time_derivative["g"] = 1
+        self._clock = time.parts[0]
+        self._clock.time_derivative["g"] = 1
         if all(field.name != time.name for field in self.variables):  # an unknown named t is a temperature
             self._names.add(time)
 
     def _check(self, equation: Equation) -> None:
         for field in fields_in(equation.nodes):
             of = field.time_derivative_of
-            if of is not None and of not in self.variables and not of.uniform:
+            if of is not None and of not in self._parts and not of.uniform:
                 raise EquationError(f"{of} is not an unknown, so it has no {field}.\nTake it out of dt(...).")
-        derivatives = [leaf for field in self.variables for leaf in field.time_derivative.inputs]
+        derivatives = [leaf for field in self._parts for leaf in field.time_derivative.inputs]
         self._require_unknown(equation, self._leaves + derivatives)
 
     def build_EVP(
@@ -207,7 +222,7 @@ class IVP(Problem):
         namespace: Namespace | None = None,
     ) -> "LinearisedEVP":
         """The problem for perturbations that grow as exp(λ t) about `backgrounds`, by default the unknowns."""
-        require_autonomous(self, self.time)
+        require_autonomous(self, self._clock)
         return LinearisedEVP(
             self,
             Constant(self.domain, "λ") if eigenvalue is None else eigenvalue,
@@ -225,4 +240,4 @@ class IVP(Problem):
         scales: Scales | None = None,
     ) -> InitialValueSolver:
         """`timestepper` is `dm.BDF`, with a relative `tolerance` for each step, or a Dedalus IMEX class."""
-        return InitialValueSolver(self, self.time, stepper_for(timestepper, matsolver, tolerance), scales)
+        return InitialValueSolver(self, self._clock, stepper_for(timestepper, matsolver, tolerance), scales)

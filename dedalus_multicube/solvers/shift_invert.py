@@ -7,6 +7,7 @@ from ..linear.krylov.arnoldi import Arnoldi, invariant_subspace, on_one_rank
 from ..linear.pencils import SIMILAR_WEIGHTS, Eigenpairs, symmetric_pairs, tidied
 from ..linear.system import System
 from .checks import LinearSolver
+from .complex_modes import complex_mass, solve_columns
 from .discrete import DiscreteProblem
 from .inner_product import InnerProduct
 
@@ -23,20 +24,29 @@ class ShiftInvert:
         self._space, self._product = problem.space, product
         self.shift = shift if shift.imag else shift.real
         self._solve = LinearSolver(problem, system, self.shift, 1)
+        restricted = complex_mass(problem, product.mass, self._solve, not shift.imag)
+        self.is_complex_linear, self.mass = restricted is not None, restricted or product.mass
         self.crowded_within: float | None = None  # of the target, if that is why a search has failed
         self.scales = self._typical_scales(problem.unknowns.stated)
         typical = self._space.spread(self._space.cell_scales(self.scales))
         self._arnoldi = Arnoldi(
-            self._space, self._operator, product.balanced(self.scales), typical, complex if shift.imag else float
+            self._space,
+            self._operator,
+            product.balanced(self.scales),
+            typical,
+            complex if shift.imag or restricted else float,
         )
 
     def _inverse(self, B: np.ndarray) -> np.ndarray:
+        return solve_columns(self._inverse_of_its_type, B, not self.shift.imag)
+
+    def _inverse_of_its_type(self, B: np.ndarray) -> np.ndarray:
         if self._solve.inverse.exact:  # the modes are checked in the end, which is cheaper than checking each solve
             return self._solve.inverse.approximate(B)
         return np.transpose([self._solve(np.ascontiguousarray(b)) for b in B.T]).reshape(B.shape)
 
     def _operator(self, X: np.ndarray) -> np.ndarray:
-        return self._inverse(self._product.mass(X))
+        return self._inverse(self.mass(X))
 
     def _typical_scales(self, stated: np.ndarray) -> np.ndarray:
         space, scaling = self._space, self._solve.inverse.scaling
@@ -74,7 +84,7 @@ class ShiftInvert:
         # Q H is close to the image of Q, so that the factors have to find only a small correction. Its source
         # comes from the true operator, which takes out their round-off.
         image = Q @ H
-        image += self._inverse(self._product.mass(Q) - self._solve.inverse.apply(image))
+        image += self._inverse(self.mass(Q) - self._solve.inverse.apply(image))
         (values, vectors), misfits = self._rayleigh_ritz(Q, image, round_off)
         distances = np.abs(values - self.shift)
         infinite = (misfits > NOT_A_MODE) & (NEAR_ZERO * distances > distances.min(initial=np.inf))

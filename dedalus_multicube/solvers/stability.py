@@ -50,8 +50,8 @@ def perturbations_of(variables: Sequence[Field], given: Sequence[Field] | None) 
 def _assign(field: Field, value: object) -> None:
     """With its boundary values, if it has any."""
     field["g"] = value  # type: ignore[assignment]
-    if isinstance(value, Field) and field.gaps and value.gaps:
-        field.gaps.copy_from(value.gaps)
+    if isinstance(value, Field):
+        field.copy_gaps(value)
 
 
 class StabilitySolver(EigenvalueSolver):

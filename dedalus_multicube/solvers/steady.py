@@ -149,8 +149,9 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         L = linearise(G, self.unknowns.increments)
         self.system = System(self.space, G, [ZERO] * len(L), L, matsolver, NEWTON_DENSE_LIMIT, dealias=True)
         self._evaluate = Evaluation(self.space, G, dealias=True)
-        self._updates = [field.blank(f"δ{field}") for field in self.unknowns.fields]
-        self.perturbations = [self._updates[self.unknowns.fields.index(field)] for field in self.state]
+        self.perturbations = [field.blank(f"δ{field}") for field in self.state]
+        update_of = {u: du for pair in zip(self.state, self.perturbations) for u, du in zip(*(f.parts for f in pair))}
+        self._updates = [update_of[u] if u in update_of else u.blank(f"δ{u}") for u in self.unknowns.fields]
 
     def _linearise(self, first: bool) -> tuple[np.ndarray, LinearSolver]:
         """The unknowns as they are, and the solver for the Jacobian there."""

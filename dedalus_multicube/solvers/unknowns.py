@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from numbers import Real
 
 import numpy as np
@@ -45,6 +46,7 @@ class Unknowns:
         self.rows = {field: range(start, start + len(field.leaves)) for field, start in zip(self.fields, starts)}
         blocks = [Block(f.indices, f.independent, rows, f.tracefree) for f, rows in self.rows.items() if not f.uniform]
         self.space = Space(self.domain, blocks, len(self.fields) - len(blocks), gaps, owners)
+        self.space.measure_together([self.fields.index(field.whole.parts[0]) for field in self.fields])
         self.increments = self._increments_of(self.fields)
         self.stated = np.zeros(len(self.fields))  # the typical sizes that the script has given, or 0
         if scales is not None:
@@ -55,8 +57,8 @@ class Unknowns:
         if not isinstance(scales, Mapping):
             raise InputError(f"scales = {scales!r} must give the typical size of some unknowns, {example}.")
         for key, size in scales.items():
-            meant = [field is key or (isinstance(key, str) and field.name == key) for field in self.fields]
-            if sum(meant) != 1:
+            meant = [field.whole is key or (isinstance(key, str) and field.name == key) for field in self.fields]
+            if len({field.whole for field in compress(self.fields, meant)}) != 1:
                 raise InputError(f"{key!r} in scales is not one of the unknowns {self.fields}. Give one, {example}.")
             if not (isinstance(size, Real) and 0 < float(size) < np.inf):
                 raise InputError(f"The scale of {key} is {size!r}. Give a positive number, {example}.")

@@ -7,7 +7,7 @@ from ..errors import EquationError
 from ..geometry import tensors
 from ..geometry.tensors import flipper
 from ..regions.discretisation import Discretisation
-from .operand import Operand, as_operand, common_domain, contract_ends, describe
+from .operand import Operand, as_operand, common_domain, contract_ends, describe, linear_in
 
 
 def unpack_arguments(call: str, operand: object, metric: Operand | None) -> tuple[Discretisation, Operand, np.ndarray]:
@@ -54,6 +54,7 @@ def norm_squared(T: Operand) -> Operand:
     return Operand(T.domain, np.sum(products), "", f"|{T}|**2", T.uniform)
 
 
+@linear_in(1)
 def trace(operand: object, metric: Operand | None = None) -> Operand:
     """Contract the first two indices."""
     domain, T, g = unpack_arguments("trace", operand, metric)
@@ -61,6 +62,7 @@ def trace(operand: object, metric: Operand | None = None) -> Operand:
     return Operand(domain, tensors.trace(T.nodes, T.indices, g), T.indices[2:], f"trace({T})")
 
 
+@linear_in(1)
 def tracefree(operand: object, metric: Operand | None = None) -> Operand:
     """The part that has no trace over the first two indices."""
     domain, T, g = unpack_arguments("tracefree", operand, metric)
@@ -68,6 +70,7 @@ def tracefree(operand: object, metric: Operand | None = None) -> Operand:
     return Operand(domain, tensors.tracefree(T.nodes, T.indices, g), T.indices, f"tracefree({T})")
 
 
+@linear_in(1)
 def transpose(operand: object) -> Operand:
     """Swap the first two indices."""
     T = as_operand(operand)
@@ -76,6 +79,7 @@ def transpose(operand: object) -> Operand:
     return Operand(T.domain, T.nodes.swapaxes(0, 1), indices, f"transpose({T})")
 
 
+@linear_in(1)
 def sym(operand: object) -> Operand:
     """The part that is symmetric in the first two indices."""
     T = as_operand(operand)
@@ -99,16 +103,19 @@ def _move(call: str, kind: str, operand: object, index: int, metric: Operand | N
     return Operand(domain, tensors.act(flipper(g, kind), T.nodes, index), indices, f"{call}({T})")
 
 
+@linear_in(1)
 def raise_index(operand: object, index: int = 0, metric: Operand | None = None) -> Operand:
     """Move the index at that position up."""
     return _move("raise_index", "d", operand, index, metric)
 
 
+@linear_in(1)
 def lower_index(operand: object, index: int = 0, metric: Operand | None = None) -> Operand:
     """Move the index at that position down."""
     return _move("lower_index", "u", operand, index, metric)
 
 
+@linear_in(1)
 def skew(operand: object, metric: Operand | None = None) -> Operand:
     """Turn the first index anticlockwise by a right angle: (−v_y, v_x) in the plane, as in Dedalus."""
     domain, T, g = unpack_arguments("skew", operand, metric)
@@ -119,6 +126,7 @@ def skew(operand: object, metric: Operand | None = None) -> Operand:
     return Operand(domain, tensors.act(turn * (ORIENTATION * density), T.nodes, 0), T.indices, f"skew({T})")
 
 
+@linear_in(None)
 def einsum(subscripts: str, *operands: object) -> Operand:
     """Products and contractions in numpy's notation. A repeated letter must be once up and once down."""
     factors = [as_operand(operand) for operand in operands]
@@ -153,6 +161,7 @@ def _free_letters(name: str, words: list[str], factors: list[Operand]) -> dict[s
     return {letter: used for letter, used in kinds.items() if len(used) == 1}
 
 
+@linear_in(1)
 def component(operand: object, *index: int) -> Operand:
     """One component in each region's own coordinates, as a scalar. It jumps at faces, as coordinates do."""
     T = as_operand(operand)

@@ -17,7 +17,7 @@ from ..kernels.graph import ONE, Node
 from ..regions.discretisation import Discretisation
 from .algebra import require_metric, require_rank, unpack_arguments
 from .fields import Field, fields_in
-from .operand import Operand, describe, require_curvature
+from .operand import Operand, describe, linear_in, require_curvature
 from .placeholders import require_no_placeholder
 from .stages import Divergence, Stage, stage_of
 
@@ -36,6 +36,7 @@ def _christoffel(domain: Discretisation, g: np.ndarray) -> np.ndarray:
     return tensors.christoffel(g, tensors.partial(g))
 
 
+@linear_in(1)
 def grad(operand: object, metric: Operand | None = None) -> Operand:
     """The covariant derivative, whose new lower index comes first."""
     domain, T, g = unpack_arguments("grad", operand, metric)
@@ -59,6 +60,7 @@ def _pointwise_divergences(T: np.ndarray) -> np.ndarray:
     return tensors.tensor(graph.substitute(T.flat, replacements, marks=False)).reshape(T.shape)
 
 
+@linear_in(1)
 def div(operand: object, metric: Operand | None = None) -> Operand:
     """The divergence on the first index, in conservative form: the exact negative adjoint of `grad`."""
     return _divergence(operand, metric, f"div({operand})")
@@ -102,11 +104,13 @@ def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
     return Operand(domain, stage_of(domain, formulas, rest, name, meaning).nodes, rest, name)
 
 
+@linear_in(1)
 def lap(operand: object, metric: Operand | None = None) -> Operand:
     """div(grad(...)), which is symmetric and negative."""
     return _divergence(grad(operand, metric), metric, f"lap({operand})")
 
 
+@linear_in(1)
 def integ(operand: object, metric: Operand | None = None) -> Operand:
     """The integral of a scalar over the surface, or by arc length if it is taken on a boundary."""
     domain, f, g = unpack_arguments("integ", operand, metric)
@@ -123,6 +127,7 @@ def _integral(f: Node, g: np.ndarray, boundary: frozenset[str] | None) -> Node:
     return open_faces.integral(open_faces.on_boundary(f).item() * ds, boundary)
 
 
+@linear_in(1)
 def ave(operand: object, metric: Operand | None = None) -> Operand:
     """The mean of a scalar over the surface, or along a boundary."""
     domain, f, g = unpack_arguments("ave", operand, metric)
@@ -130,6 +135,7 @@ def ave(operand: object, metric: Operand | None = None) -> Operand:
     return Operand(domain, mean, "", f"ave({f})", uniform=True)
 
 
+@linear_in(1)
 def dt(operand: object) -> Operand:
     """The time derivative, for the equations of an IVP."""
     domain, T, _ = unpack_arguments("dt", operand, None)

@@ -68,11 +68,8 @@ class Field(Operand):
         symmetric: bool = False,
         tracefree: bool = False,
     ):
-        _check_indices(indices, symmetric, tracefree)
-        self.symmetric, self.tracefree, self.layout = symmetric, tracefree, "g"
-        uniform = self.place == Place.UNIFORM
-        shape = (2,) * len(indices)
-        self._data = np.zeros((1, 1, 1) if uniform else shape + domain.grid.shapes[Place.VOLUME])
+        self._take_kind(domain, indices, symmetric, tracefree)
+        uniform, shape = self.place == Place.UNIFORM, (2,) * len(indices)
 
         # The components that count, and the input node of each. A symmetric field's [1, 0] only mirrors its [0, 1],
         # and a trace-free one's [1, 1] follows from those before it.
@@ -86,6 +83,24 @@ class Field(Operand):
             last = tensors.last_of_tracefree(nodes, indices, reference_metric())
             nodes[1, 1] = self._with_rules(graph.mark(last, None, lambda axis: ZERO), (1, 1))
         super().__init__(domain, nodes, indices, "unnamed" if name is None else str(name), uniform)
+
+    def _take_kind(self, domain: Discretisation, indices: str, symmetric: bool, tracefree: bool) -> None:
+        _check_indices(indices, symmetric, tracefree)
+        self.symmetric, self.tracefree, self.layout = symmetric, tracefree, "g"
+        uniform = self.place == Place.UNIFORM
+        self._data = self._allocate((1, 1, 1) if uniform else (2,) * len(indices) + domain.grid.shapes[Place.VOLUME])
+
+    def _allocate(self, shape: tuple[int, ...]) -> np.ndarray:
+        return np.zeros(shape)
+
+    @property
+    def parts(self) -> tuple[Field, ...]:
+        return (self,)
+
+    @property
+    def whole(self) -> Field:
+        """The script's own field: this one, or the complex one of which it is a part."""
+        return self
 
     @property
     def inputs(self) -> list[Node]:
@@ -106,7 +121,7 @@ class Field(Operand):
         def read(grid: Grid) -> np.ndarray:
             if self.layout != "g":
                 self.change_layout("g")
-            return values if self.uniform else resample(values, grid.N)
+            return values if self.uniform else np.ascontiguousarray(resample(values, grid.N))
 
         return self._with_rules(graph.leaf(Component(self, read), self.place, Level.STATE, label), index)
 
@@ -197,8 +212,12 @@ class Field(Operand):
         try:
             np.copyto(self._data, cast(ArrayLike, values))
         except (TypeError, ValueError) as error:
+            if np.iscomplexobj(cast(ArrayLike, values)) and not np.iscomplexobj(self._data):
+                raise InputError(
+                    f"{self} is real, and these values are complex. Make it with dtype=complex, or take their np.real."
+                ) from None
             raise InputError(
-                f"{self} holds real numbers of the shape {self._data.shape}: (components..., this rank's regions, "
+                f"{self} holds numbers of the shape {self._data.shape}: (components..., this rank's regions, "
                 f"x, y). {error}"
             ) from None
         self.layout = layout
@@ -227,12 +246,15 @@ class Field(Operand):
         return self
 
     def copy(self) -> Field:
-        duplicate = Field.__new__(type(self))  # of the same class, without that class's initial values
-        Field.__init__(duplicate, self.domain, self.name, self.indices, self.symmetric, self.tracefree)
+        duplicate = MetricField(self.domain, self.name) if isinstance(self, MetricField) else self.blank(self.name)
         duplicate[self.layout] = self._data
-        if self.gaps and duplicate.gaps:
-            duplicate.gaps.copy_from(self.gaps)
+        duplicate.copy_gaps(self)
         return duplicate
+
+    def copy_gaps(self, source: Field) -> None:
+        for ours, theirs in zip(self.parts, source.parts):
+            if ours.gaps and theirs.gaps:
+                ours.gaps.copy_from(theirs.gaps)
 
     def fill_random(
         self,
@@ -252,7 +274,8 @@ class Field(Operand):
         for i, region in enumerate([0] if self.uniform else self.domain.regions):
             values = self._data[..., i, :, :]
             draw = getattr(region_generator(seed, region), distribution)
-            values[...] = draw(size=values.shape, **options)
+            for part in [values.real, values.imag] if np.iscomplexobj(values) else [values]:
+                part[...] = draw(size=values.shape, **options)
         self.complete()
 
     def allgather_data(self, layout: str | None = None) -> np.ndarray:
@@ -284,7 +307,7 @@ class Field(Operand):
     def allreduce_L2_norm(self, normalize_volume: bool = True) -> float:
         """The root of the mean, or else of the integral, of |f|² in the reference metric. Collective."""
         grid = self.domain.grid
-        integral = grid.integ(norm_squared(self)["g"] * grid.density)
+        integral = grid.integ(sum(norm_squared(part)["g"] for part in self.parts) * grid.density)
         return float(np.sqrt(integral / self.domain.volume if normalize_volume else integral))
 
     def normalize(self, normalize_volume: bool = True) -> None:
@@ -343,7 +366,7 @@ class Field(Operand):
         """The values (components..., points...) at any points, which all ranks give alike. Collective."""
         region, x, y = sampling.check_points(self.domain, region, x, y)
         if self.uniform:
-            return np.full(region.shape, float(self))
+            return np.full(region.shape, self._data.item())
         return sampling.values_at(self.domain.grid, self["g"], region, x, y)
 
     def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..kernels import graph
 from ..kernels.graph import Node
 from ..regions.discretisation import Discretisation
 from .algebra import raise_index
-from .operand import Operand, as_operand, describe, require_curvature
+from .operand import Operand, as_operand, describe, linear_in, require_curvature
 
 # Of a region's size. A point on the Z axis is taken to lie this far off it, where angles have derivatives.
 OFF_AXIS = np.finfo(float).eps
@@ -28,6 +28,7 @@ def require_embedding(domain: Discretisation, what: str) -> None:
         )
 
 
+@linear_in(1)
 def cartesian(operand: object) -> tuple[Operand, ...]:
     """The three components in space of a vector or a one-form."""
     v = as_operand(operand)
@@ -50,7 +51,9 @@ def from_cartesian(domain: Discretisation, components: Sequence[object]) -> Oper
         if scalar.indices:
             raise EquationError(f"from_cartesian needs scalars, and {scalar} is {describe(scalar)}.")
         one_form += scalar * Operand(domain, tangent, "d", f"grad({axis})")
-    return Operand(domain, raise_index(one_form).nodes, "u", f"from_cartesian({', '.join(map(str, scalars))})")
+    vector = raise_index(one_form)
+    vector.name = f"from_cartesian({', '.join(map(str, scalars))})"
+    return vector
 
 
 def _triple(domain: Discretisation, nodes: np.ndarray, name: str) -> tuple[Operand, ...]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Number, Real
-from typing import Any, NoReturn
+from numbers import Complex, Number, Real
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 from dedalus.core.field import Operand as DedalusOperand
@@ -25,12 +26,14 @@ from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
 from ..topology.boundaries import meant
 from . import placeholders
+from .complex_functions import COMPLEX_FUNCTIONS
 from .from_dedalus import Foreign, instead_of, refuse_dedalus
 from .numpy_functions import SPECIAL_UFUNCS, UFUNCS, refusal, require_meaningful
 
 _LONGEST_NAME = 200  # names serve messages, and would otherwise double with every reuse of a part
 
 Components = np.ndarray | Node | float
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 _withheld: set[Operand] = set()
@@ -44,6 +47,24 @@ def withholding(constants: Iterable[Operand]) -> Iterator[None]:
         yield
     finally:
         _withheld.clear()
+
+
+def linear_in(count: int | None) -> Callable[[Function], Function]:
+    """Extends a function of real operands to complex ones, if it is linear in each of its first `count` arguments."""
+
+    def decorate(function: Function) -> Function:
+        @functools.wraps(function)
+        def extended(*arguments: object, **options: object) -> Any:
+            for position, value in enumerate(arguments[:count]):
+                if is_complex(value):
+                    before, after = arguments[:position], arguments[position + 1 :]
+                    a, b = (extended(*before, part, *after, **options) for part in as_operand(value).parts)
+                    return tuple(map(_plus_i_times, a, b)) if isinstance(a, tuple) else _plus_i_times(a, b)
+            return function(*arguments, **options)
+
+        return cast(Function, extended)
+
+    return decorate
 
 
 @instead_of(
@@ -71,12 +92,40 @@ class Operand(Foreign):
 
     def __format__(self, specification: str) -> str:
         """With a specification, as in f"{integ(u):.3f}", the value of a single number. That is collective."""
-        return format(float(self), specification) if specification else self.name
+        if not specification:
+            return self.name
+        return format(complex(self) if is_complex(self) else float(self), specification)
+
+    @property
+    def parts(self) -> tuple[Operand, ...]:
+        """The real expressions that it consists of: itself, or its real and its imaginary part, under its own name."""
+        return (self,)
+
+    @property
+    def all_nodes(self) -> list[Node]:
+        return [node for part in self.parts for node in part.nodes.flat]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(complex if is_complex(self) else float)
+
+    @property
+    def real(self) -> Operand:
+        return _renamed(self.parts[0], f"real({self})") if is_complex(self) else self
+
+    @property
+    def imag(self) -> Operand:
+        return _renamed(self.parts[1] if is_complex(self) else self * 0, f"imag({self})")
+
+    def conjugate(self) -> Operand:
+        return from_parts(self.real, -self.imag, f"conj({self})") if is_complex(self) else self
+
+    conj = conjugate
 
     @property
     def is_zero(self) -> bool:
         """Whether this is the plain number 0, which stands for a tensor of any kind."""
-        return self.domain is None and self.nodes.item() is ZERO
+        return self.domain is None and self.all_nodes == [ZERO]
 
     def jet_with(self, gap: np.ndarray | None) -> Jet:
         if self.indices:
@@ -87,8 +136,9 @@ class Operand(Foreign):
     def boundary(self) -> frozenset[str] | None:
         """The boundaries on which this is taken, or None if it has values all over the surface."""
         may_have_one = self.domain is not None and self.domain.has_boundary
-        return placeholders.boundary_of(self.nodes.flat) if may_have_one else None
+        return placeholders.boundary_of(self.all_nodes) if may_have_one else None
 
+    @linear_in(1)
     def __call__(self, *arguments: object, boundary: object = None, **coordinates: object) -> Operand:
         """The value on a boundary, or on a list of them."""
         if arguments or coordinates or boundary is None:
@@ -107,28 +157,35 @@ class Operand(Foreign):
         return Operand(self.domain, nodes, self.indices, name)
 
     def require_no_time_derivative(self) -> None:
-        if any(component.field.time_derivative_of is not None for component in components_in(self.nodes.flat)):
+        if any(component.field.time_derivative_of is not None for component in components_in(self.all_nodes)):
             raise EquationError(f"{self} has dt(...), which only an IVP's equations can. Use their right side instead.")
 
     def _compute(self) -> Sequence[np.ndarray]:
         """The values of the components, until the next call. Collective."""
         if self._program is None:
             self.require_no_time_derivative()
-            nodes, place = self.nodes, Place.UNIFORM if self.uniform else Place.VOLUME
+            nodes, place = tensors.tensor(self.all_nodes), Place.UNIFORM if self.uniform else Place.VOLUME
             if self.boundary:
                 nodes, place = on_boundary(nodes), Place.FACE
             self._program = Program(list(nodes.flat), self.domain.grid, [place] * nodes.size)
-        return self._program.run()
+        values = self._program.run()
+        if not is_complex(self):
+            return values
+        count = len(values) // 2
+        return [real + 1j * imaginary for real, imaginary in zip(values[:count], values[count:])]
 
     def evaluate(self) -> Any:
         """A new `Field` with the present value, which the domain makes; or else `BoundaryValues`. Collective."""
-        values = self._compute()
+        values, shape = self._compute(), (2,) * len(self.indices)
         if self.boundary:
             faces = self.domain.manifold.faces_of(self.boundary)[self.domain.regions]
             data = np.array([value[faces] for value in values])
-            return BoundaryValues(self.name, data.reshape(self.nodes.shape + data.shape[1:]))
-        result = self.domain.Constant(self.name) if self.uniform else self.domain.TensorField(self.name, self.indices)
-        for index, value in zip(np.ndindex(self.nodes.shape), values):
+            return BoundaryValues(self.name, data.reshape(shape + data.shape[1:]))
+        if self.uniform:
+            result = self.domain.Constant(self.name, dtype=self.dtype)
+        else:
+            result = self.domain.TensorField(self.name, self.indices, dtype=self.dtype)
+        for index, value in zip(np.ndindex(shape), values):
             result.data[index] = value
         return result
 
@@ -136,14 +193,19 @@ class Operand(Foreign):
         return self.evaluate()[layout]
 
     def __float__(self) -> float:
+        if self.uniform and is_complex(self):
+            raise EquationError(f"{self} is complex. Take complex(...) of it, or float(...) of its np.real or abs.")
+        return complex(self).real
+
+    def __complex__(self) -> complex:
         if not self.uniform:
             raise EquationError(f"{self} is not a single number. Reduce it first, with integ(...) or ave(...).")
-        if _withheld and (read := _withheld.intersection(part.field for part in components_in(self.nodes.flat))):
+        if _withheld and (read := _withheld.intersection(part.field for part in components_in(self.all_nodes))):
             raise EquationError(
                 f"{read.pop()} is turned into a plain number here, which would then never change.\n"
                 "Write the function with numpy, as in np.cos(...), not with math or float(...)."
             )
-        return float(self._compute()[0])
+        return complex(self._compute()[0])
 
     def __bool__(self) -> NoReturn:
         raise EquationError(
@@ -200,12 +262,14 @@ class Operand(Foreign):
     def __rsub__(self, other: object) -> Operand:
         return _sum(other, "-", self)
 
+    @linear_in(1)
     def __neg__(self) -> Operand:
         return _combined([self], self.nodes * -1, self.indices, f"-{_bracket(self)}")
 
     def __pos__(self) -> Operand:
         return self
 
+    @linear_in(2)
     def __mul__(self, other: object) -> Operand:
         """The tensor product."""
         a, b = self, as_operand(other)
@@ -215,17 +279,22 @@ class Operand(Foreign):
     def __rmul__(self, other: object) -> Operand:
         return as_operand(other) * self
 
+    @linear_in(1)
     def __truediv__(self, other: object) -> Operand:
         b = as_operand(other)
         if b.indices or b.is_zero:
             raise EquationError(f"cannot divide by {b}, which is {describe(b)}. For a metric, use inverse(...).")
-        nodes = self.nodes * (1 / b.nodes.item())
-        return _combined([self, b], nodes, self.indices, f"{_bracket(self)}/({b})")
+        name = f"{_bracket(self)}/({b})"
+        if is_complex(b):
+            return _renamed(self * _function("reciprocal", b), name)
+        return _combined([self, b], self.nodes * (1 / b.nodes.item()), self.indices, name)
 
     def __rtruediv__(self, other: object) -> Operand:
         return as_operand(other) / self
 
     def __pow__(self, other: object) -> Operand:
+        if is_complex(self) or is_complex(other):
+            return _renamed(_complex_power(self, other), f"({self})**{other}")
         return _pointwise("({})**{}", graph.power, self, other)
 
     def __rpow__(self, other: object) -> Operand:
@@ -250,6 +319,8 @@ class Operand(Foreign):
         """Numpy takes an operand for one opaque number. Let it, where that gives the right answer."""
         if function is np.where and (isinstance(args[0], Operand) or np.ndim(args[0]) == 0):
             return _where(*args)
+        if function is np.angle and len(args) == 1 and not options:
+            return _renamed(_function("arctan2", self.imag, self.real), f"angle({self})")
         if function is np.clip:
             return _clip(*args, **options)
         operands = [value for value in (*args, *options.values()) if isinstance(value, Operand)]
@@ -270,11 +341,81 @@ _ARITHMETIC: dict[str, Callable[..., Operand]] = {
     "matmul": operator.matmul,
     "negative": operator.neg,
     "positive": operator.pos,
+    "conjugate": lambda z: z.conjugate(),
     "square": lambda x: x**2,
     "bitwise_and": operator.and_,
     "bitwise_or": operator.or_,
     "invert": operator.invert,
 }
+
+
+class ComplexOperand(Operand):
+    """Two real operands. The graph has real formulas only, so `conj` and `abs` are linearised like anything else."""
+
+    def __init__(self, real: Operand, imaginary: Operand, name: str):
+        self.domain, self.indices = common_domain([real, imaginary]), real.indices
+        self.uniform = real.uniform and imaginary.uniform
+        self._parts: tuple[Operand, ...] = tuple(_renamed(part, name) for part in (real, imaginary))
+        self.name, self._program = self._parts[0].name, None
+
+    @property
+    def parts(self) -> tuple[Operand, ...]:
+        return self._parts
+
+    @property
+    def nodes(self) -> NoReturn:  # type: ignore[override]
+        """Whatever asks for them has no rule for complex numbers."""
+        raise EquationError(f"{self} is complex, and must be real here. Take its np.real, np.imag or abs.")
+
+
+class _Modulus(Operand):
+    """|z|, whose even powers are polynomials, and so are smooth where z = 0."""
+
+    def __init__(self, z: Operand):
+        x, y = z.parts
+        modulus = _function("hypot", x, y, template="abs({})")
+        super().__init__(modulus.domain, modulus.nodes, "", f"abs({z})", modulus.uniform)
+        self._square = x * x + y * y
+
+    def __pow__(self, other: object) -> Operand:
+        if isinstance(other, Real) and float(other) % 2 == 0:
+            return _renamed(self._square ** (float(other) / 2), f"{self}**{other}")
+        return super().__pow__(other)
+
+
+def is_complex(value: object) -> bool:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    return issubclass(type(value), ComplexOperand) or (
+        isinstance(value, complex | np.complexfloating) and value.imag != 0
+    )
+
+
+def from_parts(real: Operand, imaginary: Operand, name: str) -> Operand:
+    """real + i imaginary. It is real if the imaginary part vanishes as it is written, as that of z conj(z) does."""
+    if all(node is ZERO for node in imaginary.nodes.flat):
+        return _renamed(real, name)
+    return ComplexOperand(real, imaginary, name)
+
+
+def _plus_i_times(a: Operand, b: Operand) -> Operand:
+    return from_parts(a.real - b.imag, a.imag + b.real, a.name)
+
+
+def _renamed(T: Operand, name: str) -> Operand:
+    if is_complex(T):
+        return ComplexOperand(T.parts[0], T.parts[1], name)
+    return Operand(T.domain, T.nodes, T.indices, name, T.uniform)
+
+
+def _complex_power(z: Operand, exponent: object) -> Operand:
+    if z.indices:
+        raise EquationError(f"({z})**{exponent} needs a scalar, and {z} is {describe(z)}. Contract it first.")
+    if isinstance(exponent, Real) and float(exponent).is_integer() and abs(float(exponent)) <= graph.LONGEST_PRODUCT:
+        factor = z if float(exponent) > 0 else 1 / z
+        return functools.reduce(operator.mul, [factor] * abs(int(float(exponent))), as_operand(1))
+    logarithm = from_parts(*COMPLEX_FUNCTIONS["log"](z.real, z.imag), name=z.name)
+    return _function("exp", logarithm * exponent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -316,8 +457,8 @@ def as_operand(value: object) -> Operand:
         raise EquationError('an array cannot enter an expression. Put it in a field: f["g"] = array.')
     if isinstance(value, DedalusOperand):
         raise EquationError(f"{value} belongs to Dedalus. Make the field with domain.Field(...), not dist.Field(...).")
-    if isinstance(value, complex):
-        raise EquationError("fields are real. Write the real and imaginary parts as two unknowns.")
+    if isinstance(value, Complex) and np.isfinite(z := complex(value)):
+        return from_parts(as_operand(z.real), as_operand(z.imag), f"{z:g}" if z.real == 0 else f"({z:g})")
     raise EquationError(f"{value!r} is neither a finite number nor a field or expression of a multicube domain.")
 
 
@@ -366,6 +507,7 @@ def require_curvature(domain: Discretisation, what: str) -> None:
         )
 
 
+@linear_in(2)
 def contract_ends(a: Operand, b: Operand, g: np.ndarray) -> Operand:
     """Contract the last index of a with the first of b, through the metric g where they are of one kind."""
     for operand in (a, b):
@@ -389,8 +531,11 @@ def _bracket(operand: Operand) -> str:
 def _sum(left: object, sign: str, right: object) -> Operand:
     a, b = as_operand(left), as_operand(right)
     require_alike(a, b, str(a), str(b))
+    name = f"{a} {sign} {_bracket(b)}"
+    if is_complex(a) or is_complex(b):
+        return from_parts(_sum(a.real, sign, b.real), _sum(a.imag, sign, b.imag), name)
     nodes = a.nodes + b.nodes if sign == "+" else a.nodes - b.nodes
-    return _combined([a, b], nodes, a.indices or b.indices, f"{a} {sign} {_bracket(b)}")
+    return _combined([a, b], nodes, a.indices or b.indices, name)
 
 
 def _pointwise(template: str, function: Callable[..., Node], *values: object) -> Operand:
@@ -405,6 +550,11 @@ def _pointwise(template: str, function: Callable[..., Node], *values: object) ->
 def _function(name: str, *values: object, template: str | None = None) -> Operand:
     """One of `kernels.functions`."""
     template = template or f"{name}({', '.join(['{}'] * len(values))})"
+    if is_complex(values[0]) and not (z := as_operand(values[0])).indices:
+        if name == "absolute":
+            return _Modulus(z)
+        if name in COMPLEX_FUNCTIONS:
+            return from_parts(*COMPLEX_FUNCTIONS[name](*z.parts), name=template.format(z))
     return _pointwise(template, lambda *nodes: graph.apply(name, *nodes), *values)
 
 
@@ -414,6 +564,8 @@ def _where(*values: object) -> Operand:
     condition, a, b = (as_operand(value) for value in values)
     name = f"where({condition}, {a}, {b})"
     require_alike(a, b, f"in {name}, {a}", str(b))
+    if is_complex(a) or is_complex(b):
+        return from_parts(_where(condition, a.real, b.real), _where(condition, a.imag, b.imag), name)
     fails = _function("logical_not", condition, template="the condition of where(...)").nodes.item()
     nodes = tensors.each(lambda x, y: graph.where(fails, y, x), *np.broadcast_arrays(a.nodes, b.nodes))
     return _combined([condition, a, b], nodes, a.indices or b.indices, name)

@@ -12,7 +12,10 @@ from .operand import Operand, as_operand
 _ALGEBRA = "component dot einsum inverse lower_index raise_index skew sym trace tracefree transpose"
 _CALCULUS = "ave connection div dt grad integ lap ricci scalar_curvature"
 BUILT_IN: dict[str, object] = {
-    **{name: getattr(np, name) for name in [*UFUNCS, "abs", "square", "pi", "where", "clip"]},
+    **{
+        name: getattr(np, name)
+        for name in [*UFUNCS, "abs", "square", "pi", "conj", "real", "imag", "angle", "where", "clip"]
+    },
     **SPECIAL_UFUNCS,
     **{name: getattr(algebra, name) for name in _ALGEBRA.split()},
     **{name: getattr(calculus, name) for name in _CALCULUS.split()},

@@ -4,9 +4,10 @@ from ..errors import EquationError
 from ..geometry import tensors
 from .algebra import raise_index, require_orientable, skew, unpack_arguments
 from .calculus import div, grad
-from .operand import Operand, as_operand, describe
+from .operand import Operand, as_operand, describe, linear_in
 
 
+@linear_in(1)
 def curl(operand: object, metric: Operand | None = None) -> Operand:
     """−div(skew(v)), which is ∂ₓv_y − ∂ᵧv_x in the plane. It acts on the first index, and is conservative."""
     domain, v, _ = unpack_arguments("curl", operand, metric)
@@ -19,6 +20,7 @@ def curl(operand: object, metric: Operand | None = None) -> Operand:
     return Operand(domain, result.nodes, result.indices, f"curl({v})")
 
 
+@linear_in(2)
 def lie(velocity: object, operand: object, metric: Operand | None = None) -> Operand:
     """The Lie derivative of any tensor along a vector. The metric serves only to make a vector of a one-form."""
     domain, v, _ = unpack_arguments("lie", velocity, metric)

@@ -9,7 +9,7 @@ from ...errors import EquationError
 from ...kernels import graph
 from ...kernels.derivatives import depends
 from ...kernels.graph import ZERO, Node
-from ...linear.layout import NO_CONDITION, GapRow
+from ...linear.layout import NO_CONDITION, GapRow, Layout
 from ...symbolic.fields import Field, fields_in
 from ..equations import Equation
 from . import advice
@@ -59,13 +59,28 @@ class Conditions:
                 for demand, faces in self._demands_on([u]):
                     inflow.require_inflow(faces, demand.condition.text)
 
+    def entries(self, condition: Equation, space: Layout) -> np.ndarray:
+        """[component, region, face, point]: where in a vector it stands, or 0 where it does not hold."""
+        numbers = space.unpack_gaps(np.arange(space.size))
+        found = np.zeros((len(self._demands[condition]), *numbers.shape[1:]), int)
+        for row, gap in enumerate(self._fixed_gaps):
+            for demand, entries in zip(self._demands[condition], found):
+                if demand in self._faces[gap]:
+                    ours = self._faces[gap][demand][self._domain.regions]
+                    entries[ours] = numbers[row][ours]
+        return found
+
+    @property
+    def _fixed_gaps(self) -> list[Gap]:
+        return [gap for gap in self._matcher.gaps if gap in self._faces]
+
     def _demands_on(self, fields: Sequence[Field]) -> list[tuple[Demand, np.ndarray]]:
         return [pair for gap, by_demand in self._faces.items() if gap.field in fields for pair in by_demand.items()]
 
     def _place(self, conditions: Sequence[Equation]) -> None:
         """On each piece of the boundary that has one set of conditions."""
         manifold = self._domain.manifold
-        of_condition = [demands(condition, self._fields) for condition in conditions]
+        self._demands = {condition: demands(condition, self._fields) for condition in conditions}
         holds = [manifold.faces_of(condition.boundary or ())[manifold.is_open] for condition in conditions]
         patterns, piece_of_face = np.unique(
             np.array([*holds, manifold.is_open[manifold.is_open]]).T, axis=0, return_inverse=True
@@ -73,7 +88,7 @@ class Conditions:
         for piece, pattern in enumerate(patterns):
             faces = np.zeros_like(manifold.is_open)
             faces[manifold.is_open] = piece_of_face.ravel() == piece
-            wanted = [demand for its, here in zip(of_condition, pattern) if here for demand in its]
+            wanted = [demand for its, here in zip(self._demands.values(), pattern) if here for demand in its]
             matched = self._matcher.match(wanted, faces)
             self._require_right_count(wanted, matched, advice.names_of(manifold, faces))
             for gap, demand in matched.items():
@@ -116,7 +131,7 @@ class Conditions:
 
     def _write_rows(self) -> None:
         numbers: dict[tuple[Equation, Field], int] = {}
-        for gap in filter(self._faces.__contains__, self._matcher.gaps):
+        for gap in self._fixed_gaps:
             condition = np.full(self._domain.manifold.is_open.shape, NO_CONDITION)
             left = right = ZERO
             for demand, faces in self._faces[gap].items():
