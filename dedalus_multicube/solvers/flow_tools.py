@@ -11,7 +11,7 @@ from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError, SolverError, did_you_mean
 from ..symbolic import algebra, calculus
 from ..symbolic.fields import Field
-from ..symbolic.operand import Operand, describe
+from ..symbolic.operand import Operand, describe, is_complex
 from ..symbolic.parsing import parse
 from .initial import InitialValueSolver
 
@@ -39,6 +39,8 @@ class GlobalFlowProperty:
         f = parse(property, self.solver.problem.namespace)
         if f.indices:
             raise EquationError(f"The property {name} is {describe(f)}. Contract it first, as in u@u.")
+        if is_complex(f):
+            raise EquationError(f"The property {name} is complex, and has no largest value. Take its abs or np.real.")
         self._properties[name] = _Property(f, calculus.integ(f), calculus.ave(f))
 
     def _property(self, name: str) -> _Property:
