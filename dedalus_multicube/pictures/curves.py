@@ -24,7 +24,6 @@ class Curve(NamedTuple):
 
 def draw_curves(ax: "Axes", curves: Mapping[str, Curve], log: bool | None, legend_outside: bool) -> list["Line2D"]:
     """With `log` their sizes are drawn on a logarithmic axis: by default, if those span three decades."""
-    curves = _real_curves(curves)
     if log is None:
         log = _spans_decades(np.concatenate([curve.values for curve in curves.values()]))
     lines, labels = [], []
@@ -50,9 +49,9 @@ def draw_curves(ax: "Axes", curves: Mapping[str, Curve], log: bool | None, legen
     return lines
 
 
-def _real_curves(curves: Mapping[str, Curve]) -> dict[str, Curve]:
+def real_curves(curves: Mapping[str, Curve]) -> dict[str, Curve]:
     """Two for a complex one."""
-    real = {}
+    real: dict[str, Curve] = {}
     for name, (times, values) in curves.items():
         parts = {f"Re {name}": values.real, f"Im {name}": values.imag} if np.iscomplexobj(values) else {name: values}
         real |= {label: Curve(times, part) for label, part in parts.items()}

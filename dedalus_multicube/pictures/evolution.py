@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..output.sets import PathLike
 from ..regions.parallel import together
-from .curves import Curve, draw_curves
+from .curves import Curve, draw_curves, real_curves
 from .figures import add_axes, aspect_ratio, blank_figure
 from .files import save
 from .panel import Panel
@@ -122,6 +122,7 @@ def _lay_out(
 
 def _draw_chart(ax: "Axes", curves: dict[str, Curve], moments: Sequence[float]) -> None:
     """The curves, with a dot at each of the moments that are shown above."""
+    curves = real_curves(curves)
     start = min(moments[0], *(curve.times[0] for curve in curves.values()))
     end = max(moments[-1], *(curve.times[-1] for curve in curves.values()))
     elapsed = {name: Curve(curve.times - start, curve.values) for name, curve in curves.items()}

@@ -11,7 +11,7 @@ from ..output.tasks import usable_name
 from ..regions.parallel import together
 from ..saved_runs import Output, open_output
 from .colours import PLAIN
-from .curves import Curve, draw_curves
+from .curves import Curve, draw_curves, real_curves
 from .figures import DPI
 from .files import save
 from .quantity import Drawable
@@ -105,7 +105,7 @@ def measures(
 
                 ax = Figure(figsize=(6.4, 4.2), dpi=DPI, layout="constrained").add_subplot()
             figure = outer_figure(ax)
-            draw_curves(ax, curves, log, legend_outside=True)
+            draw_curves(ax, real_curves(curves), log, legend_outside=True)
             if title is not None:
                 ax.set_title(str(title), **PLAIN)
             save(figure, path)

@@ -183,7 +183,8 @@ class InitialValueSolver(Solver):
         stepper = self.timestepper
         self._take_state(request)
         stepper.follow_inflow()
-        self.discrete.conditions.check_inflow()
+        # A flow that starts from rest is all round-off until it has taken a step.
+        self.discrete.conditions.check_inflow(known_only=len(stepper.history.times) == 1)
         if self.evaluator.handlers:
             self.evaluator.start(self._clock())
         try:

@@ -14,7 +14,7 @@ from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
 from ..symbolic.from_dedalus import MATRIX_OPTIONS, STEPPING_OPTIONS, ignoring
 from ..symbolic.operand import Operand, as_operand, common_domain, is_complex, require_alike, withholding
-from ..symbolic.placeholders import boundary_of, require_no_placeholder
+from ..symbolic.placeholders import common_boundary, require_no_placeholder
 from ..symbolic.stages import no_gap
 from .eigenvalue import EigenvalueSolver
 from .equations import Equation, quoting, require_linear
@@ -74,11 +74,9 @@ class Problem:
             left, right = self._names.parse(sides)
         common_domain([self.variables[0], left, right])
         require_alike(left, right, "the left side", "the right side")
-        boundary = None
-        if self.domain.has_boundary:
-            boundary = boundary_of(left.all_nodes + right.all_nodes)
-            if boundary is None:
-                require_no_placeholder(left.all_nodes + right.all_nodes)
+        boundary = common_boundary([left.boundary, right.boundary])
+        if self.domain.has_boundary and boundary is None:
+            require_no_placeholder(left.all_nodes + right.all_nodes)
 
         parts, pair_of = [(left, right)], None
         if is_complex(left) or is_complex(right):

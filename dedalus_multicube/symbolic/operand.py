@@ -152,9 +152,9 @@ class Operand(Foreign):
             names = meant(boundary, self.domain.manifold.boundaries)
         except InputError as error:
             raise EquationError(f"{name} is not known. {error}") from None
-        nodes = self.nodes * placeholders.restriction(names)
-        placeholders.boundary_of(tensors.tensor(nodes).flat)  # it may be on another one already
-        return Operand(self.domain, nodes, self.indices, name)
+        result = Operand(self.domain, self.nodes * placeholders.restriction(names), self.indices, name)
+        result.boundary = placeholders.common_boundary([self.boundary, names])
+        return result
 
     def require_no_time_derivative(self) -> None:
         if any(component.field.time_derivative_of is not None for component in components_in(self.all_nodes)):
@@ -357,6 +357,7 @@ class ComplexOperand(Operand):
         self.uniform = real.uniform and imaginary.uniform
         self._parts: tuple[Operand, ...] = tuple(_renamed(part, name) for part in (real, imaginary))
         self.name, self._program = self._parts[0].name, None
+        self.boundary = placeholders.common_boundary([real.boundary, imaginary.boundary])
 
     @property
     def parts(self) -> tuple[Operand, ...]:
@@ -405,7 +406,7 @@ def _plus_i_times(a: Operand, b: Operand) -> Operand:
 def _renamed(T: Operand, name: str) -> Operand:
     if is_complex(T):
         return ComplexOperand(T.parts[0], T.parts[1], name)
-    return Operand(T.domain, T.nodes, T.indices, name, T.uniform)
+    return _combined([T], T.nodes, T.indices, name)
 
 
 def _complex_power(z: Operand, exponent: object) -> Operand:
@@ -521,7 +522,10 @@ def contract_ends(a: Operand, b: Operand, g: np.ndarray) -> Operand:
 
 
 def _combined(operands: list[Operand], nodes: Components, indices: str, name: str) -> Operand:
-    return Operand(common_domain(operands), nodes, indices, name, all(operand.uniform for operand in operands))
+    result = Operand(common_domain(operands), nodes, indices, name, all(operand.uniform for operand in operands))
+    # It is passed on, because a factor 0 or a power 0 takes the placeholder out of the formulas.
+    result.boundary = placeholders.common_boundary(operand.boundary for operand in operands)
+    return result
 
 
 def _bracket(operand: Operand) -> str:

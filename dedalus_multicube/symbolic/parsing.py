@@ -1,5 +1,6 @@
 """Expressions written as strings, which are Python evaluated in a namespace, as in Dedalus."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -45,4 +46,8 @@ def parse(expression: object, namespace: Mapping[str, object]) -> Operand:
             f'"{expression}" is not valid Python ({error.msg}). Check its brackets and signs.'
         ) from None
     except (TypeError, AttributeError, ZeroDivisionError) as error:
+        called = re.findall(r"(?<![\w.])(\w+)\s*\(", expression)
+        hidden = [name for name in called if name in BUILT_IN and not callable(names[name])]
+        if hidden:
+            raise EquationError(f"your variable {hidden[0]} hides an operator.\nGive it another name.") from None
         raise EquationError(f"{error}.\nCheck each call, and that no variable of yours hides an operator.") from error

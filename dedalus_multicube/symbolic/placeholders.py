@@ -81,7 +81,11 @@ def _placeholders_in(nodes: Iterable[Node]) -> list[Placeholder]:
 
 def boundary_of(nodes: Iterable[Node]) -> frozenset[str] | None:
     """The boundaries on which formulas are taken, or None for the whole surface."""
-    taken = list(dict.fromkeys(each.boundary for each in _placeholders_in(nodes) if each.boundary))
+    return common_boundary(each.boundary for each in _placeholders_in(nodes))
+
+
+def common_boundary(boundaries: Iterable[frozenset[str] | None]) -> frozenset[str] | None:
+    taken = list(dict.fromkeys(filter(None, boundaries)))
     if len(taken) > 1:
         first, second = (listed(sorted(names)) for names in taken[:2])
         raise EquationError(

@@ -81,3 +81,9 @@ def test_coordinates_have_their_gradients_across_a_seam():
     wave = np.sin(2 * np.pi * X)
     assert dm.lap(wave)["g"] == pytest.approx(-4 * np.pi**2 * wave["g"], abs=1e-7)
     assert dm.cartesian(dm.grad(X))[0]["g"] == pytest.approx(1)
+
+
+def test_a_value_stays_on_its_boundary_when_its_formula_drops_out():
+    X, _, _ = dm.Domain(dm.shapes.rectangle(3, 2), N=4).embedding
+    for one in X(boundary="top") ** 0, 0 * X(boundary="top") + 1, (0j + X(boundary="top")) * 0 + 1:
+        assert float(dm.integ(one)) == pytest.approx(3)

@@ -159,3 +159,15 @@ def test_noise_between_walls_gains_no_energy_at_the_cfl_limit(condition):
         for _ in range(20):
             solver.step(cfl.compute_timestep())
     assert np.all(np.diff(energies) < 0)
+
+
+def test_a_wall_is_no_inflow_for_a_fluid_that_starts_from_rest():
+    domain = dm.Domain(dm.shapes.disk(), N=8)
+    X, Y, _ = domain.embedding
+    u, p, tau = domain.VectorField("u"), domain.Field("p"), domain.Constant("tau")
+    rotation, push = dm.from_cartesian(domain, (-Y, X)), dm.from_cartesian(domain, (1, 0))
+    equations = ["dt(u) + raise_index(grad(p)) = rotation + push - u@grad(u)", "div(u) + tau = 0", "integ(p) = 0"]
+    run([u, p, tau], [*equations, "(normal@u)(boundary='all') = 0"], locals(), d3.RK222, 0.1, 0.02)
+    assert norm(u - 0.1 * rotation) < 1e-4
+    with pytest.raises(dm.EquationError, match="u lacks a condition"):
+        run([u, p, tau], [*equations, "(normal@u)(boundary='all') = normal@push"], locals(), d3.RK222, 0.1, 0.02)

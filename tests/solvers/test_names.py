@@ -39,3 +39,8 @@ def test_unknowns_of_one_name_go_by_the_names_of_the_script(u):
     w = u.copy()
     posed(dm.LBVP, [u, w], ["u = 1", "w - u = 1"], locals()).build_solver().solve()
     assert largest(u - 1) + largest(w - 2) < 1e-12
+
+
+def test_a_variable_that_hides_an_operator_is_named(u):
+    with pytest.raises(dm.EquationError, match="your variable dt hides an operator"):
+        dm.IVP([u], namespace={"dt": 0.1}).add_equation("dt(u) = lap(u)")

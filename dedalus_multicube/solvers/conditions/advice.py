@@ -70,9 +70,10 @@ def _too_few_for_nesting(w: Auxiliary, names: list[str]) -> EquationError:
 def too_many(u: Field, subsystem: Subsystem, conditions: Sequence[Equation], names: list[str]) -> EquationError:
     """`conditions` are those on the subsystem's fields there."""
     reason = _needs(subsystem) if subsystem.most else "no equation differentiates it, so it takes none"
+    part = f" For the part along the boundary alone, write tangent@{u}." if len(u.indices) == 1 else ""
     return EquationError(
         f"{u} has too many conditions on {where(names)}: {quote(conditions)}. But {reason}.\n"
-        f'Drop "{conditions[-1].text}", or keep it to other boundaries.'
+        f'Drop "{conditions[-1].text}", or keep it to other boundaries.{part}'
     )
 
 

@@ -10,12 +10,12 @@ from ...geometry.tensors import tensor
 from ...kernels.graph import ZERO, Level, Place
 from ...kernels.program import Program, stored
 from ...regions.sampling import truncation_error
-from ...symbolic.fields import Field
+from ...symbolic.fields import Field, fields_in
 from . import advice
 from .counting import Symbol
 
 # A flow along a wall crosses it by its own error. Both are parts of its highest speed.
-LEAST_CROSSING = 1e-9
+LEAST_CROSSING = 1e-6
 TRUNCATION_MARGIN = 30  # times its truncation error, which a boundary value magnifies
 SURE_CROSSING = 0.2  # however rough the flow is
 
@@ -33,13 +33,12 @@ class Inflow:
         velocity = tensor([symbol.coefficient(u, u, 1, 0), symbol.coefficient(u, u, 0, 1)])
         velocity = velocity / mass if self._has_direction else velocity
         speeds = velocity * reference_metric().diagonal() ** 0.5
-        self.formulas = [coframe()[0] @ on_boundary(velocity), *speeds]
-        self._program = Program(self.formulas, self._grid, [Place.FACE, Place.VOLUME, Place.VOLUME])
+        formulas = [coframe()[0] @ on_boundary(velocity), *speeds]
+        self.reads = set(fields_in(formulas))
+        self._program = Program(formulas, self._grid, [Place.FACE, Place.VOLUME, Place.VOLUME])
         self._enters = np.zeros(self._grid.shapes[Place.FACE])
         self._leaves = np.zeros(self._enters.shape, bool)
-        self._sense = np.ones(())
         self.gate = stored(self._enters, Place.FACE, Level.STATE, "inflow")
-        self.sense = stored(self._sense, Place.UNIFORM, Level.STATE, "sense of flow")
 
     def follow(self) -> bool:
         """Look at the present flow, and say whether the gate has changed."""
@@ -52,7 +51,6 @@ class Inflow:
         enters, leaves = is_open & (outward < -threshold), is_open & (outward > threshold)
         if not self._has_direction:
             backwards = self._anywhere(self._uncovered(enters)) and not self._anywhere(self._uncovered(leaves))
-            self._sense[...] = -1 if backwards else 1
             enters, leaves = (leaves, enters) if backwards else (enters, leaves)
         changed = self._anywhere(enters != self._enters)
         self._enters[...], self._leaves = enters, leaves
@@ -75,7 +73,8 @@ class Inflow:
         if self._anywhere(ours & self._leaves) and not self._anywhere(ours & (self._enters > 0)):
             raise EquationError(
                 f"{self._u} has too many conditions on {advice.where(self._touched(ours & self._leaves))}: the flow "
-                f'only leaves there, and what it carries out cannot be chosen.\nDrop "{text}".'
+                f'only leaves there, and what it carries out cannot be chosen.\nDrop "{text}". '
+                "If the script will turn the flow, give one condition for all the boundaries through which it may enter."
             )
 
     def _uncovered(self, points: np.ndarray) -> np.ndarray:

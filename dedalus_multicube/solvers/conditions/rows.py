@@ -5,17 +5,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...coupling.faces import by_face
-from ...errors import EquationError
 from ...kernels import graph
-from ...kernels.derivatives import depends
 from ...kernels.graph import ZERO, Node
 from ...linear.layout import NO_CONDITION, GapRow, Layout
 from ...symbolic.fields import Field, fields_in
 from ..equations import Equation
-from . import advice
-from .counting import Subsystem, Symbol
+from .counting import Symbol
 from .inflow import Inflow
-from .matching import Demand, Gap, Matcher, demands
+from .matching import Demand, Gap
+from .placing import Placement
 
 
 class Conditions:
@@ -35,12 +33,10 @@ class Conditions:
         self.transported: list[Field] = []
         self._fields, self._time = list(equation_rows), time
         self._domain = self._fields[0].domain
-        self._faces: dict[Gap, dict[Demand, np.ndarray]] = {}  # where each gap is fixed by each demand
         if self._domain.has_boundary:
-            self._symbol = Symbol(equation_rows)
-            self._matcher, self._subsystems = Matcher(self._symbol), self._symbol.subsystems()
-            self._place(conditions)
-            self._find_inflows()
+            symbol = Symbol(equation_rows)
+            self._placement = Placement(conditions, symbol)
+            self._find_inflows(symbol)
             self._write_rows()
 
     def follow_inflow(self) -> bool:
@@ -51,92 +47,41 @@ class Conditions:
     def check_inflow(self, known_only: bool = False) -> None:
         """After `follow_inflow`. A flow that depends on unknowns means nothing until they meet their conditions."""
         for u, inflow in self.inflows.items():
-            read = set(fields_in(inflow.formulas))
-            is_known = read.isdisjoint(self._fields)
+            is_known = inflow.reads.isdisjoint(self._fields)
             if is_known or not known_only:
                 inflow.require_conditions()
-            if is_known and self._time not in read and u in self.transported:
-                for demand, faces in self._demands_on([u]):
+            if is_known and self._time not in inflow.reads and u in self.transported:
+                for demand, faces in self._placement.on([u]):
                     inflow.require_inflow(faces, demand.condition.text)
 
     def entries(self, condition: Equation, space: Layout) -> np.ndarray:
         """[component, region, face, point]: where in a vector it stands, or 0 where it does not hold."""
-        numbers = space.unpack_gaps(np.arange(space.size))
-        found = np.zeros((len(self._demands[condition]), *numbers.shape[1:]), int)
-        for row, gap in enumerate(self._fixed_gaps):
-            for demand, entries in zip(self._demands[condition], found):
-                if demand in self._faces[gap]:
-                    ours = self._faces[gap][demand][self._domain.regions]
-                    entries[ours] = numbers[row][ours]
+        numbers, its_demands = space.unpack_gaps(np.arange(space.size)), self._placement.demands[condition]
+        found = np.zeros((len(its_demands), *numbers.shape[1:]), int)
+        for of_row, by_demand in zip(numbers, self._placement.faces.values()):
+            for demand, entries in zip(its_demands, found):
+                if demand in by_demand:
+                    ours = by_demand[demand][self._domain.regions]
+                    entries[ours] = of_row[ours]
         return found
 
-    @property
-    def _fixed_gaps(self) -> list[Gap]:
-        return [gap for gap in self._matcher.gaps if gap in self._faces]
-
-    def _demands_on(self, fields: Sequence[Field]) -> list[tuple[Demand, np.ndarray]]:
-        return [pair for gap, by_demand in self._faces.items() if gap.field in fields for pair in by_demand.items()]
-
-    def _place(self, conditions: Sequence[Equation]) -> None:
-        """On each piece of the boundary that has one set of conditions."""
-        manifold = self._domain.manifold
-        self._demands = {condition: demands(condition, self._fields) for condition in conditions}
-        holds = [manifold.faces_of(condition.boundary or ())[manifold.is_open] for condition in conditions]
-        patterns, piece_of_face = np.unique(
-            np.array([*holds, manifold.is_open[manifold.is_open]]).T, axis=0, return_inverse=True
-        )
-        for piece, pattern in enumerate(patterns):
-            faces = np.zeros_like(manifold.is_open)
-            faces[manifold.is_open] = piece_of_face.ravel() == piece
-            wanted = [demand for its, here in zip(self._demands.values(), pattern) if here for demand in its]
-            matched = self._matcher.match(wanted, faces)
-            self._require_right_count(wanted, matched, advice.names_of(manifold, faces))
-            for gap, demand in matched.items():
-                by_demand = self._faces.setdefault(gap, {})
-                by_demand[demand] = by_demand.get(demand, False) | faces
-
-    def _require_right_count(self, wanted: Sequence[Demand], matched: dict[Gap, Demand], names: list[str]) -> None:
-        counts = [sum(gap.field in subsystem.fields for gap in matched) for subsystem in self._subsystems]
-        for subsystem, count in zip(self._subsystems, counts):
-            if count < subsystem.least:
-                free = [gap for gap in self._matcher.gaps if gap.field in subsystem.fields and gap not in matched]
-                diffusing = [u for u in subsystem.fields if self._symbol.highest_order(u) >= 2]
-                raise advice.too_few(subsystem, free, diffusing, names, self._fields)
-        for subsystem, count in zip(self._subsystems, counts):
-            on_it = [demand for demand in wanted if self._first_read(demand, subsystem)]
-            unmet = [demand for demand in on_it if demand not in matched.values()]
-            if unmet or count > subsystem.most:
-                u = self._first_read((unmet or on_it)[-1], subsystem)[0]
-                conditions = list(dict.fromkeys(demand.condition for demand in on_it))
-                raise advice.too_many(u, subsystem, conditions, names)
-        for demand in wanted:
-            if demand not in matched.values():
-                raise EquationError(
-                    f'in "{demand.condition.text}", no unknown field is taken on the boundary.\n'
-                    "For a condition on a constant, reduce both sides with integ(...) or ave(...)."
-                )
-
-    @staticmethod
-    def _first_read(demand: Demand, subsystem: Subsystem) -> list[Field]:
-        return [u for u in subsystem.fields if depends([demand.residual], u.inputs + u.time_derivative.inputs)]
-
-    def _find_inflows(self) -> None:
-        for subsystem in self._subsystems:
+    def _find_inflows(self, symbol: Symbol) -> None:
+        for subsystem in self._placement.subsystems:
             if subsystem.least < subsystem.most:
-                count = sum((faces for _, faces in self._demands_on(subsystem.fields)), np.zeros((), int))
+                count = sum((faces for _, faces in self._placement.on(subsystem.fields)), np.zeros((), int))
                 covered = self._domain.manifold.is_open & (count == subsystem.most)
-                advected = list(filter(self._symbol.is_advected, subsystem.fields))
-                self.inflows |= {u: Inflow(u, self._symbol, covered) for u in advected}
+                advected = list(filter(symbol.is_advected, subsystem.fields))
+                self.inflows |= {u: Inflow(u, symbol, covered) for u in advected}
                 self.transported += advected if subsystem.is_transported else []
 
     def _write_rows(self) -> None:
         numbers: dict[tuple[Equation, Field], int] = {}
-        for gap in self._fixed_gaps:
+        for gap, by_demand in self._placement.faces.items():
             condition = np.full(self._domain.manifold.is_open.shape, NO_CONDITION)
             left = right = ZERO
-            for demand, faces in self._faces[gap].items():
+            for demand, faces in by_demand.items():
                 condition[faces] = numbers.setdefault((demand.condition, gap.field), len(numbers))
-                here = by_face("piece", lambda manifold, faces=faces: faces)  # type: ignore[misc]
+                here = _indicator(faces)
                 its_left, its_right = self._sides(demand, gap)
                 left, right = graph.where(here, its_left, left), graph.where(here, its_right, right)
             self.gaps.append(GapRow(self._fields.index(gap.field), gap.component, condition[self._domain.regions]))
@@ -145,7 +90,7 @@ class Conditions:
         self.owners = [self._fields.index(field) for _, field in numbers]
 
     def _sides(self, demand: Demand, gap: Gap) -> list[Node]:
-        left, right = self._matcher.sides(demand, gap)
+        left, right = self._placement.matcher.sides(demand, gap)
         # Given values join the left side, which time steppers take at the time of the new state.
         sides = [left, right] if set(fields_in([right])) & set(self._fields) else [left - right, ZERO]
         if gap.field not in self.transported:
@@ -154,3 +99,7 @@ class Conditions:
         inside = graph.substitute(sides, dict.fromkeys(gap.field.gap_leaves, ZERO))
         gate = self.inflows[gap.field].gate
         return [graph.where(gate, side, side - without_gap) for side, without_gap in zip(sides, inside)]
+
+
+def _indicator(faces: np.ndarray) -> Node:
+    return by_face("piece", lambda manifold: faces)
