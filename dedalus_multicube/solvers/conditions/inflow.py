@@ -74,7 +74,7 @@ class Inflow:
             raise EquationError(
                 f"{self._u} has too many conditions on {advice.where(self._touched(ours & self._leaves))}: the flow "
                 f'only leaves there, and what it carries out cannot be chosen.\nDrop "{text}". '
-                "If the script will turn the flow, give one condition for all the boundaries through which it may enter."
+                "If the script will turn the flow, give one condition for all boundaries through which it may enter."
             )
 
     def _uncovered(self, points: np.ndarray) -> np.ndarray:
