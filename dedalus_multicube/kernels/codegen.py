@@ -7,7 +7,12 @@ from .graph import Node, Place, walk
 from .routines import ROUTINES
 from .schedule import Array, Job, Phase, Role, Schedule
 
+# A loop takes four points at a time, and its last step overlaps the one before. So the compiler writes no further
+# copies of it for the points that are left over, which would take half of its time.
 _HEADER = """#include <math.h>
+#define EACH_POINT(size) \\
+for (long next = 0, at = 0; next < (size); next += 4, at = next < (size) - 4 ? next : (size) - 4) \\
+_Pragma("omp simd") for (long i = at; i < at + 4; i++)
 typedef void routine(long, const double *, const double *, const double *, double *);
 static inline double sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
 static inline double finite_or_zero(double x) { return fabs(x) == INFINITY ? 0 : x; }
@@ -96,4 +101,6 @@ class Kernel:
         for i, job in enumerate(jobs):
             before.append(f"double *out{i} = {self._pointer(job.target, place)};")
             inside.append(f"out{i}[i] = {names[job.node]};")
-        return ["{", *before, "#pragma omp simd", f"for (long i = 0; i < {_SIZE[place]}; i++) {{", *inside, "}}"]
+        if place == Place.UNIFORM:
+            return ["{", *before, "long i = 0;", *inside, "}"]
+        return ["{", *before, f"EACH_POINT({_SIZE[place]}) {{", *inside, "}}"]
