@@ -10,7 +10,8 @@ from .regions.discretisation import Discretisation
 from .regions.sampling import check_points
 from .solvers.problems import LBVP
 from .symbolic.calculus import ave, grad, lap
-from .symbolic.fields import Field, region_generator
+from .symbolic.fields import Field
+from .symbolic.stored import region_generator
 
 STEPS = 24  # implicit Euler steps: the result has twice as many derivatives
 

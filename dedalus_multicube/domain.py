@@ -17,7 +17,8 @@ from .regions.parallel import together
 from .symbolic import fields, in_space, placeholders
 from .symbolic.complex_fields import ComplexConstant, ComplexField, is_complex_type
 from .symbolic.from_dedalus import ignoring, instead_of
-from .symbolic.operand import Operand, require_boundary
+from .symbolic.kinds import require_boundary
+from .symbolic.operand import Operand
 from .topology.boundaries import listed
 
 

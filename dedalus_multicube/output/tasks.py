@@ -8,8 +8,9 @@ import numpy as np
 from ..errors import InputError
 from ..regions.basis import basis, on_both_axes, resample
 from ..regions.field_data import points_at
-from ..symbolic.fields import MetricField, layout_letter
+from ..symbolic.fields import MetricField
 from ..symbolic.operand import Operand
+from ..symbolic.stored import layout_letter
 
 Scales = float | Sequence[float] | None  # as in Dedalus: one number, or one for each axis
 

@@ -8,7 +8,8 @@ from ..errors import InputError
 from ..geometry.pointwise import act, inverse, unit
 from ..geometry.tensors import determinant
 from ..regions.parallel import together
-from ..symbolic.operand import Operand, describe
+from ..symbolic.kinds import describe
+from ..symbolic.operand import Operand
 from .lattice import Lattice, tangents
 from .quantity import grid_values
 

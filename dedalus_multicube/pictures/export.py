@@ -11,7 +11,8 @@ from ..geometry.pointwise import act, inverse
 from ..output.sets import PathLike
 from ..regions.parallel import together
 from ..saved_runs import Output
-from ..symbolic.operand import Operand, common_domain
+from ..symbolic.kinds import common_domain
+from ..symbolic.operand import Operand
 from ..topology.checks import is_integer
 from .files import file_stem
 from .lattice import Lattice, faces_of, merge, quads, weld

@@ -11,7 +11,8 @@ from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError, SolverError, did_you_mean
 from ..symbolic import algebra, calculus
 from ..symbolic.fields import Field
-from ..symbolic.operand import Operand, describe, is_complex
+from ..symbolic.kinds import describe
+from ..symbolic.operand import Operand, is_complex
 from ..symbolic.parsing import parse
 from .initial import InitialValueSolver
 

@@ -13,7 +13,8 @@ from ..kernels.derivatives import depends, linearise
 from ..kernels.graph import ONE, ZERO, Node
 from ..symbolic.fields import Constant, Field, fields_in
 from ..symbolic.from_dedalus import MATRIX_OPTIONS, STEPPING_OPTIONS, ignoring
-from ..symbolic.operand import Operand, as_operand, common_domain, is_complex, require_alike, withholding
+from ..symbolic.kinds import common_domain, require_alike
+from ..symbolic.operand import Operand, as_operand, is_complex, withholding
 from ..symbolic.placeholders import common_boundary, require_no_placeholder
 from ..symbolic.stages import no_gap
 from .eigenvalue import EigenvalueSolver

@@ -12,7 +12,8 @@ from ..kernels import graph
 from ..kernels.derivatives import depends, linearise
 from ..kernels.graph import ZERO, Node
 from ..symbolic.fields import Field
-from ..symbolic.operand import as_operand, common_domain, require_alike
+from ..symbolic.kinds import common_domain, require_alike
+from ..symbolic.operand import as_operand
 from .base import Posed
 from .eigenvalue import EigenvalueSolver
 from .equations import quoting

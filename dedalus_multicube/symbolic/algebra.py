@@ -7,7 +7,8 @@ from ..errors import EquationError
 from ..geometry import tensors
 from ..geometry.tensors import flipper
 from ..regions.discretisation import Discretisation
-from .operand import Operand, as_operand, common_domain, contract_ends, describe, linear_in
+from .kinds import common_domain, describe
+from .operand import Operand, as_operand, contract_ends, linear_in
 
 
 def unpack_arguments(call: str, operand: object, metric: Operand | None) -> tuple[Discretisation, Operand, np.ndarray]:

@@ -17,7 +17,8 @@ from ..kernels.graph import ONE, Node
 from ..regions.discretisation import Discretisation
 from .algebra import require_metric, require_rank, unpack_arguments
 from .fields import Field, fields_in
-from .operand import Operand, describe, linear_in, require_curvature
+from .kinds import describe, require_curvature
+from .operand import Operand, linear_in
 from .placeholders import require_no_placeholder
 from .stages import Divergence, Stage, stage_of
 

@@ -12,7 +12,8 @@ from ..kernels import graph
 from ..kernels.graph import Node
 from ..regions.discretisation import Discretisation
 from .algebra import raise_index
-from .operand import Operand, as_operand, describe, linear_in, require_curvature
+from .kinds import describe, require_curvature
+from .operand import Operand, as_operand, linear_in
 
 # Of a region's size. A point on the Z axis is taken to lie this far off it, where angles have derivatives.
 OFF_AXIS = np.finfo(float).eps

@@ -4,6 +4,8 @@ Ufuncs act point by point. Every other function takes an expression for one opaq
 field would be the field itself. Only those for which that view is right are let through.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.special
 
@@ -57,3 +59,14 @@ def require_meaningful(name: str, tensors: int, uniform: bool) -> None:
 def refusal(name: str) -> EquationError:
     fix = f"Write {_INSTEAD[name]}" if name in _INSTEAD else f"Use one of {', '.join([*UFUNCS, *SPECIAL_UFUNCS])}"
     return EquationError(f'numpy\'s {name} cannot be used on expressions. {fix}, or apply it to the values f["g"].')
+
+
+def clip(a: Any, a_min: Any = None, a_max: Any = None, **options: Any) -> Any:
+    """np.clip, for arguments of which some are expressions."""
+    low, high = options.pop("min", a_min), options.pop("max", a_max)
+    if options:
+        raise EquationError(f"clip takes no {', '.join(options)} here. Write np.clip(f, low, high).")
+    for limit, bound, unbounded in [(np.maximum, low, -np.inf), (np.minimum, high, np.inf)]:
+        if not (bound is None or (isinstance(bound, float) and bound == unbounded)):
+            a = limit(a, bound)
+    return a

@@ -28,7 +28,8 @@ from ..topology.boundaries import meant
 from . import placeholders
 from .complex_functions import COMPLEX_FUNCTIONS
 from .from_dedalus import Foreign, instead_of, refuse_dedalus
-from .numpy_functions import SPECIAL_UFUNCS, UFUNCS, refusal, require_meaningful
+from .kinds import common_domain, describe, require_alike, require_boundary, require_curvature
+from .numpy_functions import SPECIAL_UFUNCS, UFUNCS, clip, refusal, require_meaningful
 
 _LONGEST_NAME = 200  # names serve messages, and would otherwise double with every reuse of a part
 
@@ -322,7 +323,7 @@ class Operand(Foreign):
         if function is np.angle and len(args) == 1 and not options:
             return _renamed(_function("arctan2", self.imag, self.real), f"angle({self})")
         if function is np.clip:
-            return _clip(*args, **options)
+            return clip(*args, **options)
         operands = [value for value in (*args, *options.values()) if isinstance(value, Operand)]
         require_meaningful(
             function.__name__,
@@ -463,51 +464,6 @@ def as_operand(value: object) -> Operand:
     raise EquationError(f"{value!r} is neither a finite number nor a field or expression of a multicube domain.")
 
 
-def common_domain(operands: Iterable[Operand]) -> Any:
-    """The domain on which they all live, or None if they are plain numbers."""
-    placed = [operand for operand in operands if operand.domain is not None]
-    for operand in placed[1:]:
-        if operand.domain is not placed[0].domain:
-            raise EquationError(f"{placed[0]} and {operand} live on different domains. Build both on one.")
-    return placed[0].domain if placed else None
-
-
-def describe(operand: Operand) -> str:
-    """Its kind, in words."""
-    if not operand.indices:
-        return "zero" if operand.is_zero else "a scalar"
-    words = ", ".join({"u": "upper", "d": "lower"}[kind] for kind in operand.indices)
-    if len(operand.indices) == 1:
-        return f"a tensor with one {words} index"
-    return f"a tensor with the indices ({words})"
-
-
-def require_alike(a: Operand, b: Operand, first: str, second: str) -> None:
-    """`first` and `second` are their names in the message."""
-    if a.indices != b.indices and not (a.is_zero or b.is_zero):
-        if len(a.indices) == len(b.indices):
-            fix = "Move an index first, with raise_index(...) or lower_index(...)."
-        else:
-            fix = "Contract it first, for example with div(...), trace(...) or v @ grad(u)."
-        raise EquationError(f"{first} is {describe(a)} and {second} is {describe(b)}.\n{fix}")
-
-
-def require_boundary(domain: Discretisation, what: str) -> None:
-    if not domain.has_boundary:
-        raise EquationError(
-            f"{what} needs a boundary, and {domain.manifold.name or 'this surface'} is closed.\n"
-            "A closed surface takes no conditions: drop it, or use a surface such as dm.shapes.disk()."
-        )
-
-
-def require_curvature(domain: Discretisation, what: str) -> None:
-    if not domain.reference.has_curvature:
-        raise EquationError(
-            f'{what} needs the curvature of the surface, but with reference="{domain.reference.name}" that sits '
-            'on edges and corners, where it is infinite. Use reference="smooth" or a smooth shape.'
-        )
-
-
 @linear_in(2)
 def contract_ends(a: Operand, b: Operand, g: np.ndarray) -> Operand:
     """Contract the last index of a with the first of b, through the metric g where they are of one kind."""
@@ -573,14 +529,3 @@ def _where(*values: object) -> Operand:
     fails = _function("logical_not", condition, template="the condition of where(...)").nodes.item()
     nodes = tensors.each(lambda x, y: graph.where(fails, y, x), *np.broadcast_arrays(a.nodes, b.nodes))
     return _combined([condition, a, b], nodes, a.indices or b.indices, name)
-
-
-def _clip(a: object, a_min: object = None, a_max: object = None, **options: object) -> Operand:
-    low, high = options.pop("min", a_min), options.pop("max", a_max)
-    if options:
-        raise EquationError(f"clip takes no {', '.join(options)} here. Write np.clip(f, low, high).")
-    result = as_operand(a)
-    for name, bound, unbounded in [("maximum", low, -np.inf), ("minimum", high, np.inf)]:
-        if isinstance(bound, Operand) or not (bound is None or np.array_equal(bound, unbounded)):  # type: ignore[arg-type]
-            result = _function(name, result, bound)
-    return result

@@ -21,7 +21,7 @@ from ..kernels.derivatives import UnknownDerivative, space_derivative
 from ..kernels.graph import Level, Node, Place
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
-from .operand import require_curvature
+from .kinds import require_curvature
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ from ..errors import EquationError
 from ..geometry import tensors
 from .algebra import raise_index, require_orientable, skew, unpack_arguments
 from .calculus import div, grad
-from .operand import Operand, as_operand, describe, linear_in
+from .kinds import describe
+from .operand import Operand, as_operand, linear_in
 
 
 @linear_in(1)
