@@ -8,7 +8,7 @@ face in m ∂ₜu + A ∂u + ... = 0, and look at the products A_uw A_wu that le
 - u is a multiplier, like a pressure: its jumps are penalised weakly, which removes its spurious modes.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -50,6 +50,9 @@ class _Coefficients:
     def value(self, u: Field) -> Node:
         return self._own(u, u.leaves, 0)
 
+    def velocity(self, u: Field) -> Node:
+        return self._own(u, u.leaves, 1)
+
     def diffusion(self, u: Field) -> Node:
         return -self._own(u, u.leaves, 2)
 
@@ -81,18 +84,22 @@ def _strength(u: Field, fields: Sequence[Field], of: _Coefficients, time_scale: 
 
 
 def jump_terms(
-    unknowns: Unknowns, nodes: Sequence[Node], time_scale: Node, transported: Collection[Field]
+    unknowns: Unknowns, nodes: Sequence[Node], time_scale: Node, transported: Mapping[Field, Node]
 ) -> list[Node]:
     """What to add to the rows `nodes` = 0. `time_scale` may be any time near those that the run resolves.
 
-    The boundary value of a field that is only `transported` is the upwind one already.
+    A field that is only `transported` through a boundary has the upwind value there already. It comes with the sense
+    of its flow, which an equation without time does not tell.
     """
     terms = symbols(nodes, unknowns.leaves + unknowns.time_derivatives)
     fields = [field for field in unknowns.fields if not field.uniform]
     density = tensors.determinant(metric_of(nodes)) ** 0.5
     added = [ZERO] * len(nodes)
     for u in fields:
-        strengths = [_strength(u, fields, _Coefficients(unknowns, terms, axis), time_scale) for axis in range(2)]
+        by_axis = [_Coefficients(unknowns, terms, axis) for axis in range(2)]
+        strengths = [_strength(u, fields, of, time_scale) for of in by_axis]
+        if u in transported and by_axis[0].mass(u) is ZERO:
+            strengths = [transported[u] * graph.apply("absolute", of.velocity(u)) for of in by_axis]
         if any(strength is not ZERO for strength in strengths):
             faces = FacePair(u.jet.faces.ours, u.indices) if u in transported else u.jet.faces
             jumps = damping(faces, tensors.tensor(strengths) * density)

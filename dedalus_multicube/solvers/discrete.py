@@ -66,7 +66,8 @@ class DiscreteProblem:
         self._variables.remember()
 
     def jump_terms(self, nodes: Sequence[Node]) -> list[Node]:
-        return jump_terms(self.unknowns, nodes, self._time_scale, self.conditions.transported)
+        senses = {u: self.conditions.inflows[u].sense for u in self.conditions.transported}
+        return jump_terms(self.unknowns, nodes, self._time_scale, senses)
 
     def with_jump_terms(self, nodes: Sequence[Node]) -> list[Node]:
         return [node + term for node, term in zip(nodes, self.jump_terms(nodes))]

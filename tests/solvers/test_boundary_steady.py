@@ -134,7 +134,9 @@ def test_a_diffusion_in_first_order_form(square):
 
 
 @pytest.mark.parametrize("equation", ["v@grad(u) = 0", "-div(v*u) = 0", "v@grad(u) + u = exact"])
-def test_steady_transport(square, equation):
+def test_steady_transport(equation):
+    """With an odd N, a central flux would leave a mode free."""
+    square = dm.Domain(dm.shapes.rectangle(regions=(3, 3)), N=9)
     X, Y, _ = square.embedding
     u, v, exact = square.Field("u"), dm.from_cartesian(square, (2, 1)), np.sin(X - 2 * Y)
     solved(dm.LBVP, [u], [equation, "u(boundary=['left', 'bottom']) = exact"], locals())

@@ -109,3 +109,12 @@ def test_a_fourth_order_equation_asks_for_both_conditions(square, given):
 def test_nesting_has_limits(sphere, equation, message):
     with pytest.raises(dm.EquationError, match=message):
         posed(dm.LBVP, [sphere.Field("u")], equation)
+
+
+@pytest.mark.parametrize("shape", [dm.shapes.disk(), dm.shapes.rectangle()])
+def test_a_clamped_plate_has_no_mode_that_would_grow(shape):
+    domain = dm.Domain(shape, N=6)
+    equations = ["lap(lap(u)) = lam*u", "u(boundary='all') = 0", "(normal@grad(u))(boundary='all') = 0"]
+    solver = posed(dm.EVP, [domain.Field("u")], equations, eigenvalue=domain.Constant("lam")).build_solver()
+    solver.solve_dense()
+    assert solver.eigenvalues.real.min() > 100

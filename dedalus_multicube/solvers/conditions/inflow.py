@@ -23,7 +23,8 @@ SURE_CROSSING = 0.2  # however rough the flow is
 class Inflow:
     """Of the flow that carries u, which has all of its conditions on the faces `covered[region, face]`.
 
-    `gate` is 1 at the points where it enters, as of the last `follow()`. All methods are collective.
+    `gate` is 1 at the points where it enters, and `sense` is −1 if it runs against the coefficient of ∇u in an
+    equation without time. Both are as of the last `follow()`. All methods are collective.
     """
 
     def __init__(self, u: Field, symbol: Symbol, covered: np.ndarray):
@@ -38,6 +39,8 @@ class Inflow:
         self._program = Program(formulas, self._grid, [Place.FACE, Place.VOLUME, Place.VOLUME])
         self._enters = np.zeros(self._grid.shapes[Place.FACE])
         self._leaves = np.zeros(self._enters.shape, bool)
+        self._sense = np.ones(())
+        self.sense = stored(self._sense, Place.UNIFORM, Level.STATE, "sense of flow")
         self.gate = stored(self._enters, Place.FACE, Level.STATE, "inflow")
 
     def follow(self) -> bool:
@@ -51,6 +54,7 @@ class Inflow:
         enters, leaves = is_open & (outward < -threshold), is_open & (outward > threshold)
         if not self._has_direction:
             backwards = self._anywhere(self._uncovered(enters)) and not self._anywhere(self._uncovered(leaves))
+            self._sense[...] = -1 if backwards else 1
             enters, leaves = (leaves, enters) if backwards else (enters, leaves)
         changed = self._anywhere(enters != self._enters)
         self._enters[...], self._leaves = enters, leaves

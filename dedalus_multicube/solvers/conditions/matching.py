@@ -90,12 +90,13 @@ class Matcher:
 
         Two conditions on u and none on w = Δu would leave the gaps of w open at the corners. So the one that stands in
         for w's is taken with û moved by what that gap amounts to, across the width that the penalty reaches.
+        The sign is the one that keeps Δ² positive.
         """
         u = self._borrower(demand, gap.field)
         if u is None:
             return demand.left, demand.right
         tau = BOUNDARY_PENALTY * u.domain.sigma
-        shift = {u.gap_leaves[gap.number]: self._link(u, gap.field) * gap.leaf / tau**2}
+        shift = {u.gap_leaves[gap.number]: -self._link(u, gap.field) * gap.leaf / tau**2}
         to_left, to_right = linearise([demand.left, demand.right], shift)
         return demand.left + to_left, demand.right + to_right
 
