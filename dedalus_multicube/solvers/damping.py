@@ -19,6 +19,7 @@ from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.derivatives import symbols
 from ..kernels.graph import ZERO, Node
+from ..kernels.identities import merge_equal
 from ..symbolic.fields import Field
 from ..symbolic.stages import Divergence
 from .unknowns import Unknowns
@@ -48,7 +49,8 @@ class _Coefficients:
         return self._own(u, u.time_derivative.leaves, 0)
 
     def value(self, u: Field) -> Node:
-        return self._own(u, u.leaves, 0)
+        """A Coriolis term has a trace that only algebra shows to be ZERO."""
+        return merge_equal([self._own(u, u.leaves, 0)])[0]
 
     def velocity(self, u: Field) -> Node:
         return self._own(u, u.leaves, 1)

@@ -22,8 +22,8 @@ def whole(space: Space, rows: np.ndarray, constants_are_shared: bool = True) -> 
 class Eigenvectors:
     """The members through which a solver offers its modes. They are gathered in the solve, so reading them is free.
 
-    The rows are the Legendre coefficients of each field's independent components, then boundary values as far as they
-    differ from the fields' own, and then the constants.
+    The rows are the Legendre coefficients of each field's independent components, those of nested derivatives too.
+    Then come boundary values, as far as they differ from the fields' own, and then the constants.
     """
 
     space: Space

@@ -11,6 +11,7 @@ from ..errors import EquationError, InputError
 from ..kernels import graph
 from ..kernels.derivatives import depends, linearise
 from ..kernels.graph import ZERO, Node
+from ..linear.rates import natural_rate
 from ..symbolic.fields import Field
 from ..symbolic.kinds import common_domain, require_alike
 from ..symbolic.operand import as_operand
@@ -74,8 +75,8 @@ class StabilitySolver(EigenvalueSolver):
         M = graph.substitute(linearise(discrete.residual, rates), at_rest)
         if all(node is ZERO for node in M):
             raise EquationError(f"None of {discrete.quoted} has a dt(...) of an unknown.\nUse dm.EVP.")
-        steady = graph.substitute(discrete.residual, at_rest)
-        return M, linearise(discrete.with_jump_terms(steady), self.unknowns.increments)
+        L = linearise(discrete.with_jump_terms(discrete.residual), self.unknowns.increments)
+        return M, graph.substitute(L, at_rest)
 
     @contextlib.contextmanager
     def _borrowing(self) -> Iterator[None]:
@@ -94,6 +95,9 @@ class StabilitySolver(EigenvalueSolver):
         for field, value in zip(self._evolving, values):
             _assign(field, value)
         self.discrete.set_auxiliaries()
+        # The jump terms need some time of the problem's own, which in a run the stepper supplies.
+        rate = natural_rate(self.space, self.M, self.L, principal=True) or natural_rate(self.space, self.M, self.L)
+        self.discrete.time_scale[...] = 1 / (rate or 1)
 
     def solve_sparse(self, *arguments: Any, **options: Any) -> None:
         with self._borrowing():

@@ -39,6 +39,19 @@ def test_build_evp_with_nested_derivatives(domain):
     assert solver.eigenvalues == pytest.approx([-3.25] * 8, abs=1e-4)
 
 
+def test_waves_with_a_coriolis_term_by_either_way():
+    """Poincaré waves on a periodic plane have ω² = f² + gH k², here in SI units."""
+    domain = dm.Domain(dm.shapes.rectangle(1e6, 1e5, periodic="xy"), 14)
+    u, h, lam = domain.VectorField("u"), domain.Field("h"), domain.Constant("lam")
+    omega = np.sqrt(1e-4**2 + 10 * 100 * (2 * np.pi / 1e6) ** 2)
+    equations = ["{}(u) + 10*raise_index(grad(h)) + 1e-4*skew(u) = 0", "{}(h) + 100*div(u) = 0"]
+    by_hand = posed(dm.EVP, [u, h], [each.format("lam*") for each in equations], eigenvalue=lam)
+    for problem in (by_hand, posed(dm.IVP, [u, h], [each.format("dt") for each in equations]).build_EVP()):
+        solver = problem.build_solver()
+        solver.solve_sparse(2, target=1j * omega)
+        assert solver.eigenvalues == pytest.approx([1j * omega] * 2, rel=1e-7)
+
+
 def test_build_evp_keeps_conditions():
     """u′ = 1 − u² at the right wall becomes δu′ = −2 δu about u = 1, so that tan k = −k/2."""
     strip = dm.Domain(dm.shapes.rectangle(height=0.1, periodic="y"), 10)
