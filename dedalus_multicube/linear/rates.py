@@ -57,3 +57,9 @@ def natural_rate(space: Space, M: Sequence[Node], L: Sequence[Node], principal: 
     if first is None or last is None or first[0] == last[0]:
         return None
     return float(np.exp((first[1] - last[1]) / (last[0] - first[0])))
+
+
+def fastest_own_rate(space: Space, M: Sequence[Node], L: Sequence[Node]) -> float | None:
+    """At which any field changes by its own terms on the longest waves. Constraints do not hide it. Collective."""
+    of_M, of_L = (_smooth_gains(space, nodes, principal=False).diagonal() for nodes in (M, L))
+    return float((of_L[of_M > 0] / of_M[of_M > 0]).max(initial=0)) or None

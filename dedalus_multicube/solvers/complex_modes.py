@@ -28,6 +28,20 @@ def _entries(problem: DiscreteProblem, equation: Equation) -> np.ndarray:
     return np.concatenate([parts[row].ravel() for row in rows])
 
 
+def halves_of_equations(problem: DiscreteProblem) -> list[np.ndarray]:
+    """The entries of a vector that hold the real parts of complex equations, and those of the imaginary parts."""
+    parts = [equation for equation in problem.posed if equation.pair_of is not None]
+    return [np.concatenate([_entries(problem, part) for part in parts[k::2]]) for k in range(2)]
+
+
+def halves_of_unknowns(problem: DiscreteProblem) -> list[np.ndarray]:
+    """The same for the parts of complex unknowns."""
+    space, fields = problem.space, problem.unknowns.fields
+    pairs = [field.whole.parts for field in fields if field is not field.whole]
+    chosen = [np.array([field in half for field in fields]) for half in zip(*pairs)]
+    return [np.flatnonzero(space.spread(unknowns[space.unknown_of_cell])) for unknowns in chosen]
+
+
 def solve_columns(solve: Map, B: np.ndarray, is_real: bool) -> np.ndarray:
     """With a solver whose matrix `is_real` or not."""
     return solve(B.real) + 1j * solve(B.imag) if is_real and np.iscomplexobj(B) else solve(B)
@@ -35,10 +49,9 @@ def solve_columns(solve: Map, B: np.ndarray, is_real: bool) -> np.ndarray:
 
 def complex_mass(problem: DiscreteProblem, mass: Map, solve: LinearSolver, is_real: bool) -> Map | None:
     """M for the first kind of mode alone, or None if there are no two kinds. `solve` is for any shift. Collective."""
-    parts = [equation for equation in problem.posed if equation.pair_of is not None]
-    if not parts:
+    if all(equation.pair_of is None for equation in problem.posed):
         return None
-    real, imaginary = (np.concatenate([_entries(problem, part) for part in parts[k::2]]) for k in range(2))
+    real, imaginary = halves_of_equations(problem)
 
     def project(B: np.ndarray) -> np.ndarray:
         B = B.astype(complex)

@@ -11,7 +11,7 @@ from ..errors import EquationError, InputError
 from ..kernels import graph
 from ..kernels.derivatives import depends, linearise
 from ..kernels.graph import ZERO, Node
-from ..linear.rates import natural_rate
+from ..linear.rates import fastest_own_rate, natural_rate
 from ..symbolic.fields import Field
 from ..symbolic.kinds import common_domain, require_alike
 from ..symbolic.operand import as_operand
@@ -96,7 +96,7 @@ class StabilitySolver(EigenvalueSolver):
             _assign(field, value)
         self.discrete.set_auxiliaries()
         # The jump terms need some time of the problem's own, which in a run the stepper supplies.
-        rate = natural_rate(self.space, self.M, self.L, principal=True) or natural_rate(self.space, self.M, self.L)
+        rate = natural_rate(self.space, self.M, self.L, principal=True) or fastest_own_rate(self.space, self.M, self.L)
         self.discrete.time_scale[...] = 1 / (rate or 1)
 
     def solve_sparse(self, *arguments: Any, **options: Any) -> None:

@@ -76,6 +76,19 @@ def test_a_cluster_that_is_cut_and_no_normalisation():
     assert np.linalg.norm(solver.left_eigenvectors, axis=0) == pytest.approx(1)
 
 
+def test_a_complex_field_has_one_row_for_each_coefficient():
+    domain = dm.Domain(dm.shapes.rectangle(periodic="x"), 6)
+    psi, X = domain.Field("psi", dtype=complex), domain.embedding[0]
+    problem = posed(dm.IVP, [psi], ["1j*dt(psi) = -lap(psi) + 1j*X*psi", "psi(boundary='all') = 0"], {"X": X})
+    solver = problem.build_EVP().build_solver()
+    for solve in (lambda: solver.solve_sparse(2, left=True), lambda: solver.solve_dense(left=True)):
+        solve()
+        assert_biorthonormal(solver)
+        solver.set_state(1)
+        assert solver.eigenvectors.shape[0] == solver.left_eigenvectors.shape[0] == 6 * 6 + 2 * 6
+        assert solver.eigenvectors[:36, 1] == pytest.approx(solver.state[0]["c"].ravel(), abs=1e-12)
+
+
 STEKLOV = """
 import numpy as np, dedalus_multicube as dm
 domain = dm.Domain(dm.shapes.disk(1e-6), 6)
