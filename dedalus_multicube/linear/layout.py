@@ -1,5 +1,6 @@
 """Where each unknown stands in the one vector that solvers see."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -62,6 +63,13 @@ class Layout:
         self.of_gaps = slice(self.volume_size, self.field_size)
         self.of_constants = slice(self.field_size, self.size)
 
+        row_size = math.prod(self.shape[1:])
+        self._parts: list[tuple[slice, tuple[int, ...]]] = [
+            *((slice(row * row_size, (row + 1) * row_size), self.shape[1:]) for row in range(self.rows)),
+            *((entries, (-1, domain.N)) for entries in self._gap_slices),
+            *((slice(entry, entry + 1), ()) for entry in range(self.field_size, self.size)),
+        ]
+
         # A linear operator is a formula in `increments`, which read this vector.
         self.argument = np.zeros(self.size)
         self.increments = [self._increment(row, part) for row, part in enumerate(self.split(self.argument))]
@@ -86,7 +94,7 @@ class Layout:
 
     def split(self, x: np.ndarray) -> list[np.ndarray]:
         """Views of each row and each constant."""
-        return [*self.volumes(x), *self.gap_parts(x), *(x[i, ...] for i in range(self.field_size, self.size))]
+        return [x[entries].reshape(shape) for entries, shape in self._parts]
 
     def pack_gaps(self, on_all_faces: Sequence[np.ndarray | float], x: np.ndarray) -> None:
         """Put into x what it holds of one array [region, face, point] for each row of gaps."""

@@ -8,7 +8,7 @@ face in m ∂ₜu + A ∂u + ... = 0, and look at the products A_uw A_wu that le
 - u is a multiplier, like a pressure: its jumps are penalised weakly, which removes its spurious modes.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -65,7 +65,9 @@ class _Coefficients:
         return sum(products, ZERO) / len(u.leaves)
 
 
-def _strength(u: Field, fields: Sequence[Field], of: _Coefficients, time_scale: Node) -> Node:
+def _strength(
+    u: Field, fields: Sequence[Field], of: _Coefficients, time_scale: Node, oscillating: Collection[Field]
+) -> Node:
     """The coefficient of ½ [u] on the faces that cross one axis."""
     sigma, evolves = u.domain.sigma, of.mass(u) is not ZERO
     if of.diffusion(u) is not ZERO and (u.indices or not evolves):
@@ -80,18 +82,23 @@ def _strength(u: Field, fields: Sequence[Field], of: _Coefficients, time_scale: 
         elif of.diffusion(w) is not ZERO or of.mass(w) is not ZERO:
             # w resists a jump of u by its viscosity and by its inertia, which takes a time to compare.
             penalty += product / (sigma * of.diffusion(w) + of.mass(w) / time_scale)
-        elif of.value(w) is not ZERO and len(u.indices) < len(w.indices):
+        elif w not in oscillating and len(u.indices) < len(w.indices) and of.value(w) is not ZERO:
             penalty += 2 * sigma * product / of.value(w)
     return penalty + of.mass(u) * graph.apply("absolute", speed_squared) ** 0.5
 
 
 def jump_terms(
-    unknowns: Unknowns, nodes: Sequence[Node], time_scale: Node, transported: Mapping[Field, Node]
+    unknowns: Unknowns,
+    nodes: Sequence[Node],
+    time_scale: Node,
+    transported: Mapping[Field, Node],
+    oscillating: Collection[Field],
 ) -> list[Node]:
     """What to add to the rows `nodes` = 0. `time_scale` may be any time near those that the run resolves.
 
     A field that is only `transported` through a boundary has the upwind value there already. It comes with the sense
-    of its flow, which an equation without time does not tell.
+    of its flow, which an equation without time does not tell. Those that an eigenvalue multiplies are `oscillating`:
+    they are not auxiliary, and their waves stay neutral.
     """
     terms = symbols(nodes, unknowns.leaves + unknowns.time_derivatives)
     fields = [field for field in unknowns.fields if not field.uniform]
@@ -99,7 +106,7 @@ def jump_terms(
     added = [ZERO] * len(nodes)
     for u in fields:
         by_axis = [_Coefficients(unknowns, terms, axis) for axis in range(2)]
-        strengths = [_strength(u, fields, of, time_scale) for of in by_axis]
+        strengths = [_strength(u, fields, of, time_scale, oscillating) for of in by_axis]
         if u in transported and by_axis[0].mass(u) is ZERO:
             strengths = [transported[u] * graph.apply("absolute", of.velocity(u)) for of in by_axis]
         if any(strength is not ZERO for strength in strengths):

@@ -1,6 +1,6 @@
 """A problem as rows of formulas over a vector of unknowns. This is all that solvers and steppers see of it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -65,12 +65,12 @@ class DiscreteProblem:
     def keep_auxiliaries(self) -> None:
         self._variables.remember()
 
-    def jump_terms(self, nodes: Sequence[Node]) -> list[Node]:
+    def jump_terms(self, nodes: Sequence[Node], oscillating: Collection[Field] = ()) -> list[Node]:
         senses = {u: self.conditions.inflows[u].sense for u in self.conditions.transported}
-        return jump_terms(self.unknowns, nodes, self._time_scale, senses)
+        return jump_terms(self.unknowns, nodes, self._time_scale, senses, oscillating)
 
-    def with_jump_terms(self, nodes: Sequence[Node]) -> list[Node]:
-        return [node + term for node, term in zip(nodes, self.jump_terms(nodes))]
+    def with_jump_terms(self, nodes: Sequence[Node], oscillating: Collection[Field] = ()) -> list[Node]:
+        return [node + term for node, term in zip(nodes, self.jump_terms(nodes, oscillating))]
 
     @cached_property
     def _magnitudes(self) -> list[Node]:

@@ -119,7 +119,8 @@ class EigenvalueSolver(Solver, Eigenvectors):
             unused["g"] = 0
         without_eigenvalue = graph.substitute(discrete.residual, {lam: ZERO})
         M = linearise(linearise(discrete.residual, {lam: ONE}), self.unknowns.increments)
-        L = linearise(discrete.with_jump_terms(without_eigenvalue), self.unknowns.increments)
+        oscillating = [u for u, rows in self.unknowns.rows.items() if any(M[row] is not ZERO for row in rows)]
+        L = linearise(discrete.with_jump_terms(without_eigenvalue, oscillating), self.unknowns.increments)
         if all(node is ZERO for node in M):
             raise EquationError(f"The eigenvalue {eigenvalue} appears in none of {discrete.quoted}.\nAdd its term.")
         return M, L

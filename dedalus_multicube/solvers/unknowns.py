@@ -97,7 +97,7 @@ class Unknowns:
 
     def set(self, x: np.ndarray, fields: Sequence[Field] | None = None) -> None:
         """Put x into the unknowns, or into other fields of the same kinds."""
-        parts, gaps = self.space.split(x), list(zip(self._gaps, self.space.unpack_gaps(x)))
+        parts, gaps = self.space.split(x), self._gaps_in(x)
         for number, (field, rows) in enumerate(zip(fields or self.fields, self.rows.values())):
             field.layout = "g"
             for row, index in zip(rows, field.independent):
@@ -105,6 +105,9 @@ class Unknowns:
             field.complete()
             if field.gaps:
                 field.gaps.set({gap.component: values for gap, values in gaps if gap.block == number}, field.data)
+
+    def _gaps_in(self, x: np.ndarray) -> list[tuple[GapRow, np.ndarray]]:
+        return list(zip(self._gaps, self.space.unpack_gaps(x))) if self._gaps else []
 
     def set_time_derivatives(self, x: np.ndarray) -> None:
         self.set(x, self._rates)
@@ -138,9 +141,11 @@ class Unknowns:
 
     def not_finite(self, x: np.ndarray) -> str | None:
         """Where x is not finite, in words that are the same on every rank, or None. Collective."""
+        if self.space.everywhere(np.isfinite(x)):
+            return None
         finite = [np.isfinite(part) for part in self.space.split(x)]
         good = {field: np.all(finite[rows.start : rows.stop], axis=0) for field, rows in self.rows.items()}
-        for gap, values in zip(self._gaps, self.space.unpack_gaps(x)):
+        for gap, values in self._gaps_in(x):
             good[self.fields[gap.block]] &= np.isfinite(values).all(axis=(1, 2), keepdims=True)
         return self._first_fault(good, "is not finite (NaN or infinity)")
 

@@ -133,10 +133,16 @@ def ignoring(needless: str = "") -> Callable[[Method], Method]:
                 if name not in known:
                     raise InputError(f"There is no option {name}. {did_you_mean(name, known)}The call is {call}.")
             try:
+                return method(*arguments, **options)
+            except TypeError:
+                require_fit(arguments, options)
+                raise
+
+        def require_fit(arguments: tuple[object, ...], options: dict[str, object]) -> None:
+            try:
                 signature.bind(*arguments, **options)
             except TypeError as error:
                 raise InputError(f"The call is {call}, and this one does not fit: {error}.") from None
-            return method(*arguments, **options)
 
         return cast(Method, wrapper)
 

@@ -62,3 +62,14 @@ def test_a_long_implicit_step(N, accuracy, step):
     h["g"] = XY
     posed(dm.IVP, [v, h], ["dt(v) + grad(h) = 0", "dt(h) + div(v) = 0"]).build_solver(d3.SBDF1).step(step)
     assert norm((1 + 6 * step**2) * h - XY) < accuracy * step
+
+
+def test_waves_on_a_flow_without_divergence():
+    """Carried round by a rigid rotation, sound of degree 1 has the frequencies √2 + m."""
+    domain = dm.Domain("sphere_6", N=10, reference="round")
+    X, Y, _ = domain.embedding
+    h, u, U = domain.Field("h"), domain.TensorField("u", "d"), dm.from_cartesian(domain, (-Y, X, 0))
+    equations = ["lam*h + U@grad(h) + div(u) = 0", "lam*u + lie(U, u) + grad(h) = 0"]
+    solver = posed(dm.EVP, [h, u], equations, locals(), eigenvalue=domain.Constant("lam")).build_solver()
+    solver.solve_sparse(1, 2.414j)
+    assert solver.eigenvalues == pytest.approx([1j * (1 + np.sqrt(2))], abs=1e-6)
