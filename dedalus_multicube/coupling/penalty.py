@@ -14,6 +14,9 @@ and on an open face, with the boundary value û,
     of its gradient            q̂ = q⁰ + 4σ ν ⊗ (û − u)
     of a flux                  F(û, q̂)·ν
 
+The diffusion of a scalar takes that form on its glued faces too, with the flux F⁰·ν + τ (û − u). The two sides'
+fluxes balance for û = {τ u − F⁰·ν} / {τ}, so that one mean gives both the value and the flux.
+
 `jets` and `fluxes` lift them. Fluxes have opposite signs on the two sides, so they conserve integrals.
 """
 
@@ -23,10 +26,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.tensors import inverse, tensor
-from ..kernels.graph import Place
+from ..geometry.tensors import determinant, each, inverse, tensor
+from ..kernels import graph
+from ..kernels.graph import ZERO, Node, Place
 from .face_pair import FacePair
-from .faces import OUTWARD, OUTWARD_SIGN, SIDE, reference_metric
+from .faces import OUTWARD, OUTWARD_SIGN, SIDE, crossing_component, reference_metric
 
 # The penalty on û − u, over σ. Where û is the mean, the fluxes of glued faces have this one too.
 BOUNDARY_PENALTY = 4
@@ -72,6 +76,27 @@ def common_flux(F: np.ndarray, indices: str, diffusions: Iterable[Diffusion]) ->
     for u, K, sigma in diffusions:
         common = common - np.tensordot(K.mean, u.jump, len(u.indices)) * (2 * sigma * OUTWARD_SIGN)
     return tensor(common)
+
+
+def hybrid_values(u: Node, F: Node, K: np.ndarray, sigma: float) -> tuple[Node, Node]:
+    """û − u and the common flux, from u and the crossing component of F⁰ = K q⁰ on the faces, and K[a, b] inside."""
+    tau = BOUNDARY_PENALTY * sigma * _conductivity_near_faces(K)
+    over_mean_tau = graph.finite_power(graph.mean(tau), -1)  # where K vanishes on both sides, û has no effect
+    gap = graph.mean((tau * u - F * OUTWARD_SIGN) * over_mean_tau) - u
+    return gap, F + tau * gap * OUTWARD_SIGN
+
+
+def _conductivity_near_faces(K: np.ndarray) -> Node:
+    """For a definite K it is the average of K^aa, which keeps each region's diffusion definite on its own.
+
+    For any other it still bounds the flux. It has one sign on both sides of an edge, so that {τ} cannot cancel.
+    """
+    across = K.diagonal()
+    indefinite_part = graph.apply("maximum", -determinant(K), ZERO) ** 0.5
+    sizes = each(lambda k: graph.apply("absolute", k) + indefinite_part, across)
+    signed = graph.mean(crossing_component(across, graph.average_near_faces).item())
+    sign = graph.where(graph.apply("minimum", signed, ZERO), -graph.ONE, graph.ONE)
+    return sign * crossing_component(sizes, graph.average_near_faces).item()
 
 
 def damping_flux(u: FacePair, c: FacePair) -> np.ndarray:

@@ -8,14 +8,17 @@ from enum import Enum
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.graph import Level, Node, Place
+from ..kernels.graph import Level, Node, Place, leaf
+from ..kernels.interpreter import interpret
 from ..kernels.program import stored
 from ..regions import progress
-from .direct.assembly import Assembly, Cut
+from .direct import mumps
+from .direct.assembly import Cut
+from .direct.condensation import EdgeMethod, Hints, by_dissection
 from .direct.substitution import Substitution
 from .inverse import Inverse
 from .operators import Operator
-from .preconditioner.principal import PrincipalPreconditioner
+from .preconditioner.principal import PrincipalPreconditioner, conserving_factor
 from .scaling import Scaling
 from .space import Map, Space
 
@@ -23,10 +26,10 @@ logger = logging.getLogger(__name__)
 
 MEMORY_SHARE = 0.4  # of a rank's memory, up to which the direct solver is taken without being asked for
 REUSED_DENSE_LIMIT = 1100  # unknowns in a region, up to which dense factors repay their cost over many solves
-COMPLEX_MEMORY = 4  # complex factors, and the two real matrices that they are made from, over real factors
+COMPLEX_MEMORY = 2  # complex factors over real ones
 
 # Backward errors of factors: from which every solve would need refinement, and from which that may fail
-UNSTABLE, BROKEN = 1e-11, 1e-5
+UNSTABLE, BROKEN = 1e-10, 1e-5
 WORTH_IT = 100  # the gain in that error which pays for twice the unknowns on the edges
 NUDGE = 1e-9  # moves a block far enough off a resonance, and is undone by a few steps of refinement
 
@@ -53,8 +56,8 @@ class System:
         dense_limit: int,
         dealias: bool = False,
     ):
-        if matsolver not in ("auto", "direct", "iterative"):
-            raise InputError(f'matsolver = {matsolver!r} is not known. Use "auto", "direct" or "iterative".')
+        if matsolver not in ("auto", "direct", "mumps", "iterative"):
+            raise InputError(f'matsolver = {matsolver!r} is not known. Use "auto", "direct", "mumps" or "iterative".')
         self.space, self._equations = space, equations
         self._matsolver, self._dense_limit = matsolver, dense_limit
         self.factors = np.array([0.0, 1.0])  # α and β, which `operator` reads whenever it is applied
@@ -62,12 +65,18 @@ class System:
         self._mass = [alpha * m for m in M]
         self._nodes = [m + beta * l for m, l in zip(self._mass, L)]
         self.operator = Operator(space, self._nodes, dealias)
-        self._direct = Substitution(space, self._nodes, Cut.MEANS)
-        self.method = None if matsolver == "auto" else Method(matsolver)  # auto settles on first use
+        self._alpha = held = np.zeros(1, complex)  # kernels take only its real part, but factors the whole
+        whole = leaf(lambda grid: held[0] if held[0].imag else held[0].real, Place.UNIFORM, Level.STATE, "alpha")
+        self._factorised = [whole * m + beta * l for m, l in zip(M, L)]
+        self._direct = Substitution(space, self._factorised, Cut.MEANS)
+        # Auto settles on first use.
+        self.method = {"auto": None, "iterative": Method.ITERATIVE}.get(matsolver, Method.DIRECT)
         self._error_despite_traces = 0.0
         self.factorisations = 0
-        if matsolver == "direct":
-            space.domain.require_memory(self._direct.arrays, 'matsolver="direct"')
+        if matsolver == "mumps":
+            mumps.require(space.grid.comm)
+        if self.method is Method.DIRECT:
+            space.domain.require_memory(self._direct.arrays, f'matsolver="{matsolver}"')
 
     def apply(self, alpha: complex, beta: float, x: np.ndarray, operator: Operator | None = None) -> np.ndarray:
         """(α M + β L) x, with the coefficients of the last `operator.refresh()`."""
@@ -113,6 +122,10 @@ class System:
         return domain.bytes_per_rank(sum(each.arrays for each in direct)) < MEMORY_SHARE * domain.memory
 
     @functools.cached_property
+    def _edges(self) -> EdgeMethod:
+        return mumps.MumpsEdges if self._matsolver == "mumps" else by_dissection
+
+    @functools.cached_property
     def _preconditioner(self) -> PrincipalPreconditioner:
         return PrincipalPreconditioner(self.space, self._equations, self._nodes, self._mass)
 
@@ -141,7 +154,7 @@ class System:
             return inverse
         # First-order waves leave a region ill-posed between given means, but not between its neighbours' traces.
         if self._direct.cut is Cut.MEANS and error > WORTH_IT * self._error_despite_traces:
-            traces = Substitution(self.space, self._nodes, Cut.TRACES)
+            traces = Substitution(self.space, self._factorised, Cut.TRACES)
             if self._affordable(traces, self._direct):
                 better = attempt(traces)
                 if WORTH_IT * better.error_of_factors < error:
@@ -156,18 +169,19 @@ class System:
         return attempt(self._direct, NUDGE)
 
     def _factorise(self, direct: Substitution, alpha: complex, nudge: float, scaling: Scaling, apply: Map) -> Map:
-        def assemble(assembly: Assembly) -> list[np.ndarray]:
-            matrices = assembly.matrices()
-            if alpha.imag:  # the matrices are affine in α, so two real ones give the complex one
-                self.factors[0] = alpha.real + alpha.imag
-                matrices = [real + 1j * (other - real) for real, other in zip(matrices, assembly.matrices())]
-                self.factors[0] = alpha.real
-            for of_batch in matrices:
-                np.einsum("...ii->...i", of_batch)[...] *= 1 + nudge
-            return matrices
-
+        self._alpha[0] = alpha
         if alpha.imag:
             self.space.domain.require_memory(COMPLEX_MEMORY * direct.arrays, "A complex target")
         self.factorisations += 1
         sizes = self.space.spread(self.space.cell_scales(scaling.balanced()))
-        return direct.factorise(assemble, sizes, apply)
+        return direct.factorise(apply, Hints(sizes, self._weights()), self._edges, nudge)
+
+    def _weights(self) -> np.ndarray:
+        """Of the equations, under which the divergence of a scalar's flux is the adjoint of the gradient."""
+        space = self.space
+        weights = np.ones(space.size)
+        for block in space.blocks:
+            factor = None if block.indices else conserving_factor(self._equations[block.rows.start])
+            if factor is not None:
+                space.volumes(weights)[block.rows.start] = interpret([factor], space.grid)[0] * space.grid.weights
+        return weights

@@ -12,7 +12,7 @@ from ..kernels.interpreter import interpret
 from ..kernels.program import stored
 from ..regions.grid import Grid
 from .direct.assembly import Assembly, Cut
-from .direct.condensation import factorise
+from .direct.condensation import Hints, factorise
 from .space import Map, Space
 from .system import COMPLEX_MEMORY
 
@@ -115,8 +115,7 @@ class TransposedInverse:
     def __init__(self, space: Space, M: Sequence[Node], L: Sequence[Node], shift: complex, sizes: np.ndarray):
         self.M, self.L = Transposed(space, M), Transposed(space, L)
         self._space, self._shift, self._sizes = space, shift, sizes
-        self._factor = np.zeros(())
-        factor = stored(self._factor, Place.UNIFORM, Level.STATE, "factor 0")
+        factor = stored(np.array(shift if shift.imag else shift.real), Place.UNIFORM, Level.STATE, "factor 0")
         nodes = [factor * m + l for m, l in zip(M, L)]
         for cut in Cut:  # the cheaper one first
             self._factors = self._factorise(Assembly(space, nodes, cut))
@@ -128,14 +127,10 @@ class TransposedInverse:
 
     def _factorise(self, assembly: Assembly) -> Map:
         shift = self._shift
-        self._space.domain.require_memory(assembly.arrays * (COMPLEX_MEMORY if shift.imag else 2), "left=True")
-        self._factor[...] = shift.real
-        matrices = assembly.matrices()
-        if shift.imag:  # the matrices are affine in the shift
-            self._factor[...] = shift.real + shift.imag
-            matrices = [real + 1j * (other - real) for real, other in zip(matrices, assembly.matrices())]
+        self._space.domain.require_memory(assembly.arrays * (1 + (COMPLEX_MEMORY if shift.imag else 1)), "left=True")
+        matrices, dtype = assembly.matrices()
         with np.errstate(all="ignore"):
-            return factorise(assembly, [np.ascontiguousarray(Z.swapaxes(-1, -2)) for Z in matrices], self._sizes)
+            return factorise(assembly, (Z.swapaxes(-1, -2).copy() for Z in matrices), dtype, Hints(self._sizes))
 
     def _apply(self, Y: np.ndarray) -> np.ndarray:
         return self._shift * self.M(Y) + self.L(Y)

@@ -81,7 +81,9 @@ class Discretisation:
         return _BYTES_PER_VALUE * arrays * regions * self.N**2
 
     def require_memory(self, arrays: float, what: str) -> None:
-        need = self.bytes_per_rank(arrays)
+        self.require_bytes(self.bytes_per_rank(arrays), what)
+
+    def require_bytes(self, need: float, what: str) -> None:
         if need > self.memory:
             raise InputError(
                 f"{what} needs about {need / 1e9:,.1f} GB a rank for {self.manifold.regions:,} regions at "

@@ -31,12 +31,6 @@ def partition(manifold: Manifold, parts: int) -> np.ndarray:
     return owner
 
 
-def dissect(manifold: Manifold, regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Halve any set of regions, connected or not. The first half gets the odd one."""
-    regions = np.asarray(regions, int)
-    return _split(manifold, regions, (len(regions) + 1) // 2)
-
-
 def _split(manifold: Manifold, regions: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """`size` of the regions, and the rest."""
     if len(regions) <= 2:

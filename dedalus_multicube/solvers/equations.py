@@ -2,19 +2,20 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..coupling.faces import reference_metric
 from ..errors import EquationError
-from ..geometry.tensors import flipper, tracefree, transform
+from ..geometry.tensors import flipper, tensor, tracefree, transform
 from ..kernels.derivatives import depends, linearise, order
 from ..kernels.functions import JUMPING
 from ..kernels.graph import Level, Node, walk
 from ..kernels.program import stored
 from ..symbolic.fields import Field
+from ..symbolic.line_sources import with_fitting_divergences
 
 SINGLE_NUMBER = "a single number"
 
@@ -45,6 +46,14 @@ class Equation:
     @property
     def nodes(self) -> list[Node]:
         return [*self.left.flat, *self.right.flat]
+
+    def fitted(self, unknowns: Sequence[Field]) -> "Equation":
+        """With each divergence in the form that the whole equation allows."""
+        if self.boundary:
+            return self
+        leaves = {leaf for field in unknowns for leaf in field.leaves + field.time_derivative.leaves}
+        left, right = np.split(tensor(with_fitting_divergences(self.nodes, leaves)), [self.left.size])
+        return replace(self, left=left.reshape(self.left.shape), right=right.reshape(self.right.shape))
 
 
 def quote(equations: Sequence[Equation]) -> str:

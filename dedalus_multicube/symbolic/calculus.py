@@ -18,6 +18,7 @@ from ..regions.discretisation import Discretisation
 from .algebra import require_metric, require_rank, unpack_arguments
 from .fields import Field, fields_in
 from .kinds import describe, require_curvature
+from .line_sources import with_fitting_divergences
 from .operand import Operand, linear_in
 from .placeholders import require_no_placeholder
 from .stages import Divergence, Stage, stage_of
@@ -98,8 +99,12 @@ def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
         by_parts = tensors.each(lambda x, y: space_derivative(x, 0) + space_derivative(y, 1), in_x, in_y)
         return covariant_from(by_parts, flux)
 
+    @cache
+    def additive() -> np.ndarray:
+        return covariant_from(*divergence(flux, moved, domain.has_boundary, additive=True))
+
     def meaning(stage: Stage, index: tuple[int, ...]) -> Divergence:
-        return Divergence(stage, index, g, by_chain_rule)
+        return Divergence(stage, index, g, by_chain_rule, additive)
 
     formulas = covariant_from(*divergence(flux, moved, domain.has_boundary))
     return Operand(domain, stage_of(domain, formulas, rest, name, meaning).nodes, rest, name)
@@ -123,6 +128,7 @@ def integ(operand: object, metric: Operand | None = None) -> Operand:
 def _integral(f: Node, g: np.ndarray, boundary: frozenset[str] | None) -> Node:
     if boundary is None:
         require_no_placeholder([f])
+        (f,) = with_fitting_divergences([f])
         return graph.integ(f * tensors.determinant(g) ** 0.5)
     ds = open_faces.line_element(open_faces.on_boundary(g))
     return open_faces.integral(open_faces.on_boundary(f).item() * ds, boundary)

@@ -22,6 +22,7 @@ from ..kernels.graph import Level, Node, Place
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
 from .kinds import require_curvature
+from .line_sources import HasAdditiveForm
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +49,18 @@ class StageComponent:
 
 
 @dataclass(frozen=True, eq=False)
-class Divergence(StageComponent):
+class Divergence(StageComponent, HasAdditiveForm):
     """A component of `div`. Besides its conservative form it has a pointwise one, unless that needs too much."""
 
     metric: np.ndarray
     pointwise: Callable[[], np.ndarray]
+    with_two_means: Callable[[], np.ndarray]
 
     def by_chain_rule(self) -> Node:
         return self.pointwise()[self.index]
+
+    def additive(self) -> Node:
+        return self.with_two_means()[self.index]
 
 
 Meaning = Callable[["Stage", tuple[int, ...]], StageComponent]

@@ -7,7 +7,7 @@ from surfaces import NORMALS, genus2_mesh, random_manifold, relabelled, transiti
 from dedalus_multicube import manifolds
 from dedalus_multicube.errors import InputError
 from dedalus_multicube.pictures.flat_layout import flat_layout
-from dedalus_multicube.regions.partition import dissect, partition
+from dedalus_multicube.regions.partition import partition
 from dedalus_multicube.topology import Manifold
 
 
@@ -32,19 +32,6 @@ def test_a_ring_is_cut_at_its_necks():
 def test_a_shuffled_torus_is_cut_near_the_optimum():
     torus = relabelled(manifolds.load("torus_1").refine().refine().refine().refine(), np.random.default_rng(0))
     assert faces_cut(torus, partition(torus, 2)) <= 1.25 * 32  # two circles of 16
-
-
-@pytest.mark.parametrize("size", [0, 1, 2, 3, 10, 75, 160])
-def test_dissect_halves_any_subset(size):
-    subset = np.random.default_rng(size).permutation(160)[:size]
-    first, second = dissect(manifolds.genus(5).refine(), subset)
-    assert len(first) == (size + 1) // 2
-    assert sorted([*first, *second]) == sorted(subset)
-
-
-def test_dissect_keeps_separate_pieces_whole():
-    halves = dissect(manifolds.genus(5), np.random.default_rng(0).permutation(np.r_[0:10, 20:30]))
-    assert sorted(map(sorted, halves)) == [list(range(10)), list(range(20, 30))]
 
 
 def test_bad_number_of_parts():

@@ -1,25 +1,28 @@
-"""Each region's dense matrix, read off column by column from the compiled operator itself.
+"""Each region's dense matrix.
 
 A region sees the rest of the surface only through its edges, through integrals and through constants. Cut there,
 with those values as further unknowns, the operator becomes a sum of one matrix for each region.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 
 from ...coupling.open_faces import OPEN
 from ...kernels import graph
+from ...kernels.derivatives import partials
 from ...kernels.graph import ZERO, Level, Node, Place
-from ...kernels.program import Program, stored
-from ...regions import progress
+from ...kernels.identities import merge_equal
+from ...kernels.interpreter import interpret
+from ...kernels.program import stored
 from ..layout import Layout
 from .dissection import Dissection
+from .matrices import Columns, Matrix, RegionMatrices, Sheet, in_parts
+
+BATCH_ENTRIES = 2**20  # of the matrices that are made together: enough to hide Python's overhead, and still in cache
 
 
 class Cut(Enum):
@@ -29,39 +32,23 @@ class Cut(Enum):
     TRACES = 2  # the value on either side, so that a region's block is the true diagonal block of the matrix
 
 
-@dataclass
-class _OpenOperator:
-    """The operator cut open at its communications, with the arrays that it reads and writes."""
-
-    program: Program
-    given_edges: np.ndarray  # [value, region, face, point]
-    given_integrals: np.ndarray
-    equations: np.ndarray  # [row, region, x, y]
-    conditions: np.ndarray  # [row of gaps, region, face, point]
-    edges: np.ndarray  # twice what this side contributes to each value
-    of_constants: np.ndarray  # their equations
-    integrands: np.ndarray
-
-
 class Batch(NamedTuple):
-    """Regions with equally many gaps, whose matrices therefore have one size."""
+    """A few regions with equally many gaps, whose matrices therefore have one size."""
 
-    regions: np.ndarray | slice  # their places on this rank
+    regions: np.ndarray  # their places on this rank
     gaps: np.ndarray  # [region, k]: the entries of a vector
 
 
-def _batches(space: Layout) -> list[Batch]:
-    regions, N = len(space.grid.regions), space.grid.N
-    region_of_entry = np.repeat(space.region_of_gap_cell, N)
-    by_region = space.volume_size + np.argsort(region_of_entry, kind="stable")
-    counts = np.bincount(region_of_entry, minlength=regions)
-    starts = np.cumsum(counts) - counts
-    batches = []
-    for count in np.unique(counts) if regions else [0]:
-        alike = np.flatnonzero(counts == count)
-        entries = by_region[starts[alike, None] + np.arange(count)]
-        batches.append(Batch(slice(None) if len(alike) == regions else alike, entries))
-    return batches
+class _Position(NamedTuple):
+    """Of one unknown's values among a region's columns, and of its equation among the rows."""
+
+    start: int
+    face_step: int = 0  # from one face to the next
+
+
+def _unknown(place: Place) -> Node:
+    """A name for values that are never computed."""
+    return stored(np.empty(0), place, Level.INCREMENT)
 
 
 class Assembly:
@@ -75,8 +62,6 @@ class Assembly:
         couples_points = any(node.op in graph.PRIMITIVES for node in linear)
         self.pointwise = not (space.constants or space.gaps or couples_points)
         self.width = cut.value * len(self._means)  # values at each point of a face
-        self.batches = _batches(space)
-        self._response = np.empty(space.size if space.gaps else 0)
         # How many of a region's unknowns are of each kind
         self.interior = space.rows * space.grid.N**2
         self.on_faces = 4 * self.width * space.grid.N
@@ -96,32 +81,35 @@ class Assembly:
         return Dissection(self.space.grid, self.width, self.shared)
 
     @cached_property
-    def _open(self) -> _OpenOperator:
-        space, grid = self.space, self.space.grid
-        given_edges, edges = np.zeros((2, self.width, *grid.shapes[Place.FACE]))
-        given_integrals, of_constants = np.zeros(len(self._integrals)), np.zeros(space.constants)
-        conditions = np.zeros((len(space.gaps), *grid.shapes[Place.FACE]))
-        equations, integrands = np.zeros(space.shape), np.zeros((len(self._integrals), *space.shape[1:]))
+    def batches(self) -> list[Batch]:
+        space = self.space
+        region_of_entry = np.repeat(space.region_of_gap_cell, space.grid.N)
+        by_region = space.volume_size + np.argsort(region_of_entry, kind="stable")
+        counts = np.bincount(region_of_entry, minlength=len(space.grid.regions))
+        starts = np.cumsum(counts) - counts
+        most = max(1, BATCH_ENTRIES // (self.interior + counts.max(initial=0) + self.outer + 1) ** 2)
+        batches = []
+        for count in np.unique(counts):
+            alike = np.flatnonzero(counts == count)
+            for regions in np.split(alike, range(most, len(alike), most)):
+                batches.append(Batch(regions, by_region[starts[regions, None] + np.arange(count)]))
+        return batches
 
-        cuts = {
-            node: stored(given_integrals[i, ...], Place.UNIFORM, Level.INCREMENT)
-            for i, node in enumerate(self._integrals)
-        }
-        sent = self._cut_edges(cuts, [stored(values, Place.FACE, Level.INCREMENT) for values in given_edges])
-        results = [
-            (self._nodes[: space.rows], Place.VOLUME, list(equations)),
-            ([node.args[0] for node in self._integrals], Place.VOLUME, list(integrands)),
-            (sent, Place.FACE, list(edges)),
-            (self._nodes[space.rows : space.field_rows], Place.FACE, list(conditions)),
-            (self._nodes[space.field_rows :], Place.UNIFORM, [of_constants[i, ...] for i in range(space.constants)]),
-        ]
-        nodes = graph.substitute((node for formulas, _, _ in results for node in formulas), cuts)
-        places = [place for formulas, place, _ in results for _ in formulas]
-        outputs = [array for _, _, arrays in results for array in arrays]
-        program = Program(nodes, grid, places, outputs, Level.INCREMENT)
-        return _OpenOperator(
-            program, given_edges, given_integrals, equations, conditions, edges, of_constants, integrands
-        )
+    @cached_property
+    def _cut_open(self) -> dict[Node, Node]:
+        """Each unknown with its equation: those of the interior, the faces, the constants, the integrals, the gaps.
+
+        The equation of a value on an edge is twice what this side contributes to it.
+        """
+        space = self.space
+        cuts = {node: _unknown(Place.UNIFORM) for node in self._integrals}
+        on_edges = [_unknown(Place.FACE) for _ in range(self.width)]
+        sent = self._cut_edges(cuts, on_edges)
+        rows = list(zip(space.increments, graph.substitute(self._nodes, cuts)))
+        integrals = [(cuts[node], graph.integ(*graph.substitute(node.args, cuts))) for node in self._integrals]
+        interior, gaps, constants = rows[: space.rows], rows[space.rows : space.field_rows], rows[space.field_rows :]
+        equations = dict([*interior, *zip(on_edges, sent), *constants, *integrals, *gaps])
+        return dict(zip(equations, merge_equal(list(equations.values()))))
 
     def _cut_edges(self, cuts: dict[Node, Node], given: list[Node]) -> list[Node]:
         """Add to `cuts` what stands for each mean, and return the formulas whose means the `given` values are."""
@@ -141,77 +129,77 @@ class Assembly:
             cuts[node] = graph.where(is_open, ours, mean)
         return [graph.where(is_open, ZERO, node) for node in sent]
 
-    def matrices(self) -> list[np.ndarray]:
-        """For each batch, Z[region, column, row]. Without derivatives there is one, Z[region, x, y, column, row]."""
-        self._open.program.refresh()
-        self.space.argument[:] = 0
-        return [self._point_matrices()] if self.pointwise else self._region_matrices()
+    @cached_property
+    def _positions(self) -> dict[Node, _Position]:
+        """While a matrix is filled, its gaps come last, and are on all four faces."""
+        space, N = self.space, self.space.grid.N
+        positions = [_Position(row * N**2) for row in range(space.rows)]
+        positions += [_Position(self.interior + k * N, self.width * N) for k in range(self.width)]
+        positions += [_Position(self.interior + self.on_faces + k) for k in range(self.shared)]
+        positions += [_Position(self.interior + self.outer + 4 * N * k, N) for k in range(len(space.gaps))]
+        return dict(zip(self._cut_open, positions))
 
-    def _respond_to(self, unit: np.ndarray) -> None:
-        unit[...] = 1
-        self._open.program.run()
-        unit[...] = 0
+    def matrices(self) -> tuple[Iterator[np.ndarray], np.dtype]:
+        """Z[region, row, column] for one batch after another, each made when it is asked for; and their type.
+
+        Without derivatives there is one, Z[region, x, y, row, column]. Only this call is collective.
+        """
+        if self.pointwise:
+            Z = self._point_matrices()
+            return iter([Z]), Z.dtype
+        unknowns, equations = list(self._cut_open), list(self._cut_open.values())
+        of_regions = RegionMatrices(equations, [unknown.place for unknown in unknowns], self.space.grid)
+        return (self._matrices_of(batch, of_regions) for batch in self.batches), of_regions.dtype
 
     def _point_matrices(self) -> np.ndarray:
         space = self.space
-        result = np.empty((*space.shape[1:], space.rows, space.rows))
-        for column, unit in enumerate(space.volumes(space.argument)):
-            self._respond_to(unit)
-            result[..., column, :] = np.moveaxis(self._open.equations, 0, -1)
-        return result
+        by_row = [partials(node, lambda node: node.level == Level.INCREMENT) for node in self._nodes]
+        entries = interpret([row.get(unknown, ZERO) for row in by_row for unknown in space.increments], space.grid)
+        Z = np.stack([np.broadcast_to(entry, space.shape[1:]) for entry in entries], axis=-1)
+        return Z.reshape(*space.shape[1:], space.rows, space.rows)
 
-    def _region_matrices(self) -> list[np.ndarray]:
-        space, operator, N = self.space, self._open, self.space.grid.N
-        sizes = [self.interior + batch.gaps.shape[1] + self.outer for batch in self.batches]
-        matrices = [np.zeros((len(batch.gaps), size, size)) for batch, size in zip(self.batches, sizes)]
-        batches = list(zip(self.batches, matrices))
+    def _matrices_of(self, batch: Batch, of_regions: RegionMatrices) -> np.ndarray:
+        space = self.space
+        size = self.interior + self.outer + (4 * space.grid.N * len(space.gaps) if batch.gaps.size else 0)
+        unknowns = [unknown for unknown, position in self._positions.items() if position.start < size]
+        Z = np.zeros((len(batch.regions), size, size), of_regions.dtype)
+        for unknown, by_sheet in zip(unknowns, of_regions(batch.regions, unknowns)):
+            for sheet, matrix in by_sheet.items():
+                self._add(Z, Columns(unknown, sheet, (False, False)), matrix)
+        if batch.gaps.size:
+            Z = self._with_gaps_in_place(Z, batch)
+        self._close_sums(Z, is_first=space.grid.regions[batch.regions] == 0)
+        return Z
 
-        # Each unit is one unknown of every region at once.
-        inside = space.volumes(space.argument)
-        inner = [inside[row, :, i, j] for row, i, j in np.ndindex(space.rows, N, N)]
-        outer = [operator.given_edges[k, :, face, i] for face, k, i in np.ndindex(4, self.width, N)]
-        outer += space.split(space.argument)[space.field_rows :]
-        outer += [operator.given_integrals[i, ...] for i in range(len(self._integrals))]
-        for column, unit in progress.counted("column", [*enumerate(inner), *enumerate(outer, start=-len(outer))]):
-            self._respond_to(unit)
-            self._read_column(batches, column)
-        for k in range(self._most_gaps):
-            batches = [(batch, Z) for batch, Z in batches if k < batch.gaps.shape[1]]
-            for batch, _ in batches:
-                space.argument[batch.gaps[:, k]] = 1
-            operator.program.run()
-            space.argument[space.of_gaps] = 0
-            self._read_column(batches, self.interior + k)
-
-        for batch, Z in zip(self.batches, matrices):
-            self._close_sums(Z, is_first=space.grid.regions[batch.regions] == 0)
-        return matrices
-
-    @cached_property
-    def _most_gaps(self) -> int:
-        """In a region on any rank, since all ranks must run the operator equally often. Collective."""
-        ours = max(batch.gaps.shape[1] for batch in self.batches)
-        return self.space.grid.comm.allreduce(ours, MPI.MAX) if self.space.gaps else 0
-
-    def _read_column(self, batches: list[tuple[Batch, np.ndarray]], column: int) -> None:
-        space, operator, N = self.space, self._open, self.space.grid.N
-        if space.gaps:
-            space.pack_gaps(list(operator.conditions), self._response)
-        for (regions, gaps), Z in batches:
-            count, first_face = len(Z), self.interior + gaps.shape[1]
-            first_constant = first_face + self.on_faces
-            first_integral = first_constant + space.constants
-            rows = Z[:, column]
-            rows[:, : self.interior].reshape(count, space.rows, N, N)[...] = operator.equations[:, regions].swapaxes(
-                0, 1
+    def _add(self, Z: np.ndarray, rows: Columns, matrix: Matrix) -> None:
+        """Each block goes into a view of Z. Along a diagonal axis, the column moves on with the row."""
+        size, N = Z.shape[1], self.space.grid.N
+        first_row, row_steps = self._locate(rows)
+        for columns, block in matrix.items():
+            first_column, column_steps = self._locate(columns)
+            steps = np.array([*(size * row_steps + column_steps * columns.diagonal), size**2, *column_steps])
+            shape = (*rows.sheet.shape(N), len(Z), *np.where(columns.diagonal, 1, columns.sheet.shape(N)))
+            view = np.ndarray(
+                shape, Z.dtype, Z.data, (first_row * size + first_column) * Z.itemsize, steps * Z.itemsize
             )
-            on_faces = operator.edges[:, regions].transpose(1, 2, 0, 3)
-            rows[:, first_face:first_constant].reshape(count, 4, self.width, N)[...] = on_faces
-            if space.gaps:
-                rows[:, self.interior : first_face] = self._response[gaps]
-            if self.shared:
-                rows[:, first_constant:first_integral] = operator.of_constants
-                rows[:, first_integral:] = np.tensordot(operator.integrands[:, regions], space.grid.weights, 2).T
+            for part, values in in_parts(block, len(Z), N):
+                view[:, :, part] += values
+
+    def _locate(self, values: Columns) -> tuple[int, np.ndarray]:
+        """Where they start, and their steps along the two axes."""
+        start, face_step = self._positions[values.variable]
+        if values.sheet == Sheet.X_FACES:
+            return start, np.array([face_step, 1])
+        if values.sheet == Sheet.Y_FACES:
+            return start + 2 * face_step, np.array([1, face_step])
+        return start, np.array([self.space.grid.N, 1])
+
+    def _with_gaps_in_place(self, Z: np.ndarray, batch: Batch) -> np.ndarray:
+        """Only those that exist, and after the interior."""
+        first_gap = self.interior + self.outer
+        exists = np.hstack([row.faces[batch.regions] for row in self.space.gaps]).repeat(self.space.grid.N, axis=1)
+        orders = [np.r_[: self.interior, first_gap + np.flatnonzero(has), self.interior : first_gap] for has in exists]
+        return np.array([matrix[np.ix_(order, order)] for matrix, order in zip(Z, orders)])
 
     def _close_sums(self, Z: np.ndarray, is_first: np.ndarray) -> None:
         """Summed over regions: (ours − mean) + (theirs − mean) = 0, and Σ parts − integral = 0.
@@ -220,7 +208,7 @@ class Assembly:
         """
         first_constant = Z.shape[1] - self.shared
         first_integral = first_constant + self.space.constants
-        Z[~is_first, :, first_constant:first_integral] = 0
+        Z[~is_first, first_constant:first_integral] = 0
         diagonal = np.einsum("rii->ri", Z)
         diagonal[:, first_constant - self.on_faces : first_constant] -= 1
         diagonal[is_first, first_integral:] -= 1

@@ -1,47 +1,46 @@
-"""Eliminate each region's interior, solve for the edges, and go back to the interiors.
+"""Eliminate each region's interior, solve for the edges, and go back to the interiors."""
 
-Pivots are chosen by size, so every row is first divided by the size of its terms. `sizes` is a vector of the
-space, with a typical size of each entry, from which those follow.
-"""
+import contextlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 
 from ...regions import progress
 from ..layout import Layout
 from ..space import Map
 from .assembly import Assembly, Batch
-from .edges import EdgeSolver, invert
+from .dense import invert_each, invert_scaled, row_factors
+from .edges import EdgeSolver
+from .interiors import Cholesky, Inverted
+from .symmetry import Bordered, agree, transposing_factors
+
+# From the regions' matrices [region, slot, slot], and whether they are symmetric, the inverse of their sum
+EdgeMethod = Callable[[Assembly, np.ndarray, bool], Map]
 
 
-def factorise(assembly: Assembly, matrices: list[np.ndarray], sizes: np.ndarray) -> Map:
+def by_dissection(assembly: Assembly, matrices: np.ndarray, symmetric: bool) -> Map:
+    return EdgeSolver(assembly.plan, matrices, symmetric).solve
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Vectors of the space that guide a factorisation."""
+
+    sizes: np.ndarray  # a typical size of each entry of a solution, by which pivots are chosen
+    weights: np.ndarray | None = None  # of the equations, if those may make the operator symmetric
+
+
+def factorise(
+    assembly: Assembly, matrices: Iterable[np.ndarray], dtype: np.dtype, hints: Hints, edges: EdgeMethod = by_dissection
+) -> Map:
     """The inverse of the operator that has these `Assembly.matrices`, which it overwrites. Collective."""
     if assembly.pointwise:
-        return Pointwise(assembly.space, matrices[0], sizes)
+        return Pointwise(assembly.space, next(iter(matrices)), hints.sizes)
     if assembly.space.grid.manifold.is_open.all():
-        return Alone(assembly, matrices[0], sizes)
-    return Condensed(assembly, matrices, sizes)
-
-
-def _row_factors(terms: np.ndarray) -> np.ndarray:
-    """About 1 / terms, as powers of two, which change no digits. A row without terms keeps the factor 1."""
-    return np.ldexp(1.0, -np.frexp(terms)[1])
-
-
-def invert_each(A: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Of small matrices [..., row, column], for unknowns of these sizes[..., column]. Singular ones give NaNs."""
-    factors = _row_factors(np.einsum("...ij,...j->...i", np.abs(A), sizes))
-    A = A * factors[..., None]
-    singular = ~np.isfinite(np.linalg.slogdet(A)[1])
-    A[singular] = np.eye(A.shape[-1])
-    inverse = np.linalg.inv(A) * factors[..., None, :]
-    inverse[singular] = np.nan
-    return inverse
-
-
-def _invert_transposed(A: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Of A[column, row], in the same order."""
-    factors = _row_factors(sizes @ np.abs(A))
-    return invert((A * factors).T).T * factors[:, None]
+        return Alone(assembly, matrices, dtype, hints.sizes)
+    return Condensed(assembly, matrices, dtype, hints, edges)
 
 
 class Pointwise:
@@ -49,7 +48,7 @@ class Pointwise:
 
     def __init__(self, space: Layout, matrices: np.ndarray, sizes: np.ndarray):
         self.space = space
-        inverse = invert_each(matrices.swapaxes(-1, -2), np.moveaxis(space.volumes(sizes), 0, -1))
+        inverse = invert_each(matrices, np.moveaxis(space.volumes(sizes), 0, -1))
         self._inverse = np.ascontiguousarray(inverse.transpose(3, 4, 0, 1, 2))
 
     def __call__(self, b: np.ndarray) -> np.ndarray:
@@ -59,16 +58,16 @@ class Pointwise:
 class Alone:
     """The inverse for a surface of one region that meets none. Its interior may be singular without the constants."""
 
-    def __init__(self, assembly: Assembly, matrices: np.ndarray, sizes: np.ndarray):
+    def __init__(self, assembly: Assembly, matrices: Iterable[np.ndarray], dtype: np.dtype, sizes: np.ndarray):
         self.space = space = assembly.space
-        self._inverse: np.ndarray = np.zeros((space.size, space.size), matrices.dtype)
-        for Z in matrices:  # on one rank
+        self._inverse: np.ndarray = np.zeros((space.size, space.size), dtype)
+        for (Z,) in matrices:  # on one rank
             first_constant = len(Z) - assembly.shared
             kept = np.r_[: space.field_size, first_constant : first_constant + space.constants]
             integrals = np.r_[first_constant + space.constants : len(Z)]
             through_integrals = np.linalg.solve(Z[np.ix_(integrals, integrals)], Z[np.ix_(integrals, kept)])
             A = Z[np.ix_(kept, kept)] - Z[np.ix_(kept, integrals)] @ through_integrals
-            self._inverse = _invert_transposed(A, sizes).T
+            self._inverse = invert_scaled(A, sizes)
 
     def __call__(self, b: np.ndarray) -> np.ndarray:
         x = self._inverse @ b
@@ -77,37 +76,46 @@ class Alone:
 
 
 class Condensed:
-    """For each region's [[A, B], [C, D]] it keeps A⁻¹, C A⁻¹ and A⁻¹ B, transposed, where the blocks were.
+    """Each region's matrix is [[A, B], [C, D]], and the sum of their D − C A⁻¹ B is the edge system.
 
     A has the interior and the gaps: without its conditions a region on the boundary would be singular.
     """
 
-    def __init__(self, assembly: Assembly, matrices: list[np.ndarray], sizes: np.ndarray):
-        self.space, self._assembly = assembly.space, assembly
-        self._batches = [(batch, Z, Z.shape[1] - assembly.outer) for batch, Z in zip(assembly.batches, matrices)]
-        self._dtype = matrices[0].dtype
-        inner_sizes = [self._by_region(batch, sizes[:, None])[..., 0] for batch in assembly.batches]
-        outer_factors, self._constant_factors = self._outer_factors(inner_sizes, sizes[self.space.of_constants])
-        for (batch, of_batch, n), typical_of_batch in zip(self._batches, inner_sizes):
-            for Z, typical, factors in zip(
-                progress.counted("region", of_batch), typical_of_batch, outer_factors[batch.regions]
-            ):
-                Z[:, n:] *= factors
-                A, C, B, D = Z[:n, :n], Z[:n, n:], Z[n:, :n], Z[n:, n:]
-                A[...] = _invert_transposed(A, typical)
-                B[...] = B @ A
-                D -= B @ C
-                C[...] = A @ C
-        self._edges = EdgeSolver(assembly.plan, self._schur_complements(), self._dtype) if assembly.outer else None
+    def __init__(
+        self, assembly: Assembly, matrices: Iterable[np.ndarray], dtype: np.dtype, hints: Hints, edges: EdgeMethod
+    ):
+        self.space, self._assembly, self._dtype = assembly.space, assembly, dtype
+        regions, faces, outer = len(self.space.grid.regions), assembly.on_faces, assembly.outer
+        # Two means on an edge would each be the adjoint of the other, and not of itself.
+        weights = hints.weights if assembly.width == 1 and dtype.kind == "f" else None
+        S = np.empty((regions, outer, outer), dtype)
+        terms, shared_rows = np.empty((regions, outer)), np.zeros((assembly.shared,) * 2)
+        multiples = np.empty((2, regions, faces))
+        self._interiors: list[Cholesky | Inverted] = []
+        for batch, Z in zip(progress.counted("batch of regions", assembly.batches), matrices):
+            sizes, n = self._by_region(batch, hints.sizes[:, None])[..., 0], Z.shape[1] - outer
+            terms[batch.regions] = (np.abs(Z[:, n:, :n]) @ sizes[..., None])[..., 0]
+            shared_rows += np.abs(Z[:, n + faces :, n + faces :]).sum(axis=0)
+            interior: Cholesky | Inverted | None = None
+            if weights is not None:
+                w, inside = self._positive_weights(batch, Z, weights), slice(assembly.interior)
+                from_faces = Z[:, inside, n : n + faces].swapaxes(1, 2) * w[:, None]
+                overlaps, squares = multiples[:, batch.regions] = transposing_factors(
+                    from_faces, Z[:, n : n + faces, inside]
+                )
+                with contextlib.suppress(np.linalg.LinAlgError):
+                    interior = None if batch.gaps.size else Cholesky(Z, w, overlaps / np.where(squares > 0, squares, 1))
+            self._interiors.append(interior or Inverted(Z, sizes))
+            S[batch.regions] = Z[:, n:, n:]
 
-    def _schur_complements(self) -> list[np.ndarray]:
-        places = np.arange(len(self.space.grid.regions))
-        found = {
-            place: Z[n:, n:].T
-            for batch, of_batch, n in self._batches
-            for place, Z in zip(places[batch.regions], of_batch)
-        }
-        return [found[place] for place in places]
+        self._row_factors = self._outer_factors(terms, shared_rows, hints.sizes[self.space.of_constants])
+        self._solve_edges: Map = lambda sources: sources
+        if weights is not None and (sizes_of_rows := self._symmetrise(S, multiples)) is not None:
+            S *= self._row_factors
+            self._solve_edges = Bordered(self.space.grid, S, sizes_of_rows, lambda S: edges(assembly, S, True))
+        elif outer:
+            S *= self._row_factors
+            self._solve_edges = edges(assembly, S, False)
 
     def _by_region(self, batch: Batch, b: np.ndarray) -> np.ndarray:
         """Columns of vectors as [region, interior unknown or gap, column]."""
@@ -115,48 +123,59 @@ class Condensed:
         interior = volumes.reshape(len(volumes), self._assembly.interior, b.shape[1])
         return np.concatenate([interior, b[batch.gaps]], axis=1) if batch.gaps.size else interior
 
-    def _outer_factors(self, inner_sizes: list[np.ndarray], constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each region's outer rows, alike in all regions that share one; and for those of the constants alone."""
-        assembly, grid = self._assembly, self.space.grid
-        regions = len(grid.regions)
-        terms, shared_rows = np.zeros((regions, assembly.outer)), np.zeros((assembly.shared,) * 2)
-        for (batch, of_batch, n), sizes in zip(self._batches, inner_sizes):
-            sums = [typical @ np.abs(Z[:n, n:]) for Z, typical in zip(of_batch, sizes)]
-            terms[batch.regions] = np.reshape(sums, (len(sums), assembly.outer))
-            first_shared = n + assembly.on_faces
-            shared_rows += np.abs(of_batch[:, first_shared:, first_shared:]).sum(axis=0)
-        of_faces, of_shared = np.split(terms, [assembly.on_faces], axis=1)
+    def _positive_weights(self, batch: Batch, Z: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """[region, interior row], with the sign that gives the weighted matrices a positive trace."""
+        n = self._assembly.interior
+        w = self._by_region(batch, weights[:, None])[:, :n, 0]
+        return w * np.sign(np.einsum("ri,rii->r", w, Z[:, :n, :n]))[:, None]
 
-        by_value = of_faces.reshape(regions, 4, assembly.width, grid.N).transpose(2, 0, 1, 3)
-        if assembly.width:
+    def _on_both_sides(self, of_slots: np.ndarray) -> np.ndarray:
+        """The mean of values [region, slot] on the faces, over the two sides of each edge. Collective."""
+        grid, width = self.space.grid, self._assembly.width
+        by_value = of_slots.reshape(len(of_slots), 4, width, grid.N).transpose(2, 0, 1, 3)
+        if width:
             by_value = grid.mean(np.ascontiguousarray(by_value))
-        of_faces = by_value.transpose(1, 2, 0, 3).reshape(of_faces.shape)
+        return by_value.transpose(1, 2, 0, 3).reshape(of_slots.shape)
 
+    def _outer_factors(self, terms: np.ndarray, shared_rows: np.ndarray, constants: np.ndarray) -> np.ndarray:
+        """[region, row, 1], alike in all regions that share a row, from the size of its terms in the interiors."""
+        total = self.space.grid.total
+        of_faces, of_shared = np.split(terms, [self._assembly.on_faces], axis=1)
         # An integral is as large as its terms, and the constants' equations are made of integrals and constants.
-        integrals = grid.total(of_shared.sum(axis=0))[len(constants) :]
-        factors = _row_factors(grid.total(np.append(constants, integrals) @ shared_rows))
-        return np.hstack([_row_factors(of_faces), np.tile(factors, (regions, 1))]), factors[: len(constants)]
+        integrals = total(of_shared.sum(axis=0))[len(constants) :]
+        of_shared = np.tile(total(shared_rows @ np.append(constants, integrals)), (len(terms), 1))
+        return row_factors(np.hstack([self._on_both_sides(of_faces), of_shared]))[..., None]
+
+    def _symmetrise(self, S: np.ndarray, multiples: np.ndarray) -> np.ndarray | None:
+        """If factors for the faces' rows make all of S symmetric, adopt those and return the sizes of these rows."""
+        faces = self._assembly.on_faces
+        overlaps, squares = map(self._on_both_sides, multiples)
+        factors = np.where(overlaps != 0, squares / overlaps, -1)[..., None]  # an idle value has the equation −λ = 0
+        weighted = S[:, :faces, :faces] * factors
+        sizes = self._on_both_sides(np.abs(weighted).sum(axis=2))
+        if not self.space.grid.comm.allreduce(agree(weighted, weighted.swapaxes(1, 2), sizes), MPI.LAND):
+            return None
+        self._row_factors[:, :faces] = factors
+        return sizes
 
     def __call__(self, b: np.ndarray) -> np.ndarray:
         """Solve for one right side, or for each column of `b`."""
         space, assembly = self.space, self._assembly
         columns = b if b.ndim > 1 else b[:, None]
         x = np.zeros(columns.shape, self._dtype)
-        outer = np.empty((len(space.grid.regions), assembly.outer, columns.shape[1]), self._dtype)
-        inner = []
-        for batch, Z, n in self._batches:
-            solved = Z[:, :n].swapaxes(1, 2) @ self._by_region(batch, columns)
-            inner.append(solved[:, :n])
-            outer[batch.regions] = -solved[:, n:]
-        if self._edges:
-            constants = np.s_[space.grid.regions == 0, assembly.on_faces : assembly.on_faces + space.constants]
-            outer[constants] += columns[space.of_constants] * self._constant_factors[:, None]
-            outer = self._edges.solve(outer)
-            if space.constants:
-                x[space.of_constants] = space.grid.total(outer[constants].sum(axis=0))
+        loads = np.empty((len(space.grid.regions), assembly.outer, columns.shape[1]), self._dtype)
+        halfway = []
+        for batch, interior in zip(assembly.batches, self._interiors):
+            loads[batch.regions], y = interior.forward(self._by_region(batch, columns))
+            halfway.append(y)
+        constants = np.s_[space.grid.regions == 0, assembly.on_faces : assembly.on_faces + space.constants]
+        loads[constants] -= columns[space.of_constants]
+        outer = self._solve_edges(-loads * self._row_factors)
+        if space.constants:
+            x[space.of_constants] = space.grid.total(outer[constants].sum(axis=0))
         by_region = space.volumes(x).swapaxes(0, 1)
-        for (batch, Z, n), u in zip(self._batches, inner):
-            u -= Z[:, n:, :n].swapaxes(1, 2) @ outer[batch.regions]
+        for batch, interior, y in zip(assembly.batches, self._interiors, halfway):
+            u = interior.backward(y, outer[batch.regions])
             by_region[batch.regions] = u[:, : assembly.interior].reshape(len(u), *by_region.shape[1:])
             x[batch.gaps] = u[:, assembly.interior :]
         return x.reshape(b.shape)

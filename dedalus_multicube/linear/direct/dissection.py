@@ -1,4 +1,4 @@
-"""The order in which edges are eliminated: nested dissection within each rank, then a binary tree of ranks.
+"""The order in which edges are eliminated: a binary tree of regions within each rank, then one of ranks.
 
 Each region has a *slot* for every value on its four faces, and one for each unknown that all regions share. A
 *front* is the dense matrix on the open slots of a set of regions. Two slots hold each edge value, and the first
@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...regions.grid import Grid
-from ...regions.partition import dissect
+from .joining import joins
 
 
 @dataclass(eq=False)
@@ -31,35 +31,21 @@ class Front:
     rank: int | None = None  # or what another rank has left open
 
 
-Tree = int | tuple["Tree", ...]  # a region's place on this rank, or two halves
-
-_trees: weakref.WeakKeyDictionary[Grid, Tree] = weakref.WeakKeyDictionary()
+_joins: weakref.WeakKeyDictionary[Grid, list[tuple[int, int]]] = weakref.WeakKeyDictionary()
 
 
-def _tree(grid: Grid) -> Tree:
-    """This rank's regions as nested pairs."""
-
-    def split(regions: np.ndarray) -> Tree:
-        if len(regions) > 2:
-            return tuple(map(split, dissect(grid.manifold, regions)))
-        local = np.searchsorted(grid.regions, regions).tolist()
-        return tuple(local) if len(local) == 2 else local[0]
-
-    if grid not in _trees:
-        _trees[grid] = split(grid.regions)
-    return _trees[grid]
-
-
-def _edge_variables(grid: Grid, width: int) -> np.ndarray:
-    """[region, slot]: a number for each value on the faces, the same from both sides of an edge."""
+def edge_variables(grid: Grid, width: int) -> tuple[np.ndarray, int]:
+    """[region, slot]: a number for each value on the faces, the same from both sides of an edge; and their count."""
     manifold, regions = grid.manifold, grid.regions
-    ours = 4 * regions[:, None] + np.arange(4)
-    theirs = 4 * manifold.neighbour[regions] + manifold.neighbour_face[regions]
-    edge = np.minimum(ours, theirs)[..., None, None]
-    backwards = (manifold.reversed[regions] & (ours > theirs))[..., None, None]
+    ours = np.arange(4 * manifold.regions).reshape(-1, 4)
+    theirs = 4 * manifold.neighbour + manifold.neighbour_face
+    edges_so_far = np.cumsum(ours <= theirs)
+    edge = edges_so_far[np.minimum(ours, theirs)[regions]][..., None, None] - 1
+    backwards = (manifold.reversed & (ours > theirs))[regions][..., None, None]
     point = np.where(backwards, np.arange(grid.N)[::-1], np.arange(grid.N))
     value = np.arange(width)[:, None]
-    return ((edge * width + value) * grid.N + point).reshape(len(regions), -1)
+    variables = (edge * width + value) * grid.N + point
+    return variables.reshape(len(regions), 4 * width * grid.N), int(edges_so_far[-1]) * width * grid.N
 
 
 class Dissection:
@@ -81,16 +67,21 @@ class Dissection:
         if not len(regions):
             return
 
-        on_edges = _edge_variables(grid, width)
+        on_edges, _ = edge_variables(grid, width)
         variables = np.hstack([on_edges, np.tile(np.arange(-shared, 0), (len(regions), 1))])
         slots = np.arange(variables.size).reshape(variables.shape)
         self.shared_slots = slots[:, self.per_region - shared :]
-        self._meets_itself = (manifold.neighbour[regions] == regions[:, None]).any(axis=1)
+        meets_itself = (manifold.neighbour[regions] == regions[:, None]).any(axis=1)
         self._on_open_face = np.zeros(self.size, bool)  # for each of this rank's own slots
         self._on_open_face[slots[:, : on_edges.shape[1]]] = np.repeat(manifold.is_open[regions], width * grid.N, axis=1)
         self._fronts: list[Front] = []
         leaves = [Front(variables[i], slots[i], region=i) for i in range(len(regions))]
-        top = self._merge_tree(_tree(grid), leaves)
+        pieces = [self._merge([leaf]) if closes_edges else leaf for leaf, closes_edges in zip(leaves, meets_itself)]
+        if grid not in _joins:
+            _joins[grid] = joins(manifold, regions)
+        for a, b in _joins[grid]:
+            pieces.append(self._merge([pieces[a], pieces[b]]))
+        top = pieces[-1]
 
         peers, self.parent = _rank_tree(comm.rank, min(comm.size, manifold.regions))
         for peer in peers:
@@ -107,11 +98,6 @@ class Dissection:
         for front in self._fronts:
             groups.setdefault((front.height, front.eliminated.shape[1], len(front.slots)), []).append(front)
         self.stages = [groups[key] for key in sorted(groups)]
-
-    def _merge_tree(self, tree: Tree, leaves: list[Front]) -> Front:
-        if isinstance(tree, tuple):
-            return self._merge([self._merge_tree(branch, leaves) for branch in tree])
-        return self._merge([leaves[tree]]) if self._meets_itself[tree] else leaves[tree]
 
     def _merge(self, parts: list[Front]) -> Front:
         variables = np.concatenate([part.variables for part in parts])

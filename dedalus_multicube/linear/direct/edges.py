@@ -1,30 +1,14 @@
 """Solve for the values on all edges, once each region's interior has been eliminated."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from ...regions import progress
+from .dense import invert
 from .dissection import Dissection, Front
 
-LAPACK_BLOCK = 64  # columns of workspace, which let the inversion work in blocks
 LONG_RUN = 40  # consecutive places, from which slices are faster than indices
-
-
-def invert(matrix: np.ndarray) -> np.ndarray:
-    """The inverse, with pivots sought down the columns.
-
-    A singular matrix gives NaNs, which callers find in their results on every rank alike.
-    """
-    if not matrix.size:
-        return matrix
-    getrf, getri = get_lapack_funcs(("getrf", "getri"), (matrix,))
-    factors, pivots, singular = getrf(matrix)
-    if singular:
-        return np.full_like(matrix, np.nan)
-    return getri(factors, pivots, lwork=LAPACK_BLOCK * len(matrix), overwrite_lu=True)[0]
 
 
 def _add_at(F: np.ndarray, places: np.ndarray, part: np.ndarray) -> None:
@@ -57,8 +41,8 @@ class _Stage(NamedTuple):
 class EdgeSolver:
     """The factors of Σ_regions matrices[region], each over the slots of its region. Collective."""
 
-    def __init__(self, plan: Dissection, matrices: Sequence[np.ndarray], dtype: np.dtype, symmetric: bool = False):
-        self.plan, self.dtype, comm = plan, dtype, plan.grid.comm
+    def __init__(self, plan: Dissection, matrices: np.ndarray, symmetric: bool):
+        self.plan, self.dtype, comm = plan, matrices.dtype, plan.grid.comm
         self._stages: list[_Stage] = []
         remainders: dict[Front, np.ndarray] = {}
 

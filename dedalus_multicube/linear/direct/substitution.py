@@ -5,7 +5,7 @@ factorisations instead of one that is four times as dear.
 """
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,12 @@ from ...kernels.graph import ZERO, Node
 from ..layout import Layout
 from ..space import Map, Space
 from .assembly import Assembly, Cut
-from .condensation import factorise
+from .condensation import EdgeMethod, Hints, factorise
+
+
+def _nudged(Z: np.ndarray, nudge: float) -> np.ndarray:
+    np.einsum("...ii->...i", Z)[...] *= 1 + nudge
+    return Z
 
 
 @dataclass
@@ -25,6 +30,11 @@ class _Group:
     assembly: Assembly
     entries: np.ndarray | slice  # of the whole vector
     reads_others: bool
+
+    def factorise(self, hints: Hints, edges: EdgeMethod, nudge: float) -> Map:
+        matrices, dtype = self.assembly.matrices()
+        ours = Hints(hints.sizes[self.entries], None if hints.weights is None else hints.weights[self.entries])
+        return factorise(self.assembly, (_nudged(Z, nudge) for Z in matrices), dtype, ours, edges)
 
 
 def _rows_of_groups(space: Space, nodes: Sequence[Node]) -> list[list[int]]:
@@ -82,9 +92,9 @@ class Substitution:
         self.pointwise = all(group.assembly.pointwise and not group.reads_others for group in self._groups)
         self.largest = max(0 if assembly.pointwise else assembly.interior for assembly in assemblies)
 
-    def factorise(self, assemble: Callable[[Assembly], list[np.ndarray]], sizes: np.ndarray, apply: Map) -> Map:
-        """The inverse of `apply`, whose entries have the typical `sizes`. Collective."""
-        inverses = [factorise(group.assembly, assemble(group.assembly), sizes[group.entries]) for group in self._groups]
+    def factorise(self, apply: Map, hints: Hints, edges: EdgeMethod, nudge: float) -> Map:
+        """The inverse of `apply`, with every diagonal entry larger by the relative `nudge`. Collective."""
+        inverses = [group.factorise(hints, edges, nudge) for group in self._groups]
         if len(inverses) == 1:
             return inverses[0]
 

@@ -6,7 +6,7 @@ from ...coupling.open_faces import from_frame
 from ...geometry.tensors import tensor
 from ...kernels.graph import Place
 from ...kernels.interpreter import interpret
-from ..direct.condensation import invert_each
+from ..direct.dense import invert_each
 from ..layout import Block
 from ..space import Map, Space
 

@@ -32,9 +32,11 @@ SHORT_STEP = 30  # past this m / √det a, the mass term makes turning them unne
 
 
 class Elliptic:
-    def __init__(self, grid: Grid, block: Block, sigma: float):
-        self.grid, self.block = grid, block
-        self._tau = PENALTY * max(sigma, grid.N**2)
+    """With `one_mean` the scheme is in the model's own hybrid form, and the model takes its penalty."""
+
+    def __init__(self, grid: Grid, block: Block, sigma: float, one_mean: bool = False):
+        self.grid, self.block, self._one_mean = grid, block, one_mean
+        self._tau = (BOUNDARY_PENALTY if one_mean else PENALTY) * max(sigma, grid.N**2)
         self._boundary_tau = BOUNDARY_PENALTY * sigma
         self._spins = SpinBasis(block)
         self._plans = [Dissection(grid, part.stop - part.start, 0) for part in self._spins.parts]
@@ -97,8 +99,9 @@ class Elliptic:
         spread = grid.comm.allreduce(np.maximum(weights, 1 / weights).max(initial=1), MPI.MAX)
         if grid.comm.allreduce(ratio.max(initial=1), MPI.MAX) < SHARP_JUMP and spread < WIDE_SPREAD:
             return self._plain_lines, weights.astype(np.float32)
-        # The scheme's penalty goes by the mean of the two sides, and large ratios need double precision.
-        return Lines(grid.basis, self._tau * np.maximum(ratio, 1).reshape(-1, 2, 2), np.float64), weights
+        # With two means the scheme's penalty goes by the mean of the sides. Large ratios need double precision.
+        raised = np.ones_like(ratio) if self._one_mean else np.maximum(ratio, 1)
+        return Lines(grid.basis, self._tau * raised.reshape(-1, 2, 2), np.float64), weights
 
     def _scalar_solver(self, lines: Lines, model: Separable, weights: np.ndarray, firmness: np.ndarray | None) -> Map:
         """From the modes of the source to those of the solution."""
@@ -175,7 +178,7 @@ class Elliptic:
             if firmness is not None:
                 robin = self._robin_terms(model, firmness[part, part]) * weights[:, None, None, None]
                 np.einsum("rii->ri", matrices)[...] += robin.reshape(regions, size)
-            solvers.append(EdgeSolver(plan, list(matrices), matrices.dtype, symmetric=True))
+            solvers.append(EdgeSolver(plan, matrices, symmetric=True))
 
         def solve(load: np.ndarray) -> np.ndarray:
             load *= weights[:, None, None]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...geometry.tensors import determinant
 from ...kernels.derivatives import Term, depends, partials, symbols
-from ...kernels.graph import ZERO, Node, Place
+from ...kernels.graph import ZERO, Level, Node, Place, walk
 from ...kernels.program import Program
 from ...symbolic.stages import Divergence
 from ..layout import Block
@@ -20,7 +20,7 @@ from .tracefree import TraceFreeElliptic
 Symbols = Sequence[dict[Term, Node]]
 
 
-def _conserving_factor(equation: Node) -> Node | None:
+def conserving_factor(equation: Node) -> Node | None:
     """√g / c if the equation is c div(...) + ..., whose flux is continuous across the faces."""
     for node, coefficient in partials(equation).items():
         if isinstance(node.value, Divergence):
@@ -31,7 +31,7 @@ def _conserving_factor(equation: Node) -> Node | None:
 class _Model:
     """The principal part of one unknown in its own equation."""
 
-    def __init__(self, space: Space, block: Block, equation: Node, whole: Symbols, mass: Symbols):
+    def __init__(self, space: Space, block: Block, equation: Node, linear: Node, whole: Symbols, mass: Symbols):
         self.space, self.block, self.rows = space, block, slice(block.rows.start, block.rows.stop)
 
         def coefficient(terms: Symbols, i: int, j: int) -> Node:  # a trace, which does not depend on the frame
@@ -39,15 +39,18 @@ class _Model:
             return sum(diagonal, ZERO) / len(block.rows)
 
         a = [-coefficient(whole, 2, 0), -coefficient(whole, 1, 1) / 2, -coefficient(whole, 0, 2)]
+        self._one_mean = sum(node.op == "mean" and node.level == Level.INCREMENT for node in walk([linear])) == 1
         self.diffusive = a[0] is not ZERO
-        factor = _conserving_factor(equation)
+        factor = conserving_factor(equation)
         nodes = [coefficient(whole, 0, 0), coefficient(mass, 0, 0), *a, ZERO if factor is None else factor]
         self._coefficients = Program(nodes, space.grid, [Place.VOLUME] * len(nodes))
 
     @cached_property
     def _elliptic(self) -> Elliptic:
-        kind = TraceFreeElliptic if self.block.tracefree else Elliptic
-        return kind(self.space.grid, self.block, self.space.domain.sigma)
+        grid, sigma = self.space.grid, self.space.domain.sigma
+        if self.block.tracefree:
+            return TraceFreeElliptic(grid, self.block, sigma)
+        return Elliptic(grid, self.block, sigma, self._one_mean)
 
     def is_regular(self) -> bool:
         """Evaluate the coefficients, and say whether the model can be inverted. Collective."""
@@ -82,7 +85,10 @@ class PrincipalPreconditioner:
     def __init__(self, space: Space, equations: Sequence[Node], nodes: Sequence[Node], mass: Sequence[Node]):
         self.space = space
         whole, of_mass = (symbols(part[: space.rows], space.increments) for part in (nodes, mass))
-        self._models = [_Model(space, block, equations[block.rows.start], whole, of_mass) for block in space.blocks]
+        self._models = [
+            _Model(space, block, equations[block.rows.start], nodes[block.rows.start], whole, of_mass)
+            for block in space.blocks
+        ]
         owner = {space.increments[row]: model for model in self._models for row in model.block.rows}
         # Derivatives that the model leaves out must be of lower order than one that it has.
         self._dominant = all(

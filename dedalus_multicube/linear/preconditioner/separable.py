@@ -4,8 +4,8 @@ The penalty method is taken in hybrid form, with one unknown λ for each point o
 
     ∫ u′v′ − Σ_ends [u_n (v − ξ) + v_n (u − λ) − τ (u − λ)(v − ξ)]
 
-for test functions v and ξ. Its eigenvectors, the *modes*, diagonalise every region's interior. The form in
-`coupling` would not do: it ties each interior to its neighbours', and is written as a graph, not as matrices.
+for test functions v and ξ. Its eigenvectors, the *modes*, diagonalise every region's interior. It is the form
+that `coupling` gives the diffusion of a scalar, here as matrices.
 """
 
 import numpy as np

@@ -1,0 +1,71 @@
+"""Find out whether matrices are symmetric, and solve an edge system that is so but for its shared unknowns."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ...regions.grid import Grid
+from ..space import Map
+from .dense import invert, row_factors
+
+ASYMMETRY = 1e-12  # of a row: above the round-off of its entries, and little enough for refinement to remove
+
+
+@cache
+def _probe(size: int) -> np.ndarray:
+    return np.random.default_rng(0).uniform(-1, 1, size)
+
+
+def agree(A: np.ndarray, B: np.ndarray, sizes: np.ndarray | None = None) -> bool:
+    """Whether matrices [..., row, column] are equal to round-off in rows of these sizes, as one product shows."""
+    sizes = np.abs(A).sum(axis=-1) if sizes is None else sizes
+    probe = _probe(A.shape[-1])
+    return bool(np.all(np.abs(A @ probe - B @ probe) <= ASYMMETRY * sizes))
+
+
+def is_symmetric(A: np.ndarray) -> bool:
+    """For matrices whose diagonal is as large as the rest of their rows, as that of definite ones is."""
+    return agree(A, A.swapaxes(-1, -2), np.abs(np.einsum("...ii->...i", A)))
+
+
+def transposing_factors(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The numerator and the denominator of the factor that takes each of columns[region, k] closest to its row."""
+    return np.array([np.einsum("rki,rki->rk", columns, other) for other in (rows, columns)])
+
+
+class Bordered:
+    """The inverse of Σ_regions S[region], which is symmetric on its first slots, the `faces`. It overwrites S.
+
+    A symmetric matrix is factorised in its place, with the same rows for the faces. Whatever sources that one gets in
+    its other rows, its solution meets those of the faces. So they are chosen to meet the true ones too.
+    `sizes`[region, slot] are those of the faces' rows, alike on both sides. Collective.
+    """
+
+    def __init__(self, grid: Grid, S: np.ndarray, sizes: np.ndarray, factorise: Callable[[np.ndarray], Map]):
+        self._grid, self._faces = grid, sizes.shape[1]
+        faces, shared, is_first = self._faces, S.shape[1] - self._faces, grid.regions == 0
+        of_faces = row_factors(np.sqrt(sizes))
+        lengths = np.sqrt(grid.total(np.sum((S[:, :faces, faces:] * of_faces[..., None]) ** 2, axis=(0, 1))))
+        self._scales = np.hstack([of_faces, np.tile(row_factors(lengths), (len(S), 1))])[..., None]
+        S *= self._scales.swapaxes(1, 2)
+        S[:, :faces] *= self._scales[:, :faces]
+        self._true_rows = S[:, faces:].copy()
+
+        # With this corner the matrix is regular if the faces' part is semi-definite, and the true one is regular.
+        S[:, faces:, :faces] = S[:, :faces, faces:].swapaxes(1, 2)
+        S[:, faces:, faces:] = -np.eye(shared) * is_first[:, None, None]
+        self._solve = factorise(S)
+        if shared:
+            units = np.zeros((*S.shape[:2], shared))
+            units[is_first, faces:] = np.eye(shared)
+            responses = self._solve(units)
+            self._corrections = responses @ invert(grid.total((self._true_rows @ responses).sum(axis=0)))
+
+    def __call__(self, sources: np.ndarray) -> np.ndarray:
+        of_faces = sources * self._scales
+        of_faces[:, self._faces :] = 0
+        x = self._solve(of_faces)
+        if self._true_rows.shape[1]:
+            x += self._corrections @ self._grid.total((sources[:, self._faces :] - self._true_rows @ x).sum(axis=0))
+        return x * self._scales

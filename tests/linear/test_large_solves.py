@@ -1,0 +1,86 @@
+"""The parts of the direct solver, and the choice between the solvers."""
+
+import numpy as np
+import pytest
+from common import norm, posed
+from surfaces import relabelled
+
+import dedalus_multicube as dm
+from dedalus_multicube.linear.direct import assembly, condensation, matrices
+from dedalus_multicube.linear.direct.interiors import Cholesky
+from dedalus_multicube.linear.direct.joining import joins
+
+GAUGE = "integ(u) = 0"
+
+
+def factors_of(solver):
+    solver.solve()
+    return solver._solve.inverse
+
+
+@pytest.mark.parametrize("alpha", [2, 2 + 3j])
+def test_the_matrices_are_those_of_the_operator(alpha, monkeypatch):
+    """Every primitive is in these equations. The factors alone, without refinement, must invert them."""
+    monkeypatch.setattr(assembly, "BATCH_ENTRIES", 2**17)  # several batches,
+    monkeypatch.setattr(matrices, "ENTRIES_IN_CACHE", 1)  # each in several parts
+    domain = dm.Domain(dm.shapes.disk().refine(), 4)
+    X, Y, _ = domain.embedding
+    u, v = domain.Field("u"), domain.VectorField("v")
+    equations = [
+        "dt(u) - trace(grad(grad(u))) - X*grad(X)@grad(grad(u))@grad(Y)/4 + div(v) + Y*ave(X*u) = 0",
+        "dt(v) - div((2 + X)*grad(v)) + raise_index(grad(u)) = 0",
+        "(u + normal@grad(u))(boundary='all') = 0",
+        "v(boundary='all') = 0",
+    ]
+    system = posed(dm.IVP, [u, v], equations, locals()).build_solver(dm.BDF, "direct").timestepper.system
+    inverse, x = system.invert(alpha, 1), system.space.random(1, 2)
+    assert inverse.approximate(inverse.apply(x)) == pytest.approx(x, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("equations", "definite_interiors", "symmetric_edges"),
+    [
+        (["lap(u) + tau = f", GAUGE], True, True),
+        (["-(2 + Z)*div(exp(Z)*grad(u)) + tau*(1 + f**2) + ave(u) = f", "integ((3 + Z)*u) = 1"], True, True),
+        (["lap(u) + 45*u + tau = f", GAUGE], False, True),
+        (["lap(u) + grad(Z)@grad(u) + tau = f", GAUGE], False, False),
+    ],
+)
+def test_symmetric_problems_get_symmetric_factors(equations, definite_interiors, symmetric_edges):
+    domain = dm.Domain("sphere_6", 8, "round")
+    X, _, Z = domain.embedding
+    u, tau, f = domain.Field("u"), domain.Constant("tau"), (X * Z).evaluate()
+    solver = posed(dm.LBVP, [u, tau], equations, locals()).build_solver("direct")
+    inverse = factors_of(solver)
+    assert inverse.error_of_factors < 1e-12 and solver.system.factorisations == 1
+    assert all(isinstance(each, Cholesky) == definite_interiors for each in inverse.approximate._interiors)
+    assert isinstance(inverse.approximate._solve_edges, condensation.Bordered) == symmetric_edges
+
+
+def test_conditions_leave_the_edges_symmetric():
+    domain = dm.Domain(dm.shapes.rectangle(regions=(3, 3)), 8)
+    X, Y, _ = domain.embedding
+    u, exact = domain.Field("u"), X * X - Y * Y
+    equations = ["lap(u) = 0", "u(boundary='all') = exact"]
+    factors = factors_of(posed(dm.LBVP, [u], equations, locals()).build_solver("direct")).approximate
+    assert isinstance(factors._solve_edges, condensation.Bordered)
+    assert norm(u - exact) < 1e-12
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 75, 160])
+def test_any_set_of_regions_is_joined_into_one_piece(size):
+    regions = np.sort(np.random.default_rng(size).permutation(160)[:size])
+    pairs = joins(dm.manifolds.genus(5).refine(), regions)
+    assert sorted(piece for pair in pairs for piece in pair) == list(range(2 * size - 2))
+    assert all(max(pair) < size + number for number, pair in enumerate(pairs))
+
+
+def test_the_fronts_of_a_shuffled_torus_are_near_the_least():
+    """Halving a torus of 16 × 16 regions cuts 32 edges, and halving its halves has a front of 48 or more."""
+    torus = relabelled(dm.manifolds.load("torus_1").refine().refine().refine().refine(), np.random.default_rng(0))
+    edges = np.minimum(np.arange(4 * 256).reshape(-1, 4), 4 * torus.neighbour + torus.neighbour_face)
+    rims, fronts = [set(row) for row in edges.tolist()], []
+    for a, b in joins(torus, np.arange(256)):
+        rims.append(rims[a] ^ rims[b])
+        fronts.append(len(rims[a] | rims[b]))
+    assert max(fronts) <= 1.5 * 48

@@ -1,0 +1,90 @@
+"""The edge system in MUMPS."""
+
+import sys
+
+import pytest
+from common import posed
+from launch import run_python
+
+import dedalus_multicube as dm
+from dedalus_multicube.linear.direct import mumps
+
+needs_mumps = pytest.mark.skipif(mumps.library() is None, reason="pymumps is not installed")
+
+SCRIPT = """
+import gc, numpy as np, pytest, dedalus_multicube as dm
+from dedalus_multicube.linear.direct import mumps
+
+def solver(kind, unknowns, equations, **options):
+    problem = kind(unknowns, namespace=globals(), **options)
+    for equation in equations:
+        problem.add_equation(equation)
+    return problem.build_solver(matsolver="mumps")
+
+def solve(unknowns, equations, exact, accuracy=1e-6):
+    solving = solver(dm.LBVP, unknowns, equations)
+    solving.solve()
+    assert solving._solve.inverse.error_of_factors < 1e-11 and solving.system.factorisations == 1
+    assert float(dm.integ(abs(unknowns[0] - exact) ** 2)) < accuracy**2
+
+# Spherical harmonics: symmetric with a gauge, indefinite, unsymmetric, and with a complex shift
+sphere = dm.Domain("sphere_6", 12, "round")
+X, Y, Z = sphere.embedding
+u, tau, lam = sphere.Field("u"), sphere.Constant("tau"), sphere.Constant("lam")
+solve([u, tau], ["lap(u) + tau = -2*Z", "integ(u) = 0"], Z)
+solve([u], ["lap(u) + 5*u = 3*Z"], Z)
+solve([u], ["u - lap(u) + grad(Z)@grad(u) = 3*Z + 1 - Z*Z"], Z)
+spectrum = solver(dm.EVP, [u], ["lap(u) + lam*u = 0"], eigenvalue=lam)
+spectrum.solve_sparse(3, target=2.2 + 0.3j)
+assert np.allclose(spectrum.eigenvalues, 2, atol=1e-8)
+del spectrum
+
+with pytest.raises(dm.EquationError, match="singular"):
+    solver(dm.LBVP, [u], ["lap(u) = Z"]).solve()
+nothing = sphere.Field("nothing")
+with pytest.raises(dm.EquationError, match="singular"):
+    solver(dm.LBVP, [u], ["div(nothing*grad(u)) = Z"]).solve()
+with pytest.raises(dm.EquationError, match="singular"):  # which MUMPS itself finds
+    solver(dm.LBVP, [u, tau], ["u - lap(u) + grad(Z)@grad(u) + nothing*tau = Z", "integ(u) = 0"]).solve()
+
+# MUMPS's own refusal, under a limit on its memory; and ours, from its estimate
+class Limited(mumps.MumpsEdges):
+    def _factorise(self):
+        self._context.set_icntl(23, 1)
+        return super()._factorise()
+
+torus = dm.Domain(dm.shapes.torus_of_revolution(regions=(16, 16)), 6)
+w = torus.Field("w")
+with pytest.MonkeyPatch.context() as patch, pytest.raises(dm.InputError, match="MUMPS has run out of memory"):
+    patch.setattr(mumps, "MumpsEdges", Limited)
+    solver(dm.LBVP, [w], ["w - lap(w) = 1"]).solve()
+starved = solver(dm.LBVP, [w], ["w - lap(w) = 1"])
+torus.memory = 1e3
+with pytest.raises(dm.InputError, match="MUMPS needs about"):
+    starved.solve()
+
+# Two regions with a boundary, which leave a third rank without any
+square = dm.Domain(dm.shapes.rectangle(regions=(2, 1)), 6)
+X, Y, _ = square.embedding
+v = square.Field("v")
+gc.collect()
+solve([v], ["lap(v) = 0", "v(boundary='all') = X*Y"], X * Y, 1e-12)
+assert len(mumps._instances) <= 3  # those of earlier solvers have been ended
+"""
+
+
+@needs_mumps
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_answers_and_errors_on_every_rank(ranks):
+    result = run_python(SCRIPT, ranks)
+    assert result.returncode == 0, result.stderr
+
+
+def test_without_it_the_message_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mumps", None)
+    u = dm.Domain("sphere_6", 4).Field("u")
+    problem = posed(dm.LBVP, [u], "u - lap(u) = 1")
+    with pytest.raises(dm.InputError, match="CC=mpicc pip install pymumps"):
+        problem.build_solver(matsolver="mumps")
+    problem.build_solver().solve()
+    assert u["g"] == pytest.approx(1)
