@@ -1,17 +1,19 @@
 """Checks that a trace-free unknown loses nothing in silence. They are collective."""
 
 from collections.abc import Sequence
+from typing import NoReturn
 
 import numpy as np
 from mpi4py import MPI
 
 from ..coupling.faces import reference_metric
 from ..coupling.jets import FirstDerivative
+from ..coupling.open_faces import on_boundary
 from ..errors import EquationError, InputError
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.derivatives import space_derivative
-from ..kernels.graph import ZERO, Node
+from ..kernels.derivatives import depends, space_derivative
+from ..kernels.graph import ZERO, Node, Place
 from ..kernels.identities import residues
 from ..kernels.interpreter import interpret
 from ..symbolic.fields import Field
@@ -25,28 +27,58 @@ TRUNCATION_MARGIN = 10  # times their truncation error, which data from another 
 
 
 def require_tracefree(unknowns: Sequence[Field], equations: Sequence[Equation]) -> None:
-    """Of the equations of the unknowns that are."""
+    """Of the equations and the conditions of the unknowns that are."""
     if any(field.tracefree for field in unknowns):
         for field, equation in zip(unknowns, pair(unknowns, equations)):
             if field.tracefree:
                 _check(field, equation, unknowns)
+        for condition in (equation for equation in equations if equation.boundary):
+            alike = [u for u in unknowns if len(u.indices) == 2 and depends(condition.nodes, u.inputs)]
+            if len(condition.indices) == 2 and alike and all(u.tracefree for u in alike):
+                _check_condition(alike[0], condition, unknowns)
 
 
 def _check(Q: Field, equation: Equation, unknowns: Sequence[Field]) -> None:
     """The terms with unknowns must have no trace by algebra, and the known ones none as they are now."""
-    trace = tensors.trace(equation.left - equation.right, equation.indices, reference_metric()).item()
-    trace = _in_the_continuum(trace)
-    inputs = [leaf for u in unknowns for leaf in u.inputs + u.time_derivative.inputs]
-    (known,) = graph.substitute([trace], dict.fromkeys(inputs, ZERO))
+    trace = _in_the_continuum(_trace(equation))
+    known = _known_part(trace, unknowns)
     (unmarked,) = graph.without_marks([trace - known])
     values, terms = interpret([known, *magnitudes([known])], Q.domain.grid)
+    if residues([unmarked])[unmarked] or _is_significant(Q, values, terms):
+        _refuse(Q, equation)
+
+
+def _check_condition(Q: Field, condition: Equation, unknowns: Sequence[Field]) -> None:
+    """Only its known terms: algebra does not know that the normal has the length 1."""
+    grid = Q.domain.grid
+    known = _known_part(on_boundary(tensors.tensor(_trace(condition))).item(), unknowns)
+    faces = Q.domain.manifold.faces_of(condition.boundary)[grid.regions]
+    on_all_faces = interpret([known, *magnitudes([known])], grid)
+    values, terms = (np.broadcast_to(each, grid.shapes[Place.FACE])[faces] for each in on_all_faces)
+    if _is_significant(Q, values, terms):
+        _refuse(Q, condition)
+
+
+def _trace(equation: Equation) -> Node:
+    return tensors.trace(equation.left - equation.right, equation.indices, reference_metric()).item()
+
+
+def _known_part(formula: Node, unknowns: Sequence[Field]) -> Node:
+    inputs = [leaf for u in unknowns for leaf in u.inputs + u.time_derivative.inputs]
+    return graph.substitute([formula], dict.fromkeys(inputs, ZERO))[0]
+
+
+def _is_significant(Q: Field, trace: np.ndarray | float, terms: np.ndarray | float) -> bool:
     largest_term = Q.domain.grid.comm.allreduce(np.max(terms, initial=0), MPI.MAX)
-    if residues([unmarked])[unmarked] or _exceeds(Q, values, KNOWN_TRACE * largest_term):
-        with quoting(equation.text):
-            raise EquationError(
-                f"{Q} is trace-free, and a term has a trace, which {Q} cannot take up.\n"
-                f"Write that term as tracefree(...), or make {Q} a field that is only symmetric."
-            )
+    return _exceeds(Q, trace, KNOWN_TRACE * largest_term)
+
+
+def _refuse(Q: Field, equation: Equation) -> NoReturn:
+    with quoting(equation.text):
+        raise EquationError(
+            f"{Q} is trace-free, and a term has a trace, which {Q} cannot take up.\n"
+            f"Write that term as tracefree(...), or make {Q} a field that is only symmetric."
+        )
 
 
 def _in_the_continuum(trace: Node) -> Node:

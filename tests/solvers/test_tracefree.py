@@ -60,3 +60,12 @@ def test_data_with_a_trace_are_refused(sphere):
     Q.fill_random(seed=0)
     solver.step()
     assert np.abs(np.einsum("ij...,ij...->...", dm.inverse(sphere.metric)["g"], Q["g"])).max() < 1e-13
+
+
+@pytest.mark.parametrize("radius", [1e-9, 1e9])
+def test_a_condition_with_a_trace_is_refused(radius):
+    domain = dm.Domain(dm.shapes.disk(radius), N=6)
+    Q, n, g = tracefree_field(domain), dm.lower_index(domain.normal), domain.metric
+    posed(dm.LBVP, [Q], ["lap(Q) = 0", "Q(boundary='all') = n*n - g/2"], locals()).build_solver()
+    with pytest.raises(dm.EquationError, match=r'= n\*n", Q is trace-free, and a term has a trace'):
+        posed(dm.LBVP, [Q], ["lap(Q) = 0", "Q(boundary='all') = n*n"], locals()).build_solver()
