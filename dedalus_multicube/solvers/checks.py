@@ -58,8 +58,9 @@ def _singular(problem: DiscreteProblem, system: System, inverse: Inverse, trial:
             f"equation integ(h@{u}) = 0."
         )
     else:
+        dtype = "" if u.whole is u else ", dtype=complex"
         fix = (
-            f'Add a gauge condition: an unknown tau = domain.Constant(name="tau"), the term "+ tau" in that '
+            f'Add a gauge condition: an unknown tau = domain.Constant(name="tau"{dtype}), the term "+ tau" in that '
             f'equation, and the equation "integ({u}) = 0". Without tau, a right side with a mean is incompatible.'
         )
     doubt = ""

@@ -74,6 +74,8 @@ def require_matching_counts(fields: Sequence[Field], posed: Sequence[Equation]) 
     for kind in dict.fromkeys(map(_kind, sorted(items, key=lambda item: (not item.uniform, len(item.indices))))):
         unknowns = [field for field in fields if _kind(field) == kind]
         given = [equation for equation in equations if _kind(equation) == kind]
+        if len(given) != len(unknowns):
+            _explain_complex_counts(unknowns, given, kind)
         if len(given) < len(unknowns):
             fix = "a condition such as integ(u) = 0" if kind == SINGLE_NUMBER else "an equation with add_equation"
             raise EquationError(
@@ -86,6 +88,28 @@ def require_matching_counts(fields: Sequence[Field], posed: Sequence[Equation]) 
                 f"Too many equations: {quote(given)} for the {len(unknowns)} unknowns {unknowns}, each {kind}.\n"
                 f"Drop an equation, or add {fix} to the unknowns."
             )
+
+
+def _explain_complex_counts(parts: Sequence[Field], given: Sequence[Equation], kind: str) -> None:
+    """Raises if the numbers of real unknowns and equations, which differ, are not those that the script wrote."""
+    unknowns = list(dict.fromkeys(part.whole for part in parts))
+    real = [field for field in unknowns if field in parts]
+    has_complex_equation = any(equation.pair_of for equation in given)
+    if len(real) == len(unknowns) and not has_complex_equation:
+        return
+    if len(given) < len(parts):
+        fix = "Add an equation, or drop an unknown, or make it with dtype=float"
+    elif real and has_complex_equation:
+        fix = f"Make {' or '.join(map(str, real))} with dtype=complex, or take an equation's np.real, or drop one"
+    elif kind == SINGLE_NUMBER:
+        fix = 'Drop an equation, or add tau = domain.Constant(name="tau", dtype=complex) to the unknowns'
+    else:
+        fix = "Drop an equation, or add a field to the unknowns"
+    raise EquationError(
+        f"Too {'few' if len(given) < len(parts) else 'many'} equations for the unknowns {unknowns}, each {kind}. "
+        f"Whatever is complex counts twice: so they take {len(parts)}, and the problem has {len(given)}"
+        f"{f', in {quote(given)}' if given else ''}.\n{fix}."
+    )
 
 
 def _claim(equation: Equation, field: Field) -> int:

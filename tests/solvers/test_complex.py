@@ -178,3 +178,23 @@ def test_a_condensate_has_bogoliubovs_frequencies(sphere):
 def test_ready_made_problems_stay_real(sphere):
     assert dm.problems.laplace_spectrum(sphere, 4, "reference") == pytest.approx([0, 2, 2, 2], abs=1e-9)
     assert dm.random_field(sphere, 1).dtype == dm.problems.uniformise(sphere).dtype == float
+
+
+NO_FLUX = "(normal@grad(z))(boundary='all') = 0"
+
+
+@pytest.mark.parametrize(
+    ("equations", "advice"),
+    [
+        (["lap(z) = 0", NO_FLUX], r'Constant\(name="tau", dtype=complex\)'),
+        (["lap(z) + k = 1j", NO_FLUX, "integ(z) = 0"], "Make k with dtype=complex"),
+        (["real(lap(z)) = 0", NO_FLUX], r"Too few equations for the unknowns \[z\].* take 2, and the problem has 1"),
+        (["lap(z) = 0", "real(z)(boundary='all') = 1"], r"imag\(z\)\(boundary='all'\) = 0"),
+        (["lap(z) + 1j*lap(z) = 0"], "z takes 2 conditions, of which a complex one gives two"),
+    ],
+)
+def test_advice_knows_that_a_field_is_complex(equations, advice):
+    domain = dm.Domain("rectangle", N=4)
+    unknowns = [domain.Field("z", dtype=complex)] + [domain.Constant("k")] * ("+ k" in equations[0])
+    with pytest.raises(dm.EquationError, match=advice):
+        posed(dm.LBVP, unknowns, equations).build_solver().solve()

@@ -40,22 +40,29 @@ def line_to_add(expression: str, names: Sequence[str], manifold: Manifold) -> st
 def too_few(
     subsystem: Subsystem, free: Sequence[Gap], diffusing: Collection[Field], names: list[str], unknowns: Sequence[Field]
 ) -> EquationError:
-    """`free` are its gaps that have no condition there."""
-    gap = max(free, key=lambda gap: (gap.field in diffusing, len(gap.field.indices)))
+    """`free` are the gaps of all subsystems that have no condition there."""
+    ours = [gap for gap in free if gap.field in subsystem.fields]
+    gap = max(ours, key=lambda gap: (gap.field in diffusing, len(gap.field.indices)))
     u, manifold = gap.field, gap.field.domain.manifold
     for w in unknowns:
         if isinstance(w, Auxiliary) and (w is u or u in fields_in(w.formulas.flat)):
             return _too_few_for_nesting(w, names)
-    has_none = sum(other.field is u for other in free) == len(u.leaves)
+    missing = {part: sum(other.field is part for other in free) for part in u.whole.parts}
+    has_none = missing[u] == len(u.leaves)
+    name = str(u) if len(set(missing.values())) == 1 else _name_of_part(u)
     if has_none and (u in diffusing or not u.indices):
-        fix = line_to_add(str(u), names, manifold)
+        fix = line_to_add(name, names, manifold)
     else:
         first, *rest = (("normal", "tangent")[A] for A in gap.component)
-        fix = line_to_add(f"({first}@{u}{''.join(f'@{name}' for name in rest)})", names, manifold)
+        fix = line_to_add(f"({first}@{name}{''.join(f'@{vector}' for vector in rest)})", names, manifold)
     if has_none and u in diffusing:
-        fix += f", or for no flux {line_to_add(f'(normal@grad({u}))', names, manifold)}"
+        fix += f", or for no flux {line_to_add(f'(normal@grad({name}))', names, manifold)}"
     what = "no condition" if has_none else "too few conditions"
-    return EquationError(f"{u} has {what} on {where(names)}, and {_needs(subsystem)} there.\nAdd {fix}.")
+    return EquationError(f"{name} has {what} on {where(names)}, and {_needs(subsystem)} there.\nAdd {fix}.")
+
+
+def _name_of_part(u: Field) -> str:
+    return f"{'real' if u is u.whole.parts[0] else 'imag'}({u})"
 
 
 def _too_few_for_nesting(w: Auxiliary, names: list[str]) -> EquationError:
@@ -79,7 +86,10 @@ def too_many(u: Field, subsystem: Subsystem, conditions: Sequence[Equation], nam
 
 def _needs(subsystem: Subsystem) -> str:
     fields, least, most = subsystem.fields, subsystem.least, subsystem.most
-    who = f"{fields[0]} takes" if len(fields) == 1 else f"{' and '.join(map(str, fields))} together take"
+    wholes = list(dict.fromkeys(field.whole for field in fields))
+    who = f"{wholes[0]} takes" if len(wholes) == 1 else f"{' and '.join(map(str, wholes))} together take"
     count = counted(most, "condition", "conditions")
     components = ", counting each component" if any(field.indices for field in fields) else ""
+    if len(wholes) < len(fields):
+        components += ", of which a complex one gives two"
     return f"{who} {count if least == most else f'{least} to {count}'}{components}"

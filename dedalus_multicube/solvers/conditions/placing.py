@@ -38,7 +38,7 @@ class Placement:
     def _require_enough(self, matched: dict[Gap, Demand], names: list[str]) -> None:
         for subsystem in self.subsystems:
             if _count(subsystem, matched) < subsystem.least:
-                free = [gap for gap in self.matcher.gaps if gap.field in subsystem.fields and gap not in matched]
+                free = [gap for gap in self.matcher.gaps if gap not in matched]
                 diffusing = [u for u in subsystem.fields if self._symbol.highest_order(u) >= 2]
                 raise advice.too_few(subsystem, free, diffusing, names, self._symbol.fields)
 
