@@ -89,6 +89,7 @@ class Domain(Discretisation):
     def _is_complex(self, dtype: DTypeLike | None) -> bool:
         return is_complex_type(self.dtype if dtype is None else dtype)
 
+    @ignoring()
     def MetricField(self, name: str | None = None) -> fields.Field:
         """A metric that starts as the reference metric."""
         return fields.MetricField(self, name)

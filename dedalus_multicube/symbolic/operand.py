@@ -13,6 +13,7 @@ from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 from dedalus.core.field import Operand as DedalusOperand
+from numpy.typing import ArrayLike
 
 from ..coupling.faces import reference_metric
 from ..coupling.jets import Jet
@@ -27,7 +28,7 @@ from ..regions.grid import Grid
 from ..topology.boundaries import meant
 from . import placeholders
 from .complex_functions import COMPLEX_FUNCTIONS
-from .from_dedalus import Foreign, instead_of, refuse_dedalus
+from .from_dedalus import Foreign, NoSuchMember, instead_of, refuse_dedalus
 from .kinds import common_domain, describe, require_alike, require_boundary, require_curvature
 from .line_sources import with_fitting_divergences
 from .numpy_functions import SPECIAL_UFUNCS, UFUNCS, clip, refusal, require_meaningful
@@ -73,6 +74,8 @@ def linear_in(count: int | None) -> Callable[[Function], Function]:
     {
         "dist": "Use domain.comm for the ranks, and domain.Field(...) for a new field.",
         "tensorsig": 'Use indices, which has a "u" or a "d" for each index.',
+        "T": "Write dm.transpose(...).",
+        "H": "Write np.conj(dm.transpose(...)).",
     }
 )
 class Operand(Foreign):
@@ -194,6 +197,14 @@ class Operand(Foreign):
 
     def __getitem__(self, layout: str) -> np.ndarray:
         return self.evaluate()[layout]
+
+    def at(self, region: ArrayLike, x: ArrayLike, y: ArrayLike) -> np.ndarray:
+        """As for a field. Collective."""
+        return self.evaluate().at(region, x, y)
+
+    def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray:
+        """As for a field. Collective."""
+        return self.evaluate().at_point(X, Y, Z)
 
     def __float__(self) -> float:
         if self.uniform and is_complex(self):
@@ -433,6 +444,12 @@ class BoundaryValues:
         if layout not in ("g", "grid"):
             raise InputError(f'{self.name} has only grid values, which are ["g"].')
         return self.data
+
+    def __getattr__(self, member: str) -> NoReturn:
+        raise NoSuchMember(
+            f'Values on a boundary are no field, and have no {member}: ["g"] gives those of this rank. '
+            "Reduce them with integ(...) or ave(...), or use at_point on the expression without (boundary=...)."
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -116,3 +116,13 @@ def test_all_ranks_agree():
     result = run_python(ON_RANKS, ranks=3, timeout=60)
     assert result.returncode == 0, result.stderr
     assert result.stdout.count("lies 2 away") == 6
+
+
+def test_an_expression_has_values_at_points():
+    domain = dm.Domain("rectangle", N=6)
+    X, Y, _ = domain.embedding
+    along_X, along_Y, _ = dm.cartesian(dm.grad(X * X * Y))
+    assert (along_X + 1j * along_Y).at_point(0.3, 0.5) == pytest.approx(0.3 + 0.09j)
+    assert (X * Y).at(0, 0, 0) == pytest.approx(0.25)
+    with pytest.raises(dm.InputError, match="on a boundary are no field"):
+        X(boundary="top").at_point(0.5, 1)
