@@ -3,7 +3,7 @@
 With c = (the area that g must have) / (the reference's), write e^(2u) = c e^(2v). Then v has no units, and is
 near 0 wherever the reference is near the answer, so its errors are measured against 1.
 
-A boundary of geodesic curvature κ̃ becomes geodesic where ∂ₙu = −κ̃. Its corners keep their angles.
+A boundary of geodesic curvature κ̃ becomes geodesic where ∂ₙu = −κ̃. Its corners keep their angles, and so do cones.
 """
 
 from __future__ import annotations
@@ -27,8 +27,9 @@ SAME_ANGLE = 1e-5  # radians, by which the regions of a smooth shape may fail to
 def uniformise(domain: dm.Domain) -> Field:
     """The field u for which e^(2u) g̃ has Gauss curvature +1 or −1, or is flat with area 1. A boundary is geodesic."""
     v, tau = domain.Field(name="u", dtype=float), domain.Constant(name="tau", dtype=float)
-    K, corners = dm.scalar_curvature(domain.metric) / 2, _corner_angles(domain)
-    total = 2 * np.pi * domain.manifold.euler_characteristic - np.sum(np.pi - corners)  # of the Gauss curvature
+    K, (corners, cones) = dm.scalar_curvature(domain.metric) / 2, _corners_and_cones(domain)
+    at_vertices = np.sum(np.pi - corners) + np.sum(2 * np.pi - cones)
+    total = 2 * np.pi * domain.manifold.euler_characteristic - at_vertices  # of the Gauss curvature
     k = np.sign(total) if abs(total) > SAME_ANGLE else 0
     c = (abs(total) if k else 1) / domain.volume
     if domain.reference.is_uniform(domain.manifold):  # it is the answer, up to the size of a flat one
@@ -48,25 +49,30 @@ def uniformise(domain: dm.Domain) -> Field:
         _keep_geodesic(problem, v)
         problem.build_solver(scales={v: 1}).solve()
     elif k > 0:
-        freedom = _mobius_freedom(domain.manifold, corners, total)
+        freedom = _mobius_freedom(domain.manifold, corners, cones, total)
         _flow_towards_round(v, K, c)
         _make_round(v, K, c, freedom)
     v["g"] += np.log(c) / 2
     return v
 
 
-def _corner_angles(domain: dm.Domain) -> np.ndarray:
-    """Inside the surface, at the vertices where the boundary is not straight."""
+def _corners_and_cones(domain: dm.Domain) -> tuple[np.ndarray, np.ndarray]:
+    """The angles at the vertices where the boundary is not straight, and at the inner ones where they are not 2π.
+
+    A surface without creases has cones only where a seam turns about a point, as at the tip of a periodic sector.
+    """
     manifold, ends = domain.manifold, np.array([-0.5, 0.5])
-    if not manifold.boundaries:
-        return np.empty(0)
+    if not manifold.boundaries and not domain.reference.has_seams:
+        return np.empty(0), np.empty(0)
     angles = np.zeros(len(manifold.vertex_valence))
     if len(domain.regions):
         (xx, xy), (_, yy) = domain.reference.metric(manifold, domain.regions, ends, ends)[0]
         cosines = np.outer([1, -1], [1, -1]) * xy / np.sqrt(xx * yy)
         np.add.at(angles, manifold.corner_vertex[domain.regions], np.arccos(cosines))
-    angles = domain.comm.allreduce(angles)[manifold.on_boundary]
-    return angles[np.abs(angles - np.pi) > SAME_ANGLE]
+    angles = domain.comm.allreduce(angles)
+    is_corner = manifold.on_boundary & (np.abs(angles - np.pi) > SAME_ANGLE)
+    is_cone = ~manifold.on_boundary & (np.abs(angles - 2 * np.pi) > SAME_ANGLE) & domain.reference.has_seams
+    return angles[is_corner], angles[is_cone]
 
 
 def _curvature_integral(domain: dm.Domain, K: Operand) -> Operand:
@@ -89,25 +95,26 @@ def _keep_geodesic(problem: dm.LBVP | dm.NLBVP | dm.IVP, v: Field) -> None:
         problem.add_equation((_outward_slope(v), -_boundary_curvature(v.domain)))
 
 
-def _mobius_freedom(manifold: dm.Manifold, corners: np.ndarray, area: float) -> int:
+def _mobius_freedom(manifold: dm.Manifold, corners: np.ndarray, cones: np.ndarray, area: float) -> int:
     """The number of parameters of the round metrics in this conformal class.
 
     Below the critical area there is one (Troyanov, Prescribing curvature on compact surfaces with conical
-    singularities, 1991, on the double). At that area lie the sphere, the hemisphere and the lunes.
+    singularities, 1991, on the double). At that area lie the sphere, spindles with two equal cones, and their halves.
     """
-    if not manifold.boundaries:
-        return 3 if manifold.orientable else 0
-    critical = 2 * corners.min(initial=np.pi)
+    is_half = bool(manifold.boundaries) or not manifold.orientable
+    on_double = np.concatenate([2 * corners, cones, cones if is_half else []])  # its cones
+    critical = on_double.min(initial=2 * np.pi) * (1 if is_half else 2)
     if area < critical - SAME_ANGLE:
         return 0
-    if len(corners) == 0:
-        return 2
-    if manifold.euler_characteristic == 1 and len(corners) == 2 and np.ptp(corners) < SAME_ANGLE and corners[0] < np.pi:
-        return 1
+    if len(on_double) == 0:
+        return 2 if manifold.boundaries else 3 if manifold.orientable else 0
+    is_spindle = len(on_double) == 2 and np.ptp(on_double) < 2 * SAME_ANGLE and on_double[0] < 2 * np.pi
+    if is_spindle and manifold.euler_characteristic == (1 if is_half else 2):
+        return 0 if is_half and len(cones) else 1  # a stretch from tip to tip, unless the two halves swap the tips
     raise dm.InputError(
         f"{manifold.name or 'This surface'} may have no round metric with a geodesic boundary, or many: its corners "
-        f"ask for the area {area:.4g}, which is not below {critical:.4g}, twice the least angle on its boundary. "
-        "Round the corners off, or change their angles."
+        f"and cones ask for the area {area:.4g}, which is not below {critical:.4g}, the most that the least of their "
+        "angles allows. Round the corners off, or change their angles."
     )
 
 

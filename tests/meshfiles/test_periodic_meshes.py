@@ -104,3 +104,20 @@ def test_a_link_to_a_surface_that_is_not_saved_does_nothing(tmp_path):
     for saved in 1, 2:
         square = dm.manifolds.load(meshed(tmp_path / "a.msh", script + f"Physical Surface(1) = {{{saved}}};\n"))
         assert (square.euler_characteristic, square.boundary_loops) == (1, 1)
+
+
+def test_uniformising_keeps_the_cone_at_the_tip_of_a_sector(tmp_path):
+    """It becomes a third of a hemisphere, whose even harmonics with m = 0 or 3 have l = 0, 2, 3."""
+    domain = dm.Domain(meshed(tmp_path / "sector.msh", sector(3), order=6, size=0.6), N=8)
+    assert dm.problems.laplace_spectrum(domain, 3, "uniform", "neumann") == pytest.approx([0, 6, 12], abs=1e-6)
+
+
+def test_a_flat_sphere_with_three_cones_stays_flat(tmp_path):
+    """A quarter of the square torus with the side 2, which has the even modes cos(πx) + cos(πy), cos(πx) cos(πy)."""
+    turns = """
+    Periodic Curve{4} = {1} Rotate{{0, 0, 1}, {0, 0, 0}, Pi/2};
+    Periodic Curve{2} = {3} Rotate{{0, 0, 1}, {1, 1, 0}, Pi/2};
+    """
+    domain = dm.Domain(meshed(tmp_path / "pillow.msh", SQUARE + turns), N=8)
+    assert domain.manifold.euler_characteristic == 2
+    assert dm.problems.laplace_spectrum(domain, 3) == pytest.approx([0, np.pi**2, 2 * np.pi**2], abs=1e-6)
