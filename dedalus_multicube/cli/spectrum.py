@@ -1,6 +1,9 @@
 """Find the first eigenvalues of the Laplacian."""
 
 import argparse
+import contextlib
+import logging
+from collections.abc import Iterator
 from typing import Any
 
 import dedalus_multicube as dm
@@ -44,7 +47,8 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     if other_N not in N_RANGE or 2 * args.k > _number_of_modes(domain.manifold, other_N, args.boundary):
         other_N = domain.N + 2
     other_domain = dm.Domain(domain.manifold, other_N, domain.reference)
-    others = dm.problems.laplace_spectrum(other_domain, args.k, metric, args.boundary)
+    with _without_warnings():  # they would be about an N that nobody asked for
+        others = dm.problems.laplace_spectrum(other_domain, args.k, metric, args.boundary)
     error = float(abs(eigenvalues - others).max())
     typical = domain.volume ** (-0.5 if args.boundary == "steklov" else -1)  # for when the only eigenvalue is 0
     resolved = bool(error <= POOR * max(eigenvalues[-1], typical))
@@ -62,6 +66,15 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         "resolved": resolved,
         "notes": notes + options.advice_on_reference(domain) * (metric == "uniform"),
     }
+
+
+@contextlib.contextmanager
+def _without_warnings() -> Iterator[None]:
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _check_condition(domain: dm.Domain, condition: str | None) -> None:

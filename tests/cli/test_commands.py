@@ -203,3 +203,10 @@ def test_a_hyperbolic_file_in_every_command(cli, tmp_path):
     assert cli("flow b.json -N 6 --stop-time 1e-3 --output run --json")["volume"] == pytest.approx(4 * np.pi)
     assert cli("flow --restart run --reference uniform --stop-time 2e-3 --json")["sim_time"] == pytest.approx(2e-3)
     assert "dm.open_output" in cli("flow c.json --restart run", code=2)
+
+
+def test_spectrum_does_not_warn_of_the_smaller_N_of_its_estimate():
+    line = "spectrum rectangle -N 6 -k 1 --boundary dirichlet --json"
+    process = run(["-m", "dedalus_multicube", *line.split()])
+    assert json.loads(process.stdout)["eigenvalues"] == pytest.approx([2 * np.pi**2], rel=1e-4)
+    assert "by N = 4" not in process.stderr
