@@ -58,7 +58,7 @@ def too_few(
     if has_none and u in diffusing:
         fix += f", or for no flux {line_to_add(f'(normal@grad({name}))', names, manifold)}"
     what = "no condition" if has_none else "too few conditions"
-    return EquationError(f"{name} has {what} on {where(names)}, and {_needs(subsystem)} there.\nAdd {fix}.")
+    return EquationError(f"{name} has {what} on {where(names)}, and {_needs(subsystem, ' there')}.\nAdd {fix}.")
 
 
 def _name_of_part(u: Field) -> str:
@@ -84,7 +84,7 @@ def too_many(u: Field, subsystem: Subsystem, conditions: Sequence[Equation], nam
     )
 
 
-def _needs(subsystem: Subsystem) -> str:
+def _needs(subsystem: Subsystem, place: str = "") -> str:
     fields, least, most = subsystem.fields, subsystem.least, subsystem.most
     wholes = list(dict.fromkeys(field.whole for field in fields))
     who = f"{wholes[0]} takes" if len(wholes) == 1 else f"{' and '.join(map(str, wholes))} together take"
@@ -92,4 +92,4 @@ def _needs(subsystem: Subsystem) -> str:
     components = ", counting each component" if any(field.indices for field in fields) else ""
     if len(wholes) < len(fields):
         components += ", of which a complex one gives two"
-    return f"{who} {count if least == most else f'{least} to {count}'}{components}"
+    return f"{who} {count if least == most else f'{least} to {count}'}{place}{components}"
