@@ -12,7 +12,8 @@ from ..errors import EquationError
 from ..geometry.tensors import flipper, tensor, tracefree, transform
 from ..kernels.derivatives import depends, linearise, order
 from ..kernels.functions import JUMPING
-from ..kernels.graph import Level, Node, walk
+from ..kernels.graph import ONE, Level, Node, walk, without_marks
+from ..kernels.identities import residues
 from ..kernels.program import stored
 from ..symbolic.fields import Field
 from ..symbolic.line_sources import with_fitting_divergences
@@ -148,3 +149,19 @@ def require_linear(nodes: Iterable[Node], leaves: Sequence[Node], fix: str) -> N
     jumps = [node for node in walk(nodes) if node.op in JUMPING]
     if depends(linearise(nodes, increments) + jumps, set(leaves)):
         raise EquationError(f"a term that must be linear is nonlinear in the unknowns.\n{fix}")
+
+
+def require_analytic(real: Equation, imaginary: Equation, eigenvalue: Field) -> None:
+    """By the equations of Cauchy and Riemann, as far as algebra can tell: it cannot see into a derivative."""
+    x, y = (part.leaves[0] for part in eigenvalue.parts)
+    u, v = (without_marks(list(np.ravel(part.left - part.right))) for part in (real, imaginary))
+    if depends([arg for node in walk([*u, *v]) if node.op not in ("add", "multiply") for arg in node.args], {x, y}):
+        return
+    u_x, u_y, v_x, v_y = (tensor(linearise(f, {leaf: ONE})) for f in (u, v) for leaf in (x, y))
+    defects = [*(u_x - v_y), *(u_y + v_x)]
+    values = residues(defects)
+    if any(values[defect] for defect in defects):
+        raise EquationError(
+            f"{eigenvalue} stands in conj, real or imag, and an eigenvalue can only multiply terms.\n"
+            f"Write {eigenvalue} itself. For conj({eigenvalue}), conjugate the eigenvalues that are found."
+        )

@@ -18,7 +18,7 @@ from ..symbolic.operand import Operand, as_operand, is_complex, withholding
 from ..symbolic.placeholders import common_boundary, require_no_placeholder
 from ..symbolic.stages import no_gap
 from .eigenvalue import EigenvalueSolver
-from .equations import Equation, quoting, require_linear
+from .equations import Equation, quoting, require_analytic, require_linear
 from .initial import InitialValueSolver
 from .names import Names
 from .nesting import require_within_limits
@@ -144,6 +144,12 @@ class EVP(Problem):
         self.eigenvalue = eigenvalue
         self._names.add(eigenvalue)
         self._symbols.append(eigenvalue)
+
+    def _parse(self, text: str, sides: Sequence[object]) -> list[Equation]:
+        parts = super()._parse(text, sides)
+        if len(parts) == 2 and is_complex(self.eigenvalue):
+            require_analytic(parts[0], parts[1], self.eigenvalue)
+        return parts
 
     def _check(self, equation: Equation) -> None:
         super()._check(equation)

@@ -198,3 +198,12 @@ def test_advice_knows_that_a_field_is_complex(equations, advice):
     unknowns = [domain.Field("z", dtype=complex)] + [domain.Constant("k")] * ("+ k" in equations[0])
     with pytest.raises(dm.EquationError, match=advice):
         posed(dm.LBVP, unknowns, equations).build_solver().solve()
+
+
+@pytest.mark.parametrize("term", ["conj(lam)*z", "real(lam)*z", "conj(lam*z)"])
+def test_a_part_of_the_eigenvalue_is_refused(term):
+    domain = dm.Domain("rectangle", N=4, dtype=complex)
+    z, lam = domain.Field("z"), domain.Constant("lam")
+    posed(dm.EVP, [z], ["lap(lam*z) = z", "z = (2 + 1j)*lam*conj(z)/3"], eigenvalue=lam)
+    with pytest.raises(dm.EquationError, match="lam stands in conj, real or imag"):
+        posed(dm.EVP, [z], f"1j*z - lap(z) = {term}", eigenvalue=lam)
