@@ -11,6 +11,7 @@ from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError, SolverError, did_you_mean
 from ..symbolic import algebra, calculus
 from ..symbolic.fields import Field
+from ..symbolic.from_dedalus import instead_of
 from ..symbolic.kinds import describe
 from ..symbolic.operand import Operand, is_complex
 from ..symbolic.parsing import parse
@@ -25,6 +26,7 @@ class _Property(NamedTuple):
     mean: Operand
 
 
+@instead_of({"properties": "Use max, min or an average of a name; for whole fields, add_dictionary_handler."})
 class GlobalFlowProperty:
     """Reductions of named expressions over the surface. Each is collective, and uses the present state.
 
