@@ -156,9 +156,8 @@ class EVP(Problem):
         nodes, lam = list(np.ravel(equation.left - equation.right)), self.eigenvalue.parts[0].leaves[0]
         require_linear(nodes, self._leaves, "Linearise it about a known state.")
         gaps_of_stages = [node for node in graph.walk(nodes) if node.value is no_gap]
-        if any(
-            node is not ZERO for node in graph.substitute(nodes, dict.fromkeys(self._leaves + gaps_of_stages, ZERO))
-        ):
+        at_rest = graph.substitute(graph.without_marks(nodes), dict.fromkeys(self._leaves + gaps_of_stages, ZERO))
+        if any(node is not ZERO for node in at_rest):
             raise EquationError("a term has no unknown in it.\nAn eigenvalue problem is homogeneous: drop the term.")
         if depends(linearise(nodes, {lam: ONE}), {lam}):
             raise EquationError(

@@ -188,3 +188,10 @@ def test_bad_factors_are_caught(sphere, monkeypatch):
     monkeypatch.setattr(Condensed, "__call__", lambda self, b: solve(self, b) if b.ndim == 1 else 1e3 * b)
     with pytest.raises(dm.SolverError, match="did not converge"):
         eigenvalues(sphere.Field("u"), "-lap(u)", 2, target=1)
+
+
+def test_a_term_may_vanish_inside_a_divergence():
+    domain = dm.Domain("torus_1", 14)
+    still = 0 * domain.VectorField()
+    values = eigenvalues(domain.Field("u"), "u - lap(u) + div(still*u)", 1, {"still": still})
+    assert values == pytest.approx([1])
