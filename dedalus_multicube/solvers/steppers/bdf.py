@@ -11,6 +11,7 @@ from ...symbolic.fields import Field, fields_in
 from ..checks import regular_inverse, warn_if_singular
 from ..discrete import DiscreteProblem
 from ..unknowns import Watch
+from .collapse import Collapse
 from .controller import HIGHEST_ORDER, Controller
 from .corrector import Corrector, Goal
 from .forcing import Forcing
@@ -55,6 +56,7 @@ class BDF(Stepper):
         known = [field for field in fields_in(problem.residual) if field.time_derivative_of is None]
         known = [field for field in known if field is not time and field not in self.unknowns.fields]
         self._parameters = Watch([] if self.evolves.all() else known)
+        self._collapse = Collapse(problem, time, known, self._controller.tolerance)
         self._started = False
         self._is_settled = False  # whether the last start made the state consistent
         self._at_jump = False  # whether the last step ended on a stop, or where the forcing jumps
@@ -104,6 +106,7 @@ class BDF(Stepper):
             warn_if_singular(self.problem, self.system, 1 / (TYPICAL_STEP * time_scale))
         self._controller.restart(FIRST_STEP * time_scale)
         self._parameters.remember()
+        self._collapse.restart(self.history[0])
         self._is_settled, self._at_jump, self._blind_steps = settle, False, 0
 
     def _time_scale(self, t: float, request: Request) -> float:
@@ -190,6 +193,9 @@ class BDF(Stepper):
                 sizes = self.space.sizes(x)
                 self._yardstick.remember(sizes)
                 if errors[controller.order] <= 1:
+                    if self._collapse.has_fallen(end - t, request.dt or np.inf):
+                        norm = self._norm(sizes, controller.tolerance)
+                        self._collapse.examine(t, end - t, x, x - self.history[0], attempt, norm)
                     controller.accept(end - t, errors, may_grow=attempt == 0)
                     self.history.push(arrival, x)
                     self._at_jump = jumps or stop - arrival <= SAME_TIME * math.ulp(arrival)
