@@ -1,4 +1,4 @@
-"""The README's picture: the curvature of a surface of genus 2 evens out under the Ricci flow.
+"""The curvature of a surface of genus 2 evens out under the Ricci flow.
 
 On a surface the flow only rescales the metric, by e^(2u), so one scalar equation is enough. The shape
 only carries the colours: no closed surface in space is negatively curved all over. Writes flow.jpg.

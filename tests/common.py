@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import dedalus_multicube as dm
 
@@ -47,3 +48,9 @@ def assert_uniform(domain, tolerance=1e-10):
     g = domain.reference.metric(manifold, domain.regions, ends, ends)[0]
     angles = np.arccos(np.array([[1, -1], [-1, 1]]) * g[0, 1] / np.sqrt(g[0, 0] * g[1, 1]))
     assert np.bincount(manifold.corner_vertex.ravel(), angles.ravel()) == pytest.approx(2 * np.pi, abs=1e-10)
+
+
+def assert_picture(path):
+    pixels = imread(path)[..., :3]
+    assert min(pixels.shape[:2]) >= 250
+    assert np.mean(np.ptp(pixels, axis=-1) > 0.1 * pixels.max()) > 0.002, f"{path.name} has no colour"

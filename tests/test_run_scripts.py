@@ -6,18 +6,12 @@ import runpy
 
 import numpy as np
 import pytest
+from common import assert_picture
 from launch import ROOT, run
-from matplotlib.image import imread
 
 import dedalus_multicube as dm
 
 SCRIPTS = ROOT / "run_scripts"
-
-
-def assert_picture(path):
-    pixels = imread(path)[..., :3]
-    assert min(pixels.shape[:2]) >= 250
-    assert np.mean(np.ptp(pixels, axis=-1) > 0.1 * pixels.max()) > 0.002, f"{path.name} has no colour"
 
 
 @pytest.fixture
@@ -36,11 +30,12 @@ def logged(tmp_path):
     return start
 
 
-def test_every_script_has_a_test_and_a_line_in_the_tutorial():
-    tutorial = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+def test_every_script_has_a_test_and_a_place_in_the_gallery():
+    gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    tests = "".join((ROOT / "tests" / f"test_{name}.py").read_text("utf-8") for name in ("run_scripts", "gallery"))
     for script in SCRIPTS.glob("*.py"):
-        assert any(name.startswith(f"test_{script.stem}") for name in globals())
-        assert f"`{script.name}`" in tutorial
+        assert f"def test_{script.stem}(" in tests
+        assert f"`{script.name}`" in gallery
 
 
 def test_ricci_flow(logged, tmp_path):
