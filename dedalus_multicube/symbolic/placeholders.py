@@ -73,7 +73,7 @@ def frame() -> np.ndarray:
     return vectors
 
 
-def _placeholders_in(nodes: Iterable[Node]) -> list[Placeholder]:
+def placeholders_in(nodes: Iterable[Node]) -> list[Placeholder]:
     """An integral along a boundary has none left."""
     found = graph.walk(nodes, lambda node: node.place == Place.UNIFORM)
     return [node.value for node in found if isinstance(node.value, Placeholder)]
@@ -81,7 +81,7 @@ def _placeholders_in(nodes: Iterable[Node]) -> list[Placeholder]:
 
 def boundary_of(nodes: Iterable[Node]) -> frozenset[str] | None:
     """The boundaries on which formulas are taken, or None for the whole surface."""
-    return common_boundary(each.boundary for each in _placeholders_in(nodes))
+    return common_boundary(each.boundary for each in placeholders_in(nodes))
 
 
 def common_boundary(boundaries: Iterable[frozenset[str] | None]) -> frozenset[str] | None:
@@ -97,5 +97,5 @@ def common_boundary(boundaries: Iterable[frozenset[str] | None]) -> frozenset[st
 
 def require_no_placeholder(nodes: Iterable[Node]) -> None:
     """For formulas that are to have values all over the surface."""
-    for placeholder in _placeholders_in(nodes):
+    for placeholder in placeholders_in(nodes):
         placeholder()

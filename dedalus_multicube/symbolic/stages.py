@@ -15,6 +15,7 @@ import numpy as np
 
 from ..coupling.jets import Jet
 from ..coupling.open_faces import from_frame, on_boundary
+from ..errors import EquationError
 from ..geometry.tensors import each, tensor
 from ..kernels import graph
 from ..kernels.derivatives import UnknownDerivative, space_derivative
@@ -23,6 +24,7 @@ from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
 from .kinds import require_curvature
 from .line_sources import HasAdditiveForm
+from .placeholders import placeholders_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,7 @@ class StageComponent:
         try:
             return on_boundary(self.by_chain_rule()).item()
         except UnknownDerivative:
+            self.stage.require_values_inside()
             return graph.on_faces(self.stage.formulas[self.index])
 
 
@@ -82,8 +85,18 @@ class Stage:
         node.face_rule = meaning.on_boundary
         return node
 
+    def require_values_inside(self) -> None:
+        """Past the chain rule, a derivative takes the values in the whole region, where there is no normal."""
+        if self.domain.has_boundary and placeholders_in(self.formulas.flat):
+            raise EquationError(
+                f"{self.name} has normal or tangent beside second derivatives, and the two cannot be differentiated "
+                "together.\nUse the product rule: for tangent@grad(normal@H@tangent), write "
+                "normal@(tangent@grad(H))@tangent + div(normal)*(tangent@H@tangent - normal@H@normal)."
+            )
+
     @cached_property
     def jet(self) -> Jet:
+        self.require_values_inside()
         if self.indices:
             require_curvature(self.domain, f"the derivative of the tensor {self.name}")
         gap = from_frame(self.gap_leaves, self.indices) if self.domain.has_boundary else None

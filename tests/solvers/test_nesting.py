@@ -118,3 +118,20 @@ def test_a_clamped_plate_has_no_mode_that_would_grow(shape):
     solver = posed(dm.EVP, [domain.Field("u")], equations, eigenvalue=domain.Constant("lam")).build_solver()
     solver.solve_dense()
     assert solver.eigenvalues.real.min() > 100
+
+
+def test_a_free_plate_needs_the_product_rule_written_out():
+    """The first mode that bends is (J₂(kr) + c I₂(kr)) cos 2θ, where the two conditions have a root at k² = 5.262."""
+    domain = dm.Domain("disk", N=8)
+    u, lam, n, s = domain.Field("u"), domain.Constant("lam"), domain.normal, domain.tangent
+    H = dm.grad(dm.grad(u))
+    with pytest.raises(dm.EquationError, match="Use the product rule"):
+        s @ dm.grad(n @ H @ s)
+    equations = [
+        "lap(lap(u)) = lam*u",
+        "(0.33*lap(u) + 0.67*n@H@n)(boundary='all') = 0",
+        "(n@grad(lap(u)) + 0.67*(n@(s@grad(H))@s + div(n)*(s@H@s - n@H@n)))(boundary='all') = 0",
+    ]
+    solver = posed(dm.EVP, [u], equations, locals(), eigenvalue=lam).build_solver()
+    solver.solve_sparse(5, target=-1)
+    assert solver.eigenvalues == pytest.approx([0, 0, 0, 5.262**2, 5.262**2], abs=0.02)
