@@ -13,7 +13,9 @@ GROUPS = {
     "corners": ("l_shape",),
     "geometry": ("hyperbolic_spectrum", "pattern"),
     "meshes": ("loading",),
-    "large": ("ranks", "million"),
+    "large": ("ranks", "million", "two_ranks"),
+    "choices": ("auto",),
+    "shares": ("busiest_rank",),
 }
 MODULE_OF = {name: module for module, names in GROUPS.items() for name in names}
 

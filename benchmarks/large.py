@@ -1,17 +1,22 @@
-"""Large problems and many ranks. The cases run in processes of their own: `python -m benchmarks.large CASE`."""
+"""Large problems and many ranks. Each case runs in processes of its own."""
 
 import json
 import logging
-import sys
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from mpi4py import MPI
 
 import dedalus_multicube as dm
+from dedalus_multicube.linear.direct import mumps
 
-from . import ours
-from .measure import Row, python, require
+from .measure import Row, afresh, python, require
+
+N = 13  # so the order is 12
+MILLION, HALF, TENTH = (96, 62), (68, 44), (30, 20)  # regions of the torus
+NGSOLVE_MESHES = [(0.112, 12, False), (0.107, 12, True)]  # maxh, order, quadrilaterals: a million unknowns each
+ACCURACY = 1e-11
 
 
 class Counting(MPI.Intracomm):
@@ -52,27 +57,62 @@ def _traffic():
     return {**result, "E_R": flow.errors()["E_R"]}
 
 
-def _million():
-    first, error, further = ours.torus_poisson((96, 62), 13, "direct")
-    return {"unknowns": 96 * 62 * 13**2, "first_seconds": first, "further_seconds": further, "error": error}
-
-
 def ranks():
-    runs = {count: python(["-m", __name__, "traffic"], ranks=count) for count in (1, 2, 4, 8)}
+    runs = {count: python(["-m", __name__], ranks=count) for count in (1, 2, 4, 8)}
     require(np.allclose([run["E_R"] for run in runs.values()], runs[1]["E_R"], rtol=1e-3), "all rank counts agree")
     most = max(run["applications"] for run in runs.values()) / runs[1]["applications"]
     shown = {count: {key: run[key] for key in ("steps", "applications", "each_step")} for count, run in runs.items()}
     yield Row("Operator applications on 2, 4 or 8 ranks over 1 rank's", most, shown)
 
 
+def _poisson(regions, matsolver="auto", ranks=1):
+    run = afresh("ours", "torus_poisson", regions, N, matsolver, ranks=ranks)
+    first, error, further = run["result"]
+    require(error < ACCURACY, "the large Poisson problem is solved")
+    return {"first": first, "further": further, "megabytes": run["peak_megabytes"], "error": error}
+
+
+def _ngsolve(mesh):
+    run = afresh("rivals", "ngsolve_poisson", *mesh, True, False)
+    first, error, further, unknowns = run["result"]
+    require(error < 100 * ACCURACY and abs(unknowns / 1e6 - 1) < 0.05, "NGSolve solves a problem of that size")
+    return {"first": first, "further": further, "megabytes": run["peak_megabytes"], "error": error}
+
+
+def _best(runs):
+    """The least of each time and of the memory, and the largest error."""
+    runs = list(runs)
+    return {key: (max if key == "error" else min)(run[key] for run in runs) for key in runs[0]}
+
+
 def million():
-    result = python(["-m", __name__, "million"])
-    require(result["error"] < 1e-9, "the large Poisson problem is solved")
-    yield Row("Poisson with a million unknowns: seconds to the first solution", result["first_seconds"], result)
+    _poisson(TENTH)  # fills the kernel cache
+    tenth, us = (_best(_poisson(regions) for _ in range(2)) for regions in (TENTH, MILLION))
+    rivals = [_ngsolve(mesh) for mesh in NGSOLVE_MESHES]
+    them = _best(rivals)
+    details = {"ours": us, "triangles": rivals[0], "quadrilaterals": rivals[1]}
+    yield Row("A million unknowns, first solution: NGSolve's time over ours", them["first"] / us["first"], details)
+    yield Row("Each further one: NGSolve's time over ours", them["further"] / us["further"])
+    yield Row("Our memory over NGSolve's", us["megabytes"] / them["megabytes"])
+    yield Row("Our error over NGSolve's least", us["error"] / min(run["error"] for run in rivals))
+    yield Row("Our first solution's time over that at a tenth of the size", us["first"] / tenth["first"], tenth)
+    yield Row("Our memory over that at a tenth of the size", us["megabytes"] / tenth["megabytes"])
+
+
+def two_ranks():
+    _poisson(TENTH)
+    with ThreadPoolExecutor() as pool:
+        halves = max(pool.map(_poisson, [HALF, HALF]), key=lambda run: run["first"])
+    for matsolver in ["auto", *(["mumps"] if mumps.library() else [])]:
+        two = _poisson(MILLION, matsolver, ranks=2)
+        details = {"two": two, "halves": halves, "one": _poisson(MILLION, matsolver)}
+        work = f"A million on 2 ranks over two independent halves, {matsolver}"
+        yield Row(f"{work}: first", two["first"] / halves["first"], details)
+        yield Row(f"{work}: further", two["further"] / halves["further"])
 
 
 if __name__ == "__main__":
     logging.disable(logging.INFO)
-    answer = {"traffic": _traffic, "million": _million}[sys.argv[1]]()
+    answer = _traffic()
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(answer))

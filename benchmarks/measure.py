@@ -28,6 +28,14 @@ def require(condition: bool, claim: str) -> None:
         raise RuntimeError(f"The benchmark's accuracy check failed: {claim}")
 
 
+def afresh(module: str, function: str, *arguments: Any, ranks: int = 1) -> dict[str, Any]:
+    """One call's "result" from a new process, where nothing is set up but the imports and the kernel cache on disk."""
+    imports = f"import json, logging, benchmarks.{module} as side; logging.disable()"
+    # One write for each line, so that those of several ranks do not mix
+    report = f"print(json.dumps({{'result': side.{function}{arguments}}}) + '\\n', end='')"
+    return python(["-c", f"{imports}; {report}"], ranks)
+
+
 def python(arguments: list[Any], ranks: int = 1, **environment: str) -> dict[str, Any]:
     """The JSON on the last line that a fresh process prints, with its whole time and its peak memory."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []

@@ -2,16 +2,14 @@
 
 import itertools
 
-from . import ours, rivals
-from .measure import Row, python, require
+from . import measure, ours, rivals
+from .measure import Row, require
 
 TRIALS = {}  # problem -> contender -> [(seconds, error)], for the plot
 
 
 def afresh(function, settings):
-    """One call in a new process, where nothing is set up but the imports and the kernel cache on disk."""
-    imports = f"import json, logging, {function.__module__} as side; logging.disable()"
-    return python(["-c", f"{imports}; print(json.dumps({{'result': side.{function.__name__}{settings}}}))"])["result"]
+    return measure.afresh(function.__module__.rpartition(".")[2], function.__name__, *settings)["result"]
 
 
 def climb(problem, contender, function, families, accuracy):

@@ -31,9 +31,12 @@ def _quiet():
         os.close(kept)
 
 
-def _space(surface, maxh, order, quads, complex=False):
+def _mesh(surface, maxh, quads):
     # The curvature of the surface must not make the mesh finer than maxh asks.
-    mesh = ngs.Mesh(occ.OCCGeometry(surface).GenerateMesh(maxh=maxh, curvaturesafety=0.1, quad_dominated=quads))
+    return ngs.Mesh(occ.OCCGeometry(surface).GenerateMesh(maxh=maxh, curvaturesafety=0.1, quad_dominated=quads))
+
+
+def _space(mesh, order, complex=False):
     mesh.Curve(order)
     return ngs.H1(mesh, order=order, complex=complex)
 
@@ -74,7 +77,7 @@ def ngsolve_drum(outline, count, maxh, levels, ratio, order):
 @_quiet()
 def ngsolve_eigenvalues(maxh, order, quads, method):
     start = time.perf_counter()
-    space = _space(occ.Sphere((0, 0, 0), 1).faces[0], maxh, order, quads, complex=method == "arnoldi")
+    space = _space(_mesh(occ.Sphere((0, 0, 0), 1).faces[0], maxh, quads), order, complex=method == "arnoldi")
     u, v = space.TnT()
     ds = ngs.ds(bonus_intorder=2)
     shifted = ngs.BilinearForm((ngs.grad(u).Trace() * ngs.grad(v).Trace() + u * v) * ds, symmetric=True).Assemble().mat
@@ -92,11 +95,14 @@ def ngsolve_eigenvalues(maxh, order, quads, method):
 
 
 @_quiet()
-def ngsolve_poisson(maxh, order, quads, condense):
+def ngsolve_poisson(maxh, order, quads, condense, with_meshing=True):
+    """As `ours.torus_poisson`, and the number of unknowns. Curving the elements is always timed, as our fit is."""
     start = time.perf_counter()
     circle = occ.Wire([occ.Circle(occ.Pnt(cases.R, 0, 0), occ.Y, cases.r)])
-    space = _space(circle.Revolve(occ.Axis((0, 0, 0), occ.Z), 360), maxh, order, quads)
-    (u, v), mesh = space.TnT(), space.mesh
+    mesh = _mesh(circle.Revolve(occ.Axis((0, 0, 0), occ.Z), 360), maxh, quads)
+    start = start if with_meshing else time.perf_counter()
+    space = _space(mesh, order)
+    u, v = space.TnT()
     form = ngs.BilinearForm(ngs.grad(u).Trace() * ngs.grad(v).Trace() * ngs.ds, symmetric=True, condense=condense)
     form.Assemble()
     free = ngs.BitArray(space.FreeDofs(condense))
@@ -120,7 +126,7 @@ def ngsolve_poisson(maxh, order, quads, condense):
         error = solution - exact
         errors.append((integral((error - integral(error) / integral(1)) ** 2) / integral(exact**2)) ** 0.5)
         start = time.perf_counter()
-    return times[0], max(errors), min(times[1:])
+    return times[0], max(errors), min(times[1:]), space.ndof
 
 
 def _geodesic_sphere(frequency):

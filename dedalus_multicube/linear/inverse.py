@@ -42,7 +42,9 @@ class Inverse:
     ):
         self.space, self.apply, self.approximate, self._scaling = space, apply, approximate, scaling
         self.pointwise = pointwise  # whether A has no derivatives and no integrals
+        self.from_factors = False
         self.error_of_factors = np.inf
+        self.solves = self.iterations = 0  # so far
         self.exact = False  # whether `approximate` needs no refinement, as far as `rate_factors` can tell
 
     @property
@@ -58,6 +60,7 @@ class Inverse:
 
     def rate_factors(self, factorised: Map) -> None:
         """Find the backward error of the factors, as the inverse of the operator that they were made from."""
+        self.from_factors = True
         b = self.trial_source
         x = self.approximate(b)
         scales = self._scales(x)
@@ -82,6 +85,7 @@ class Inverse:
 
     def solve(self, b: np.ndarray, target: float = TARGET_ERROR, least: np.ndarray | float = 0) -> Solution:
         """To a `target` that is relative to each unknown's size, or to the `least` that is given for it."""
+        self.solves += 1
         x = self.approximate(b)
         if self.exact and self.pointwise:  # the trial has checked the small matrix of every point
             return Solution(x, 0.0, 0.0)
@@ -117,5 +121,7 @@ class Inverse:
             if solution.error > target:
                 goal = max(goal, target / 2)
             previous = z, solution.backward_error
-            x = x + gmres(lambda v: self.approximate(self.apply(v)), z, goal, norm).x
+            cycle = gmres(lambda v: self.approximate(self.apply(v)), z, goal, norm)
+            x = x + cycle.x
+            self.iterations += 1 + cycle.iterations
         return solution

@@ -12,6 +12,7 @@ from ..kernels.graph import Level, Node, Place, leaf
 from ..kernels.interpreter import interpret
 from ..kernels.program import stored
 from ..regions import progress
+from . import costs
 from .direct import mumps
 from .direct.assembly import Cut
 from .direct.condensation import EdgeMethod, Hints, by_dissection
@@ -25,8 +26,10 @@ from .space import Map, Space
 logger = logging.getLogger(__name__)
 
 MEMORY_SHARE = 0.4  # of a rank's memory, up to which the direct solver is taken without being asked for
-REUSED_DENSE_LIMIT = 1100  # unknowns in a region, up to which dense factors repay their cost over many solves
 COMPLEX_MEMORY = 2  # complex factors over real ones
+
+# Our own edge solver leaves each front to one rank, and MUMPS shares it out. That pays from these sizes on.
+MUMPS_RANKS, MUMPS_FRONT = 4, 1500
 
 # Backward errors of factors: from which every solve would need refinement, and from which that may fail
 UNSTABLE, BROKEN = 1e-10, 1e-5
@@ -40,9 +43,10 @@ class Method(Enum):
 
 
 class System:
-    """`matsolver` is "direct", "iterative" or "auto".
+    """`matsolver` is "direct", "mumps", "iterative" or "auto".
 
-    Auto iterates if a region has more than `dense_limit` unknowns, provided that the preconditioner suits.
+    Auto iterates where the preconditioner suits, and is cheaper for the number of `solves` that are expected with each
+    matrix. A caller that iterates in any case expects none.
     `equations` are the rows that M and L are the linearisation of, which show what the equations conserve.
     """
 
@@ -53,13 +57,13 @@ class System:
         M: Sequence[Node],
         L: Sequence[Node],
         matsolver: str,
-        dense_limit: int,
+        solves: int,
         dealias: bool = False,
     ):
         if matsolver not in ("auto", "direct", "mumps", "iterative"):
             raise InputError(f'matsolver = {matsolver!r} is not known. Use "auto", "direct", "mumps" or "iterative".')
         self.space, self._equations = space, equations
-        self._matsolver, self._dense_limit = matsolver, dense_limit
+        self._matsolver, self._solves = matsolver, solves
         self.factors = np.array([0.0, 1.0])  # α and β, which `operator` reads whenever it is applied
         alpha, beta = (stored(self.factors[i, ...], Place.UNIFORM, Level.STATE, f"factor {i}") for i in (0, 1))
         self._mass = [alpha * m for m in M]
@@ -102,6 +106,20 @@ class System:
             with progress.shown(self.space.grid.comm, "Factorising"):
                 return self._eliminate(alpha, beta)
 
+    def factors_instead(self, inverse: Inverse, alpha: complex, beta: float) -> Inverse | None:
+        """A direct inverse, once an iterative one has cost as much. The next matrix starts as before. Collective."""
+        is_iterative = self._matsolver == "auto" and self.method is Method.ITERATIVE and not inverse.from_factors
+        if not (is_iterative and self._costs.would_have_paid(inverse.solves, inverse.iterations)):
+            return None
+        if not self._affordable(self._direct):
+            return None
+        logger.info("This matrix is used again and again; switching to the direct solver.")
+        self.method = Method.DIRECT
+        try:
+            return self.invert(alpha, beta)
+        finally:
+            self.method = Method.ITERATIVE
+
     def escalate(self) -> bool:
         """After the preconditioner has failed, turn to the direct solver, if that is allowed."""
         if self.method is not Method.ITERATIVE or self._matsolver != "auto" or not self._affordable(self._direct):
@@ -113,7 +131,8 @@ class System:
     def _choose(self) -> Method:
         if not self._affordable(self._direct):
             return Method.ITERATIVE
-        if self._direct.largest <= self._dense_limit or not self._preconditioner.describes_operator():
+        cheaper = self._direct.largest == 0 or (self._solves > 0 and self._costs.favour_factors(self._solves))
+        if cheaper or not self._preconditioner.describes_operator():
             return Method.DIRECT
         return Method.ITERATIVE
 
@@ -123,7 +142,18 @@ class System:
 
     @functools.cached_property
     def _edges(self) -> EdgeMethod:
-        return mumps.MumpsEdges if self._matsolver == "mumps" else by_dissection
+        grid = self.space.grid
+        second_half = grid.owner >= grid.comm.size // 2
+        between_halves = np.count_nonzero(second_half[grid.manifold.neighbour[~second_half]])
+        front = between_halves * grid.N * max(assembly.width for assembly in self._direct.assemblies)
+        pays = self._matsolver == "auto" and grid.comm.size >= MUMPS_RANKS and front >= MUMPS_FRONT
+        if self._matsolver == "mumps" or (pays and mumps.is_installed(grid.comm)):
+            return mumps.MumpsEdges
+        return by_dissection
+
+    @functools.cached_property
+    def _costs(self) -> costs.Costs:
+        return costs.estimate(self.space, self._direct.assemblies)
 
     @functools.cached_property
     def _preconditioner(self) -> PrincipalPreconditioner:

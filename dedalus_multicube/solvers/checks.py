@@ -83,6 +83,7 @@ class LinearSolver:
 
     def __call__(self, b: np.ndarray, least: np.ndarray | float = 0) -> np.ndarray:
         """Errors are measured against sizes of at `least` these."""
+        self.inverse = self._system.factors_instead(self.inverse, *self._factors) or self.inverse
         with np.errstate(all="ignore"):
             solution = self.inverse.solve(b, least=least)
         if solution.converged:

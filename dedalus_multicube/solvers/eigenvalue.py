@@ -36,7 +36,7 @@ logger = logging.getLogger(__name__)
 
 LARGEST_DENSE = 8000  # unknowns: about ten minutes and 6 GB
 SLOW_DENSE = 1000  # unknowns, from which that takes seconds
-DENSE_LIMIT = 2400  # unknowns in a region, up to which factors repay their cost over the solves of one search
+EXPECTED_SOLVES = 200  # in one search
 UNRESOLVED = 0.02  # a mode with this truncation error has an eigenvalue of about four digits
 ARRAYS, ARRAYS_PER_MODE = 500, 14  # for each component
 
@@ -109,7 +109,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
     def __init__(self, problem: Posed, eigenvalue: Field, matsolver: str, scales: Scales | None):
         super().__init__(problem, scales)
         self.M, self.L = self._operators(eigenvalue)
-        self.system = System(self.space, self.discrete.residual, self.M, self.L, matsolver, DENSE_LIMIT)
+        self.system = System(self.space, self.discrete.residual, self.M, self.L, matsolver, EXPECTED_SOLVES)
         self._forget()
 
     def _operators(self, eigenvalue: Field) -> tuple[list[Node], list[Node]]:

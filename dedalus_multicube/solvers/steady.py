@@ -11,7 +11,7 @@ from ..kernels import graph
 from ..kernels.derivatives import linearise, partials
 from ..kernels.graph import ZERO
 from ..linear.operators import Evaluation
-from ..linear.system import REUSED_DENSE_LIMIT, System
+from ..linear.system import System
 from ..output.base import Handler
 from ..output.schedule import Clock
 from ..symbolic.fields import Field, fields_in
@@ -23,7 +23,7 @@ from .unknowns import Scales, Watch
 
 logger = logging.getLogger(__name__)
 
-NEWTON_DENSE_LIMIT = 200  # unknowns in a region, up to which dense factors repay their cost in a single solve
+EXPECTED_SOLVES = 2  # with one matrix: Newton's method needs as many, and a script may well solve again
 
 INCOMPATIBLE = 1e-4  # the part of a right side that a gauge constant may absorb as truncation error
 NOISE = 1e-10  # of its terms: a sum, or what it drives, that is smaller than this may be all round-off
@@ -56,7 +56,7 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
         super().__init__(problem, scales)
         discrete = self.discrete
         L = linearise(discrete.with_jump_terms(discrete.left), self.unknowns.increments)
-        self.system = System(self.space, discrete.left, [ZERO] * len(L), L, matsolver, REUSED_DENSE_LIMIT)
+        self.system = System(self.space, discrete.left, [ZERO] * len(L), L, matsolver, EXPECTED_SOLVES)
         known = graph.substitute(discrete.residual, dict.fromkeys(self.unknowns.increments, ZERO))
         self._source = Evaluation(self.space, [-node for node in known], dealias=True)
         self._coefficients = Watch(fields_in(L))
@@ -147,7 +147,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         super().__init__(problem, scales)
         G = self.discrete.with_jump_terms(self.discrete.residual)
         L = linearise(G, self.unknowns.increments)
-        self.system = System(self.space, G, [ZERO] * len(L), L, matsolver, NEWTON_DENSE_LIMIT, dealias=True)
+        self.system = System(self.space, G, [ZERO] * len(L), L, matsolver, EXPECTED_SOLVES, dealias=True)
         self._evaluate = Evaluation(self.space, G, dealias=True)
         self.perturbations = [field.blank(f"δ{field}") for field in self.state]
         update_of = {u: du for pair in zip(self.state, self.perturbations) for u, du in zip(*(f.parts for f in pair))}

@@ -84,3 +84,16 @@ def test_the_fronts_of_a_shuffled_torus_are_near_the_least():
         rims.append(rims[a] ^ rims[b])
         fronts.append(len(rims[a] | rims[b]))
     assert max(fronts) <= 1.5 * 48
+
+
+def test_auto_turns_to_factors_once_they_would_have_paid():
+    domain = dm.Domain("sphere_6", 32, "round")
+    u, f, Z = domain.Field("u"), domain.Field("f"), domain.embedding[2]
+    solver, direct = posed(dm.LBVP, [u], "u - lap(u) = f", locals()).build_solver(), []
+    for size in range(1, 41):
+        f["g"] = 3 * size * Z["g"]
+        direct.append(factors_of(solver).from_factors)
+        assert norm(u / size - Z) < 1e-10
+    assert not direct[0] and direct[-1] and solver.system.factorisations == 2
+    solver.solve(rebuild_matrices=True)
+    assert not factors_of(solver).from_factors

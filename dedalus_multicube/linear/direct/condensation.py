@@ -16,6 +16,8 @@ from .edges import EdgeSolver
 from .interiors import Cholesky, Inverted
 from .symmetry import Bordered, agree, transposing_factors
 
+ROUND_OFF_OF_SUMS = 1e-15  # times N², of a row of the edge system: the penalty that has cancelled in it is that large
+
 # From the regions' matrices [region, slot, slot], and whether they are symmetric, the inverse of their sum
 EdgeMethod = Callable[[Assembly, np.ndarray, bool], Map]
 
@@ -156,7 +158,17 @@ class Condensed:
         if not self.space.grid.comm.allreduce(agree(weighted, weighted.swapaxes(1, 2), sizes), MPI.LAND):
             return None
         self._row_factors[:, :faces] = factors
+        self._conserve(S[:, :faces, :faces], sizes / np.abs(factors[..., 0]))
         return sizes
+
+    def _conserve(self, S: np.ndarray, sizes: np.ndarray) -> None:
+        """A diffusion leaves constants alone. Where rows say so to round-off, their diagonal makes it exact.
+
+        That round-off is alike in similar regions. So it would act as a source, and add up over a large surface.
+        """
+        sums = self._on_both_sides(S.sum(axis=2))
+        is_round_off = np.abs(sums) < ROUND_OFF_OF_SUMS * self.space.grid.N**2 * sizes
+        np.einsum("rii->ri", S)[...] -= np.where(is_round_off, sums, 0)
 
     def __call__(self, b: np.ndarray) -> np.ndarray:
         """Solve for one right side, or for each column of `b`."""

@@ -87,7 +87,7 @@ class Substitution:
             self._groups = [_group(space, nodes, rows, cut) for rows in groups]
         else:
             self._groups = [_Group(Assembly(space, nodes, cut), slice(None), False)]
-        assemblies = [group.assembly for group in self._groups]
+        self.assemblies = assemblies = [group.assembly for group in self._groups]
         self.arrays = sum(assembly.arrays for assembly in assemblies)
         self.pointwise = all(group.assembly.pointwise and not group.reads_others for group in self._groups)
         self.largest = max(0 if assembly.pointwise else assembly.interior for assembly in assemblies)

@@ -61,7 +61,7 @@ class Corrector:
         M = linearise(G, self._unknowns.rate_increments)
         L = linearise(G, self._unknowns.increments)
         self.M, self.L = M, L
-        self.system = System(self._space, G, M, L, matsolver, dense_limit=0, dealias=True)
+        self.system = System(self._space, G, M, L, matsolver, solves=0, dealias=True)
         self.residual = Evaluation(self._space, G, dealias=True)
         ours = {*self._unknowns.fields, *(field.time_derivative for field in self._unknowns.fields)}
         self._autonomous = ours.issuperset(fields_in(G))

@@ -12,7 +12,7 @@ from ...kernels import graph
 from ...kernels.derivatives import depends, linearise
 from ...kernels.graph import ZERO, Place
 from ...linear.operators import Evaluation, Operator
-from ...linear.system import REUSED_DENSE_LIMIT, System
+from ...linear.system import System
 from ...symbolic.fields import Field, fields_in
 from ..checks import LinearSolver
 from ..discrete import DiscreteProblem
@@ -22,6 +22,7 @@ from .history import History
 from .stepper import Request, Stepper
 from .yardstick import SMALL
 
+EXPECTED_SOLVES = 50  # before the step changes, and with it the matrix
 INTERPOLATED_STATES = 5  # enough for the schemes of fourth order
 SHORT_STEP = 1e-5  # of the time step, for a consistent start: the error of Euler's method against round-off
 STOP_SLACK = 1e-6  # of the time step: a sum of steps has round-off, and so has a restart at a multiple of sim_dt
@@ -46,7 +47,7 @@ class IMEX(Stepper):
         self._given = Evaluation(space, given) if any(node is not ZERO for node in given) else None
         F = [right - k - (w - i) for right, k, w, i in zip(problem.right, known, whole, implicit)]
         self.M, self.L, self._F = Operator(space, M), Operator(space, L), Evaluation(space, F, dealias=True)
-        self.system = System(space, problem.left, M, L, matsolver, REUSED_DENSE_LIMIT)
+        self.system = System(space, problem.left, M, L, matsolver, EXPECTED_SOLVES)
         # Without L in the equations and M in the conditions, one matrix serves every step.
         self._explicit = all((m if place == Place.FACE else l) is ZERO for m, l, place in zip(M, L, space.places))
         self._coefficients = Watch(fields_in(M + L))
