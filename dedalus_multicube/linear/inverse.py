@@ -44,6 +44,7 @@ class Inverse:
         self.pointwise = pointwise  # whether A has no derivatives and no integrals
         self.from_factors = False
         self.error_of_factors = np.inf
+        self._first_for_trial: np.ndarray | None = None
         self.solves = self.iterations = 0  # so far
         self.exact = False  # whether `approximate` needs no refinement, as far as `rate_factors` can tell
 
@@ -62,7 +63,7 @@ class Inverse:
         """Find the backward error of the factors, as the inverse of the operator that they were made from."""
         self.from_factors = True
         b = self.trial_source
-        x = self.approximate(b)
+        x = self._first_for_trial = self.approximate(b)
         scales = self._scales(x)
         self.exact = self._norm(scales)(self.approximate(b - self.apply(x))) < REFINE_ABOVE
         self.error_of_factors = self.scaling.backward_error(b - factorised(x), scales, self.space.cell_sizes(b))
@@ -70,9 +71,10 @@ class Inverse:
     def trial(self) -> Solution:
         """The solution for `trial_source`, which converges only if the matrix is regular."""
         b = self.trial_source
+        first = self.approximate(b) if self._first_for_trial is None else self._first_for_trial
+        self._first_for_trial = None
         if self.exact:
-            return self.solve(b)
-        first = self.approximate(b)
+            return self._checked(b, first, TARGET_ERROR, least=0)
         solution = self._refine(b, first, LARGEST_BACKWARD_ERROR, least=0)
         # On a singular matrix x can grow until what is left of b looks small beside it. It grows for good reason
         # too, where unknowns drive one another. Only then can it be found again from its own image.
@@ -86,7 +88,9 @@ class Inverse:
     def solve(self, b: np.ndarray, target: float = TARGET_ERROR, least: np.ndarray | float = 0) -> Solution:
         """To a `target` that is relative to each unknown's size, or to the `least` that is given for it."""
         self.solves += 1
-        x = self.approximate(b)
+        return self._checked(b, self.approximate(b), target, least)
+
+    def _checked(self, b: np.ndarray, x: np.ndarray, target: float, least: np.ndarray | float) -> Solution:
         if self.exact and self.pointwise:  # the trial has checked the small matrix of every point
             return Solution(x, 0.0, 0.0)
         if self.exact:

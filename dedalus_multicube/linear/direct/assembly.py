@@ -175,7 +175,7 @@ class Assembly:
         """Each block goes into a view of Z. Along a diagonal axis, the column moves on with the row."""
         size, N = Z.shape[1], self.space.grid.N
         first_row, row_steps = self._locate(rows)
-        for columns, block in matrix.items():
+        for columns, block in sorted(matrix.items(), key=lambda item: not callable(item[1])):
             first_column, column_steps = self._locate(columns)
             steps = np.array([*(size * row_steps + column_steps * columns.diagonal), size**2, *column_steps])
             shape = (*rows.sheet.shape(N), len(Z), *np.where(columns.diagonal, 1, columns.sheet.shape(N)))
@@ -183,7 +183,10 @@ class Assembly:
                 shape, Z.dtype, Z.data, (first_row * size + first_column) * Z.itemsize, steps * Z.itemsize
             )
             for part, values in in_parts(block, len(Z), N):
-                view[:, :, part] += values
+                if callable(block):  # these come first and do not overlap, and copying is faster than adding
+                    view[:, :, part] = values
+                else:
+                    view += values
 
     def _locate(self, values: Columns) -> tuple[int, np.ndarray]:
         """Where they start, and their steps along the two axes."""

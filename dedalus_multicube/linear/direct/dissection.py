@@ -1,34 +1,49 @@
 """The order in which edges are eliminated: a binary tree of regions within each rank, then one of ranks.
 
 Each region has a *slot* for every value on its four faces, and one for each unknown that all regions share. A
-*front* is the dense matrix on the open slots of a set of regions. Two slots hold each edge value, and the first
-front that contains both eliminates it; a value on an open face has one slot. The last front eliminates the shared
-unknowns.
+*front* is the dense matrix on the open edges of a set of regions, and on the shared unknowns. Two slots hold each edge
+value, and the first front that contains both eliminates it; a value on an open face has one slot. The last front
+eliminates the shared unknowns.
 """
 
 from __future__ import annotations
 
 import weakref
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 
 from ...regions.grid import Grid
 from .joining import joins
 
+SHARED = -1  # stands for the shared unknowns, as if they were one more edge. They always come last.
+
+Run = tuple[slice, slice]  # consecutive places in a part, and in the front that it is added to
+
 
 @dataclass(eq=False)
 class Front:
-    """A dense matrix on the `eliminated` variables and then the open `variables`, summed from its parts."""
+    """A dense matrix on the `eliminated` edges and then the open `edges`, summed from its parts."""
 
-    variables: np.ndarray  # shared unknowns are negative
-    slots: np.ndarray
+    edges: list[int]
+    starts: list[int]  # the first slot of each
     regions: int = 1  # how many it covers
     height: int = 0
-    parts: list[tuple[Front, np.ndarray]] = field(default_factory=list)  # with their places in this matrix
-    eliminated: np.ndarray = field(default_factory=lambda: np.empty((2, 0), int))  # the two slots of each
+    parts: list[tuple[Front, list[Run]]] = field(default_factory=list)
+    eliminated: list[tuple[int, int]] = field(default_factory=list)  # the first slots on both sides of each
     region: int | None = None  # a region's own matrix,
     rank: int | None = None  # or what another rank has left open
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Independent fronts of equal shape, with their slots [front, ...]."""
+
+    fronts: list[Front]
+    first: np.ndarray  # the two of each eliminated value
+    second: np.ndarray
+    kept: np.ndarray
 
 
 _joins: weakref.WeakKeyDictionary[Grid, list[tuple[int, int]]] = weakref.WeakKeyDictionary()
@@ -36,46 +51,57 @@ _joins: weakref.WeakKeyDictionary[Grid, list[tuple[int, int]]] = weakref.WeakKey
 
 def edge_variables(grid: Grid, width: int) -> tuple[np.ndarray, int]:
     """[region, slot]: a number for each value on the faces, the same from both sides of an edge; and their count."""
+    edges, backwards, count = _edges(grid)
+    variables = edges[..., None, None] * width * grid.N + _along_edges(backwards, width, grid.N)
+    return variables.reshape(len(edges), 4 * width * grid.N), count * width * grid.N
+
+
+def _edges(grid: Grid) -> tuple[np.ndarray, np.ndarray, int]:
+    """[region, face]: the number of each face's edge, and whether the face runs against it. And the count of edges."""
     manifold, regions = grid.manifold, grid.regions
     ours = np.arange(4 * manifold.regions).reshape(-1, 4)
     theirs = 4 * manifold.neighbour + manifold.neighbour_face
     edges_so_far = np.cumsum(ours <= theirs)
-    edge = edges_so_far[np.minimum(ours, theirs)[regions]][..., None, None] - 1
-    backwards = (manifold.reversed & (ours > theirs))[regions][..., None, None]
-    point = np.where(backwards, np.arange(grid.N)[::-1], np.arange(grid.N))
-    value = np.arange(width)[:, None]
-    variables = (edge * width + value) * grid.N + point
-    return variables.reshape(len(regions), 4 * width * grid.N), int(edges_so_far[-1]) * width * grid.N
+    edges = edges_so_far[np.minimum(ours, theirs)[regions]] - 1
+    return edges, (manifold.reversed & (ours > theirs))[regions], int(edges_so_far[-1])
+
+
+def _along_edges(backwards: np.ndarray, width: int, N: int) -> np.ndarray:
+    """[region, face, value, point]: the place of each among the values of its edge."""
+    points = np.where(backwards[..., None, None], np.arange(N)[::-1], np.arange(N))
+    return N * np.arange(width)[:, None] + points
 
 
 class Dissection:
     """The plan for `width` values at each face point and `shared` further unknowns. Collective.
 
-    `stages` lists groups of independent fronts of equal shape, in order. `top` goes to the rank `parent`.
+    Its slots run along the edges: `turned`[region] has a region's own slots in that order, and the other way round.
+    `stages` are in order. `top` goes to the rank `parent`.
     """
 
     def __init__(self, grid: Grid, width: int, shared: int):
-        self.grid, self.shared = grid, shared
+        self.grid, self.shared, self._on_edge = grid, shared, width * grid.N
         manifold, regions, comm = grid.manifold, grid.regions, grid.comm
-        self.per_region = 4 * width * grid.N + shared
-        self.size = len(regions) * self.per_region + 1  # the last of these is a slot that stays zero
-        self._zero = self.size - 1
-        self.stages: list[list[Front]] = []
+        self.per_region = 4 * self._on_edge + shared
+        self._zeros = len(regions) * self.per_region  # the slots from here on stand for a side that is not there
+        self.size = self._zeros + max(self._on_edge, shared)
+        self.stages: list[Stage] = []
         self.top: Front | None = None
         self.parent: int | None = None
-        self.shared_slots = np.empty((0, shared), int)
         if not len(regions):
             return
 
-        on_edges, _ = edge_variables(grid, width)
-        variables = np.hstack([on_edges, np.tile(np.arange(-shared, 0), (len(regions), 1))])
-        slots = np.arange(variables.size).reshape(variables.shape)
-        self.shared_slots = slots[:, self.per_region - shared :]
-        meets_itself = (manifold.neighbour[regions] == regions[:, None]).any(axis=1)
-        self._on_open_face = np.zeros(self.size, bool)  # for each of this rank's own slots
-        self._on_open_face[slots[:, : on_edges.shape[1]]] = np.repeat(manifold.is_open[regions], width * grid.N, axis=1)
+        edges, backwards, _ = _edges(grid)
+        self.turned = np.tile(np.arange(self.per_region), (len(regions), 1))
+        on_faces = self._on_edge * np.arange(4)[:, None, None] + _along_edges(backwards, width, grid.N)
+        self.turned[:, : 4 * self._on_edge] = on_faces.reshape(len(regions), -1)
+        self._one_sided = set(edges[manifold.is_open[regions]].tolist())
         self._fronts: list[Front] = []
-        leaves = [Front(variables[i], slots[i], region=i) for i in range(len(regions))]
+
+        starts = self.per_region * np.arange(len(regions))[:, None] + self._on_edge * np.arange(5)
+        shared_starts = starts[:, -1].tolist()
+        leaves = [Front([*edges[i].tolist(), SHARED], starts[i].tolist(), region=i) for i in range(len(regions))]
+        meets_itself = (manifold.neighbour[regions] == regions[:, None]).any(axis=1)
         pieces = [self._merge([leaf]) if closes_edges else leaf for leaf, closes_edges in zip(leaves, meets_itself)]
         if grid not in _joins:
             _joins[grid] = joins(manifold, regions)
@@ -86,44 +112,69 @@ class Dissection:
         peers, self.parent = _rank_tree(comm.rank, min(comm.size, manifold.regions))
         for peer in peers:
             theirs, count = comm.recv(source=peer)
-            remote = Front(theirs, self.size + np.arange(len(theirs)), count, top.height, rank=peer)
-            self.size += len(theirs)
-            self.shared_slots = np.vstack([self.shared_slots, remote.slots[len(theirs) - shared :]])
-            top = self._merge([top, remote])
+            *their_starts, self.size = accumulate(map(self._length, theirs), initial=self.size)
+            shared_starts.append(their_starts[-1])
+            top = self._merge([top, Front(theirs, their_starts, count, top.height, rank=peer)])
         if self.parent is not None:
-            comm.send((top.variables, top.regions), self.parent)
+            comm.send((top.edges, top.regions), self.parent)
         self.top = top
+        self.shared_slots = np.add.outer(shared_starts, np.arange(shared))
 
         groups: dict[tuple[int, int, int], list[Front]] = {}
         for front in self._fronts:
-            groups.setdefault((front.height, front.eliminated.shape[1], len(front.slots)), []).append(front)
-        self.stages = [groups[key] for key in sorted(groups)]
+            groups.setdefault((front.height, len(front.eliminated), len(front.edges)), []).append(front)
+        self.stages = [self._stage(groups[key]) for key in sorted(groups)]
+
+    def _length(self, edge: int) -> int:
+        return self.shared if edge == SHARED else self._on_edge
+
+    def open_slots(self, front: Front) -> np.ndarray:
+        return self._slots(np.array(front.starts, int), ends_with_shared=bool(front.edges))
+
+    def _slots(self, starts: np.ndarray, ends_with_shared: bool) -> np.ndarray:
+        """From the first slots [..., edge] to all [..., slot]."""
+        of_edges, of_shared = np.split(starts, [starts.shape[-1] - ends_with_shared], axis=-1)
+        parts = [of_edges[..., None] + np.arange(self._on_edge), of_shared[..., None] + np.arange(self.shared)]
+        return np.concatenate([part.reshape(*starts.shape[:-1], -1) for part in parts], axis=-1)
+
+    def _stage(self, fronts: list[Front]) -> Stage:
+        is_last = not fronts[0].edges
+        sides = np.array([front.eliminated for front in fronts], int).reshape(len(fronts), -1, 2)
+        first, second = self._slots(sides.transpose(2, 0, 1), ends_with_shared=is_last)
+        kept = self._slots(np.array([front.starts for front in fronts], int), ends_with_shared=not is_last)
+        return Stage(fronts, first, second, kept)
 
     def _merge(self, parts: list[Front]) -> Front:
-        variables = np.concatenate([part.variables for part in parts])
-        slots = np.concatenate([part.slots for part in parts])
-        distinct, first, which, counts = np.unique(
-            variables, return_index=True, return_inverse=True, return_counts=True
-        )
-        last = np.empty_like(first)
-        last[which] = np.arange(len(variables))
-        is_shared = distinct < 0
-        has_two_slots = (counts == 2) & ~is_shared
-        closed = has_two_slots.copy()
-        if len(parts) == 1:
-            closed |= self._on_open_face[slots[first]]
+        """Edges keep the order in which they come, so that each part is added in a few long runs."""
+        first: dict[int, int] = {}
+        second: dict[int, int] = {}
+        for part in parts:
+            for edge, start in zip(part.edges[:-1], part.starts):
+                (second if edge in first else first)[edge] = start
+        gone = [edge for edge in first if edge in second or edge in self._one_sided]
+        kept = [edge for edge in first if not (edge in second or edge in self._one_sided)]
+        first[SHARED] = parts[0].starts[-1]
         regions = sum(part.regions for part in parts)
-        if regions == self.grid.manifold.regions:
-            closed[:] = True
-        gone = np.flatnonzero(closed)
-        kept = np.concatenate([np.flatnonzero(~closed & ~is_shared), np.flatnonzero(~closed & is_shared)])
-        place_in_front = np.argsort(np.concatenate([gone, kept]))
-        positions = np.split(place_in_front[which], np.cumsum([len(part.slots) for part in parts])[:-1])
-        front = Front(distinct[kept], slots[first[kept]], regions, 1 + max(part.height for part in parts))
-        front.parts = list(zip(parts, positions))
-        front.eliminated = np.array([slots[first[gone]], np.where(has_two_slots[gone], slots[last[gone]], self._zero)])
+        (gone if regions == self.grid.manifold.regions else kept).append(SHARED)
+
+        front = Front(kept, [first[edge] for edge in kept], regions, 1 + max(part.height for part in parts))
+        front.eliminated = [(first[edge], second.get(edge, self._zeros)) for edge in gone]
+        place = {edge: number for number, edge in enumerate(gone + kept)}
+        front.parts = [(part, self._runs([place[edge] for edge in part.edges])) for part in parts]
         self._fronts.append(front)
         return front
+
+    def _runs(self, places: list[int]) -> list[Run]:
+        """From the place in a front of each edge of a part."""
+        breaks = [k for k in range(len(places)) if k == 0 or places[k] != places[k - 1] + 1]
+        size = self._on_edge * (len(places) - 1) + self.shared
+        ends = [*(self._on_edge * k for k in breaks[1:]), size]
+        runs = []
+        for k, end in zip(breaks, ends):
+            start, there = self._on_edge * k, self._on_edge * places[k]
+            if end > start:
+                runs.append((slice(start, end), slice(there, there + end - start)))
+        return runs
 
 
 def _rank_tree(rank: int, size: int) -> tuple[list[int], int | None]:
