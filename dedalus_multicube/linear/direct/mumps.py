@@ -46,7 +46,7 @@ def require(comm: MPI.Intracomm) -> None:
     if not is_installed(comm):
         raise InputError(
             'matsolver="mumps" needs MUMPS and pymumps. On Debian or Ubuntu, run\n'
-            "    sudo apt-get install libmumps-dev libopenblas-dev\n"
+            "    sudo apt-get install libmumps-dev libopenblas0-serial\n"
             "    CC=mpicc pip install pymumps\n"
             'Or use matsolver="direct".'
         )
