@@ -7,7 +7,7 @@ import numpy as np
 
 import dedalus_multicube as dm
 
-from . import cases
+from . import cases, ours
 from .measure import Row, afresh, require
 
 ACCURACY = 1e-6
@@ -22,13 +22,8 @@ CASES = [
 
 
 def poisson(matsolver, regions, N, solves):
-    domain = dm.Domain(dm.shapes.torus_of_revolution(cases.R, cases.r, regions), N)
-    u, f, tau = domain.Field(name="u"), domain.Field(name="f"), domain.Constant(name="tau")
-    problem = dm.LBVP([u, tau], namespace={"f": f})
-    problem.add_equation("lap(u) + tau = f")
-    problem.add_equation("integ(u) = 0")
-    solver = problem.build_solver(matsolver=matsolver)
-    exact, source = cases.plane_wave(cases.WAVE_VECTORS[0], *(X["g"] for X in domain.embedding), np)
+    solver, u, f = ours.poisson_solver(regions, N, matsolver)
+    exact, source = cases.plane_wave(cases.WAVE_VECTORS[0], *(X["g"] for X in u.domain.embedding), np)
     for factor in range(solves, 0, -1):
         f["g"] = factor * source
         solver.solve()
@@ -48,13 +43,7 @@ def heat(matsolver, N, steps):
 
 
 def spectrum(matsolver, N):
-    domain = dm.Domain("sphere_6", N, reference="round")
-    u, lam = domain.Field(name="u"), domain.Constant(name="lam")
-    problem = dm.EVP([u], eigenvalue=lam)
-    problem.add_equation("lap(u) + lam*u = 0")
-    solver = problem.build_solver(matsolver=matsolver)
-    solver.solve_sparse(49, target=0, tolerance=1e-6)
-    return cases.eigenvalue_error(solver.eigenvalues)
+    return ours.sphere_eigenvalues(N, 1e-6, matsolver=matsolver)[1]
 
 
 def timed(name, *arguments):

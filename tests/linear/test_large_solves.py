@@ -57,6 +57,26 @@ def test_symmetric_problems_get_symmetric_factors(equations, definite_interiors,
     assert isinstance(inverse.approximate._solve_edges, condensation.Bordered) == symmetric_edges
 
 
+def test_a_complex_shift_leaves_the_edges_symmetric():
+    domain = dm.Domain("sphere_6", 6, "round")
+    u, tau = domain.Field("u"), domain.Constant("tau")
+    system = (
+        posed(dm.EVP, [u, tau], ["lap(u) + lam*u + tau = 0", GAUGE], eigenvalue=domain.Constant("lam"))
+        .build_solver()
+        .system
+    )
+    inverse = system.invert(2 + 1j, 1)
+    assert isinstance(inverse.approximate._solve_edges, condensation.Bordered) and inverse.error_of_factors < 1e-13
+
+
+def test_round_off_does_not_add_up_over_many_regions():
+    domain = dm.Domain(dm.shapes.torus_of_revolution(regions=(12, 8)), 13)
+    u, tau, Z = domain.Field("u"), domain.Constant("tau"), domain.embedding[2]
+    solver = posed(dm.LBVP, [u, tau], ["lap(u) + tau = f", GAUGE], {"f": dm.lap(Z).evaluate()}).build_solver("direct")
+    assert factors_of(solver).iterations == 0
+    assert norm(u - Z) < 1e-12 * norm(Z)
+
+
 def test_conditions_leave_the_edges_symmetric():
     domain = dm.Domain(dm.shapes.rectangle(regions=(3, 3)), 8)
     X, Y, _ = domain.embedding

@@ -14,7 +14,7 @@ from .assembly import Assembly, Batch
 from .dense import invert_each, invert_scaled, row_factors
 from .edges import EdgeSolver
 from .interiors import Cholesky, Inverted
-from .symmetry import Bordered, agree, transposing_factors
+from .symmetry import Bordered, agree, fit_to_columns
 
 ROUND_OFF_OF_SUMS = 1e-15  # times N², of a row of the edge system: the penalty that has cancelled in it is that large
 
@@ -89,35 +89,27 @@ class Condensed:
         self.space, self._assembly, self._dtype = assembly.space, assembly, dtype
         regions, faces, outer = len(self.space.grid.regions), assembly.on_faces, assembly.outer
         # Two means on an edge would each be the adjoint of the other, and not of itself.
-        weights = hints.weights if assembly.width == 1 and dtype.kind == "f" else None
+        weights = hints.weights if assembly.width == 1 else None
         S = np.empty((regions, outer, outer), dtype)
         terms, shared_rows = np.empty((regions, outer)), np.zeros((assembly.shared,) * 2)
-        multiples = np.empty((2, regions, faces))
+        fits = np.empty((2, regions, faces))  # see `fit_to_columns`
         self._interiors: list[Cholesky | Inverted] = []
         for batch, Z in zip(progress.counted("batch of regions", assembly.batches), matrices):
             sizes, n = self._by_region(batch, hints.sizes[:, None])[..., 0], Z.shape[1] - outer
             terms[batch.regions] = (np.abs(Z[:, n:, :n]) @ sizes[..., None])[..., 0]
             shared_rows += np.abs(Z[:, n + faces :, n + faces :]).sum(axis=0)
-            interior: Cholesky | Inverted | None = None
-            if weights is not None:
-                w, inside = self._positive_weights(batch, Z, weights), slice(assembly.interior)
-                from_faces = Z[:, inside, n : n + faces].swapaxes(1, 2) * w[:, None]
-                overlaps, squares = multiples[:, batch.regions] = transposing_factors(
-                    from_faces, Z[:, n : n + faces, inside]
-                )
-                with contextlib.suppress(np.linalg.LinAlgError):
-                    interior = None if batch.gaps.size else Cholesky(Z, w, overlaps / np.where(squares > 0, squares, 1))
+            interior = None if weights is None else self._try_cholesky(batch, Z, weights, fits)
             self._interiors.append(interior or Inverted(Z, sizes))
             S[batch.regions] = Z[:, n:, n:]
 
         self._row_factors = self._outer_factors(terms, shared_rows, hints.sizes[self.space.of_constants])
-        self._solve_edges: Map = lambda sources: sources
-        if weights is not None and (sizes_of_rows := self._symmetrise(S, multiples)) is not None:
-            S *= self._row_factors
-            self._solve_edges = Bordered(self.space.grid, S, sizes_of_rows, lambda S: edges(assembly, S, True))
-        elif outer:
-            S *= self._row_factors
-            self._solve_edges = edges(assembly, S, False)
+        sizes_if_symmetric = None if weights is None else self._symmetrise(S, fits)
+        S *= self._row_factors
+        self._solve_edges: Map
+        if sizes_if_symmetric is not None:
+            self._solve_edges = Bordered(self.space.grid, S, sizes_if_symmetric, lambda S: edges(assembly, S, True))
+        else:
+            self._solve_edges = edges(assembly, S, False) if outer else np.copy
 
     def _by_region(self, batch: Batch, b: np.ndarray) -> np.ndarray:
         """Columns of vectors as [region, interior unknown or gap, column]."""
@@ -125,11 +117,19 @@ class Condensed:
         interior = volumes.reshape(len(volumes), self._assembly.interior, b.shape[1])
         return np.concatenate([interior, b[batch.gaps]], axis=1) if batch.gaps.size else interior
 
-    def _positive_weights(self, batch: Batch, Z: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """[region, interior row], with the sign that gives the weighted matrices a positive trace."""
-        n = self._assembly.interior
-        w = self._by_region(batch, weights[:, None])[:, :n, 0]
-        return w * np.sign(np.einsum("ri,rii->r", w, Z[:, :n, :n]))[:, None]
+    def _try_cholesky(self, batch: Batch, Z: np.ndarray, weights: np.ndarray, fits: np.ndarray) -> Cholesky | None:
+        """It also enters the batch's `fits`, since the edges may be symmetric even where the interiors are not."""
+        assembly = self._assembly
+        first_face = Z.shape[1] - assembly.outer
+        inside, faces = slice(assembly.interior), slice(first_face, first_face + assembly.on_faces)
+        w = self._by_region(batch, weights[:, None])[:, inside, 0]
+        w = w * np.sign(np.einsum("ri,rii->r", w, Z.real[:, inside, inside]))[:, None]  # an equation has either sign
+        columns = Z.real[:, inside, faces].swapaxes(1, 2) * w[:, None]
+        overlaps, squares = fits[:, batch.regions] = fit_to_columns(Z.real[:, faces, inside], columns)
+        if np.isrealobj(Z) and not batch.gaps.size:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                return Cholesky(Z, w, overlaps / np.where(squares > 0, squares, 1))
+        return None
 
     def _on_both_sides(self, of_slots: np.ndarray) -> np.ndarray:
         """The mean of values [region, slot] on the faces, over the two sides of each edge. Collective."""
@@ -148,10 +148,10 @@ class Condensed:
         of_shared = np.tile(total(shared_rows @ np.append(constants, integrals)), (len(terms), 1))
         return row_factors(np.hstack([self._on_both_sides(of_faces), of_shared]))[..., None]
 
-    def _symmetrise(self, S: np.ndarray, multiples: np.ndarray) -> np.ndarray | None:
+    def _symmetrise(self, S: np.ndarray, fits: np.ndarray) -> np.ndarray | None:
         """If factors for the faces' rows make all of S symmetric, adopt those and return the sizes of these rows."""
         faces = self._assembly.on_faces
-        overlaps, squares = map(self._on_both_sides, multiples)
+        overlaps, squares = map(self._on_both_sides, fits)
         factors = np.where(overlaps != 0, squares / overlaps, -1)[..., None]  # an idle value has the equation −λ = 0
         weighted = S[:, :faces, :faces] * factors
         sizes = self._on_both_sides(np.abs(weighted).sum(axis=2))

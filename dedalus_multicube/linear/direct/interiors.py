@@ -33,6 +33,15 @@ class Inverted:
         return y - self._right @ outer
 
 
+def _cholesky(A: np.ndarray) -> np.ndarray:
+    """L in the lower triangle, in the place of A."""
+    if is_symmetric(A):
+        L, indefinite = lapack.dpotrf(A.T, lower=True, overwrite_a=True, clean=False)
+        if not indefinite:
+            return L
+    raise np.linalg.LinAlgError("The matrix is not symmetric and definite.")
+
+
 class Cholesky:
     """For real matrices whose rows have weights[region, row] that make w A = L Lᵀ.
 
@@ -43,21 +52,18 @@ class Cholesky:
     def __init__(self, Z: np.ndarray, weights: np.ndarray, multiples: np.ndarray):
         n, faces = weights.shape[1], multiples.shape[1]
         self._weights, self._faces = weights[..., None], faces
-        A, B, C, D = Z[:, :n, :n] * self._weights, Z[:, :n, n:] * self._weights, Z[:, n:, :n], Z[:, n:, n:]
-        self._outer = D.shape[1]
-        self._multiples = multiples[..., None]
-        if not (is_symmetric(A) and agree(C[:, :faces], (B[..., :faces] * multiples[:, None]).swapaxes(1, 2))):
-            raise np.linalg.LinAlgError("The matrices are not symmetric.")
+        self._multiples, self._outer = multiples[..., None], Z.shape[1] - n
+        A, B, C, D = Z[:, :n, :n], Z[:, :n, n:], Z[:, n:, :n], Z[:, n:, n:]
+        # Row by row: w B and the other rows of C, to which L⁻¹ is then applied in place
+        self._reduced = np.empty((len(Z), 2 * self._outer - faces, n))
+        np.multiply(B.swapaxes(1, 2), weights[:, None], out=self._reduced[:, : self._outer])
+        self._reduced[:, self._outer :] = C[:, faces:]
+        if not agree(C[:, :faces], self._reduced[:, :faces] * self._multiples):
+            raise np.linalg.LinAlgError("The faces' rows and columns differ.")
 
-        # LAPACK sees the transposes of these arrays, and works on them in place.
         self._triangles = np.empty((len(Z), n * (n + 1) // 2))  # L, packed
-        self._reduced = np.concatenate(
-            [B.swapaxes(1, 2), C[:, faces:]], axis=1, out=np.empty((len(Z), 2 * self._outer - faces, n))
-        )
-        for matrix, triangle, reduced in zip(A, self._triangles, self._reduced):
-            L, indefinite = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-            if indefinite:
-                raise np.linalg.LinAlgError("The matrices are not definite.")
+        for matrix, w, triangle, reduced in zip(A, self._weights, self._triangles, self._reduced):
+            L = _cholesky(matrix * w)
             blas.dtrsm(1, L, reduced.T, lower=True, overwrite_b=True)
             triangle[...] = lapack.dtrttp(L, uplo="L")[0]
         D -= self._times_C(self._reduced[:, : self._outer].swapaxes(1, 2))

@@ -21,16 +21,16 @@ def agree(A: np.ndarray, B: np.ndarray, sizes: np.ndarray | None = None) -> bool
     """Whether matrices [..., row, column] are equal to round-off in rows of these sizes, as one product shows."""
     sizes = np.abs(A).sum(axis=-1) if sizes is None else sizes
     probe = _probe(A.shape[-1])
-    return bool(np.all(np.abs(A @ probe - B @ probe) <= ASYMMETRY * sizes))
+    return bool((np.abs(A @ probe - B @ probe) <= ASYMMETRY * sizes).all())
 
 
 def is_symmetric(A: np.ndarray) -> bool:
-    """For matrices whose diagonal is as large as the rest of their rows, as that of definite ones is."""
-    return agree(A, A.swapaxes(-1, -2), np.abs(np.einsum("...ii->...i", A)))
+    """For a matrix whose diagonal is as large as the rest of its rows, as that of a definite one is."""
+    return agree(A, A.T, np.abs(A.diagonal()))
 
 
-def transposing_factors(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The numerator and the denominator of the factor that takes each of columns[region, k] closest to its row."""
+def fit_to_columns(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Each of rows[region, k] as a multiple of its column, by least squares: the numerators and the denominators."""
     return np.array([np.einsum("rki,rki->rk", columns, other) for other in (rows, columns)])
 
 
@@ -46,7 +46,7 @@ class Bordered:
         self._grid, self._faces = grid, sizes.shape[1]
         faces, shared, is_first = self._faces, S.shape[1] - self._faces, grid.regions == 0
         of_faces = row_factors(np.sqrt(sizes))
-        lengths = np.sqrt(grid.total(np.sum((S[:, :faces, faces:] * of_faces[..., None]) ** 2, axis=(0, 1))))
+        lengths = np.sqrt(grid.total(np.sum(np.abs(S[:, :faces, faces:] * of_faces[..., None]) ** 2, axis=(0, 1))))
         self._scales = np.hstack([of_faces, np.tile(row_factors(lengths), (len(S), 1))])[..., None]
         S *= self._scales.swapaxes(1, 2)
         S[:, :faces] *= self._scales[:, :faces]
@@ -57,7 +57,7 @@ class Bordered:
         S[:, faces:, faces:] = -np.eye(shared) * is_first[:, None, None]
         self._solve = factorise(S)
         if shared:
-            units = np.zeros((*S.shape[:2], shared))
+            units = np.zeros((*S.shape[:2], shared), S.dtype)
             units[is_first, faces:] = np.eye(shared)
             responses = self._solve(units)
             self._corrections = responses @ invert(grid.total((self._true_rows @ responses).sum(axis=0)))
