@@ -53,7 +53,7 @@ class EdgeSolver:
                             target += matrix[rows, columns]
                 A, B, C, D = F[:gone, :gone], F[:gone, gone:], F[gone:, :gone], F[gone:, gone:]
                 # LAPACK makes X A − 1 small. A solve needs A X − 1 so, but unsymmetric pivots need scaled rows.
-                inverses[i] = invert(A.T).T if symmetric else invert(A)
+                inverses[i] = invert(A).T if symmetric else invert(A)
                 np.matmul(inverses[i], B, out=right[i])
                 if not symmetric:
                     np.matmul(C, inverses[i], out=left[i])
