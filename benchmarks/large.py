@@ -9,7 +9,6 @@ import numpy as np
 from mpi4py import MPI
 
 import dedalus_multicube as dm
-from dedalus_multicube.linear.direct import mumps
 
 from .measure import Row, afresh, python, require
 
@@ -103,7 +102,7 @@ def two_ranks():
     _poisson(TENTH)
     with ThreadPoolExecutor() as pool:
         halves = max(pool.map(_poisson, [HALF, HALF]), key=lambda run: run["first"])
-    for matsolver in ["auto", *(["mumps"] if mumps.library() else [])]:
+    for matsolver in ("auto", "direct"):
         two = _poisson(MILLION, matsolver, ranks=2)
         details = {"two": two, "halves": halves, "one": _poisson(MILLION, matsolver)}
         work = f"A million on 2 ranks over two independent halves, {matsolver}"

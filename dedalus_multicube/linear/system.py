@@ -28,8 +28,9 @@ logger = logging.getLogger(__name__)
 MEMORY_SHARE = 0.4  # of a rank's memory, up to which the direct solver is taken without being asked for
 COMPLEX_MEMORY = 2  # complex factors over real ones
 
-# Our own edge solver leaves each front to one rank, and MUMPS shares it out. That pays from these sizes on.
-MUMPS_RANKS, MUMPS_FRONT = 4, 1500
+# From this many unknowns on the edges, MUMPS factorises faster than our own edge solver. But its right sides pass
+# through one rank, which repays only a front of this size between the two halves of the ranks.
+MUMPS_UNKNOWNS, MUMPS_FRONT = 30_000, 500
 
 # Backward errors of factors: from which every solve would need refinement, and from which that may fail
 UNSTABLE, BROKEN = 1e-10, 1e-5
@@ -142,14 +143,17 @@ class System:
 
     @functools.cached_property
     def _edges(self) -> EdgeMethod:
-        grid = self.space.grid
-        second_half = grid.owner >= grid.comm.size // 2
-        between_halves = np.count_nonzero(second_half[grid.manifold.neighbour[~second_half]])
-        front = between_halves * grid.N * max(assembly.width for assembly in self._direct.assemblies)
-        pays = self._matsolver == "auto" and grid.comm.size >= MUMPS_RANKS and front >= MUMPS_FRONT
-        if self._matsolver == "mumps" or (pays and mumps.is_installed(grid.comm)):
+        if self._matsolver == "mumps" or (self._matsolver == "auto" and self._mumps_wins()):
             return mumps.MumpsEdges
         return by_dissection
+
+    def _mumps_wins(self) -> bool:
+        grid = self.space.grid
+        on_edge = grid.N * max(assembly.width for assembly in self._direct.assemblies)
+        second_half = grid.owner >= grid.comm.size // 2
+        front = on_edge * np.count_nonzero(second_half[grid.manifold.neighbour[~second_half]])
+        is_large = 2 * grid.manifold.regions * on_edge >= MUMPS_UNKNOWNS
+        return is_large and (grid.comm.size == 1 or front >= MUMPS_FRONT) and mumps.is_installed(grid.comm)
 
     @functools.cached_property
     def _costs(self) -> costs.Costs:

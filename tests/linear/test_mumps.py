@@ -80,6 +80,13 @@ def test_answers_and_errors_on_every_rank(ranks):
     assert result.returncode == 0, result.stderr
 
 
+@needs_mumps
+@pytest.mark.parametrize(("regions", "taken"), [((4, 4), False), ((64, 60), True)])
+def test_auto_takes_it_for_a_large_edge_system(regions, taken):
+    u = dm.Domain(dm.shapes.rectangle(regions=regions, periodic="xy"), 4).Field("u")
+    assert (posed(dm.LBVP, [u], "u - lap(u) = 1").build_solver().system._edges is mumps.MumpsEdges) == taken
+
+
 def test_without_it_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "mumps", None)
     u = dm.Domain("sphere_6", 4).Field("u")
