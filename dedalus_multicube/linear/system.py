@@ -151,7 +151,7 @@ class System:
         grid = self.space.grid
         on_edge = grid.N * max(assembly.width for assembly in self._direct.assemblies)
         second_half = grid.owner >= grid.comm.size // 2
-        front = on_edge * np.count_nonzero(second_half[grid.manifold.neighbour[~second_half]])
+        front = on_edge * int(second_half[grid.manifold.neighbour[~second_half]].sum())
         is_large = 2 * grid.manifold.regions * on_edge >= MUMPS_UNKNOWNS
         return is_large and (grid.comm.size == 1 or front >= MUMPS_FRONT) and mumps.is_installed(grid.comm)
 
