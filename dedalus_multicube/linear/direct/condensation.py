@@ -14,9 +14,9 @@ from .assembly import Assembly, Batch
 from .dense import invert_each, invert_scaled, row_factors
 from .edges import EdgeSolver
 from .interiors import Cholesky, Inverted
-from .symmetry import Bordered, agree, fit_to_columns
+from .symmetry import Bordered, fit_to_columns, is_symmetric
 
-ROUND_OFF_OF_SUMS = 1e-15  # times N², of a row of the edge system: the penalty that has cancelled in it is that large
+ROUND_OFF_OF_SUMS = 3e-15  # times N², of a row of the edge system: the penalty that has cancelled in it is that large
 
 # From the regions' matrices [region, slot, slot], and whether they are symmetric, the inverse of their sum
 EdgeMethod = Callable[[Assembly, np.ndarray, bool], Map]
@@ -94,7 +94,7 @@ class Condensed:
         terms, shared_rows = np.empty((regions, outer)), np.zeros((assembly.shared,) * 2)
         fits = np.empty((2, regions, faces))  # see `fit_to_columns`
         self._interiors: list[Cholesky | Inverted] = []
-        for batch, Z in zip(progress.counted("batch of regions", assembly.batches), matrices):
+        for batch, Z in zip(progress.counted("batch of regions", assembly.batches), matrices, strict=True):
             sizes, n = self._by_region(batch, hints.sizes[:, None])[..., 0], Z.shape[1] - outer
             terms[batch.regions] = (np.abs(Z[:, n:, :n]) @ sizes[..., None])[..., 0]
             shared_rows += np.abs(Z[:, n + faces :, n + faces :]).sum(axis=0)
@@ -152,13 +152,14 @@ class Condensed:
         """If factors for the faces' rows make all of S symmetric, adopt those and return the sizes of these rows."""
         faces = self._assembly.on_faces
         overlaps, squares = map(self._on_both_sides, fits)
-        factors = np.where(overlaps != 0, squares / overlaps, -1)[..., None]  # an idle value has the equation −λ = 0
-        weighted = S[:, :faces, :faces] * factors
-        sizes = self._on_both_sides(np.abs(weighted).sum(axis=2))
-        if not self.space.grid.comm.allreduce(agree(weighted, weighted.swapaxes(1, 2), sizes), MPI.LAND):
+        factors = np.where(overlaps != 0, squares / overlaps, -1)  # an idle value has the equation −λ = 0
+        S = S[:, :faces, :faces]
+        lengths = self._on_both_sides(np.sqrt(np.einsum("rij,rij->ri", S, S.conj()).real))
+        sizes = np.abs(factors) * lengths
+        if not self.space.grid.comm.allreduce(is_symmetric(S, factors, sizes), MPI.LAND):
             return None
-        self._row_factors[:, :faces] = factors
-        self._conserve(S[:, :faces, :faces], sizes / np.abs(factors[..., 0]))
+        self._row_factors[:, :faces, 0] = factors
+        self._conserve(S, lengths)
         return sizes
 
     def _conserve(self, S: np.ndarray, sizes: np.ndarray) -> None:

@@ -33,15 +33,6 @@ class Inverted:
         return y - self._right @ outer
 
 
-def _cholesky(A: np.ndarray) -> np.ndarray:
-    """L in the lower triangle, in the place of A."""
-    if is_symmetric(A):
-        L, indefinite = lapack.dpotrf(A.T, lower=True, overwrite_a=True, clean=False)
-        if not indefinite:
-            return L
-    raise np.linalg.LinAlgError("The matrix is not symmetric and definite.")
-
-
 class Cholesky:
     """For real matrices whose rows have weights[region, row] that make w A = L Lᵀ.
 
@@ -58,12 +49,17 @@ class Cholesky:
         self._reduced = np.empty((len(Z), 2 * self._outer - faces, n))
         np.multiply(B.swapaxes(1, 2), weights[:, None], out=self._reduced[:, : self._outer])
         self._reduced[:, self._outer :] = C[:, faces:]
-        if not agree(C[:, :faces], self._reduced[:, :faces] * self._multiples):
-            raise np.linalg.LinAlgError("The faces' rows and columns differ.")
+        diagonals = weights * np.einsum("rii->ri", A)  # they are as large as their rows, if A is definite
+        if not (
+            is_symmetric(A, weights, diagonals) and agree(C[:, :faces], self._reduced[:, :faces] * self._multiples)
+        ):
+            raise np.linalg.LinAlgError("The matrices are not symmetric.")
 
         self._triangles = np.empty((len(Z), n * (n + 1) // 2))  # L, packed
         for matrix, w, triangle, reduced in zip(A, self._weights, self._triangles, self._reduced):
-            L = _cholesky(matrix * w)
+            L, indefinite = lapack.dpotrf((matrix * w).T, lower=True, overwrite_a=True, clean=False)
+            if indefinite:
+                raise np.linalg.LinAlgError("The matrices are not definite.")
             blas.dtrsm(1, L, reduced.T, lower=True, overwrite_b=True)
             triangle[...] = lapack.dtrttp(L, uplo="L")[0]
         D -= self._times_C(self._reduced[:, : self._outer].swapaxes(1, 2))

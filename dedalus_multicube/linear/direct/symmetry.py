@@ -17,16 +17,17 @@ def _probe(size: int) -> np.ndarray:
     return np.random.default_rng(0).uniform(-1, 1, size)
 
 
-def agree(A: np.ndarray, B: np.ndarray, sizes: np.ndarray | None = None) -> bool:
-    """Whether matrices [..., row, column] are equal to round-off in rows of these sizes, as one product shows."""
-    sizes = np.abs(A).sum(axis=-1) if sizes is None else sizes
+def agree(A: np.ndarray, B: np.ndarray) -> bool:
+    """Whether matrices [..., row, column] are equal to round-off, as one product shows."""
     probe = _probe(A.shape[-1])
-    return bool((np.abs(A @ probe - B @ probe) <= ASYMMETRY * sizes).all())
+    return bool((np.abs(A @ probe - B @ probe) <= ASYMMETRY * np.abs(A).sum(axis=-1)).all())
 
 
-def is_symmetric(A: np.ndarray) -> bool:
-    """For a matrix whose diagonal is as large as the rest of its rows, as that of a definite one is."""
-    return agree(A, A.T, np.abs(A.diagonal()))
+def is_symmetric(A: np.ndarray, weights: np.ndarray, sizes: np.ndarray) -> bool:
+    """Whether weights[..., row] make the matrices A symmetric, to round-off in weighted rows of these sizes."""
+    probe = _probe(A.shape[-1])
+    difference = weights * (A @ probe) - ((weights * probe)[..., None, :] @ A)[..., 0, :]
+    return bool((np.abs(difference) <= ASYMMETRY * sizes).all())
 
 
 def fit_to_columns(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
