@@ -99,6 +99,10 @@ class Foreign:
         return type(self)
 
 
+class _Advice(property):
+    """A member that only says what to do instead. `dir` leaves it out."""
+
+
 def instead_of(advice: dict[str, str]) -> Callable[[Class], Class]:
     """A class decorator. Each key lists some of Dedalus's members, and its value says what to do instead."""
 
@@ -107,9 +111,13 @@ def instead_of(advice: dict[str, str]) -> Callable[[Class], Class]:
             refuse_dedalus(self)
             raise NoSuchMember(f"Dedalus's {name} has no counterpart here. {fix}")
 
-        return property(explain)
+        return _Advice(explain)
+
+    def real_members(self: object) -> list[str]:
+        return [name for name in object.__dir__(self) if not isinstance(getattr(type(self), name, None), _Advice)]
 
     def decorate(cls: Class) -> Class:
+        cls.__dir__ = real_members  # type: ignore[method-assign, assignment]
         for names, fix in advice.items():
             for name in names.split():
                 setattr(cls, name, member(name, fix))

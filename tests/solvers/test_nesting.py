@@ -135,3 +135,15 @@ def test_a_free_plate_needs_the_product_rule_written_out():
     solver = posed(dm.EVP, [u], equations, locals(), eigenvalue=lam).build_solver()
     solver.solve_sparse(5, target=-1)
     assert solver.eigenvalues == pytest.approx([0, 0, 0, 5.262**2, 5.262**2], abs=0.02)
+
+
+def test_bdf_does_not_follow_the_round_off_of_a_hidden_unknown():
+    domain = dm.Domain(dm.shapes.rectangle(np.pi, np.pi), N=10, dtype=complex)
+    X, Y, _ = domain.embedding
+    u, mode = domain.Field("u"), np.sin(X) * np.sin(Y)
+    u["g"] = mode
+    equations = ["dt(u) + 1j*lap(lap(u)) = 0", "u(boundary='all') = 0", "lap(u)(boundary='all') = 0"]
+    solver = posed(dm.IVP, [u], equations).build_solver(dm.BDF)
+    solver.stop_sim_time, solver.stop_iteration = 0.5, 100
+    solver.evolve()
+    assert norm(abs(u - np.exp(-2j) * mode)) < 1e-4

@@ -259,7 +259,7 @@ class BDF(Stepper):
         return whole, {1: self._norm(np.maximum(before, after), tolerance)(whole - 2 * half + x) / tolerance}
 
     def _norm(self, sizes: np.ndarray, allowed: float) -> Norm:
-        scales = self._yardstick.scales(sizes, allowed)
+        scales = np.where(self.is_auxiliary, np.inf, self._yardstick.scales(sizes, allowed))
         if self._blind_steps > 0:
             scales = np.where(self.evolves, scales, np.inf)
         norm = self.unknowns.norm(scales, self.history[0])

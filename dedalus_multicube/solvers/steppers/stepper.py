@@ -41,7 +41,9 @@ class Stepper(ABC):
         self.evolves = np.array([depends(problem.residual, leaves) for leaves in derivatives])
         any_derivative = set().union(*derivatives)
         has_dt = [depends(equation.nodes, any_derivative) for equation in problem.equations]
-        self.has_constraints = bool(self.space.gaps) or not (self.evolves.all() and all(has_dt))
+        # Auxiliary unknowns are set from the others at a start, and their errors are not the script's.
+        self.is_auxiliary = np.array([field in problem.auxiliaries for field in self.unknowns.fields])
+        self.has_constraints = bool(self.space.gaps) or not np.all((self.evolves & has_dt) | self.is_auxiliary)
 
     @property
     @abstractmethod
