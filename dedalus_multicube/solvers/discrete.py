@@ -31,7 +31,6 @@ class DiscreteProblem:
     ):
         require_matching_counts(in_order(variables), equations)
         require_tracefree(variables, equations)
-        equations = [equation.fitted(variables) for equation in equations]
         self.auxiliaries, equations = expand(variables, equations, explicit_right)
         self._variables = Watch(variables if self.auxiliaries else [])
         fields = in_order([*variables, *self.auxiliaries])

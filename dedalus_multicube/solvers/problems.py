@@ -63,6 +63,8 @@ class Problem:
         text = "{} = {}".format(*equation) if is_pair else str(equation)
         with quoting(text):
             parsed = self._parse(text, equation if is_pair else _split(text))
+            varying = self._parts + [part for symbol in self._symbols for part in symbol.parts]
+            parsed = [part.fitted(varying) for part in parsed]
             for part in parsed:
                 for field in self._parts:
                     require_within_limits(part, field)

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 
 from ..kernels import graph
-from ..kernels.derivatives import dependents
+from ..kernels.derivatives import dependents, order
 from ..kernels.graph import Node, Place
 
 
@@ -23,7 +23,7 @@ class HasAdditiveForm(ABC):
 
 def with_fitting_divergences(formulas: Iterable[Node], unknowns: Collection[Node] = ()) -> list[Node]:
     """A conductivity that depends on the `unknowns` needs the additive form too: the other is not smooth in it."""
-    formulas = list(formulas)
+    formulas = _with_additive_drifts(list(formulas), unknowns)
     variables = [node for node in graph.walk(formulas, _is_variable) if _is_variable(node)]
     derivatives = [node for node in variables if node.args and node.place == Place.VOLUME]
     divergences = [node for node in derivatives if isinstance(node.value, HasAdditiveForm)]
@@ -35,6 +35,14 @@ def with_fitting_divergences(formulas: Iterable[Node], unknowns: Collection[Node
     differentiated = {node.args[0] for node in graph.walk(formulas) if node.op == "diff"}
     additive = {node: _additive(node) for node in divergences if node not in differentiated}
     return graph.substitute(formulas, additive, marks=False)
+
+
+def _with_additive_drifts(formulas: list[Node], unknowns: Collection[Node]) -> list[Node]:
+    """In div(u grad(φ)) with a known φ, the conductivity is the unknown. That is linear, however deep it lies."""
+    divergences = (node for node in graph.walk(formulas if unknowns else []) if isinstance(node.value, HasAdditiveForm))
+    drifts = [node for node in divergences if 0 <= order([node], unknowns) < 2]
+    additive = {node: _additive(node) for node in drifts}
+    return graph.substitute(formulas, additive) if any(new is not old for old, new in additive.items()) else formulas
 
 
 def _is_variable(node: Node) -> bool:

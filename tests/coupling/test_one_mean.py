@@ -102,3 +102,15 @@ def test_a_conductivity_that_is_an_unknown_keeps_a_smooth_form():
     u, k = domain.Field("u"), domain.Field("k")
     solver = posed(dm.NLBVP, [u, k], ["u - div(k*grad(u)) = 1", "k = u"]).build_solver()
     assert not any(node.op == "absolute" for node in graph.walk(solver.discrete.residual))
+
+
+def test_a_conductivity_that_is_solved_for_stays_linear():
+    """On the unit sphere, Δ Z = −2 Z."""
+    domain = dm.Domain("sphere_6", N=10, reference="round")
+    u, lam, Z = domain.Field("u"), domain.Constant("lam"), domain.embedding[2]
+    for equation in "div(u*grad(Z)) + 5*u = 5 - 2*Z", "integ(Z*div(u*grad(Z))) + 5*u = 5 - 8*pi/3":
+        posed(dm.LBVP, [u], equation, locals()).build_solver().solve()
+        assert u["g"] == pytest.approx(1, abs=1e-3)
+    solver = posed(dm.EVP, [u], "div(lam*grad(u)) + u = 0", eigenvalue=lam).build_solver()
+    solver.solve_sparse(1, 0.45)
+    assert solver.eigenvalues == pytest.approx([0.5])
