@@ -14,7 +14,7 @@ from .measure import Row, afresh, python, require
 
 N = 13  # so the order is 12
 MILLION, HALF, TENTH = (96, 62), (68, 44), (30, 20)  # regions of the torus
-NGSOLVE_MESHES = [(0.112, 12, False), (0.107, 12, True)]  # maxh, order, quadrilaterals: a million unknowns each
+NGSOLVE_MESHES = [(0.105, 12, False), (0.107, 12, True)]  # maxh, order, quadrilaterals: a million unknowns each
 ACCURACY = 1e-11
 
 

@@ -36,7 +36,7 @@ logger = logging.getLogger(__name__)
 
 LARGEST_DENSE = 8000  # unknowns: about ten minutes and 6 GB
 SLOW_DENSE = 1000  # unknowns, from which that takes seconds
-EXPECTED_SOLVES = 200  # in one search
+EXPECTED_SOLVES = 400  # in one search
 UNRESOLVED = 0.02  # a mode with this truncation error has an eigenvalue of about four digits
 ARRAYS, ARRAYS_PER_MODE = 500, 14  # for each component
 

@@ -23,7 +23,8 @@ from .unknowns import Scales, Watch
 
 logger = logging.getLogger(__name__)
 
-EXPECTED_SOLVES = 2  # with one matrix: Newton's method needs as many, and a script may well solve again
+# With one matrix. A script may solve once or for ever: with this guess, neither costs twice what it need.
+LINEAR_SOLVES, NEWTON_SOLVES = 8, 2
 
 INCOMPATIBLE = 1e-4  # the part of a right side that a gauge constant may absorb as truncation error
 NOISE = 1e-10  # of its terms: a sum, or what it drives, that is smaller than this may be all round-off
@@ -56,7 +57,7 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
         super().__init__(problem, scales)
         discrete = self.discrete
         L = linearise(discrete.with_jump_terms(discrete.left), self.unknowns.increments)
-        self.system = System(self.space, discrete.left, [ZERO] * len(L), L, matsolver, EXPECTED_SOLVES)
+        self.system = System(self.space, discrete.left, [ZERO] * len(L), L, matsolver, LINEAR_SOLVES)
         known = graph.substitute(discrete.residual, dict.fromkeys(self.unknowns.increments, ZERO))
         self._source = Evaluation(self.space, [-node for node in known], dealias=True)
         self._coefficients = Watch(fields_in(L))
@@ -147,7 +148,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         super().__init__(problem, scales)
         G = self.discrete.with_jump_terms(self.discrete.residual)
         L = linearise(G, self.unknowns.increments)
-        self.system = System(self.space, G, [ZERO] * len(L), L, matsolver, EXPECTED_SOLVES, dealias=True)
+        self.system = System(self.space, G, [ZERO] * len(L), L, matsolver, NEWTON_SOLVES, dealias=True)
         self._evaluate = Evaluation(self.space, G, dealias=True)
         self.perturbations = [field.blank(f"δ{field}") for field in self.state]
         update_of = {u: du for pair in zip(self.state, self.perturbations) for u, du in zip(*(f.parts for f in pair))}

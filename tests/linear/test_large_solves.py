@@ -107,10 +107,10 @@ def test_the_fronts_of_a_shuffled_torus_are_near_the_least():
 
 
 def test_auto_turns_to_factors_once_they_would_have_paid():
-    domain = dm.Domain("sphere_6", 32, "round")
+    domain = dm.Domain("sphere_6", 23, "round")
     u, f, Z = domain.Field("u"), domain.Field("f"), domain.embedding[2]
     solver, direct = posed(dm.LBVP, [u], "u - lap(u) = f", locals()).build_solver(), []
-    for size in range(1, 41):
+    for size in range(1, 81):
         f["g"] = 3 * size * Z["g"]
         direct.append(factors_of(solver).from_factors)
         assert norm(u / size - Z) < 1e-10

@@ -22,7 +22,7 @@ from .history import History
 from .stepper import Request, Stepper
 from .yardstick import SMALL
 
-EXPECTED_SOLVES = 50  # before the step changes, and with it the matrix
+EXPECTED_SOLVES = 200  # before the step changes, and with it the matrix
 INTERPOLATED_STATES = 5  # enough for the schemes of fourth order
 SHORT_STEP = 1e-5  # of the time step, for a consistent start: the error of Euler's method against round-off
 STOP_SLACK = 1e-6  # of the time step: a sum of steps has round-off, and so has a restart at a multiple of sim_dt
