@@ -28,8 +28,8 @@ logger = logging.getLogger(__name__)
 MEMORY_SHARE = 0.4  # of a rank's memory, up to which the direct solver is taken without being asked for
 COMPLEX_MEMORY = 2  # complex factors over real ones
 
-# From this many unknowns on the edges, MUMPS factorises faster than our own edge solver. But its right sides pass
-# through one rank, which repays only a front of this size between the two halves of the ranks.
+# From this many unknowns on the edges, MUMPS is as fast as our own edge solver on one rank and leaner, and faster on
+# more. But its right sides pass through one rank, which pays only with this front between the halves of the ranks.
 MUMPS_UNKNOWNS, MUMPS_FRONT = 30_000, 500
 
 # Backward errors of factors: from which every solve would need refinement, and from which that may fail

@@ -6,6 +6,7 @@ Each rank hands over the matrices of its own regions, and MUMPS sums them. Right
 import atexit
 import importlib
 import weakref
+from functools import cached_property
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -88,15 +89,18 @@ class MumpsEdges:
         self._distinct, self._slots = np.unique(variables.ravel(), return_inverse=True)
         self._of_ranks = self._comm.gather(self._distinct) or []
 
-        self._regular = bool(self._comm.allreduce(bool(np.isfinite(matrices).all()), MPI.LAND))
-        if self._regular:
-            _end_unused(self._comm)
-            kind = module.ZMumpsContext if matrices.dtype.kind == "c" else module.DMumpsContext
-            self._context = kind(sym=SYMMETRIC if symmetric else UNSYMMETRIC, comm=self._comm)
-            _instances.append(_Instance(self._context, weakref.ref(self)))
-            self._context.set_silent()
-            self._enter(variables, matrices, symmetric)
-            self._regular = self._run(ANALYSE) and self._factorise()
+        self._is_finite = bool(self._comm.allreduce(bool(np.isfinite(matrices).all()), MPI.LAND))
+        _end_unused(self._comm)
+        kind = module.ZMumpsContext if matrices.dtype.kind == "c" else module.DMumpsContext
+        self._context = kind(sym=SYMMETRIC if symmetric else UNSYMMETRIC, comm=self._comm)
+        _instances.append(_Instance(self._context, weakref.ref(self)))
+        self._context.set_silent()
+        self._enter(variables, matrices, symmetric)
+
+    @cached_property
+    def _regular(self) -> bool:
+        """It factorises on first use, when the regions' matrices no longer take memory beside their copies."""
+        return self._is_finite and self._run(ANALYSE) and self._factorise()
 
     def _enter(self, variables: np.ndarray, matrices: np.ndarray, symmetric: bool) -> None:
         """Of a symmetric matrix, one triangle. Indices start at 1."""

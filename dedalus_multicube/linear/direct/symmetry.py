@@ -1,7 +1,7 @@
 """Find out whether matrices are symmetric, and solve an edge system that is so but for its shared unknowns."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -57,11 +57,15 @@ class Bordered:
         S[:, faces:, :faces] = S[:, :faces, faces:].swapaxes(1, 2)
         S[:, faces:, faces:] = -np.eye(shared) * is_first[:, None, None]
         self._solve = factorise(S)
-        if shared:
-            units = np.zeros((*S.shape[:2], shared), S.dtype)
-            units[is_first, faces:] = np.eye(shared)
-            responses = self._solve(units)
-            self._corrections = responses @ invert(grid.total((self._true_rows @ responses).sum(axis=0)))
+
+    @cached_property
+    def _corrections(self) -> np.ndarray:
+        """[region, slot, k]: the solutions that meet the true row k with 1, and all other rows with 0."""
+        regions, shared, slots = self._true_rows.shape
+        units = np.zeros((regions, slots, shared), self._true_rows.dtype)
+        units[self._grid.regions == 0, self._faces :] = np.eye(shared)
+        responses = self._solve(units)
+        return responses @ invert(self._grid.total((self._true_rows @ responses).sum(axis=0)))
 
     def __call__(self, sources: np.ndarray) -> np.ndarray:
         of_faces = sources * self._scales
