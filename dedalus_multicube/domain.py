@@ -63,6 +63,10 @@ class Domain(Discretisation):
     def __repr__(self) -> str:
         return f"<Domain {self.manifold.name}, N = {self.N}, reference {self.reference.name}>"
 
+    def __dir__(self) -> list[str]:
+        absent = () if self.has_boundary else ("normal", "tangent")
+        return [name for name in super().__dir__() if name not in absent]
+
     @ignoring()
     def Field(self, name: str | None = None, dtype: DTypeLike | None = None) -> fields.Field:
         return self.TensorField(name, "", dtype=dtype)

@@ -113,10 +113,12 @@ def instead_of(advice: dict[str, str]) -> Callable[[Class], Class]:
 
         return _Advice(explain)
 
-    def real_members(self: object) -> list[str]:
-        return [name for name in object.__dir__(self) if not isinstance(getattr(type(self), name, None), _Advice)]
-
     def decorate(cls: Class) -> Class:
+        members: Any = cls.__dir__
+
+        def real_members(self: object) -> list[str]:
+            return [name for name in members(self) if not isinstance(getattr(type(self), name, None), _Advice)]
+
         cls.__dir__ = real_members  # type: ignore[method-assign, assignment]
         for names, fix in advice.items():
             for name in names.split():
