@@ -39,10 +39,10 @@ def theirs(maxh, levels, ratio, order):
 
 
 def l_shape():
-    problem, gradings = "10 eigenvalues of the L-shape", [(9, 0.15), (10, 0.2), (12, 0.25), (13, 0.3)]
-    families = [[(*grading, N) for N in range(9, 20)] for grading in gradings]
+    problem, gradings = "10 eigenvalues of the L-shape", [(7, 0.1), (8, 0.14), (10, 0.2), (12, 0.25)]
+    families = [[(*grading, N) for N in range(11, 18)] for grading in gradings]
     mine = climb(problem, "dedalus_multicube", ours, families, ACCURACY)
-    families = [[(maxh, *grading, order) for order in range(7, 18)] for maxh in (0.5, 1) for grading in gradings]
+    families = [[(maxh, *grading, order) for order in range(8, 15)] for maxh in (0.5, 1) for grading in gradings]
     rival = climb(problem, "NGSolve", theirs, families, ACCURACY)
     us, them = duel(ours, mine, theirs, rival, ACCURACY)
     yield Row("The L-shape to 1e-9: NGSolve's time over ours", them[0] / us[0], details(us, mine, them, rival))

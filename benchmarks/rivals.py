@@ -71,7 +71,7 @@ def ngsolve_drum(outline, count, maxh, levels, ratio, order):
     u, v = space.TnT()
     stiffness = ngs.BilinearForm(ngs.grad(u) * ngs.grad(v) * ngs.dx(bonus_intorder=2), symmetric=True).Assemble().mat
     mass = ngs.BilinearForm(u * v * ngs.dx(bonus_intorder=2), symmetric=True).Assemble().mat
-    return _arpack(space, stiffness, mass, count, tolerance=1e-6)
+    return _arpack(space, stiffness, mass, count, tolerance=1e-12)  # with less it misses a copy of 5π²
 
 
 @_quiet()

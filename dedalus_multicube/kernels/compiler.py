@@ -83,7 +83,7 @@ def _cached(source: str, folder: Path) -> ctypes.CDLL:
     if loaded := _load_if_intact(library):
         return loaded
     folder.mkdir(parents=True, exist_ok=True)
-    with open(folder / "lock", "w") as lock:
+    with open(folder / f"lock_{digest[0]}", "w") as lock:  # one of 16, so that different kernels seldom wait
         with contextlib.suppress(OSError):  # the lock only saves work, and not every file system has locks
             fcntl.flock(lock, fcntl.LOCK_EX)
         if loaded := _load_if_intact(library):  # another process built it while we waited

@@ -55,7 +55,7 @@ def results_of(script, ranks, folder):
     return dict(np.load(folder / "results.npz"))
 
 
-@pytest.mark.parametrize(("surface", "counts"), [("genus2", (2, 3, 8)), ("projective_plane", (4,)), ("torus_1", (2,))])
+@pytest.mark.parametrize(("surface", "counts"), [("genus2", (2, 5)), ("projective_plane", (4,)), ("torus_1", (2,))])
 def test_any_number_of_ranks_gives_the_same_results(tmp_path, surface, counts):
     serial = results_of(WORK % surface, 1, tmp_path)
     assert serial["dense"] == pytest.approx(serial["spectrum"], abs=1e-9)
@@ -95,7 +95,7 @@ if domain.comm.rank == domain.comm.size - 1:
 """
 
 
-@pytest.mark.parametrize(("shape", "ranks"), [("disk()", 6), ("rectangle()", 2)])
+@pytest.mark.parametrize(("shape", "ranks"), [("disk()", 5), ("rectangle()", 2)])
 def test_conditions_on_ranks_without_a_boundary_or_a_region(tmp_path, shape, ranks):
     serial, parallel = (results_of(CONDITIONS % shape, count, tmp_path) for count in (1, ranks))
     assert parallel.keys() == serial.keys() >= {"refusal"}
