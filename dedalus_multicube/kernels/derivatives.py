@@ -25,7 +25,7 @@ def _by_arguments(node: Node) -> Iterable[tuple[Node, Node]]:
     return zip(node.args, map(as_node, derivatives))
 
 
-def _is_variable(node: Node) -> bool:
+def is_variable(node: Node) -> bool:
     """Whether the chain rule ends here: at an input, a primitive or a mark."""
     return not node.pointwise or node.op == "mark"
 
@@ -34,14 +34,14 @@ def space_derivative(root: Node, axis: int) -> Node:
     """∂ root / ∂x (axis 0) or ∂y (axis 1)."""
 
     def needs_no_arguments(node: Node) -> bool:
-        return node.known_derivatives[axis] is not None or node.place == Place.UNIFORM or _is_variable(node)
+        return node.known_derivatives[axis] is not None or node.place == Place.UNIFORM or is_variable(node)
 
     def derivative(node: Node) -> Node:
         if node.place == Place.UNIFORM:
             return ZERO
         if node.derivative_rule:
             return node.derivative_rule(axis)
-        if _is_variable(node):
+        if is_variable(node):
             raise UnknownDerivative
         if node.op == "where":
             condition, if_true, if_false = node.args
@@ -83,7 +83,7 @@ def _partials_down_to_choices(root: Node, active: Callable[[Node], bool]) -> dic
     """Accumulated in reverse, with each `where` taken for a variable."""
 
     def is_last(node: Node) -> bool:
-        return _is_variable(node) or node.op == "where"
+        return is_variable(node) or node.op == "where"
 
     by_node = {root: ONE}  # ∂ root / ∂ node
     by_variable = {}
@@ -128,7 +128,7 @@ def linearise(roots: Iterable[Node], increments: dict[Node, Node]) -> list[Node]
         return known[node]
 
     def new_change(node: Node) -> Node:
-        if _is_variable(node):  # primitives and marks are linear
+        if is_variable(node):  # primitives and marks are linear
             return rebuild(node, [change(arg) for arg in node.args])
         if node.op == "where":
             condition, if_true, if_false = node.args

@@ -12,7 +12,7 @@ from ..coupling.jets import FirstDerivative
 from ..errors import EquationError
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.derivatives import UnknownDerivative, linearise, space_derivative
+from ..kernels.derivatives import UnknownDerivative, is_variable, linearise, space_derivative
 from ..kernels.graph import ONE, Node
 from ..regions.discretisation import Discretisation
 from .algebra import require_metric, require_rank, unpack_arguments
@@ -52,7 +52,7 @@ def _pointwise_divergences(T: np.ndarray) -> np.ndarray:
 
     One that the flux differentiates stays whole, and has a penalty of its own.
     """
-    variables = graph.walk(T.flat, lambda node: not node.pointwise or node.op == "mark")
+    variables = graph.walk(T.flat, is_variable)
     differentiated = {u for node in variables if isinstance(node.value, FirstDerivative) for u in node.value.jet.u.flat}
     replacements = {}
     for node in variables:

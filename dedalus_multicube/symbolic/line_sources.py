@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 
 from ..kernels import graph
-from ..kernels.derivatives import dependents, order
+from ..kernels.derivatives import dependents, is_variable, order
 from ..kernels.graph import Node, Place
 
 
@@ -24,7 +24,7 @@ class HasAdditiveForm(ABC):
 def with_fitting_divergences(formulas: Iterable[Node], unknowns: Collection[Node] = ()) -> list[Node]:
     """A conductivity that depends on the `unknowns` needs the additive form too: the other is not smooth in it."""
     formulas = _with_additive_drifts(list(formulas), unknowns)
-    variables = [node for node in graph.walk(formulas, _is_variable) if _is_variable(node)]
+    variables = [node for node in graph.walk(formulas, is_variable) if is_variable(node)]
     derivatives = [node for node in variables if node.args and node.place == Place.VOLUME]
     divergences = [node for node in derivatives if isinstance(node.value, HasAdditiveForm)]
     if len(derivatives) == 1:
@@ -43,10 +43,6 @@ def _with_additive_drifts(formulas: list[Node], unknowns: Collection[Node]) -> l
     drifts = [node for node in divergences if 0 <= order([node], unknowns) < 2]
     additive = {node: _additive(node) for node in drifts}
     return graph.substitute(formulas, additive) if any(new is not old for old, new in additive.items()) else formulas
-
-
-def _is_variable(node: Node) -> bool:
-    return not node.pointwise or node.op == "mark"
 
 
 def _unknown_means(divergence: Node, unknowns: Collection[Node]) -> int:
