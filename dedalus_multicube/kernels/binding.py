@@ -6,7 +6,6 @@ import hashlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
@@ -122,7 +121,7 @@ class BoundKernel:
 
 @functools.cache
 def _routine_addresses() -> np.ndarray:
-    library = compiler.load(files(__package__).joinpath("primitives.c").read_text(encoding="utf-8"))
+    library = compiler.load(compiler.bundled("primitives.c"))
     functions = [library[routine.c_name] for routine in ROUTINES.values()]
     return np.array([ctypes.cast(function, ctypes.c_void_p).value for function in functions], np.uintp)
 

@@ -10,6 +10,7 @@ import platform
 import shlex
 import subprocess
 import tempfile
+from importlib.resources import files
 from pathlib import Path
 
 _FLAGS = [
@@ -26,6 +27,11 @@ _LONGEST_MESSAGE = 500  # characters of the compiler's complaint
 
 class CompilerError(RuntimeError):
     """There is no compiler, or it failed."""
+
+
+def bundled(name: str) -> str:
+    """The source in one of this package's C files."""
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 @functools.cache

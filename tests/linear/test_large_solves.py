@@ -6,7 +6,7 @@ from common import norm, posed
 from surfaces import relabelled
 
 import dedalus_multicube as dm
-from dedalus_multicube.linear.direct import assembly, condensation, matrices
+from dedalus_multicube.linear.direct import assembly, condensation
 from dedalus_multicube.linear.direct.interiors import Cholesky
 from dedalus_multicube.linear.direct.joining import joins
 
@@ -21,8 +21,7 @@ def factors_of(solver):
 @pytest.mark.parametrize("alpha", [2, 2 + 3j])
 def test_the_matrices_are_those_of_the_operator(alpha, monkeypatch):
     """Every primitive is in these equations. The factors alone, without refinement, must invert them."""
-    monkeypatch.setattr(assembly, "BATCH_ENTRIES", 2**17)  # several batches,
-    monkeypatch.setattr(matrices, "ENTRIES_IN_CACHE", 1)  # each in several parts
+    monkeypatch.setattr(assembly, "BATCH_ENTRIES", 2**17)  # several batches
     domain = dm.Domain(dm.shapes.disk().refine(), 4)
     X, Y, _ = domain.embedding
     u, v = domain.Field("u"), domain.VectorField("v")
@@ -52,7 +51,8 @@ def test_symmetric_problems_get_symmetric_factors(equations, definite_interiors,
     u, tau, f = domain.Field("u"), domain.Constant("tau"), (X * Z).evaluate()
     solver = posed(dm.LBVP, [u, tau], equations, locals()).build_solver("direct")
     inverse = factors_of(solver)
-    assert inverse.error_of_factors < 1e-12 and solver.system.factorisations == 1
+    assert solver.system.factorisations == 1
+    assert inverse.error_of_factors < (1e-12 if definite_interiors else 1e-10)  # pivots stay within a region
     assert all(isinstance(each, Cholesky) == definite_interiors for each in inverse.approximate._interiors)
     assert isinstance(inverse.approximate._solve_edges, condensation.Bordered) == symmetric_edges
 

@@ -17,10 +17,12 @@ from ...kernels.derivatives import partials
 from ...kernels.graph import ZERO, Level, Node, Place
 from ...kernels.identities import merge_equal
 from ...kernels.interpreter import interpret
+from ...kernels.products import Product, sum_products
 from ...kernels.program import stored
 from ..layout import Layout
+from .blocks import Columns, Sheet, Unknown, products
 from .dissection import Dissection
-from .matrices import Columns, Matrix, RegionMatrices, Sheet, in_parts
+from .matrices import RegionMatrices
 
 BATCH_ENTRIES = 2**20  # of the matrices that are made together: enough to hide Python's overhead, and still in cache
 
@@ -162,47 +164,49 @@ class Assembly:
         space = self.space
         size = self.interior + self.outer + (4 * space.grid.N * len(space.gaps) if batch.gaps.size else 0)
         unknowns = [unknown for unknown, position in self._positions.items() if position.start < size]
-        Z = np.zeros((len(batch.regions), size, size), of_regions.dtype)
-        for unknown, by_sheet in zip(unknowns, of_regions(batch.regions, unknowns)):
-            for sheet, matrix in by_sheet.items():
-                self._add(Z, Columns(unknown, sheet, (False, False)), matrix)
+        by_columns = np.empty((len(batch.regions), size, size), of_regions.dtype)  # as LAPACK has them
+        terms = [
+            Product(self._view(by_columns, Unknown(unknown, sheet), columns), a, b)
+            for unknown, by_sheet in zip(unknowns, of_regions(batch.regions, unknowns))
+            for sheet, matrix in by_sheet.items()
+            for columns, a, b in products(matrix)
+        ]
+        sum_products(by_columns, terms)
         if batch.gaps.size:
-            Z = self._with_gaps_in_place(Z, batch)
+            by_columns = self._with_gaps_in_place(by_columns, batch)
+        Z = by_columns.swapaxes(1, 2)
         self._close_sums(Z, is_first=space.grid.regions[batch.regions] == 0)
         return Z
 
-    def _add(self, Z: np.ndarray, rows: Columns, matrix: Matrix) -> None:
-        """Each block goes into a view of Z. Along a diagonal axis, the column moves on with the row."""
-        size, N = Z.shape[1], self.space.grid.N
+    def _view(self, by_columns: np.ndarray, rows: Unknown, columns: Columns) -> np.ndarray:
+        """The entries of a block. Along a diagonal axis, the column moves on with the row."""
+        assert isinstance(columns.values, Unknown)
+        (regions, size, _), N = by_columns.shape, self.space.grid.N
         first_row, row_steps = self._locate(rows)
-        for columns, block in sorted(matrix.items(), key=lambda item: not callable(item[1])):
-            first_column, column_steps = self._locate(columns)
-            steps = np.array([*(size * row_steps + column_steps * columns.diagonal), size**2, *column_steps])
-            shape = (*rows.sheet.shape(N), len(Z), *np.where(columns.diagonal, 1, columns.sheet.shape(N)))
-            view = np.ndarray(
-                shape, Z.dtype, Z.data, (first_row * size + first_column) * Z.itemsize, steps * Z.itemsize
-            )
-            for part, values in in_parts(block, len(Z), N):
-                if callable(block):  # these come first and do not overlap, and copying is faster than adding
-                    view[:, :, part] = values
-                else:
-                    view += values
+        first_column, column_steps = self._locate(columns.values)
+        widths = [1 if diagonal else width for diagonal, width in zip(columns.diagonal, columns.values.sheet.shape(N))]
+        steps = [size**2, *(size * step for step in column_steps)]
+        steps += [
+            row + size * column * diagonal for row, column, diagonal in zip(row_steps, column_steps, columns.diagonal)
+        ]
+        offset, *strides = (by_columns.itemsize * step for step in [first_column * size + first_row, *steps])
+        return np.ndarray((regions, *widths, *rows.sheet.shape(N)), by_columns.dtype, by_columns.data, offset, strides)
 
-    def _locate(self, values: Columns) -> tuple[int, np.ndarray]:
+    def _locate(self, values: Unknown) -> tuple[int, tuple[int, int]]:
         """Where they start, and their steps along the two axes."""
         start, face_step = self._positions[values.variable]
         if values.sheet == Sheet.X_FACES:
-            return start, np.array([face_step, 1])
+            return start, (face_step, 1)
         if values.sheet == Sheet.Y_FACES:
-            return start + 2 * face_step, np.array([1, face_step])
-        return start, np.array([self.space.grid.N, 1])
+            return start + 2 * face_step, (1, face_step)
+        return start, (self.space.grid.N, 1)
 
     def _with_gaps_in_place(self, Z: np.ndarray, batch: Batch) -> np.ndarray:
         """Only those that exist, and after the interior."""
         first_gap = self.interior + self.outer
         exists = np.hstack([row.faces[batch.regions] for row in self.space.gaps]).repeat(self.space.grid.N, axis=1)
         orders = [np.r_[: self.interior, first_gap + np.flatnonzero(has), self.interior : first_gap] for has in exists]
-        return np.array([matrix[np.ix_(order, order)] for matrix, order in zip(Z, orders)])
+        return np.array([matrix.take(order, axis=0).take(order, axis=1) for matrix, order in zip(Z, orders)])
 
     def _close_sums(self, Z: np.ndarray, is_first: np.ndarray) -> None:
         """Summed over regions: (ours − mean) + (theirs − mean) = 0, and Σ parts − integral = 0.

@@ -1,14 +1,6 @@
-"""The matrices of linear formulas within regions, from their coefficients and the one-dimensional matrices.
+"""The matrices of linear formulas within regions, from their coefficients and the one-dimensional matrices."""
 
-Values live on *sheets*, which have two axes each: the volume, the two faces that x crosses, the two that y crosses,
-or a single point. Every primitive is a small matrix along one axis of a sheet. Until one has acted along an axis,
-a formula's matrix is diagonal there and is stored as such, so only mixed derivatives ever cost N⁴. Their
-blocks are left as recipes, to be worked out in the end for a few regions at a time, in cache.
-"""
-
-from collections.abc import Callable, Collection, Iterator, Sequence
-from enum import IntEnum
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -16,128 +8,13 @@ from ...kernels import graph
 from ...kernels.graph import Level, Node, Place
 from ...kernels.interpreter import Values, interpret
 from ...regions.grid import Grid
-
-ENTRIES_IN_CACHE = 2**16
-
-
-class Sheet(IntEnum):
-    X_FACES = 0  # these two are numbered as the axes that cross them
-    Y_FACES = 1
-    VOLUME = 2
-    POINT = 3
-
-    def shape(self, N: int) -> tuple[int, int]:
-        return [(2, N), (N, 2), (N, N), (1, 1)][self]
-
+from .blocks import Matrix, Sheet, Unknown, along, identity, only_where, plus, times
 
 SHEETS = {Place.VOLUME: [Sheet.VOLUME], Place.FACE: [Sheet.X_FACES, Sheet.Y_FACES], Place.UNIFORM: [Sheet.POINT]}
 
 
-class Columns(NamedTuple):
-    """The values of one variable on one sheet, and the axes along which a block of a matrix is diagonal in them."""
-
-    variable: Node
-    sheet: Sheet
-    diagonal: tuple[bool, bool]
-
-
-Recipe = Callable[[slice], np.ndarray]  # makes a new array, for some of the regions
-Block = np.ndarray | Recipe  # [x, y, region, x′, y′], where a diagonal axis has one x′ or y′
-Matrix = dict[Columns, Block]  # their sum
-ALL = slice(None)
-
-
-def in_parts(block: Block, regions: int, N: int) -> Iterator[tuple[slice, np.ndarray]]:
-    """Ranges of that many regions, each with its part of the block."""
-    if callable(block):
-        step = max(1, ENTRIES_IN_CACHE // N**4)
-        for start in range(0, regions, step):
-            yield slice(start, start + step), block(slice(start, start + step))
-    else:
-        yield ALL, block
-
-
 def _is_linear(node: Node) -> bool:
     return node.level == Level.INCREMENT
-
-
-def _identity(variable: Node, sheet: Sheet, N: int, regions: int) -> Matrix:
-    diagonal = sheet != Sheet.POINT
-    return {Columns(variable, sheet, (diagonal, diagonal)): np.ones((*sheet.shape(N), regions, 1, 1))}
-
-
-def _block_sum(first: Block, second: Block) -> Block:
-    if callable(first) and callable(second):
-        return lambda part: _update(np.add, first(part), second(part))
-    return np.add(first, second)  # type: ignore[arg-type]  # blocks of one shape are of one kind
-
-
-def _block_times(coefficient: np.ndarray, block: Block) -> Block:
-    if callable(block):
-        return lambda part: _update(
-            np.multiply, block(part), coefficient[:, :, part] if coefficient.ndim else coefficient
-        )
-    return coefficient * block
-
-
-def _update(operation: np.ufunc, array: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """In place, unless a real array meets a complex one."""
-    return operation(array, other, out=array if array.itemsize >= other.itemsize else None)
-
-
-def _sum(first: Matrix, second: Matrix) -> Matrix:
-    return first | {key: _block_sum(first[key], block) if key in first else block for key, block in second.items()}
-
-
-def _times(coefficient: np.ndarray, matrix: Matrix) -> Matrix:
-    if not (matrix and coefficient.any()):
-        return {}
-    return (
-        matrix if (coefficient == 1).all() else {key: _block_times(coefficient, block) for key, block in matrix.items()}
-    )
-
-
-def _only_where(chosen: np.ndarray, matrix: Matrix) -> Matrix:
-    def masked(block: Block) -> Block:
-        if callable(block):
-            return lambda part: np.where(chosen[:, :, part], block(part), 0)
-        return np.where(chosen, block, 0)
-
-    if not chosen.any():
-        return {}
-    return matrix if chosen.all() else {key: masked(block) for key, block in matrix.items()}
-
-
-def _along(axis: int, P: np.ndarray, matrix: Matrix) -> Matrix:
-    """The product with P, which acts along one axis."""
-    result: Matrix = {}
-    for (variable, sheet, (in_x, in_y)), block in matrix.items():
-        M = block(ALL) if callable(block) else block
-        product = _with_diagonal(axis, P, M) if (in_x, in_y)[axis] else _with_dense(axis, P, M)
-        columns = Columns(variable, sheet, (in_x and axis != 0, in_y and axis != 1))
-        fills_volume = len(P) == M.shape[1 - axis] > 2
-        is_large = fills_volume and sheet == Sheet.VOLUME and not any(columns.diagonal)
-        result = _sum(result, {columns: product if is_large else product(ALL)})
-    return result
-
-
-def _with_diagonal(axis: int, P: np.ndarray, M: np.ndarray) -> Recipe:
-    M = np.ascontiguousarray(M.swapaxes(axis, 3 + axis))
-    # P is repeated along the other axis of the columns, which gives numpy long rows to work on.
-    if axis == 0:
-        factor = P[:, None, None, :, None].repeat(M.shape[4], axis=4)
-    else:
-        factor = P[None, :, None, None, :].repeat(M.shape[3], axis=3)
-    return lambda part: factor * M[:, :, part]
-
-
-def _with_dense(axis: int, P: np.ndarray, M: np.ndarray) -> Recipe:
-    def product(part: slice) -> np.ndarray:
-        ours = M[:, :, part]
-        result = P @ ours.reshape(*ours.shape[: axis + 1], -1)
-        return result.reshape(*result.shape[:-1], *ours.shape[axis + 1 :])
-
-    return product
 
 
 class RegionMatrices:
@@ -151,6 +28,7 @@ class RegionMatrices:
         self._values: dict[Node, Values] = dict(zip(coefficients, interpret(coefficients, grid)))
         self.dtype = np.result_type(float, *{np.result_type(values) for values in self._values.values()})
         self._last_use = {arg: node for node in self._steps for arg in node.args if arg not in formulas}
+        self._constancy: dict[tuple[float, Node, Sheet], bool] = {}
         self._sheets = self._needed_sheets()
 
     def _needed_sheets(self) -> dict[Node, set[Sheet]]:
@@ -160,7 +38,7 @@ class RegionMatrices:
             sheets = needed[node]
             if node.op == "multiply":
                 (factor,) = (arg for arg in node.args if not _is_linear(arg))
-                sheets = {sheet for sheet in sheets if np.any(self._on_sheet(factor, sheet))}
+                sheets = {sheet for sheet in sheets if not self._is_everywhere(0, factor, sheet)}
             for arg in filter(_is_linear, node.args):
                 if sheets:
                     needed[arg].update(sheets if node.pointwise and arg.place == node.place else SHEETS[arg.place])
@@ -187,38 +65,43 @@ class RegionMatrices:
             return self._on(Sheet(there), known.get(node.args[number], {}))
 
         def lifted(number: int, axis: int) -> Matrix:
-            return _along(axis, grid.lift_rows.T, argument(number, axis))
+            return along(axis, grid.lift_rows.T, argument(number, axis))
 
         match node.op:
             case "input":
-                return _identity(node, sheet, grid.N, len(regions))
+                return identity(Unknown(node, sheet), sheet.shape(grid.N))
             case "mark" | "spread":
                 return argument(0)
             case "add":
-                return _sum(argument(0), argument(1))
+                return plus(argument(0), argument(1))
             case "multiply":
                 linear = 0 if _is_linear(node.args[0]) else 1
-                return _times(self._coefficient(node.args[1 - linear], sheet, regions), argument(linear))
+                factor, matrix = node.args[1 - linear], argument(linear)
+                if not matrix or self._is_everywhere(0, factor, sheet):
+                    return {}
+                if self._is_everywhere(1, factor, sheet):
+                    return matrix
+                return times(self._coefficient(factor, sheet, regions), matrix)
             case "where":
                 chosen = self._coefficient(node.args[0], sheet, regions) != 0
-                return _sum(_only_where(chosen, argument(1)), _only_where(~chosen, argument(2)))
+                return plus(only_where(chosen, argument(1)), only_where(~chosen, argument(2)))
             case "diff":
-                return _sum(_along(axis, grid.derivative, argument(0)), lifted(1, axis))
+                return plus(along(axis, grid.derivative, argument(0)), lifted(1, axis))
             case "lift":
-                return _sum(lifted(0, 0), lifted(1, 1))
+                return plus(lifted(0, 0), lifted(1, 1))
             case "on_faces":
-                return _along(sheet, grid.value_rows, argument(0, Sheet.VOLUME))
+                return along(sheet, grid.value_rows, argument(0, Sheet.VOLUME))
             case "derivative_across":
-                return _along(sheet, grid.derivative_rows, argument(0, Sheet.VOLUME))
+                return along(sheet, grid.derivative_rows, argument(0, Sheet.VOLUME))
             case "average_near_faces":
-                return _along(sheet, grid.average_rows, argument(0, Sheet.VOLUME))
+                return along(sheet, grid.average_rows, argument(0, Sheet.VOLUME))
             case "derivative_along":
-                return _along(1 - sheet, grid.derivative, argument(0))
+                return along(1 - sheet, grid.derivative, argument(0))
             case "lift_on_faces":
-                return _along(sheet, grid.value_rows, lifted(0, axis))
+                return along(sheet, grid.value_rows, lifted(0, axis))
             case "integ":  # this region's part of it
                 weights = grid.basis.weights[None]
-                return _along(0, weights, _along(1, weights, argument(0, Sheet.VOLUME)))
+                return along(0, weights, along(1, weights, argument(0, Sheet.VOLUME)))
         raise NotImplementedError(f"The matrix of {node.op}")
 
     def _on(self, sheet: Sheet, matrices: dict[Sheet, Matrix]) -> Matrix:
@@ -227,7 +110,7 @@ class RegionMatrices:
             return matrices[sheet]
         shape = sheet.shape(self._grid.N)
         of_number = matrices.get(Sheet.POINT, {})
-        return {key: np.broadcast_to(M, shape + M.shape[2:]) for key, M in of_number.items() if not callable(M)}
+        return {key: np.broadcast_to(block, block.shape[:3] + shape) for key, block in of_number.items()}
 
     def _on_sheet(self, coefficient: Node, sheet: Sheet) -> np.ndarray:
         """[region, x, y], or one number."""
@@ -238,4 +121,11 @@ class RegionMatrices:
 
     def _coefficient(self, node: Node, sheet: Sheet, regions: np.ndarray) -> np.ndarray:
         values = self._on_sheet(node, sheet)
-        return values[regions].transpose(1, 2, 0).copy()[..., None, None] if values.ndim else values
+        return np.ascontiguousarray(values[regions])[:, None, None] if values.ndim else values
+
+    def _is_everywhere(self, number: float, coefficient: Node, sheet: Sheet) -> bool:
+        key = number, coefficient, sheet
+        if key not in self._constancy:
+            values = self._on_sheet(coefficient, sheet)
+            self._constancy[key] = not values.size or bool(values.flat[0] == number and (values == number).all())
+        return self._constancy[key]
