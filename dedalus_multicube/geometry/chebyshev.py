@@ -73,25 +73,24 @@ def with_tangents(coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.array([both[..., 0, 0], both[..., 1, 0], both[..., 0, 1]])
 
 
-def chop(coefficients: np.ndarray) -> np.ndarray | None:
-    """One region's coefficients [component, :, :] without their tail of noise, or None if they still fall.
+def chop(coefficients: np.ndarray) -> list[np.ndarray | None]:
+    """Of each coefficients[region]: those without their tail of noise, or None if they still fall.
 
     Derivatives would amplify the noise. It is round-off, or a level plateau a little above that.
     """
-    sizes = np.abs(coefficients).max(axis=0)
-    M, largest = len(sizes), sizes.max()
-    by_x_degree, by_y_degree = sizes.max(axis=1), sizes.max(axis=0)
-    envelope = np.maximum(by_x_degree, by_y_degree)
-    tail = envelope[-M // 8 :].max()
-    longer_tail = envelope[-3 * M // 8 :].max()
+    sizes = np.abs(coefficients).max(axis=1)
+    M = sizes.shape[-1]
+    by_degree = np.array([sizes.max(axis=2), sizes.max(axis=1)])  # [axis, region, degree]
+    envelope = by_degree.max(axis=0)
+    largest, tail, longer_tail = (envelope[:, start:].max(axis=1) for start in (0, -M // 8, -3 * M // 8))
     at_round_off = tail <= ROUND_OFF * largest
-    on_plateau = tail <= WORST_NOISE * largest and longer_tail <= PLATEAU_SPREAD * tail
-    if not (at_round_off or on_plateau):
-        return None
-    noise = max(2 * tail, ROUND_OFF * largest / 2)
-    x_count = np.flatnonzero(by_x_degree > noise).max(initial=0) + 1
-    y_count = np.flatnonzero(by_y_degree > noise).max(initial=0) + 1
-    return coefficients[:, :x_count, :y_count].copy()
+    on_plateau = (tail <= WORST_NOISE * largest) & (longer_tail <= PLATEAU_SPREAD * tail)
+    noise = np.maximum(2 * tail, ROUND_OFF * largest / 2)
+    x_counts, y_counts = 1 + np.where(by_degree > noise[:, None], np.arange(M), 0).max(axis=2)
+    return [
+        of_region[:, :x_count, :y_count].copy() if converged else None
+        for of_region, x_count, y_count, converged in zip(coefficients, x_counts, y_counts, at_round_off | on_plateau)
+    ]
 
 
 def without_noise(coefficients: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import platform
 import shlex
 import subprocess
 import tempfile
+from collections.abc import Callable, Sequence
 from importlib.resources import files
 from pathlib import Path
 
@@ -108,3 +109,13 @@ def load(source: str) -> ctypes.CDLL:
             return _cached(source, Path(folder))
     except OSError as error:
         raise CompilerError(str(error)) from None
+
+
+def routine(source: str, name: str, parameters: Sequence[type]) -> Callable[..., None] | None:
+    """One function of the source, or None if it cannot be compiled."""
+    try:
+        function = load(source)[name]
+    except CompilerError:
+        return None
+    function.argtypes, function.restype = parameters, None
+    return function

@@ -44,9 +44,7 @@ def _describe(product: Product) -> list[int]:
 
 @functools.cache
 def _routine() -> Callable[..., None] | None:
-    try:
-        routine = compiler.load(compiler.bundled("products.c")).sum_products
-    except compiler.CompilerError:
-        return None
-    routine.argtypes = [ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64]
-    return routine
+    address, integer = ctypes.c_void_p, ctypes.c_int64
+    return compiler.routine(
+        compiler.bundled("products.c"), "sum_products", [address, integer, integer, address, integer]
+    )

@@ -59,8 +59,8 @@ class Fit:
             points = chebyshev.lobatto(M)
             remaining = np.array([a for a in regions if a not in polynomials])
             for batch in batches(remaining, M):
-                for a, coefficients in zip(batch, chebyshev.interpolate(self.sample(batch, points, points))):
-                    chopped = chebyshev.chop(coefficients)
+                whole = chebyshev.interpolate(self.sample(batch, points, points))
+                for a, coefficients, chopped in zip(batch, whole, chebyshev.chop(whole)):
                     if chopped is not None:
                         polynomials[a] = chopped
                     elif SIZES[-1] == M:

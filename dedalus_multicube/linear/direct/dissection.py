@@ -19,8 +19,6 @@ from .joining import joins
 
 SHARED = -1  # stands for the shared unknowns, as if they were one more edge. They always come last.
 
-Run = tuple[slice, slice]  # consecutive places in a part, and in the front that it is added to
-
 
 @dataclass(eq=False)
 class Front:
@@ -30,7 +28,7 @@ class Front:
     starts: list[int]  # the first slot of each
     regions: int = 1  # how many it covers
     height: int = 0
-    parts: list[tuple[Front, list[Run]]] = field(default_factory=list)
+    parts: list[tuple[Front, list[int]]] = field(default_factory=list)  # with where each of their edges starts here
     eliminated: list[tuple[int, int]] = field(default_factory=list)  # the first slots on both sides of each
     region: int | None = None  # a region's own matrix,
     rank: int | None = None  # or what another rank has left open
@@ -125,17 +123,35 @@ class Dissection:
             groups.setdefault((front.height, len(front.eliminated), len(front.edges)), []).append(front)
         self.stages = [self._stage(groups[key]) for key in sorted(groups)]
 
+    @property
+    def depth_first(self) -> list[Front]:
+        """The fronts, each soon after its parts. Then few remainders wait, and most are still in cache."""
+        order, waiting = [], [self.top] if self.top else []
+        while waiting:
+            front = waiting.pop()
+            if front.parts:
+                order.append(front)
+                waiting += [part for part, _ in front.parts]
+        return order[::-1]
+
     def _length(self, edge: int) -> int:
         return self.shared if edge == SHARED else self._on_edge
 
     def open_slots(self, front: Front) -> np.ndarray:
         return self._slots(np.array(front.starts, int), ends_with_shared=bool(front.edges))
 
+    def places(self, part: Front, starts: list[int]) -> np.ndarray:
+        """In a front, of the rows of one of its parts. A region's rows are in its own order."""
+        places = self._slots(np.array(starts), ends_with_shared=True)
+        return places if part.region is None else places[self.turned[part.region]]
+
     def _slots(self, starts: np.ndarray, ends_with_shared: bool) -> np.ndarray:
         """From the first slots [..., edge] to all [..., slot]."""
-        of_edges, of_shared = np.split(starts, [starts.shape[-1] - ends_with_shared], axis=-1)
-        parts = [of_edges[..., None] + np.arange(self._on_edge), of_shared[..., None] + np.arange(self.shared)]
-        return np.concatenate([part.reshape(*starts.shape[:-1], -1) for part in parts], axis=-1)
+        edges = starts.shape[-1] - ends_with_shared
+        of_edges = (starts[..., :edges, None] + np.arange(self._on_edge)).reshape(*starts.shape[:-1], -1)
+        if not ends_with_shared:
+            return of_edges
+        return np.concatenate([of_edges, starts[..., -1:] + np.arange(self.shared)], axis=-1)
 
     def _stage(self, fronts: list[Front]) -> Stage:
         is_last = not fronts[0].edges
@@ -159,22 +175,10 @@ class Dissection:
 
         front = Front(kept, [first[edge] for edge in kept], regions, 1 + max(part.height for part in parts))
         front.eliminated = [(first[edge], second.get(edge, self._zeros)) for edge in gone]
-        place = {edge: number for number, edge in enumerate(gone + kept)}
-        front.parts = [(part, self._runs([place[edge] for edge in part.edges])) for part in parts]
+        start_here = {edge: number * self._on_edge for number, edge in enumerate(gone + kept)}
+        front.parts = [(part, [start_here[edge] for edge in part.edges]) for part in parts]
         self._fronts.append(front)
         return front
-
-    def _runs(self, places: list[int]) -> list[Run]:
-        """From the place in a front of each edge of a part."""
-        breaks = [k for k in range(len(places)) if k == 0 or places[k] != places[k - 1] + 1]
-        size = self._on_edge * (len(places) - 1) + self.shared
-        ends = [*(self._on_edge * k for k in breaks[1:]), size]
-        runs = []
-        for k, end in zip(breaks, ends):
-            start, there = self._on_edge * k, self._on_edge * places[k]
-            if end > start:
-                runs.append((slice(start, end), slice(there, there + end - start)))
-        return runs
 
 
 def _rank_tree(rank: int, size: int) -> tuple[list[int], int | None]:

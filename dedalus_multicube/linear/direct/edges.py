@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.scatter import scatter
 from ...regions import progress
-from .dense import invert
 from .dissection import Dissection, Front, Stage
+from .fronts import eliminate, eliminate_symmetric
 
 
 class _Factors(NamedTuple):
@@ -24,47 +25,40 @@ class EdgeSolver:
 
     def __init__(self, plan: Dissection, matrices: np.ndarray, symmetric: bool):
         self.plan, self.dtype = plan, matrices.dtype
+        self._factors = [self._zeros(stage, symmetric) for stage in plan.stages]
+        homes = {front: (factors, i) for factors in self._factors for i, front in enumerate(factors.stage.fronts)}
         remainders: dict[Front, np.ndarray] = {}
 
         def remainder(front: Front) -> np.ndarray:
             """The matrix on the slots that a front leaves open."""
             if front.region is not None:
-                turned = plan.turned[front.region]
-                return matrices[front.region].take(turned, axis=0).take(turned, axis=1)
+                return matrices[front.region]
             if front.rank is None:
                 return remainders.pop(front)
             received = np.empty((len(plan.open_slots(front)),) * 2, self.dtype)
             plan.grid.comm.Recv(received, front.rank)
             return received
 
-        self._factors: list[_Factors] = []
-        for stage in progress.counted("group of edges", plan.stages):
-            (count, gone), kept = stage.first.shape, stage.kept.shape[1]
-            inverses = np.empty((count, gone, gone), self.dtype)
-            right = np.empty((count, gone, kept), self.dtype)
-            left = right.swapaxes(1, 2) if symmetric else np.empty((count, kept, gone), self.dtype)
-            for i, front in enumerate(stage.fronts):
-                F = np.zeros((gone + kept, gone + kept), self.dtype)
-                for part, runs in front.parts:
-                    matrix = remainder(part)
-                    for rows, to_rows in runs:
-                        for columns, to_columns in runs:
-                            target = F[to_rows, to_columns]
-                            target += matrix[rows, columns]
-                A, B, C, D = F[:gone, :gone], F[:gone, gone:], F[gone:, :gone], F[gone:, gone:]
-                # LAPACK makes X A − 1 small. A solve needs A X − 1 so, but unsymmetric pivots need scaled rows.
-                inverses[i] = invert(A).T if symmetric else invert(A)
-                np.matmul(inverses[i], B, out=right[i])
-                if not symmetric:
-                    np.matmul(C, inverses[i], out=left[i])
-                update = C @ right[i]
-                remainders[front] = np.subtract(D, update, out=update)
-            parts = (part for front in stage.fronts for part, _ in front.parts)
-            remote = {part.rank: plan.open_slots(part) for part in parts if part.rank is not None}
-            self._factors.append(_Factors(stage, inverses, left, right, remote))
+        for front in progress.counted("group of edges", plan.depth_first):
+            factors, i = homes[front]
+            remainders[front] = np.zeros((factors.stage.kept.shape[1],) * 2, self.dtype)
+            blocks = factors.inverses[i], factors.right[i], factors.left[i], remainders[front]
+            for part, starts in front.parts:
+                scatter(blocks, remainder(part), plan.places(part, starts), upper=symmetric)
+            (eliminate_symmetric if symmetric else eliminate)(*blocks)
         if plan.top and plan.parent is not None:
-            self._top_slots = plan.open_slots(plan.top)
-            plan.grid.comm.Send(remainder(plan.top), plan.parent)
+            self._top_slots, message = plan.open_slots(plan.top), remainder(plan.top)
+            if plan.top.region is not None:
+                message = message[np.ix_(*[plan.turned[plan.top.region]] * 2)]
+            plan.grid.comm.Send(np.ascontiguousarray(message), plan.parent)
+
+    def _zeros(self, stage: Stage, symmetric: bool) -> _Factors:
+        (count, gone), kept = stage.first.shape, stage.kept.shape[1]
+        right = np.zeros((count, gone, kept), self.dtype)
+        left = right.swapaxes(1, 2) if symmetric else np.zeros((count, kept, gone), self.dtype)
+        parts = (part for front in stage.fronts for part, _ in front.parts)
+        remote = {part.rank: self.plan.open_slots(part) for part in parts if part.rank is not None}
+        return _Factors(stage, np.zeros((count, gone, gone), self.dtype), left, right, remote)
 
     def solve(self, sources: np.ndarray) -> np.ndarray:
         """From each region's share of the right sides, (regions, slots, columns), to the values in its slots."""

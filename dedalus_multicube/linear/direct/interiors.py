@@ -57,7 +57,7 @@ class Cholesky:
 
         self._triangles = np.empty((len(Z), n * (n + 1) // 2))  # L, packed
         for matrix, w, triangle, reduced in zip(A, self._weights, self._triangles, self._reduced):
-            L, indefinite = lapack.dpotrf((matrix * w).T, lower=True, overwrite_a=True, clean=False)
+            L, indefinite = lapack.dpotrf(matrix * w, lower=True, overwrite_a=True, clean=False)
             if indefinite:
                 raise np.linalg.LinAlgError("The matrices are not definite.")
             blas.dtrsm(1, L, reduced.T, lower=True, overwrite_b=True)
@@ -74,6 +74,8 @@ class Cholesky:
         n, columns = b.shape[1:]
         for triangle, values in zip(self._triangles, b[..., 0] if columns == 1 else b):
             if columns == 1:
+                if transposed:  # BLAS would go backwards through memory, which takes three times as long as a copy
+                    triangle = triangle.copy()
                 blas.dtpsv(n, triangle, values, lower=True, trans=transposed, overwrite_x=True)
             else:  # worth unpacking
                 L = lapack.dtpttr(n, triangle, uplo="L")[0]

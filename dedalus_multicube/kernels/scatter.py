@@ -1,0 +1,39 @@
+"""Add a matrix to chosen rows and columns of another, which numpy does several times more slowly."""
+
+import ctypes
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from . import compiler
+
+Blocks = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # of [[A, B], [C, D]], each contiguous
+
+_C_TYPES = {"float32": "float", "float64": "double", "complex128": "double _Complex"}
+
+
+def scatter(blocks: Blocks, part: np.ndarray, places: np.ndarray, upper: bool) -> None:
+    """Places may repeat. If `upper`, both matrices are symmetric and held in upper triangles, so C is not used."""
+    A, B, C, D = blocks
+    routine = _routine(A.dtype)
+    if routine:
+        part, places = np.ascontiguousarray(part, A.dtype), np.ascontiguousarray(places, np.int64)
+        addresses = [block.ctypes.data for block in blocks]
+        routine(*addresses, len(A), len(D), part.ctypes.data, places.ctypes.data, len(places), upper)
+        return
+    first = len(A)
+    whole = np.zeros((first + len(D),) * 2, A.dtype)
+    np.add.at(whole, np.ix_(places, places), np.triu(part) + np.triu(part, 1).T if upper else part)
+    A += whole[:first, :first]
+    B += whole[:first, first:]
+    D += whole[first:, first:]
+    if not upper:
+        C += whole[first:, :first]
+
+
+@functools.cache
+def _routine(dtype: np.dtype) -> Callable[..., None] | None:
+    source = f"typedef {_C_TYPES[dtype.name]} number;\n{compiler.bundled('scatter.c')}"
+    address, integer = ctypes.c_void_p, ctypes.c_int64
+    return compiler.routine(source, "scatter", [*[address] * 4, integer, integer, address, address, integer, integer])
