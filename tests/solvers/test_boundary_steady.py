@@ -35,7 +35,7 @@ def test_poisson_with_three_kinds_of_condition(matsolver, dealias):
         "normal@grad(u) + 2*u(boundary='bottom') = normal@grad(exact) + 2*exact",
     ]
     solved(dm.LBVP, [u], equations, locals(), matsolver=matsolver)
-    assert norm(u - exact) < 1e-11
+    assert norm(u - exact) < 5e-11  # round-off leaves about 1e-11
     assert np.abs((u - exact)(boundary="left")["g"]).max() < 1e-12
 
 

@@ -80,7 +80,7 @@ class Assembly:
 
     @cached_property
     def plan(self) -> Dissection:
-        return Dissection(self.space.grid, self.width, self.shared)
+        return Dissection(self.space.grid, self.width, self.space.grid.N, self.shared)
 
     @cached_property
     def batches(self) -> list[Batch]:

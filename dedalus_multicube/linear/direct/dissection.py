@@ -71,14 +71,14 @@ def _along_edges(backwards: np.ndarray, width: int, N: int) -> np.ndarray:
 
 
 class Dissection:
-    """The plan for `width` values at each face point and `shared` further unknowns. Collective.
+    """The plan for `width` values at each of the `points` of a face, and `shared` further unknowns. Collective.
 
     Its slots run along the edges: `turned`[region] has a region's own slots in that order, and the other way round.
     `stages` are in order. `top` goes to the rank `parent`.
     """
 
-    def __init__(self, grid: Grid, width: int, shared: int):
-        self.grid, self.shared, self._on_edge = grid, shared, width * grid.N
+    def __init__(self, grid: Grid, width: int, points: int, shared: int):
+        self.grid, self.shared, self._on_edge = grid, shared, width * points
         manifold, regions, comm = grid.manifold, grid.regions, grid.comm
         self.per_region = 4 * self._on_edge + shared
         self._zeros = len(regions) * self.per_region  # the slots from here on stand for a side that is not there
@@ -91,7 +91,7 @@ class Dissection:
 
         edges, backwards, _ = _edges(grid)
         self.turned = np.tile(np.arange(self.per_region), (len(regions), 1))
-        on_faces = self._on_edge * np.arange(4)[:, None, None] + _along_edges(backwards, width, grid.N)
+        on_faces = self._on_edge * np.arange(4)[:, None, None] + _along_edges(backwards, width, points)
         self.turned[:, : 4 * self._on_edge] = on_faces.reshape(len(regions), -1)
         self._one_sided = set(edges[manifold.is_open[regions]].tolist())
         self._fronts: list[Front] = []

@@ -1,4 +1,4 @@
-"""An approximate inverse of m u − a^ij ∂_i ∂_j u for one tensor u: interiors by `Separable`, edges by `EdgeSolver`.
+"""An approximate inverse of m u − a^ij ∂_i ∂_j u for one tensor u: interiors by `Separable`, edges by `EdgeSystem`.
 
 On the edges, tensors are taken in a frame that is orthonormal for a^ij. Crossing a face then only turns or
 mirrors them, so each spin has a small, definite system of its own. Interiors stay in coordinate components,
@@ -15,10 +15,9 @@ from ...coupling.penalty import BOUNDARY_PENALTY
 from ...geometry.tensors import determinant
 from ...regions.basis import basis, on_both_axes
 from ...regions.grid import Grid
-from ..direct.dissection import Dissection
-from ..direct.edges import EdgeSolver
 from ..layout import Block
 from ..space import Map
+from .edge_system import EdgeSystem
 from .separable import BothAxes, Lines, Separable
 from .spin import SpinBasis, act, square_root, times
 
@@ -39,7 +38,7 @@ class Elliptic:
         self._tau = (BOUNDARY_PENALTY if one_mean else PENALTY) * max(sigma, grid.N**2)
         self._boundary_tau = BOUNDARY_PENALTY * sigma
         self._spins = SpinBasis(block)
-        self._plans = [Dissection(grid, part.stop - part.start, 0) for part in self._spins.parts]
+        self._edges = EdgeSystem(grid, self._spins.parts, self._tau)
 
     @cached_property
     def _plain_lines(self) -> Lines:
@@ -164,37 +163,18 @@ class Elliptic:
         return solve_long_step
 
     def _edge_solver(self, model: Separable, weights: np.ndarray, turn: np.ndarray, firmness: np.ndarray | None) -> Map:
-        """Solves for λ[component, region, face, point], one spin after another."""
+        """Solves for λ[component, region, face, point]."""
         S = model.schur_complement()
         S *= weights[:, None, None, None, None]
-        regions, _, N = S.shape[:3]
-        solvers = []
-        for plan, part in zip(self._plans, self._spins.parts):
-            width, size = part.stop - part.start, plan.per_region
-            frames = turn[part, part].transpose(2, 3, 1, 4, 0).reshape(regions, size, width)
-            turned = (frames @ frames.swapaxes(1, 2).copy()).reshape(regions, 4, width, N, 4, width, N)
-            turned *= S[:, :, None, :, :, None]
-            matrices = turned.reshape(regions, size, size)
-            if firmness is not None:
-                robin = self._robin_terms(model, firmness[part, part]) * weights[:, None, None, None]
-                np.einsum("rii->ri", matrices)[...] += robin.reshape(regions, size)
-            solvers.append(EdgeSolver(plan, matrices, symmetric=True))
-
-        def solve(load: np.ndarray) -> np.ndarray:
-            load *= weights[:, None, None]
-            for solver, part in zip(solvers, self._spins.parts):
-                by_region = load[part].transpose(1, 2, 0, 3)
-                sources = by_region.reshape(regions, solver.plan.per_region, 1)
-                by_region[...] = solver.solve(sources).reshape(by_region.shape)
-            return load
-
-        return solve
+        robin = None if firmness is None else self._robin_terms(model, firmness) * weights[:, None, None]
+        solve = self._edges.factorise(S, model.stiffness, turn, robin)
+        return lambda load: solve(load * weights[:, None, None])
 
     def _robin_terms(self, model: Separable, firmness: np.ndarray) -> np.ndarray:
-        """[region, face, component, point]: ∫ ρ λ ξ, for the condition ∂ₙu + ρ u = 0 that is as firm."""
-        theta = np.clip(np.nan_to_num(np.einsum("iirfp->rfip", firmness)), 0, FIRMEST)
+        """[component, region, face, point]: ∫ ρ λ ξ, for the condition ∂ₙu + ρ u = 0 that is as firm."""
+        theta = np.clip(np.nan_to_num(np.einsum("iirfp->irfp", firmness)), 0, FIRMEST)
         rho = self._boundary_tau * theta / (1 - theta)
-        return rho * np.repeat(model.stiffness, 2, axis=1)[..., None, None] * self.grid.basis.weights
+        return rho * np.repeat(model.stiffness, 2, axis=1)[..., None] * self.grid.basis.weights
 
 
 class _CoarseGrid:
