@@ -7,12 +7,17 @@ from .graph import Node, Place, walk
 from .routines import ROUTINES
 from .schedule import Array, Job, Phase, Role, Schedule
 
-# A loop takes four points at a time, and its last step overlaps the one before. So the compiler writes no further
-# copies of it for the points that are left over, which would take half of its time.
+# A loop takes one vector of points at a time, and its last step overlaps the one before. So the compiler writes no
+# further copies of it for the points that are left over, which would take half of its time.
 _HEADER = """#include <math.h>
+#ifdef __AVX512F__
+#define LANES 8
+#else
+#define LANES 4
+#endif
 #define EACH_POINT(size) \\
-for (long next = 0, at = 0; next < (size); next += 4, at = next < (size) - 4 ? next : (size) - 4) \\
-_Pragma("omp simd") for (long i = at; i < at + 4; i++)
+for (long next = 0, at = 0; next < (size); next += LANES, at = next < (size) - LANES ? next : (size) - LANES) \\
+_Pragma("omp simd") for (long i = at; i < at + LANES; i++)
 typedef void routine(long, const double *, const double *, const double *, double *);
 static inline double sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
 static inline double finite_or_zero(double x) { return fabs(x) == INFINITY ? 0 : x; }

@@ -112,6 +112,8 @@ class Corrector:
             target = MOST_GAIN * size
             if not (goal.settling or goal.polish):
                 target = float(np.clip(enough, MOST_GAIN * size, LEAST_GAIN * size))
+            if not goal.polish:
+                target = max(target, min(POLISHED, LEAST_GAIN * size))
             cycle = gmres(self._preconditioned(inverse, alpha), z, target, norm)
             x, previous = x - cycle.x, size
 
