@@ -1,6 +1,6 @@
 """Evaluate a graph with numpy: no waiting for a compiler, and the reference for the compiled kernels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from .interface import Grid
 Values = np.ndarray | float
 
 
-def interpret(roots: Sequence[Node], grid: Grid | None) -> list[Values]:
+def interpret(roots: Sequence[Node], grid: Grid | None, known: Mapping[Node, Values] | None = None) -> list[Values]:
     """The values of `roots`. `grid` supplies the primitives, if there are any, and is handed to the inputs."""
-    nodes = walk(roots)
+    values = dict(known or {})
+    nodes = [node for node in walk(roots, values.__contains__) if node not in values] if known else walk(roots)
     last_use = {arg: node for node in nodes for arg in node.args}
     for root in roots:
         last_use.pop(root, None)
-    values: dict[Node, Values] = {}
     with np.errstate(all="ignore"):  # callers check results, and can say where they went wrong
         for node in nodes:
             values[node] = _value(node, [values[arg] for arg in node.args], grid)

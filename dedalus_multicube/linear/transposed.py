@@ -128,9 +128,10 @@ class TransposedInverse:
     def _factorise(self, assembly: Assembly) -> Map:
         shift = self._shift
         self._space.domain.require_memory(assembly.arrays * (1 + (COMPLEX_MEMORY if shift.imag else 1)), "left=True")
-        matrices, dtype = assembly.matrices()
+        matrices = assembly.matrices()
+        transposes = matrices._replace(values=(Z.swapaxes(-1, -2).copy() for Z in matrices.values))
         with np.errstate(all="ignore"):
-            return factorise(assembly, (Z.swapaxes(-1, -2).copy() for Z in matrices), dtype, Hints(self._sizes))
+            return factorise(assembly, transposes, Hints(self._sizes))
 
     def _apply(self, Y: np.ndarray) -> np.ndarray:
         return self._shift * self.M(Y) + self.L(Y)

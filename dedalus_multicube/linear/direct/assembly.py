@@ -22,6 +22,7 @@ from ...kernels.program import stored
 from ..layout import Layout
 from .blocks import Columns, Sheet, Unknown, products
 from .dissection import Dissection
+from .likeness import Likeness, find_likeness
 from .matrices import RegionMatrices
 
 BATCH_ENTRIES = 2**20  # of the matrices that are made together: enough to hide Python's overhead, and still in cache
@@ -35,10 +36,26 @@ class Cut(Enum):
 
 
 class Batch(NamedTuple):
-    """A few regions with equally many gaps, whose matrices therefore have one size."""
+    """A few models with equally many gaps and copies. A model is the first of the regions that have its matrix."""
 
-    regions: np.ndarray  # their places on this rank
-    gaps: np.ndarray  # [region, k]: the entries of a vector
+    regions: np.ndarray  # [model, copy]: their places on this rank
+    gaps: np.ndarray  # [model, copy, k]: the entries of a vector
+    signs: np.ndarray  # [model, copy, slot]: from the model's values on the faces and shared ones to the copy's
+
+    @property
+    def models(self) -> np.ndarray:
+        return self.regions[:, 0]
+
+
+class Matrices(NamedTuple):
+    """Z[model, row, column] for one batch after another, each made when it is asked for.
+
+    Without derivatives there are no batches, and one Z[region, x, y, row, column].
+    """
+
+    batches: list[Batch]
+    values: Iterator[np.ndarray]
+    dtype: np.dtype
 
 
 class _Position(NamedTuple):
@@ -82,19 +99,26 @@ class Assembly:
     def plan(self) -> Dissection:
         return Dissection(self.space.grid, self.width, self.space.grid.N, self.shared)
 
-    @cached_property
-    def batches(self) -> list[Batch]:
+    def _batches(self, likeness: Likeness) -> list[Batch]:
         space = self.space
         region_of_entry = np.repeat(space.region_of_gap_cell, space.grid.N)
         by_region = space.volume_size + np.argsort(region_of_entry, kind="stable")
-        counts = np.bincount(region_of_entry, minlength=len(space.grid.regions))
-        starts = np.cumsum(counts) - counts
-        most = max(1, BATCH_ENTRIES // (self.interior + counts.max(initial=0) + self.outer + 1) ** 2)
+        gaps = np.bincount(region_of_entry, minlength=len(space.grid.regions))
+        first_gap = np.cumsum(gaps) - gaps
+        by_model = np.argsort(likeness.models, kind="stable")
+        models, first_copy, copies = np.unique(likeness.models[by_model], return_index=True, return_counts=True)
+        on_faces = likeness.signs.repeat(space.grid.N, axis=2).reshape(len(gaps), self.on_faces)
+        signs = np.hstack([on_faces, np.ones((len(gaps), self.shared))])
+
+        most = max(1, BATCH_ENTRIES // (self.interior + gaps.max(initial=0) + self.outer + 1) ** 2)
         batches = []
-        for count in np.unique(counts):
-            alike = np.flatnonzero(counts == count)
-            for regions in np.split(alike, range(most, len(alike), most)):
-                batches.append(Batch(regions, by_region[starts[regions, None] + np.arange(count)]))
+        for gap_count, copy_count in sorted(set(zip(gaps[models].tolist(), copies.tolist()))):
+            starts = first_copy[(gaps[models] == gap_count) & (copies == copy_count)]
+            for some in np.split(starts, range(most, len(starts), most)):
+                regions = by_model[some[:, None] + np.arange(copy_count)]
+                batches.append(
+                    Batch(regions, by_region[first_gap[regions, None] + np.arange(gap_count)], signs[regions])
+                )
         return batches
 
     @cached_property
@@ -141,17 +165,23 @@ class Assembly:
         positions += [_Position(self.interior + self.outer + 4 * N * k, N) for k in range(len(space.gaps))]
         return dict(zip(self._cut_open, positions))
 
-    def matrices(self) -> tuple[Iterator[np.ndarray], np.dtype]:
-        """Z[region, row, column] for one batch after another, each made when it is asked for; and their type.
-
-        Without derivatives there is one, Z[region, x, y, row, column]. Only this call is collective.
-        """
+    def matrices(self, sizes: np.ndarray | None = None) -> Matrices:
+        """Given a typical size of each entry of a solution, regions share matrices. Only this call is collective."""
         if self.pointwise:
             Z = self._point_matrices()
-            return iter([Z]), Z.dtype
+            return Matrices([], iter([Z]), Z.dtype)
         unknowns, equations = list(self._cut_open), list(self._cut_open.values())
         of_regions = RegionMatrices(equations, [unknown.place for unknown in unknowns], self.space.grid)
-        return (self._matrices_of(batch, of_regions) for batch in self.batches), of_regions.dtype
+        batches = self._batches(self._likeness(of_regions, sizes))
+        return Matrices(batches, (self._matrices_of(batch, of_regions) for batch in batches), of_regions.dtype)
+
+    def _likeness(self, of_regions: RegionMatrices, sizes: np.ndarray | None) -> Likeness:
+        space, regions = self.space, self.space.grid.regions
+        if sizes is None or len(regions) < 2:
+            return Likeness.of_none(len(regions), self.width)
+        by_row = [*space.volumes(sizes), *space.unpack_gaps(sizes), *space.split(sizes)[space.field_rows :]]
+        has_more_terms = (regions == 0) & (self.shared > 0)
+        return find_likeness(of_regions, list(self._cut_open), dict(zip(space.increments, by_row)), has_more_terms)
 
     def _point_matrices(self) -> np.ndarray:
         space = self.space
@@ -164,10 +194,10 @@ class Assembly:
         space = self.space
         size = self.interior + self.outer + (4 * space.grid.N * len(space.gaps) if batch.gaps.size else 0)
         unknowns = [unknown for unknown, position in self._positions.items() if position.start < size]
-        by_columns = np.empty((len(batch.regions), size, size), of_regions.dtype)  # as LAPACK has them
+        by_columns = np.empty((len(batch.models), size, size), of_regions.dtype)  # as LAPACK has them
         terms = [
             Product(self._view(by_columns, Unknown(unknown, sheet), columns), a, b)
-            for unknown, by_sheet in zip(unknowns, of_regions(batch.regions, unknowns))
+            for unknown, by_sheet in zip(unknowns, of_regions(batch.models, unknowns))
             for sheet, matrix in by_sheet.items()
             for columns, a, b in products(matrix)
         ]
@@ -175,7 +205,7 @@ class Assembly:
         if batch.gaps.size:
             by_columns = self._with_gaps_in_place(by_columns, batch)
         Z = by_columns.swapaxes(1, 2)
-        self._close_sums(Z, is_first=space.grid.regions[batch.regions] == 0)
+        self._close_sums(Z, is_first=space.grid.regions[batch.models] == 0)
         return Z
 
     def _view(self, by_columns: np.ndarray, rows: Unknown, columns: Columns) -> np.ndarray:
@@ -204,7 +234,7 @@ class Assembly:
     def _with_gaps_in_place(self, Z: np.ndarray, batch: Batch) -> np.ndarray:
         """Only those that exist, and after the interior."""
         first_gap = self.interior + self.outer
-        exists = np.hstack([row.faces[batch.regions] for row in self.space.gaps]).repeat(self.space.grid.N, axis=1)
+        exists = np.hstack([row.faces[batch.models] for row in self.space.gaps]).repeat(self.space.grid.N, axis=1)
         orders = [np.r_[: self.interior, first_gap + np.flatnonzero(has), self.interior : first_gap] for has in exists]
         return np.array([matrix.take(order, axis=0).take(order, axis=1) for matrix, order in zip(Z, orders)])
 

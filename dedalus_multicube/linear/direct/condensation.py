@@ -1,7 +1,7 @@
 """Eliminate each region's interior, solve for the edges, and go back to the interiors."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +10,12 @@ from mpi4py import MPI
 from ...regions import progress
 from ..layout import Layout
 from ..space import Map
-from .assembly import Assembly, Batch
+from .assembly import Assembly, Batch, Matrices
 from .dense import invert_each, invert_scaled, row_factors
 from .edges import EdgeSolver
 from .interiors import Cholesky, Inverted
-from .symmetry import Bordered, fit_to_columns, is_symmetric
+from .likeness import ALIKE
+from .symmetry import Bordered, fit_to_columns, is_symmetric, make_symmetric
 
 ROUND_OFF_OF_SUMS = 3e-15  # times N², of a row of the edge system: the penalty that has cancelled in it is that large
 
@@ -34,15 +35,13 @@ class Hints:
     weights: np.ndarray | None = None  # of the equations, if those may make the operator symmetric
 
 
-def factorise(
-    assembly: Assembly, matrices: Iterable[np.ndarray], dtype: np.dtype, hints: Hints, edges: EdgeMethod = by_dissection
-) -> Map:
-    """The inverse of the operator that has these `Assembly.matrices`, which it overwrites. Collective."""
+def factorise(assembly: Assembly, matrices: Matrices, hints: Hints, edges: EdgeMethod = by_dissection) -> Map:
+    """The inverse of the operator that has these matrices, which it overwrites. Collective."""
     if assembly.pointwise:
-        return Pointwise(assembly.space, next(iter(matrices)), hints.sizes)
+        return Pointwise(assembly.space, next(matrices.values), hints.sizes)
     if assembly.space.grid.manifold.is_open.all():
-        return Alone(assembly, matrices, dtype, hints.sizes)
-    return Condensed(assembly, matrices, dtype, hints, edges)
+        return Alone(assembly, matrices, hints.sizes)
+    return Condensed(assembly, matrices, hints, edges)
 
 
 class Pointwise:
@@ -60,10 +59,10 @@ class Pointwise:
 class Alone:
     """The inverse for a surface of one region that meets none. Its interior may be singular without the constants."""
 
-    def __init__(self, assembly: Assembly, matrices: Iterable[np.ndarray], dtype: np.dtype, sizes: np.ndarray):
+    def __init__(self, assembly: Assembly, matrices: Matrices, sizes: np.ndarray):
         self.space = space = assembly.space
-        self._inverse: np.ndarray = np.zeros((space.size, space.size), dtype)
-        for (Z,) in matrices:  # on one rank
+        self._inverse: np.ndarray = np.zeros((space.size, space.size), matrices.dtype)
+        for (Z,) in matrices.values:  # on one rank
             first_constant = len(Z) - assembly.shared
             kept = np.r_[: space.field_size, first_constant : first_constant + space.constants]
             integrals = np.r_[first_constant + space.constants : len(Z)]
@@ -83,24 +82,26 @@ class Condensed:
     A has the interior and the gaps: without its conditions a region on the boundary would be singular.
     """
 
-    def __init__(
-        self, assembly: Assembly, matrices: Iterable[np.ndarray], dtype: np.dtype, hints: Hints, edges: EdgeMethod
-    ):
-        self.space, self._assembly, self._dtype = assembly.space, assembly, dtype
+    def __init__(self, assembly: Assembly, matrices: Matrices, hints: Hints, edges: EdgeMethod):
+        self.space, self._assembly, self._dtype = assembly.space, assembly, matrices.dtype
+        self._batches = matrices.batches
         regions, faces, outer = len(self.space.grid.regions), assembly.on_faces, assembly.outer
         # Two means on an edge would each be the adjoint of the other, and not of itself.
         weights = hints.weights if assembly.width == 1 else None
-        S = np.empty((regions, outer, outer), dtype)
+        S = np.empty((regions, outer, outer), matrices.dtype)
         terms, shared_rows = np.empty((regions, outer)), np.zeros((assembly.shared,) * 2)
         fits = np.empty((2, regions, faces))  # see `fit_to_columns`
         self._interiors: list[Cholesky | Inverted] = []
-        for batch, Z in zip(progress.counted("batch of regions", assembly.batches), matrices, strict=True):
-            sizes, n = self._by_region(batch, hints.sizes[:, None])[..., 0], Z.shape[1] - outer
-            terms[batch.regions] = (np.abs(Z[:, n:, :n]) @ sizes[..., None])[..., 0]
-            shared_rows += np.abs(Z[:, n + faces :, n + faces :]).sum(axis=0)
+        for batch, Z in zip(progress.counted("batch of regions", self._batches), matrices.values, strict=True):
+            sizes, n = self._of_models(batch, hints.sizes), Z.shape[1] - outer
+            terms[batch.regions] = (np.abs(Z[:, n:, :n]) @ sizes[..., None]).swapaxes(1, 2)
+            shared_rows += batch.regions.shape[1] * np.abs(Z[:, n + faces :, n + faces :]).sum(axis=0)
             interior = None if weights is None else self._try_cholesky(batch, Z, weights, fits)
             self._interiors.append(interior or Inverted(Z, sizes))
-            S[batch.regions] = Z[:, n:, n:]
+            remainders = np.ascontiguousarray(Z[:, None, n:, n:])
+            if (batch.signs < 0).any():
+                remainders = remainders * batch.signs[..., None] * batch.signs[..., None, :]
+            S[batch.regions] = remainders
 
         self._row_factors = self._outer_factors(terms, shared_rows, hints.sizes[self.space.of_constants])
         sizes_if_symmetric = None if weights is None else self._symmetrise(S, fits)
@@ -111,21 +112,26 @@ class Condensed:
         else:
             self._solve_edges = edges(assembly, S, False) if outer else np.copy
 
-    def _by_region(self, batch: Batch, b: np.ndarray) -> np.ndarray:
-        """Columns of vectors as [region, interior unknown or gap, column]."""
-        volumes = self.space.volumes(b)[:, batch.regions].swapaxes(0, 1)
-        interior = volumes.reshape(len(volumes), self._assembly.interior, b.shape[1])
-        return np.concatenate([interior, b[batch.gaps]], axis=1) if batch.gaps.size else interior
+    def _by_model(self, batch: Batch, b: np.ndarray) -> np.ndarray:
+        """Columns of vectors as [model, interior unknown or gap, copy, column]."""
+        volumes = self.space.volumes(b)[:, batch.regions].transpose(1, 0, 3, 4, 2, 5)
+        interior = volumes.reshape(len(volumes), self._assembly.interior, *volumes.shape[-2:])
+        return np.concatenate([interior, b[batch.gaps.swapaxes(1, 2)]], axis=1) if batch.gaps.size else interior
+
+    def _of_models(self, batch: Batch, vector: np.ndarray) -> np.ndarray:
+        """[model, interior unknown or gap]"""
+        return self._by_model(Batch(*(part[:, :1] for part in batch)), vector[:, None])[..., 0, 0]
 
     def _try_cholesky(self, batch: Batch, Z: np.ndarray, weights: np.ndarray, fits: np.ndarray) -> Cholesky | None:
         """It also enters the batch's `fits`, since the edges may be symmetric even where the interiors are not."""
         assembly = self._assembly
         first_face = Z.shape[1] - assembly.outer
         inside, faces = slice(assembly.interior), slice(first_face, first_face + assembly.on_faces)
-        w = self._by_region(batch, weights[:, None])[:, inside, 0]
+        w = self._of_models(batch, weights)[:, inside]
         w = w * np.sign(np.einsum("ri,rii->r", w, Z.real[:, inside, inside]))[:, None]  # an equation has either sign
         columns = Z.real[:, inside, faces].swapaxes(1, 2) * w[:, None]
-        overlaps, squares = fits[:, batch.regions] = fit_to_columns(Z.real[:, faces, inside], columns)
+        overlaps, squares = fit = fit_to_columns(Z.real[:, faces, inside], columns)
+        fits[:, batch.regions] = fit[:, :, None]
         if np.isrealobj(Z) and not batch.gaps.size:
             with contextlib.suppress(np.linalg.LinAlgError):
                 return Cholesky(Z, w, overlaps / np.where(squares > 0, squares, 1))
@@ -159,6 +165,7 @@ class Condensed:
         if not self.space.grid.comm.allreduce(is_symmetric(S, factors, sizes), MPI.LAND):
             return None
         self._row_factors[:, :faces, 0] = factors
+        make_symmetric(S, factors)
         self._conserve(S, lengths)
         return sizes
 
@@ -168,7 +175,8 @@ class Condensed:
         That round-off is alike in similar regions. So it would act as a source, and add up over a large surface.
         """
         sums = self._on_both_sides(S.sum(axis=2))
-        is_round_off = np.abs(sums) < ROUND_OFF_OF_SUMS * self.space.grid.N**2 * sizes
+        of_copies = ALIKE  # as a part of the mean itself, which has the factor 1 in its row
+        is_round_off = np.abs(sums) < ROUND_OFF_OF_SUMS * self.space.grid.N**2 * sizes + of_copies
         np.einsum("rii->ri", S)[...] -= np.where(is_round_off, sums, 0)
 
     def __call__(self, b: np.ndarray) -> np.ndarray:
@@ -178,8 +186,9 @@ class Condensed:
         x = np.zeros(columns.shape, self._dtype)
         loads = np.empty((len(space.grid.regions), assembly.outer, columns.shape[1]), self._dtype)
         halfway = []
-        for batch, interior in zip(assembly.batches, self._interiors):
-            loads[batch.regions], y = interior.forward(self._by_region(batch, columns))
+        for batch, interior in zip(self._batches, self._interiors):
+            of_models, y = interior.forward(_side_by_side(self._by_model(batch, columns)))
+            loads[batch.regions] = _by_copy(of_models, batch) * batch.signs[..., None]
             halfway.append(y)
         constants = np.s_[space.grid.regions == 0, assembly.on_faces : assembly.on_faces + space.constants]
         loads[constants] -= columns[space.of_constants]
@@ -187,8 +196,21 @@ class Condensed:
         if space.constants:
             x[space.of_constants] = space.grid.total(outer[constants].sum(axis=0))
         by_region = space.volumes(x).swapaxes(0, 1)
-        for batch, interior, y in zip(assembly.batches, self._interiors, halfway):
-            u = interior.backward(y, outer[batch.regions])
-            by_region[batch.regions] = u[:, : assembly.interior].reshape(len(u), *by_region.shape[1:])
-            x[batch.gaps] = u[:, assembly.interior :]
+        for batch, interior, y in zip(self._batches, self._interiors, halfway):
+            as_in_models = (outer[batch.regions] * batch.signs[..., None]).swapaxes(1, 2)
+            u = _by_copy(interior.backward(y, _side_by_side(as_in_models)), batch)
+            by_region[batch.regions] = u[:, :, : assembly.interior].reshape(*batch.regions.shape, *by_region.shape[1:])
+            x[batch.gaps] = u[:, :, assembly.interior :]
         return x.reshape(b.shape)
+
+
+def _side_by_side(values: np.ndarray) -> np.ndarray:
+    """The copies' values[model, row, copy, column] are so many more columns for the model."""
+    models, rows, copies, columns = values.shape
+    return values.reshape(models, rows, copies * columns)
+
+
+def _by_copy(values: np.ndarray, batch: Batch) -> np.ndarray:
+    """From there to [model, copy, row, column]."""
+    (models, rows, all_columns), copies = values.shape, batch.regions.shape[1]
+    return values.reshape(models, rows, copies, all_columns // copies).swapaxes(1, 2)

@@ -1,6 +1,6 @@
 """The matrices of linear formulas within regions, from their coefficients and the one-dimensional matrices."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -57,6 +57,15 @@ class RegionMatrices:
             {sheet: self._on(sheet, known.get(formula, {})) for sheet in SHEETS[place]}
             for formula, place in zip(self._formulas, self._places)
         ]
+
+    def apply(self, values: Mapping[Node, np.ndarray], chosen: Iterable[int]) -> list[np.ndarray]:
+        """The chosen formulas, or their integrands, in all of the rank's regions. Other variables are 0."""
+        grid = self._grid
+        variables = {node: values.get(node, np.zeros(grid.shapes[node.place])) for node in self._steps if not node.args}
+        formulas = [(self._formulas[number], self._places[number]) for number in chosen]
+        formulas = [(node.args[0], Place.VOLUME) if node.op == "integ" else (node, place) for node, place in formulas]
+        results = interpret([node for node, _ in formulas], grid, self._values | variables)
+        return [np.broadcast_to(result, grid.shapes[place]) for result, (_, place) in zip(results, formulas)]
 
     def _matrix(self, node: Node, sheet: Sheet, known: dict[Node, dict[Sheet, Matrix]], regions: np.ndarray) -> Matrix:
         grid, axis = self._grid, node.value

@@ -32,9 +32,10 @@ class _Group:
     reads_others: bool
 
     def factorise(self, hints: Hints, edges: EdgeMethod, nudge: float) -> Map:
-        matrices, dtype = self.assembly.matrices()
         ours = Hints(hints.sizes[self.entries], None if hints.weights is None else hints.weights[self.entries])
-        return factorise(self.assembly, (_nudged(Z, nudge) for Z in matrices), dtype, ours, edges)
+        matrices = self.assembly.matrices(ours.sizes)
+        nudged = matrices._replace(values=(_nudged(Z, nudge) for Z in matrices.values))
+        return factorise(self.assembly, nudged, ours, edges)
 
 
 def _rows_of_groups(space: Space, nodes: Sequence[Node]) -> list[list[int]]:

@@ -10,6 +10,7 @@ from ..space import Map
 from .dense import invert, row_factors
 
 ASYMMETRY = 1e-12  # of a row: above the round-off of its entries, and little enough for refinement to remove
+ENTRIES_IN_CACHE = 2**15
 
 
 @cache
@@ -28,6 +29,15 @@ def is_symmetric(A: np.ndarray, weights: np.ndarray, sizes: np.ndarray) -> bool:
     probe = _probe(A.shape[-1])
     difference = weights * (A @ probe) - ((weights * probe)[..., None, :] @ A)[..., 0, :]
     return bool((np.abs(difference) <= ASYMMETRY * sizes).all())
+
+
+def make_symmetric(A: np.ndarray, weights: np.ndarray) -> None:
+    """To the last digit, so that it does not matter which triangle of a weighted A[region] is read."""
+    step = max(1, ENTRIES_IN_CACHE // max(1, A.shape[-1]) ** 2)
+    for start in range(0, len(A), step):
+        some, w = A[start : start + step], weights[start : start + step, :, None]
+        weighted = some * w
+        np.multiply(weighted + weighted.swapaxes(1, 2), 0.5 / w, out=some)
 
 
 def fit_to_columns(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
