@@ -55,10 +55,17 @@ class Solver:
 
     subproblems = subsystems = WholeSurface().subsystems
 
-    def __init__(self, problem: Posed, scales: Scales | None, time: Field | None = None, explicit_right: bool = False):
+    def __init__(
+        self,
+        problem: Posed,
+        scales: Scales | None,
+        time: Field | None = None,
+        explicit_right: bool = False,
+        eigenvalue: Field | None = None,
+    ):
         self.problem, self.domain, self.state = problem, problem.domain, list(problem.variables)
         parts = [part for field in self.state for part in field.parts]
-        self.discrete = DiscreteProblem(parts, problem.equations, scales, time, explicit_right)
+        self.discrete = DiscreteProblem(parts, problem.equations, scales, time, explicit_right, eigenvalue)
         self.unknowns, self.space = self.discrete.unknowns, self.discrete.space
         self.evaluator = Evaluator(self.domain, problem.namespace)
         self.warn_if_unresolved = True

@@ -28,6 +28,7 @@ class DiscreteProblem:
         scales: Scales | None,
         time: Field | None,
         explicit_right: bool,
+        eigenvalue: Field | None,
     ):
         require_matching_counts(in_order(variables), equations)
         require_tracefree(variables, equations)
@@ -40,7 +41,8 @@ class DiscreteProblem:
         left = {field: rows(field, equation, equation.left) for field, equation in zip(fields, self.equations)}
         right = {field: rows(field, equation, equation.right) for field, equation in zip(fields, self.equations)}
         of_fields = {u: [a - b for a, b in zip(left[u], right[u])] for u in fields if not u.uniform}
-        self.conditions = Conditions([equation for equation in equations if equation.boundary], of_fields, time)
+        on_boundary = [equation for equation in equations if equation.boundary]
+        self.conditions = Conditions(on_boundary, of_fields, time, eigenvalue)
 
         def joined(of_unknowns: dict[Field, list[Node]], of_conditions: list[Node]) -> list[Node]:
             in_volume = [node for field in fields if not field.uniform for node in of_unknowns[field]]

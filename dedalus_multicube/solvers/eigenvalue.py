@@ -107,7 +107,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
     """
 
     def __init__(self, problem: Posed, eigenvalue: Field, matsolver: str, scales: Scales | None):
-        super().__init__(problem, scales)
+        super().__init__(problem, scales, eigenvalue=eigenvalue)
         self.M, self.L = self._operators(eigenvalue)
         self.system = System(self.space, self.discrete.residual, self.M, self.L, matsolver, EXPECTED_SOLVES)
         self._forget()

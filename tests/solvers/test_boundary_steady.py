@@ -143,6 +143,29 @@ def test_steady_transport(equation):
     assert norm(u - exact) < 1e-10
 
 
+@pytest.mark.parametrize(
+    ("kind", "terms", "vector"),
+    [
+        (dm.LBVP, "v@grad({0}) + {0}", False),
+        (dm.LBVP, "v@grad({0}) + 1e-30*{0}", True),
+        (dm.NLBVP, "(2 + {0})*v@grad({0}) + {0}**3/100", False),
+    ],
+)
+def test_steady_transport_runs_the_way_in_which_it_is_damped(kind, terms, vector, caplog):
+    """The value that is given where the flow leaves is wrong, and must not matter."""
+    domain = dm.Domain(dm.shapes.disk(), N=8)
+    X, Y, _ = domain.embedding
+    v = dm.from_cartesian(domain, (1, 0))
+    unit, u = (v, domain.VectorField("u")) if vector else (1, domain.Field("u"))
+    exact = np.sin(X + Y) / 4 * unit
+    for sign in "+-":
+        u["g"] = 0
+        equation = f"{sign}({terms.format('u')}) = {sign}({terms.format('exact')})"
+        solved(kind, [u], [equation, "u(boundary='all') = exact + maximum(X, 0)*unit"], locals())
+        assert norm(u - exact) < 1e-3
+        assert ("meant to grow" in caplog.text) == (sign == "-")
+
+
 def test_an_integral_along_the_boundary_may_be_an_equation(square):
     """An electrode has one unknown potential, and draws a given current."""
     X, _, _ = square.embedding
@@ -211,6 +234,9 @@ WRONG = [
     ),
     ("u", ["east@grad(u) + u = 1"], "u lacks a condition on the boundary 'left'"),
     ("u", ["east@grad(u) + u = 1", "u(boundary='left') = 0", "u(boundary='right') = 0"], "too many .* 'right'"),
+    ("u", ["-east@grad(u) - u = 1", "u(boundary='left') = 0", "u(boundary='right') = 0"], "too many .* 'right'"),
+    ("u", ["east@grad(u) = 1", "u(boundary='all') = 0"], "nothing tells at which end it enters"),
+    ("v", ["div(east*v) = east", "v(boundary='all') = 0"], "nothing tells at which end it enters"),
     ("u", ["lap(u) = 1", "u(boundary='lft') = 0"], "no boundary 'lft'. Did you mean left"),
     ("u", ["lap(u) + normal@grad(u) = 1"], "normal exists only on a boundary"),
     ("u", ["lap(u) = 1", "u(boundary='left') - u(boundary='right') = 0"], "is combined with one on"),

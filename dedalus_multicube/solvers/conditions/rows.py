@@ -23,7 +23,11 @@ class Conditions:
     """
 
     def __init__(
-        self, conditions: Sequence[Equation], equation_rows: Mapping[Field, Sequence[Node]], time: Field | None
+        self,
+        conditions: Sequence[Equation],
+        equation_rows: Mapping[Field, Sequence[Node]],
+        time: Field | None,
+        eigenvalue: Field | None,
     ):
         self.gaps: list[GapRow] = []
         self.left: list[Node] = []
@@ -36,7 +40,7 @@ class Conditions:
         if self._domain.has_boundary:
             symbol = Symbol(equation_rows)
             self._placement = Placement(conditions, symbol)
-            self._find_inflows(symbol)
+            self._find_inflows(symbol, eigenvalue)
             self._write_rows()
 
     def follow_inflow(self) -> bool:
@@ -50,7 +54,12 @@ class Conditions:
             is_known = inflow.reads.isdisjoint(self._fields)
             if is_known or not known_only:
                 inflow.require_conditions()
-            if is_known and self._time not in inflow.reads and u in self.transported:
+            # A damping that the script may yet set, or that depends on unknowns, waits for the solve.
+            if u not in self.transported or (known_only and inflow.damping_reads):
+                continue
+            if is_known or not known_only:
+                inflow.require_direction()
+            if is_known and self._time not in inflow.reads:
                 for demand, faces in self._placement.on([u]):
                     inflow.require_inflow(faces, demand.condition.text)
 
@@ -65,13 +74,13 @@ class Conditions:
                     entries[ours] = of_row[ours]
         return found
 
-    def _find_inflows(self, symbol: Symbol) -> None:
+    def _find_inflows(self, symbol: Symbol, eigenvalue: Field | None) -> None:
         for subsystem in self._placement.subsystems:
             if subsystem.least < subsystem.most:
                 count = sum((faces for _, faces in self._placement.on(subsystem.fields)), np.zeros((), int))
                 covered = self._domain.manifold.is_open & (count == subsystem.most)
                 advected = list(filter(symbol.is_advected, subsystem.fields))
-                self.inflows |= {u: Inflow(u, symbol, covered) for u in advected}
+                self.inflows |= {u: Inflow(u, symbol, covered, eigenvalue) for u in advected}
                 self.transported += advected if subsystem.is_transported else []
 
     def _write_rows(self) -> None:
