@@ -232,6 +232,26 @@ WRONG = [
         [*STOKES, "v(boundary='all') = 0", "w(boundary='right') = 0"],
         "w has too many conditions on the boundary 'right'",
     ),
+    (
+        "u",
+        ["lap(lap(u)) = 1", "u(boundary='all') = 0", "(1e20*u)(boundary='all') = 0"],
+        r"conditions for u on .* not independent: .u\(.*1e20\*u",
+    ),
+    (
+        "v",
+        ["lap(v) = east", "(normal@v)(boundary='all') = 0", "(east@v)(boundary='all') = 0"],
+        "for v on the boundaries 'left', 'right' are not independent: .*normal@v.*east@v",
+    ),
+    (
+        "v",
+        ["lap(v) = east", "(normal@v)(boundary='all') = 0", "div(v)(boundary='all') = 0"],
+        "not independent.*\n.*one on tangent@v",
+    ),
+    (
+        "uw",
+        ["lap(u) = 1", "lap(w) = 1", "(u - 1e-20*w)(boundary='all') = 0", "(1e20*u - w)(boundary='all') = 1"],
+        "for u and w on .* not independent",
+    ),
     ("u", ["east@grad(u) + u = 1"], "u lacks a condition on the boundary 'left'"),
     ("u", ["east@grad(u) + u = 1", "u(boundary='left') = 0", "u(boundary='right') = 0"], "too many .* 'right'"),
     ("u", ["-east@grad(u) - u = 1", "u(boundary='left') = 0", "u(boundary='right') = 0"], "too many .* 'right'"),
@@ -250,6 +270,15 @@ def test_wrong_conditions_are_named(square, unknowns, equations, message):
     fields = [square.VectorField(name) if name == "v" else square.Field(name) for name in unknowns]
     with pytest.raises(dm.EquationError, match=message):
         solved(dm.LBVP, fields, equations, {"east": dm.from_cartesian(square, (1, 0))})
+
+
+def test_conditions_may_be_dependent_until_the_script_sets_a_coefficient(square):
+    u, w, a = square.Field("u"), square.Field("w"), square.Constant("a")
+    equations = ["lap(u) = 0", "lap(w) = 0", "(u + w)(boundary='all') = 3", "(u + (1 + a)*w)(boundary='all') = 5"]
+    solver = posed(dm.LBVP, [u, w], equations, locals()).build_solver()
+    a["g"] = 1
+    solver.solve()
+    assert norm(u - 1) + norm(w - 2) < 1e-11
 
 
 @pytest.mark.parametrize("condition", ["u(boundary='all') = 0", "normal@grad(u) = 0"])

@@ -84,10 +84,28 @@ def too_many(u: Field, subsystem: Subsystem, conditions: Sequence[Equation], nam
     )
 
 
+def not_independent(fields: Sequence[Field], conditions: Sequence[Equation], names: list[str]) -> EquationError:
+    u = max(fields, key=lambda field: len(field.indices))
+    if u.indices:
+        example = f"one on normal@{u} and one on tangent@{u}, or on their fluxes"
+    else:
+        example = "one on each unknown" if len(fields) > 1 else f"one on {u} and one on normal@grad({u})"
+    texts = {each.pair_of or each: quote([each]) for each in conditions}  # one that was given twice shows twice
+    return EquationError(
+        f"The conditions for {_together(fields)} on {where(names)} are not independent: {', '.join(texts.values())}. "
+        f"They fix one thing twice, and leave another free.\n"
+        f"Replace one of them, so that there is, for example, {example}."
+    )
+
+
+def _together(fields: Sequence[Field]) -> str:
+    return " and ".join(map(str, dict.fromkeys(field.whole for field in fields)))
+
+
 def _needs(subsystem: Subsystem, place: str = "") -> str:
     fields, least, most = subsystem.fields, subsystem.least, subsystem.most
     wholes = list(dict.fromkeys(field.whole for field in fields))
-    who = f"{wholes[0]} takes" if len(wholes) == 1 else f"{' and '.join(map(str, wholes))} together take"
+    who = f"{wholes[0]} takes" if len(wholes) == 1 else f"{_together(fields)} together take"
     count = counted(most, "condition", "conditions")
     components = ", counting each component" if any(field.indices for field in fields) else ""
     if len(wholes) < len(fields):

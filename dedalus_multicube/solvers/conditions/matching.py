@@ -92,7 +92,7 @@ class Matcher:
         for w's is taken with û moved by what that gap amounts to, across the width that the penalty reaches.
         The sign is the one that keeps Δ² positive.
         """
-        u = self._borrower(demand, gap.field)
+        u = self.borrower(demand, gap.field)
         if u is None:
             return demand.left, demand.right
         tau = BOUNDARY_PENALTY * u.domain.sigma
@@ -102,10 +102,10 @@ class Matcher:
 
     def _score(self, demand: Demand, gap: Gap, faces: np.ndarray) -> float:
         field = gap.field
-        if _reads(demand, field):
+        if reads(demand, field):
             base = BY_ORDER * min(self._orders[field], 2) + BY_RANK * len(field.indices)
             base += ON_THE_LEFT if depends([demand.left], field.inputs + field.time_derivative.inputs) else 0
-        elif (u := self._borrower(demand, field)) is not None:
+        elif (u := self.borrower(demand, field)) is not None:
             field, base = u, AS_A_LOAN + BY_DERIVATIVE * order(demand.condition.nodes, u.leaves)
         else:
             return 0
@@ -121,11 +121,11 @@ class Matcher:
         sums = self._grid.total(self._responses[demand, field][:, faces[self._grid.regions]].sum(axis=1))
         return sums / (sums.max() or 1)
 
-    def _borrower(self, demand: Demand, w: Field) -> Field | None:
+    def borrower(self, demand: Demand, w: Field) -> Field | None:
         """The field u on which the demand is, if it is not on w, and w stands for second derivatives of u."""
-        if _reads(demand, w):
+        if reads(demand, w):
             return None
-        return next((u for u in self._symbol.fields if _reads(demand, u) and self._link(u, w) is not ZERO), None)
+        return next((u for u in self._symbol.fields if reads(demand, u) and self._link(u, w) is not ZERO), None)
 
     def _link(self, u: Field, w: Field) -> Node:
         """B / A on the faces, if there is a constraint A ∂²u + B w + ... = 0, with ∂ across them. Otherwise 0."""
@@ -139,5 +139,5 @@ class Matcher:
         return ZERO
 
 
-def _reads(demand: Demand, field: Field) -> bool:
+def reads(demand: Demand, field: Field) -> bool:
     return depends([demand.residual], {*field.gap_leaves, *field.time_derivative.gap_leaves})

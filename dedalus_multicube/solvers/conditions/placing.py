@@ -11,7 +11,8 @@ from ...topology import Manifold
 from ..equations import Equation
 from . import advice
 from .counting import Subsystem, Symbol
-from .matching import Demand, Gap, Matcher, demands
+from .independence import dependent
+from .matching import Demand, Gap, Matcher, demands, reads
 
 
 class Placement:
@@ -27,6 +28,7 @@ class Placement:
             matched = self.matcher.match(wanted, piece)
             self._require_enough(matched, advice.names_of(manifold, piece))
             self._require_no_surplus(wanted, matched, advice.names_of(manifold, piece))
+            self._require_independent(matched, piece)
             for gap, demand in matched.items():
                 found[gap][demand] = found[gap].get(demand, False) | piece
         self.faces = {gap: by_demand for gap, by_demand in found.items() if by_demand}
@@ -55,6 +57,13 @@ class Placement:
                 f'in "{unmet[0].condition.text}", no unknown field is taken on the boundary.\n'
                 "For a condition on a constant, reduce both sides with integ(...) or ave(...)."
             )
+
+    def _require_independent(self, matched: dict[Gap, Demand], piece: np.ndarray) -> None:
+        culprits, faces = dependent(self.matcher, matched, piece)
+        if culprits:
+            fields = [u for u in self._symbol.fields if any(reads(demand, u) for demand in culprits)]
+            conditions = [each for each, its in self.demands.items() if set(its) & set(culprits)]
+            raise advice.not_independent(fields, conditions, advice.names_of(fields[0].domain.manifold, faces))
 
 
 def _pieces(manifold: Manifold, conditions: Sequence[Equation]) -> Iterator[tuple[np.ndarray, list[Equation]]]:
