@@ -43,6 +43,7 @@ class Equation:
     right: np.ndarray
     boundary: frozenset[str] | None = None  # where it holds, if it is a boundary condition
     pair_of: object = None  # shared by the real and the imaginary part of a complex equation, which come in that order
+    defines: Field | None = None  # the unknown that stands for a nested derivative, if the script did not write this
 
     @property
     def nodes(self) -> list[Node]:

@@ -78,9 +78,8 @@ def expand(
                 if w.gaps:
                     rewrite.replace(stage.gap_leaves, w.gap_in_frame)
                 auxiliaries.append(w)
-                definitions.append(
-                    Equation(equation.text, w.indices, False, tensor(w.nodes - formulas), tensor(w.nodes * 0))
-                )
+                left, right = tensor(w.nodes - formulas), tensor(w.nodes * 0)
+                definitions.append(Equation(equation.text, w.indices, False, left, right, defines=w))
     if not auxiliaries:
         return [], list(equations)
     rewritten = [dataclasses.replace(each, left=rewrite(each.left), right=rewrite(each.right)) for each in equations]

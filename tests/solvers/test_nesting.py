@@ -111,6 +111,13 @@ def test_nesting_has_limits(sphere, equation, message):
         posed(dm.LBVP, [sphere.Field("u")], equation)
 
 
+@pytest.mark.parametrize("inner", ["u**3", "sin(t)*u"])
+def test_imex_schemes_point_to_bdf_for_a_nested_term_that_they_cannot_take(square, inner):
+    equations = [f"dt(u) = -lap(lap({inner}))", "u(boundary='all') = 0", "(normal@grad(u))(boundary='all') = 0"]
+    with pytest.raises(dm.EquationError, match=r"lap\(.*u.*\) is implicit on either side.*Use dm.BDF"):
+        posed(dm.IVP, [square.Field("u")], equations).build_solver(d3.RK222)
+
+
 @pytest.mark.parametrize("shape", [dm.shapes.disk(), dm.shapes.rectangle()])
 def test_a_clamped_plate_has_no_mode_that_would_grow(shape):
     domain = dm.Domain(shape, N=6)

@@ -61,14 +61,20 @@ class IMEX(Stepper):
         increments = self.unknowns.increments | self.unknowns.rate_increments
         for equation in self.problem.posed:
             with quoting(equation.text):
-                fix = "The left side is implicit: move it to the right, or use dm.BDF."
+                fix = self._fix_for_implicit(equation.defines)
                 require_linear(equation.left.flat, list(increments), fix)
                 if depends(equation.right.flat, set(derivatives)):
                     raise EquationError("dt(...) is on the right side.\nMove it to the left, or use dm.BDF.")
                 if depends(linearise(equation.left.flat, increments), set(self.time.leaves)):
-                    raise EquationError(
-                        "a coefficient on the left depends on time.\nMove its term to the right, or use dm.BDF."
-                    )
+                    raise EquationError(f"a coefficient of an implicit term depends on time.\n{fix}")
+
+    def _fix_for_implicit(self, nested: Field | None) -> str:
+        if nested is None or not self.space.domain.has_boundary:
+            return "The left side is implicit: move it to the right, or use dm.BDF."
+        return (
+            f"Beside a boundary, {nested} is implicit on either side of the equation, since it is differentiated "
+            "again and takes a condition. Use dm.BDF."
+        )
 
     @property
     def applications(self) -> int:
