@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.graph import Level, Node, Place
+from ..kernels import graph
+from ..kernels.graph import ZERO, Level, Node, Place
 from ..kernels.program import stored
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.operand import Operand
@@ -81,3 +82,12 @@ class DiscreteProblem:
     def term_sizes(self) -> np.ndarray:
         """The size of the equations' terms in each cell, for the present fields. Collective."""
         return round_off.cell_sizes(self.space, self._magnitudes)
+
+    @cached_property
+    def _source_magnitudes(self) -> list[Node]:
+        sources = graph.substitute(self.residual, dict.fromkeys(self.unknowns.increments, ZERO))
+        return round_off.magnitudes(sources, of_derivatives=True)
+
+    def noise_sizes(self) -> np.ndarray:
+        """What the equations' round-off goes by: their terms, and known fields whose derivatives vanish. Collective."""
+        return np.maximum(self.term_sizes(), round_off.cell_sizes(self.space, self._source_magnitudes))

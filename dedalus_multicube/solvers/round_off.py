@@ -18,11 +18,14 @@ ROUGHLY = 0.01  # the accuracy of a solve that only has to give a size
 _SUMS_AND_PRODUCTS = ("add", "multiply", "mark", "spread", "integ", "where")
 
 
-def magnitudes(nodes: Sequence[Node]) -> list[Node]:
-    """The formulas as they would be if nothing in their sums cancelled."""
+def magnitudes(nodes: Sequence[Node], of_derivatives: bool = False) -> list[Node]:
+    """The formulas as they would be if nothing in their sums cancelled, nor, if asked, in their derivatives."""
     of: dict[Node, Node] = {}
-    for node in graph.walk(nodes, lambda node: node.op not in _SUMS_AND_PRODUCTS):
-        if node.op in _SUMS_AND_PRODUCTS:
+    opened = (*_SUMS_AND_PRODUCTS, "diff") if of_derivatives else _SUMS_AND_PRODUCTS
+    for node in graph.walk(nodes, lambda node: node.op not in opened):
+        if node.op == "diff" and of_derivatives:  # a region is 1 wide in its coordinates
+            of[node] = graph.apply("absolute", node) + of[node.args[0]]
+        elif node.op in _SUMS_AND_PRODUCTS:
             of[node] = graph.rebuild(node, [of[arg] for arg in node.args])
         else:
             of[node] = graph.apply("absolute", node)

@@ -45,7 +45,7 @@ class BoundaryValueSolver(Solver):
         floors = solve.inverse.scaling.scales(np.maximum(self.space.sizes(x), self.unknowns.stated))
         errors = truncation_errors(self.discrete, x, floors)
         if unresolved(self.discrete, errors):  # only then is it worth finding out whether x is mere noise
-            noise = NOISE * round_off.response(solve.inverse, self.discrete.term_sizes())
+            noise = NOISE * round_off.response(solve.inverse, self.discrete.noise_sizes())
             errors = truncation_errors(self.discrete, x, np.maximum(floors, noise))
         if warning := unresolved(self.discrete, errors):
             self._warn_once(warning)
@@ -122,7 +122,7 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
                 continue
             # The right side may be all round-off, and so may the derivatives of a constant solution.
             stiff_terms = solve.inverse.scaling.terms(self.space.sizes(x))
-            noise = NOISE * self.discrete.term_sizes() + round_off.ROUND_OFF * stiff_terms
+            noise = NOISE * self.discrete.noise_sizes() + round_off.ROUND_OFF * stiff_terms
             if shift <= self.space.mean_by_area(noise)[number]:
                 continue
             if abs(float(tau)) > INCOMPATIBLE * self._most_from_conditions(b, solve)[self.unknowns.fields.index(tau)]:

@@ -33,6 +33,13 @@ def assert_reduced(tau):
     assert np.all(2 * np.abs(np.triu(Y, 1)) < Y.diagonal()[:, None] + 1e-9)
 
 
+def test_one_periodic_rectangle_gives_no_warning(caplog):
+    """Its closed forms are harmonic as they are, so that all of their correction is round-off."""
+    tau = period_matrix(dm.Domain(dm.shapes.rectangle(2, 1, periodic="xy"), 4))
+    assert tau == pytest.approx(np.array([[2j]]), abs=1e-13)
+    assert "WARNING" not in caplog.text
+
+
 @pytest.mark.parametrize("surface", ["bolza", *BOLZA_PANTS])
 def test_bolza(surface):
     tau = period_matrix(dm.Domain(surface if surface == "bolza" else dm.shapes.hyperbolic(*surface), 16, "uniform"))
