@@ -9,6 +9,8 @@ import numpy as np
 
 import dedalus_multicube as dm
 
+from .uniformisation import corners_and_cones
+
 if TYPE_CHECKING:
     from dedalus_multicube.solvers.initial import InitialValueSolver
     from dedalus_multicube.symbolic.operand import Operand
@@ -53,12 +55,14 @@ class RicciFlow:
 
         chi = domain.manifold.euler_characteristic
         D = 8 * np.pi * (2 - chi / 2)  # the paper's normalisation, 8π (1 + genus)
+        _, cones = corners_and_cones(domain)
+        smooth_part = 4 * np.pi * chi - 2 * np.sum(2 * np.pi - cones)  # of ∫R, since each cone holds twice its deficit
         spread = R - dm.ave(R, metric=g)
         self.measures = {
             "E_R": np.sqrt(V * dm.integ(spread**2, metric=g)) / D,
             "E_V": abs(V - V0) / V0,
             "E_H": np.sqrt(dm.integ(dm.dot(H, H, metric=g), metric=g) / dm.integ(_coordinate_size(g), metric=g)),
-            "E_GB": abs(dm.integ(R, metric=g) - 4 * np.pi * chi) / D,
+            "E_GB": abs(dm.integ(R, metric=g) - smooth_part) / D,
         }
         # Where a limb shrinks, its truncation error swells E_R and hides the progress elsewhere. The integral of
         # |R − ‖R‖| does not change when a part shrinks, so it still shows that progress.

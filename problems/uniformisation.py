@@ -27,7 +27,7 @@ SAME_ANGLE = 1e-5  # radians, by which the regions of a smooth shape may fail to
 def uniformise(domain: dm.Domain) -> Field:
     """The field u for which e^(2u) g̃ has Gauss curvature +1 or −1, or is flat with area 1. A boundary is geodesic."""
     v, tau = domain.Field(name="u", dtype=float), domain.Constant(name="tau", dtype=float)
-    K, (corners, cones) = dm.scalar_curvature(domain.metric) / 2, _corners_and_cones(domain)
+    K, (corners, cones) = dm.scalar_curvature(domain.metric) / 2, corners_and_cones(domain)
     at_vertices = np.sum(np.pi - corners) + np.sum(2 * np.pi - cones)
     total = 2 * np.pi * domain.manifold.euler_characteristic - at_vertices  # of the Gauss curvature
     k = np.sign(total) if abs(total) > SAME_ANGLE else 0
@@ -56,7 +56,7 @@ def uniformise(domain: dm.Domain) -> Field:
     return v
 
 
-def _corners_and_cones(domain: dm.Domain) -> tuple[np.ndarray, np.ndarray]:
+def corners_and_cones(domain: dm.Domain) -> tuple[np.ndarray, np.ndarray]:
     """The angles at the vertices where the boundary is not straight, and at the inner ones where they are not 2π.
 
     A surface without creases has cones only where a seam turns about a point, as at the tip of a periodic sector.

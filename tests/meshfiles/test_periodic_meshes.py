@@ -121,3 +121,4 @@ def test_a_flat_sphere_with_three_cones_stays_flat(tmp_path):
     domain = dm.Domain(meshed(tmp_path / "pillow.msh", SQUARE + turns), N=8)
     assert domain.manifold.euler_characteristic == 2
     assert dm.problems.laplace_spectrum(domain, 3) == pytest.approx([0, np.pi**2, 2 * np.pi**2], abs=1e-6)
+    assert dm.problems.RicciFlow(domain).errors()["E_GB"] < 1e-10  # all of its curvature is in the cones
