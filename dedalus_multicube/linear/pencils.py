@@ -10,11 +10,22 @@ RANK_GAP = 1e-11  # between the singular values of a scaled M that are round-off
 WIDE_RANGE = 1e10  # of |L| / |M| over the rows, past which M⁻¹ L would swamp the small eigenvalues
 SIMILAR_WEIGHTS = 1e4  # the condition of a Gram matrix up to which it can serve for a symmetric solve
 DENSE_ROUND_OFF = 100 * EPSILON  # of a dense eigenvalue, relative to the largest
+TIED = 1e-9  # of an imaginary part: real parts or distances that agree to this may differ by their errors alone
 
 
 class Eigenpairs(NamedTuple):
     values: np.ndarray
     vectors: np.ndarray
+
+
+def ordered(values: np.ndarray, by: np.ndarray) -> np.ndarray:
+    """The indices of eigenvalues in the order of `by`, and of their imaginary parts where round-off would decide."""
+    slack = TIED * np.abs(values.imag)
+    rising = np.argsort(by - slack, kind="stable")
+    reached = np.maximum.accumulate((by + slack)[rising])
+    ties = np.zeros(len(values), int)  # one number for all whose intervals overlap
+    ties[rising[1:]] = np.cumsum((by - slack)[rising[1:]] > reached[:-1])
+    return np.lexsort((by, values.imag, ties))
 
 
 def symmetric_pairs(form: np.ndarray, gram: np.ndarray, noise: np.ndarray | float) -> Eigenpairs | None:

@@ -13,7 +13,7 @@ from ..kernels import graph
 from ..kernels.derivatives import linearise
 from ..kernels.graph import ONE, ZERO, Node
 from ..linear.krylov.arnoldi import on_one_rank
-from ..linear.pencils import EPSILON, Eigenpairs, finite_pairs
+from ..linear.pencils import EPSILON, Eigenpairs, finite_pairs, ordered
 from ..linear.rates import natural_rate
 from ..linear.scaling import NEGLIGIBLE, Scaling, largest_ratio
 from ..linear.space import Map
@@ -101,7 +101,7 @@ class _Pencil:
 
 
 class EigenvalueSolver(Solver, Eigenvectors):
-    """After a solve, `eigenvalues` is sorted by real part, and is a real array if all are real.
+    """After a solve, `eigenvalues` is sorted by real and then by imaginary part, and is a real array if all are real.
 
     For each of them, `residuals` has the backward error, and `truncation_errors` says how well N resolves the mode.
     """
@@ -261,7 +261,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
         left: LeftModes | None,
         normalize_left: bool,
     ) -> None:
-        order = np.argsort(pairs.values, kind="stable")
+        order = ordered(pairs.values, by=pairs.values.real)
         self.eigenvalues, self._vectors, self.residuals = pairs.values[order], pairs.vectors[:, order], residuals[order]
         self.truncation_errors = self._truncation_errors(scales)
         self._offer(self._vectors)

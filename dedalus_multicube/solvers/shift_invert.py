@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from ..linear.krylov.arnoldi import Arnoldi, invariant_subspace, on_one_rank
-from ..linear.pencils import SIMILAR_WEIGHTS, Eigenpairs, symmetric_pairs, tidied
+from ..linear.pencils import SIMILAR_WEIGHTS, Eigenpairs, ordered, symmetric_pairs, tidied
 from ..linear.system import System
 from .checks import LinearSolver
 from .complex_modes import complex_mass, solve_columns
@@ -89,7 +89,7 @@ class ShiftInvert:
         distances = np.abs(values - self.shift)
         infinite = (misfits > NOT_A_MODE) & (NEAR_ZERO * distances > distances.min(initial=np.inf))
         finite = np.flatnonzero(~infinite)
-        chosen = finite[np.argsort(np.abs(values[finite] - target), kind="stable")[:count]]
+        chosen = finite[ordered(values[finite], by=np.abs(values[finite] - target))[:count]]
         values = values[chosen] if values[chosen].imag.any() else values[chosen].real
         # The image of a mode is the mode again, and meets the constraints better.
         return Eigenpairs(values, image @ (vectors[:, chosen] * (self.shift - values))), misfits[chosen]

@@ -11,6 +11,16 @@ def solver_for(fields, equations, names=None, **options):
     return posed(dm.EVP, fields, equations, names, eigenvalue=fields[0].domain.Constant("lam")).build_solver(**options)
 
 
+def test_waves_are_sorted_by_frequency():
+    """Their real parts are round-off. The frequencies of a square are ±π √(m² + n²), for whole m and n from 1."""
+    domain = dm.Domain(dm.shapes.rectangle(), 10)
+    equations = ["lam*u - w = 0", "lam*w - lap(u) = 0", "u(boundary='all') = 0"]
+    solver = solver_for([domain.Field("u"), domain.Field("w")], equations)
+    solver.solve_sparse(8)
+    frequencies = np.pi * np.sqrt([2, 5, 5, 8])
+    assert solver.eigenvalues == pytest.approx(1j * np.r_[-frequencies[::-1], frequencies], abs=1e-4)
+
+
 def test_bolza():
     assert laplace_spectrum(dm.Domain("bolza", 32), 24) == pytest.approx(repeated(BOLZA), abs=1e-10)
 
