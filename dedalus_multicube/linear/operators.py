@@ -4,11 +4,36 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..coupling.open_faces import OPEN
+from ..kernels import graph
 from ..kernels.graph import Level, Node, Place
-from ..kernels.program import Program
-from ..regions.basis import resample
+from ..kernels.program import Program, stored
+from ..regions.basis import resample, resample_faces
 from ..regions.grid import Grid
 from .space import Space
+
+
+class _BoundaryFluxes:
+    """What passes through open faces is not dealiased: conditions fix it on the N points, and not between them.
+
+    `nodes` are the formulas for the `fine` grid, which read its interpolant. That has the same integral.
+    """
+
+    def __init__(self, nodes: Sequence[Node], grid: Grid, fine: Grid, level: Level):
+        choices = [node for node in graph.walk(nodes) if node.op == "where" and node.args[0] is OPEN]
+        choices = [node for node in choices if node.args[1].level == level and node.args[1].args]
+        self._values = [np.zeros(fine.shapes[Place.FACE]) for _ in choices]
+        replaced: dict[Node, Node] = {}
+        for choice, values in zip(choices, self._values):  # the inner ones first
+            (inside,) = graph.substitute([choice.args[2]], replaced)
+            replaced[choice] = graph.where(OPEN, stored(values, Place.FACE, level, "boundary flux"), inside)
+        self.nodes = graph.substitute(nodes, replaced) if choices else nodes
+        fluxes = [choice.args[1] for choice in choices]
+        self.program = Program(fluxes, grid, [Place.FACE] * len(fluxes), level=level) if choices else None
+
+    def update(self) -> None:
+        for values, flux in zip(self._values, self.program.run() if self.program else []):
+            values[...] = resample_faces(flux, values.shape[-1])
 
 
 class Evaluation:
@@ -27,13 +52,14 @@ class Evaluation:
         self._fine_rows = [row for row in rows if self.dealiased and space.places[row] != Place.FACE]
         plain_rows = [row for row in rows if row not in self._fine_rows]
 
-        def program(chosen: list[int], grid: Grid, in_place: bool) -> Program[Grid] | None:
-            targets = [outputs[row] for row in chosen] if in_place else None
-            places = [space.places[row] for row in chosen]
-            return Program([nodes[row] for row in chosen], grid, places, targets, level) if chosen else None
+        def program(chosen: list[int], formulas: Sequence[Node], grid: Grid) -> Program[Grid] | None:
+            targets = [outputs[row] for row in chosen] if grid is space.grid else None
+            return Program(formulas, grid, [space.places[row] for row in chosen], targets, level) if chosen else None
 
-        self._plain = program(plain_rows, space.grid, in_place=True)
-        self._fine = program(self._fine_rows, space.domain.dealias_grid, in_place=False) if self.dealiased else None
+        fine = space.domain.dealias_grid if self.dealiased else space.grid
+        self._fluxes = _BoundaryFluxes([nodes[row] for row in self._fine_rows], space.grid, fine, level)
+        self._plain = program(plain_rows, [nodes[row] for row in plain_rows], space.grid)
+        self._fine = program(self._fine_rows, self._fluxes.nodes, fine)
 
     def __call__(self) -> np.ndarray:
         self.calls += 1
@@ -43,6 +69,7 @@ class Evaluation:
             self.space.pack_gaps(list(self._conditions), self._result)
         if self._fine:  # weighted by the area element, so that the truncation keeps integrals
             fine, grid = self._fine.grid, self.space.grid
+            self._fluxes.update()
             for row, output in zip(self._fine_rows, self._fine.run()):
                 part = self._parts[row]
                 part[...] = resample(output * fine.density, grid.N) / grid.density if part.ndim else output
@@ -57,7 +84,7 @@ class Operator(Evaluation):
 
     def refresh(self) -> None:
         """Compute the coefficients again, from the present fields."""
-        for program in filter(None, [self._plain, self._fine]):
+        for program in filter(None, [self._plain, self._fluxes.program, self._fine]):
             program.refresh()
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:

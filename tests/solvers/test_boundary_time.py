@@ -142,6 +142,16 @@ def test_waves_are_reflected_by_a_wall():
     assert_exponential([wave_error(N, d3.RK443, 2e-3) for N in (5, 9, 13)], 2e-7)
 
 
+def test_a_curved_wall_keeps_the_mass_of_dealiased_waves():
+    domain = dm.Domain(dm.shapes.disk(), N=5, dealias=1.5)
+    h, u = domain.Field("h"), domain.VectorField("u")
+    h.fill_random(seed=1)
+    mass = float(dm.integ(h))
+    equations = ["dt(h) = -div((9 + h)*u)", "dt(u) = -raise_index(grad(h))", "(normal@u)(boundary='all') = 0"]
+    run([h, u], equations, {}, d3.RK443, 0.01, 2e-3)
+    assert float(dm.integ(h)) == pytest.approx(mass, abs=1e-13)
+
+
 @pytest.mark.parametrize(
     "condition", ["(normal@u)(boundary='all') = 0", "h(boundary='all') = 0", "h(boundary='all') = normal@u"]
 )
