@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+import dedalus.public as d3
 import numpy as np
 import pytest
-from common import posed
+from common import norm, posed
 from dedalus.tools.post import load_tasks_to_xarray
 from launch import run_python
 from numpy.testing import assert_allclose
@@ -56,6 +57,25 @@ def test_a_file_stands_alone_and_restarts(name, tmp_path):
     solver, again = decay(saved)
     solver.load_state(tmp_path / "run")
     assert np.array_equal(again["g"], u["g"])
+
+
+@pytest.mark.parametrize(("stepper", "step"), [(dm.BDF, None), (d3.RK443, 0.02)])
+def test_a_restart_finds_the_boundary_values_of_a_condition_with_dt(stepper, step, tmp_path):
+    """u = exp(−t) cos X, with a heat capacity at the right end. Files do not hold that end's own value."""
+    domain = dm.Domain(dm.shapes.rectangle(), N=7)
+    equations = [
+        "dt(u) - lap(u) = 0",
+        "(normal@grad(u))(boundary=['left', 'top', 'bottom']) = 0",
+        "(dt(u) + normal@grad(u))(boundary='right') = -exp(-t)*(cos(1) + sin(1))",
+    ]
+    u, again, mode = domain.Field("u"), domain.Field("u"), np.cos(domain.embedding[0])
+    first, second = (posed(dm.IVP, [field], equations).build_solver(stepper) for field in (u, again))
+    u["g"], first.stop_sim_time, second.stop_sim_time = mode, 0.1, 0.2
+    first.evaluator.add_file_handler(tmp_path / "run", sim_dt=0.1).add_task(u)
+    first.evolve(step)
+    second.load_state(tmp_path / "run")
+    second.evolve(step)
+    assert norm(again - np.exp(-0.2) * mode) < 1e-5
 
 
 def test_stored_positions_and_pictures_follow_a_curved_mesh(tmp_path):
