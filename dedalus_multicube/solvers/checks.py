@@ -97,6 +97,8 @@ class LinearSolver:
             return solution.x
         if not np.isfinite(self._problem.space.sizes(b)).all():  # a blow-up, which the caller reports by name
             return np.where(np.abs(solution.x) < np.sqrt(np.finfo(float).max), solution.x, np.nan)
+        if np.isinf(solution.backward_error) and self.inverse.from_factors:  # the same, if only the check overflows
+            return np.full_like(solution.x, np.nan)
         iterative = self._system.method is Method.ITERATIVE
         if not self._tried or self._system.escalate():
             self._tried, self.inverse = True, regular_inverse(self._problem, self._system, *self._factors)

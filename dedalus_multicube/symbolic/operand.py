@@ -480,7 +480,8 @@ def as_operand(value: object) -> Operand:
         raise EquationError(f"{value} belongs to Dedalus. Make the field with domain.Field(...), not dist.Field(...).")
     if isinstance(value, Complex) and np.isfinite(z := complex(value)):
         return from_parts(as_operand(z.real), as_operand(z.imag), f"{z.imag:g}j" if z.real == 0 else f"({z:g})")
-    raise EquationError(f"{value!r} is neither a finite number nor a field or expression of a multicube domain.")
+    fix = f" For a vector, write dm.from_cartesian(domain, {value!r})." if isinstance(value, tuple | list) else ""
+    raise EquationError(f"{value!r} is neither a finite number nor a field or expression of a multicube domain.{fix}")
 
 
 @linear_in(2)

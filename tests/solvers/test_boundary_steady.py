@@ -252,6 +252,8 @@ WRONG = [
         ["lap(u) = 1", "lap(w) = 1", "(u - 1e-20*w)(boundary='all') = 0", "(1e20*u - w)(boundary='all') = 1"],
         "for u and w on .* not independent",
     ),
+    ("u", ["lap(u) = 1", "(tangent@grad(u))(boundary='all') = 0"], "tangent@grad.*neither the value of u nor"),
+    ("u", ["lap(u) = 1", "grad(u)(boundary='all') = 0"], r"too many.*\n.*as in normal@grad\(u\)"),
     ("u", ["east@grad(u) + u = 1"], "u lacks a condition on the boundary 'left'"),
     ("u", ["east@grad(u) + u = 1", "u(boundary='left') = 0", "u(boundary='right') = 0"], "too many .* 'right'"),
     ("u", ["-east@grad(u) - u = 1", "u(boundary='left') = 0", "u(boundary='right') = 0"], "too many .* 'right'"),

@@ -76,6 +76,12 @@ def test_an_insulated_wall_keeps_the_heat_of_rough_data(stepper, step):
     assert float(dm.integ(u)) == pytest.approx(before, abs=1e-12 if step else 1e-7)
 
 
+def test_imex_schemes_need_the_unknown_on_the_left_of_a_condition():
+    u = dm.Domain(dm.shapes.rectangle(), N=4).Field("u")
+    with pytest.raises(dm.EquationError, match=r"1 = u.*the left side has no unknown"):
+        run([u], ["dt(u) - lap(u) = 0", "1 = u(boundary='all')"], {}, d3.RK222, 1, 0.1)
+
+
 def test_data_need_not_meet_the_condition_at_first():
     """A disc at 1 is cooled to 0 at its rim."""
     u = dm.Domain(dm.shapes.disk(), N=12).Field("u")

@@ -78,9 +78,19 @@ def too_many(u: Field, subsystem: Subsystem, conditions: Sequence[Equation], nam
     """`conditions` are those on the subsystem's fields there."""
     reason = _needs(subsystem) if subsystem.most else "no equation differentiates it, so it takes none"
     part = f" For the part along the boundary alone, write tangent@{u}." if len(u.indices) == 1 else ""
+    if any(len(condition.indices) > len(u.indices) for condition in conditions):
+        part = f" Of a flux, give only the part across the boundary, as in normal@grad({u})."
     return EquationError(
         f"{u} has too many conditions on {where(names)}: {quote(conditions)}. But {reason}.\n"
         f'Drop "{conditions[-1].text}", or keep it to other boundaries.{part}'
+    )
+
+
+def fixes_nothing(u: Field, condition: Equation, names: list[str]) -> EquationError:
+    return EquationError(
+        f'in "{condition.text}", neither the value of {u} nor its derivative across the boundary counts on '
+        f"{where(names)}.\nGive one of those. For a value that is unknown but the same all along, add a Constant V "
+        f"to the unknowns, the condition {u}(boundary=...) - V = 0, and an equation for the total flux."
     )
 
 

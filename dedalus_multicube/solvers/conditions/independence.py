@@ -1,4 +1,4 @@
-"""Find conditions that are right in number, but fix one thing twice and leave another free.
+"""Find conditions that are right in number, but fix nothing, or one thing twice, and leave another free.
 
 Each gap is disturbed by noise, and the conditions' responses make a square matrix at each point of the boundary. They
 are dependent where its determinant cancels, which no unit of a field or of a condition can change.
@@ -34,6 +34,19 @@ def dependent(matcher: Matcher, matched: Mapping[Gap, Demand], piece: np.ndarray
         if len(group) > 1 and (faces := _dependent_faces(group, piece)).any():
             return [probe.demand for probe in group], faces
     return [], np.zeros_like(piece)
+
+
+def powerless(demand: Demand, fields: Sequence[Field], piece: np.ndarray) -> np.ndarray:
+    """The faces of the piece on which no gap changes the demand, whatever values the fields have. Collective."""
+    grid = fields[0].domain.grid
+    noise = _Noise(grid)
+    gaps = [leaf for u in fields for leaf in u.gap_leaves + u.time_derivative.gap_leaves]
+    response = linearise([demand.residual], {leaf: noise(Place.FACE) for leaf in gaps})
+    found = np.zeros(piece.shape)
+    if not fields_in(response):
+        (values,) = interpret(response, grid)
+        found[grid.regions] = ~np.broadcast_to(values, grid.shapes[Place.FACE]).any(axis=-1)
+    return piece & (grid.total(found) > 0)
 
 
 class _Probe(NamedTuple):

@@ -11,7 +11,7 @@ from ...topology import Manifold
 from ..equations import Equation
 from . import advice
 from .counting import Subsystem, Symbol
-from .independence import dependent
+from .independence import dependent, powerless
 from .matching import Demand, Gap, Matcher, demands, reads
 
 
@@ -59,11 +59,17 @@ class Placement:
             )
 
     def _require_independent(self, matched: dict[Gap, Demand], piece: np.ndarray) -> None:
+        unknowns = self._symbol.fields
+        manifold = unknowns[0].domain.manifold
+        for demand in matched.values():
+            if (faces := powerless(demand, unknowns, piece)).any():
+                u = next(u for u in unknowns if reads(demand, u))
+                raise advice.fixes_nothing(u, demand.condition, advice.names_of(manifold, faces))
         culprits, faces = dependent(self.matcher, matched, piece)
         if culprits:
-            fields = [u for u in self._symbol.fields if any(reads(demand, u) for demand in culprits)]
+            fields = [u for u in unknowns if any(reads(demand, u) for demand in culprits)]
             conditions = [each for each, its in self.demands.items() if set(its) & set(culprits)]
-            raise advice.not_independent(fields, conditions, advice.names_of(fields[0].domain.manifold, faces))
+            raise advice.not_independent(fields, conditions, advice.names_of(manifold, faces))
 
 
 def _pieces(manifold: Manifold, conditions: Sequence[Equation]) -> Iterator[tuple[np.ndarray, list[Equation]]]:

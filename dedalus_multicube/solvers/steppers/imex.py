@@ -65,6 +65,11 @@ class IMEX(Stepper):
                 require_linear(equation.left.flat, list(increments), fix)
                 if depends(equation.right.flat, set(derivatives)):
                     raise EquationError("dt(...) is on the right side.\nMove it to the left, or use dm.BDF.")
+                if equation.boundary and not depends(equation.left.flat, set(increments)):
+                    raise EquationError(
+                        "the left side has no unknown, and only that side is implicit.\nMove the value or the flux "
+                        "that the condition gives to the left, or use dm.BDF."
+                    )
                 if depends(linearise(equation.left.flat, increments), set(self.time.leaves)):
                     raise EquationError(f"a coefficient of an implicit term depends on time.\n{fix}")
 
