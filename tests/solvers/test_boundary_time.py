@@ -82,6 +82,16 @@ def test_imex_schemes_need_the_unknown_on_the_left_of_a_condition():
         run([u], ["dt(u) - lap(u) = 0", "1 = u(boundary='all')"], {}, d3.RK222, 1, 0.1)
 
 
+def test_a_laplacian_is_no_condition_for_heat_but_its_part_along_the_boundary_is():
+    domain = dm.Domain(dm.shapes.disk(), N=4)
+    u = domain.Field("u")
+    with pytest.raises(dm.EquationError, match=r"unstable in time.*\n.*dt\(u\) - f for lap\(u\)"):
+        run([u], ["dt(u) - lap(u) = 1", "lap(u)(boundary='all') = 0"], {}, d3.RK222, 0.1, 0.1)
+    along = "(dt(u) - lap(u) + normal@grad(grad(u))@normal)(boundary='all') = 1"
+    run([u], ["dt(u) - lap(u) = 1", along], {}, d3.RK222, 0.1, 0.1)
+    assert norm(u - 0.1) < 1e-10
+
+
 def test_data_need_not_meet_the_condition_at_first():
     """A disc at 1 is cooled to 0 at its rim."""
     u = dm.Domain(dm.shapes.disk(), N=12).Field("u")

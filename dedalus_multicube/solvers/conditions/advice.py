@@ -86,6 +86,14 @@ def too_many(u: Field, subsystem: Subsystem, conditions: Sequence[Equation], nam
     )
 
 
+def unstable_laplacian(u: Field, condition: Equation) -> EquationError:
+    return EquationError(
+        f'in "{condition.text}", there is a Laplacian of {u}, whose equation is only of the second order, and that is '
+        f"unstable in time.\nReplace it by means of the equation: with dt({u}) = lap({u}) + f, write dt({u}) - f "
+        f"for lap({u}). For an outflow, give normal@grad({u})."
+    )
+
+
 def fixes_nothing(u: Field, condition: Equation, names: list[str]) -> EquationError:
     return EquationError(
         f'in "{condition.text}", neither the value of {u} nor its derivative across the boundary counts on '

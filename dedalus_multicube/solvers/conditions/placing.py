@@ -12,6 +12,7 @@ from ..equations import Equation
 from . import advice
 from .counting import Subsystem, Symbol
 from .independence import dependent, powerless
+from .laplacians import takes_laplacian
 from .matching import Demand, Gap, Matcher, demands, reads
 
 
@@ -29,6 +30,7 @@ class Placement:
             self._require_enough(matched, advice.names_of(manifold, piece))
             self._require_no_surplus(wanted, matched, advice.names_of(manifold, piece))
             self._require_independent(matched, piece)
+            self._require_no_laplacian(matched, piece)
             for gap, demand in matched.items():
                 found[gap][demand] = found[gap].get(demand, False) | piece
         self.faces = {gap: by_demand for gap, by_demand in found.items() if by_demand}
@@ -70,6 +72,14 @@ class Placement:
             fields = [u for u in unknowns if any(reads(demand, u) for demand in culprits)]
             conditions = [each for each, its in self.demands.items() if set(its) & set(culprits)]
             raise advice.not_independent(fields, conditions, advice.names_of(manifold, faces))
+
+    def _require_no_laplacian(self, matched: dict[Gap, Demand], piece: np.ndarray) -> None:
+        """Of a field that evolves by itself. One that is part of a pair of the fourth order may have it."""
+        alone = [u for each in self.subsystems if len({w.whole for w in each.fields}) == 1 for u in each.fields]
+        for gap, demand in matched.items():
+            u = gap.field
+            if u in alone and not self._symbol.is_constraint(u) and takes_laplacian(demand.condition, u, piece):
+                raise advice.unstable_laplacian(u, demand.condition)
 
 
 def _pieces(manifold: Manifold, conditions: Sequence[Equation]) -> Iterator[tuple[np.ndarray, list[Equation]]]:
