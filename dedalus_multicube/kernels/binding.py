@@ -121,7 +121,7 @@ class BoundKernel:
 
 @functools.cache
 def _routine_addresses() -> np.ndarray:
-    library = compiler.load(compiler.bundled("primitives.c"))
+    library = compiler.load(compiler.bundled("tiles.c", "primitives.c"))
     functions = [library[routine.c_name] for routine in ROUTINES.values()]
     return np.array([ctypes.cast(function, ctypes.c_void_p).value for function in functions], np.uintp)
 

@@ -30,9 +30,10 @@ class CompilerError(RuntimeError):
     """There is no compiler, or it failed."""
 
 
-def bundled(name: str) -> str:
-    """The source in one of this package's C files."""
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+def bundled(*names: str, number: str = "double") -> str:
+    """The source in some of this package's C files, for that type of `number`."""
+    texts = [files(__package__).joinpath(name).read_text(encoding="utf-8") for name in names]
+    return "\n".join([f"typedef {number} number;", *texts])
 
 
 @functools.cache

@@ -1,66 +1,11 @@
 /* The grid's linear operations on one region: n × n values with y fastest, and 4 × n on its faces.
-   Kernels call each as (n, table, first argument, second argument, result). routines.py makes the tables.
+   Kernels call each as (n, table, first argument, second argument, result). routines.py makes the tables,
+   and tiles.c comes before this file.
    Loops advance four values at a time, and a last step overlaps the one before, so n must be 4 or more. */
 
 /* Four doubles, at any address. */
 typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define AT(p) (*(lanes *)(p))
-#define MIN(a, b) ((a) < (b) ? (a) : (b))
-#define ALIGNED __attribute__((aligned(64)))
-
-#if defined(__AVX512F__) /* or GCC loads the value anew for every use */
-#define KEEP_IN_REGISTER(x) __asm__("" : "+v"(x))
-#elif defined(__AVX__)
-#define KEEP_IN_REGISTER(x) __asm__("" : "+x"(x))
-#else
-#define KEEP_IN_REGISTER(x)
-#endif
-
-/* c = a b, in tiles of four rows and two or three vectors of L doubles. A last tile overlaps its neighbour, so any sizes
-   from 4 × L fit. BLAS would spend as long on packing. */
-#define DEFINE_PRODUCT(L) \
-typedef double lanes##L __attribute__((vector_size(8 * L), aligned(8), may_alias)); \
-static inline __attribute__((always_inline)) void \
-tile##L(int width, const long *j, long inner, long columns, const double *a, const double *b, double *c) { \
-    lanes##L sum[4][3] = {{{0}}}; \
-    for (long k = 0; k < inner; k++) { \
-        lanes##L row[3]; \
-        for (int v = 0; v < width; v++) { \
-            lanes##L loaded = *(lanes##L *)(b + k * columns + j[v]); \
-            KEEP_IN_REGISTER(loaded); \
-            row[v] = loaded; \
-        } \
-        for (int m = 0; m < 4; m++) \
-            for (int v = 0; v < width; v++) sum[m][v] += a[m * inner + k] * row[v]; \
-    } \
-    for (int m = 0; m < 4; m++) \
-        for (int v = 0; v < width; v++) *(lanes##L *)(c + m * columns + j[v]) = sum[m][v]; \
-} \
-static void product##L(long rows, long inner, long columns, const double *a, const double *b, double *c) { \
-    long last = columns - L; \
-    for (long i0 = 0; i0 < rows; i0 += 4) { \
-        long i = MIN(i0, rows - 4), j0 = 0; \
-        while (j0 < columns) { \
-            long j[3] = {MIN(j0, last), MIN(j0 + L, last), MIN(j0 + 2 * L, last)}; \
-            long vectors_left = (columns - j0 + L - 1) / L; \
-            if (vectors_left == 3 || vectors_left > 4) { /* four go as 2 + 2, since 3 + 1 would repeat one */ \
-                tile##L(3, j, inner, columns, a + i * inner, b, c + i * columns); \
-                j0 += 3 * L; \
-            } else { \
-                tile##L(2, j, inner, columns, a + i * inner, b, c + i * columns); \
-                j0 += 2 * L; \
-            } \
-        } \
-    } \
-}
-
-DEFINE_PRODUCT(4)
-#ifdef __AVX512F__
-DEFINE_PRODUCT(8)
-#define product(rows, inner, columns, ...) ((columns) > 8 ? product8 : product4)(rows, inner, columns, __VA_ARGS__)
-#else
-#define product product4
-#endif
 
 /* The derivative and the lift act together on (face, values, face). The points are symmetric, so the even and
    the odd part of that vector each need a matrix of half the size. `halves` holds the two, h ≥ 4 by k. */

@@ -38,6 +38,7 @@ class Program(Generic[GridType]):
     """Computes `nodes` into `outputs` on every `run()`. Collective.
 
     The parts below `level` are computed ahead: geometry once, and the state on every `refresh()`.
+    `often` promises many runs.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Program(Generic[GridType]):
         places: Sequence[Place] | None = None,
         outputs: Sequence[np.ndarray] | None = None,
         level: Level = Level.STATE,
+        often: bool = False,
     ):
         self.grid = grid
         self._places = [node.place for node in nodes] if places is None else places
@@ -54,16 +56,18 @@ class Program(Generic[GridType]):
         self._nodes = merge_equal(expand_powers(nodes))
         self._ahead: Program[GridType] | None = None
         if level > Level.GEOMETRY:
-            self._compute_ahead(level)
+            self._compute_ahead(level, often)
         if level == Level.STATE:  # then what lies ahead is geometry, which never changes
             self.refresh()
 
         operations = len(walk(self._nodes)) * grid.points_per_rank
-        self._runs_before_compiling = 1 if operations > _MANY_OPERATIONS else _RUNS_BEFORE_COMPILING
+        self._runs_before_compiling = _RUNS_BEFORE_COMPILING
+        if operations > _MANY_OPERATIONS:
+            self._runs_before_compiling = 0 if often else 1
         self._runs = 0
         self._compiled: BoundKernel | None = None
 
-    def _compute_ahead(self, level: Level) -> None:
+    def _compute_ahead(self, level: Level, often: bool) -> None:
         """Hand the largest formulas below `level` to a program of their own, and read its outputs in their place."""
 
         def is_slower(node: Node) -> bool:
@@ -76,7 +80,7 @@ class Program(Generic[GridType]):
             return level == Level.STATE and node.place != Place.UNIFORM
 
         slow = [node for node in walk(self._nodes, is_slower) if is_slower(node) and is_worth_storing(node)]
-        self._ahead = Program(slow, self.grid, level=Level(level - 1))
+        self._ahead = Program(slow, self.grid, level=Level(level - 1), often=often and level > Level.STATE)
         inputs = {}
         for node, values in zip(slow, self._ahead.outputs):
             inputs[node] = stored(values, node.place, node.level)

@@ -34,6 +34,6 @@ def scatter(blocks: Blocks, part: np.ndarray, places: np.ndarray, upper: bool) -
 
 @functools.cache
 def _routine(dtype: np.dtype) -> Callable[..., None] | None:
-    source = f"typedef {_C_TYPES[dtype.name]} number;\n{compiler.bundled('scatter.c')}"
+    source = compiler.bundled("scatter.c", number=_C_TYPES[dtype.name])
     address, integer = ctypes.c_void_p, ctypes.c_int64
     return compiler.routine(source, "scatter", [*[address] * 4, integer, integer, address, address, integer, integer])

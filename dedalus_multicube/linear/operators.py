@@ -54,7 +54,8 @@ class Evaluation:
 
         def program(chosen: list[int], formulas: Sequence[Node], grid: Grid) -> Program[Grid] | None:
             targets = [outputs[row] for row in chosen] if grid is space.grid else None
-            return Program(formulas, grid, [space.places[row] for row in chosen], targets, level) if chosen else None
+            places = [space.places[row] for row in chosen]
+            return Program(formulas, grid, places, targets, level, often=True) if chosen else None
 
         fine = space.domain.dealias_grid if self.dealiased else space.grid
         self._fluxes = _BoundaryFluxes([nodes[row] for row in self._fine_rows], space.grid, fine, level)

@@ -13,12 +13,13 @@ from mpi4py import MPI
 
 from ...coupling.penalty import BOUNDARY_PENALTY
 from ...geometry.tensors import determinant
+from ...kernels.transforms import BothAxes
 from ...regions.basis import basis, on_both_axes
 from ...regions.grid import Grid
 from ..layout import Block
 from ..space import Map
 from .edge_system import EdgeSystem
-from .separable import BothAxes, Lines, Separable
+from .separable import Lines, Separable
 from .spin import SpinBasis, act, square_root, times
 
 PENALTY = 3  # times σ on either side of an edge: the two in series are about the scheme's own
@@ -74,9 +75,7 @@ class Elliptic:
         def solve_in_range(r: np.ndarray) -> np.ndarray:
             """The model sees numbers near 1, since the user's units may lie outside the range of single precision."""
             size = float(np.sqrt(self.grid.total(np.vdot(r, r)))) or 1.0
-            f = np.multiply(r, 1 / size, out=np.empty(r.shape, lines.dtype))
-            f *= scale
-            return np.multiply(lines.evaluate(solve(lines.analyse(f))), size / typical_rho, dtype=float)
+            return lines.evaluate.to_double(solve(lines.analyse.from_double(r, 1 / size, scale)), size / typical_rho)
 
         return solve_in_range
 
@@ -135,7 +134,7 @@ class Elliptic:
         solve_edges = self._edge_solver(model, weights, turn, on_edges)
 
         def solve_short_step(f: np.ndarray) -> np.ndarray:
-            u = f * model.green
+            u = np.multiply(f, model.green, out=f)
             u += model.extend(act(from_edge, solve_edges(act(to_edge, model.fluxes(u)))))
             return u
 

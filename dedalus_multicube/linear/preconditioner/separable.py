@@ -10,26 +10,8 @@ that `coupling` gives the diffusion of a scalar, here as matrices.
 
 import numpy as np
 
+from ...kernels.transforms import BothAxes, times
 from ...regions.basis import Basis
-
-
-class BothAxes:
-    """in_x @ data @ in_y.T, for matrices[region, axis], where a first axis of length 1 serves all regions."""
-
-    def __init__(self, matrices: np.ndarray, dtype: type):
-        self._left: np.ndarray = matrices[:, 0].astype(dtype, order="C")
-        self._right: np.ndarray = matrices[:, 1].swapaxes(1, 2).astype(dtype, order="C")
-
-    def __call__(self, data: np.ndarray) -> np.ndarray:
-        return self._left @ _times(data, self._right)
-
-
-def _times(data: np.ndarray, matrices: np.ndarray) -> np.ndarray:
-    """data[..., region, :, :] @ matrices[region]. With one matrix for all, BLAS takes it as a single product."""
-    if len(matrices) != 1:
-        return data @ matrices
-    rows, columns = matrices[0].shape
-    return (data.reshape(-1, rows) @ matrices[0]).reshape(*data.shape[:-1], columns)
 
 
 class Lines:
@@ -79,20 +61,20 @@ class Separable:
         S = S.reshape(regions, 4 * N, 2, 2 * N)
         for axis in range(2):
             columns = S[:, :, axis].reshape(regions, 8 * N, N)
-            S[:, :, axis] = _times(columns, to_modes[:, axis]).reshape(regions, 4 * N, 2 * N)
+            S[:, :, axis] = times(columns, to_modes[:, axis]).reshape(regions, 4 * N, 2 * N)
         S = to_modes.swapaxes(-1, -2)[:, :, None] @ S.reshape(regions, 2, 2, N, 4 * N)
         return S.astype(lines.dtype).reshape(regions, 4, N, 4, N)
 
     def fluxes(self, u: np.ndarray) -> np.ndarray:
         """What an interior solution with λ = 0 contributes to the equations for λ."""
-        on_x_faces = _times(self._in_x @ u, self._along_y)
-        on_y_faces = _times(self._in_y @ u.swapaxes(2, 3), self._along_x)
+        on_x_faces = times(self._in_x @ u, self._along_y)
+        on_y_faces = times(self._in_y @ u.swapaxes(2, 3), self._along_x)
         return np.concatenate([on_x_faces, on_y_faces], axis=2)
 
     def extend(self, faces: np.ndarray) -> np.ndarray:
         """The interior solution for given λ and f = 0."""
-        on_x_faces = _times(faces[:, :, :2], self._along_y.swapaxes(1, 2))
-        on_y_faces = _times(faces[:, :, 2:], self._along_x.swapaxes(1, 2))
+        on_x_faces = times(faces[:, :, :2], self._along_y.swapaxes(1, 2))
+        on_y_faces = times(faces[:, :, 2:], self._along_x.swapaxes(1, 2))
         u = self._in_x.swapaxes(1, 2) @ on_x_faces
         u += on_y_faces.swapaxes(2, 3) @ self._in_y
         u *= self.green

@@ -33,7 +33,7 @@ POLISH_PROGRESS = 0.1  # of an iteration that is worth another
 MOST_POLISHING = 4
 
 REFACTOR = 3.0  # the change in α that a preconditioner survives
-RELINEARISE = 1e-3  # the relative change in the state that the linearisation survives
+RELINEARISE = LEAST_GAIN / 3  # the relative change in the state that the linearisation survives
 FACTORISATION_COST = 25  # in iterations of GMRES
 ITERATION_SCATTER = 2  # by which the solves with one preconditioner differ without its ageing
 MOST_FAILURES = 5  # before a more robust linear solver takes over

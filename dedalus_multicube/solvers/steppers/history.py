@@ -25,10 +25,12 @@ class History:
 
     def combine(self, rows: list[np.ndarray]) -> np.ndarray:
         """For each row of weights, newest first, the weighted sum of the states."""
-        weights = np.zeros((len(rows), len(self._slots)))
-        for row, out in zip(rows, weights):
-            out[self._slots[: len(row)]] = row
-        return weights @ self._states
+        sums = np.empty((len(rows), self._states.shape[1]))
+        for row, out in zip(rows, sums):  # for one product of matrices, BLAS would first copy the states
+            weights = np.zeros(len(self._slots))
+            weights[self._slots[: len(row)]] = row
+            np.matmul(weights, self._states, out=out)
+        return sums
 
     def lagrange(self, t: float, count: int) -> np.ndarray:
         """The weights of the newest `count` states in their polynomial's value at t."""
