@@ -1,7 +1,9 @@
-"""The Ricci-DeTurck flow: on one rank and two, at other sizes, and with an empty kernel cache."""
+"""The Ricci-DeTurck flow: on one rank and two, at other sizes, against the first release, and with an empty kernel cache."""
 
+import subprocess
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
@@ -10,14 +12,16 @@ from tests.expected import FLOORS
 from .measure import Row, python, require
 
 LINK_FLOOR = FLOORS["smooth"]["genus2_10"]  # a chain of genus G has 3 (G − 1) / (G + 1) times this
+FIRST_RELEASE = "c21bf30"
+ROUNDS = 4  # of which the best counts
 
 
 def command(surface, N, *options, **settings):
     return python(["-m", "dedalus_multicube", "flow", surface, "-N", N, *options, "--json"], **settings)
 
 
-def to_time_5(surface, N, floor, ranks=1):
-    result = command(surface, N, "--stop-time", 5, ranks=ranks)
+def to_time_5(surface, N, floor, ranks=1, **settings):
+    result = command(surface, N, "--stop-time", 5, ranks=ranks, **settings)
     require(result["E_R"] <= floor, f"{surface} at N = {N} has E_R = {result['E_R']:.1e}")
     return result
 
@@ -49,14 +53,27 @@ def growth():
         yield Row(work, run[key] / base, {"larger": run[key], "smaller": base})
 
 
+def first_release():
+    """It needs a clone with the project's history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], capture_output=True, check=True).stdout
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        Path(folder, "dedalus_multicube", "problems").symlink_to(Path(folder, "problems"))
+        then = {"folder": folder}
+        rounds = [[to_time_5("genus5", 40, 5e-8, **version) for version in (then, {})] for _ in range(ROUNDS)]
+    old, new = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds))
+    require(new["E_R"] < 1.01 * old["E_R"], "both reach the same E_R")
+    details = {key: (old[key], new[key]) for key in ("seconds", "steps", "operator_applications", "E_R")}
+    yield Row(f"Flow: the time of {FIRST_RELEASE} over today's", old["seconds"] / new["seconds"], details)
+
+
 def cold_start():
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (
-            command("genus2", 24, "--picture", f"{cache}/flow.png", DEDALUS_MULTICUBE_CACHE=cache) for _ in "12"
-        )
-    require(cold["E_R"] < 3 * LINK_FLOOR[24], "the first flow reaches its floor")
-    extra = cold["process_seconds"] - warm["process_seconds"]
-    yield Row("First flow: extra seconds with an empty cache", extra, {"warm": warm["process_seconds"]})
+    def cold_and_warm():
+        with tempfile.TemporaryDirectory() as cache:
+            return [to_time_5("genus5", 40, 5e-8, DEDALUS_MULTICUBE_CACHE=cache)["process_seconds"] for _ in "12"]
+
+    cold, warm = np.min([cold_and_warm() for _ in range(ROUNDS)], axis=0).tolist()
+    yield Row("Flow: extra seconds with an empty kernel cache", cold - warm, {"warm": warm})
 
 
 def floors():

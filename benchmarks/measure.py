@@ -36,7 +36,7 @@ def afresh(module: str, function: str, *arguments: Any, ranks: int = 1) -> dict[
     return python(["-c", f"{imports}; {report}"], ranks)
 
 
-def python(arguments: list[Any], ranks: int = 1, **environment: str) -> dict[str, Any]:
+def python(arguments: list[Any], ranks: int = 1, folder: str | None = None, **environment: str) -> dict[str, Any]:
     """The JSON on the last line that a fresh process prints, with its whole time and its peak memory."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     settings = {
@@ -48,6 +48,7 @@ def python(arguments: list[Any], ranks: int = 1, **environment: str) -> dict[str
     process = subprocess.run(
         [sys.executable, "-S", "-c", _WITH_PEAK, *launcher, sys.executable, *map(str, arguments)],
         env={**os.environ, **settings, **environment},
+        cwd=folder,
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,

@@ -205,8 +205,9 @@ class Norm:
     weights: np.ndarray
 
     def products(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The inner product of each row with x."""
-        return self.grid.total((rows @ (x * self.weights).conj()).conj())
+        """The inner product with x of each row, and then of x itself."""
+        weighted = (x * self.weights).conj()
+        return self.grid.total(np.append(rows @ weighted, x @ weighted).conj())
 
     def __call__(self, x: np.ndarray) -> float:
-        return float(np.sqrt(self.products(x, x).real))
+        return float(np.sqrt(self.grid.total(np.vdot(x, x * self.weights).real)))

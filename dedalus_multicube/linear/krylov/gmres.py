@@ -35,11 +35,11 @@ def gmres(apply: Map, b: np.ndarray, target: float, norm: Norm) -> Cycle:
         if k == len(basis):
             basis, first = np.empty((RESTART + 1, len(b)), b.dtype), basis  # pages that are never touched cost nothing
             basis[:k] = first
-        w = basis[k]
-        w[:] = apply(basis[k - 1])
-        products = norm.products(basis[: k + 1], w)
+        image = apply(basis[k - 1])
+        products = norm.products(basis[:k], image)
         h, square = products[:k], products[k].real
-        w -= h @ basis[:k]
+        w = np.matmul(-h, basis[:k], out=basis[k])
+        w += image
         # Pythagoras saves a second sum over all ranks, unless it cancels.
         rest = square - np.vdot(h, h).real
         length = rest**0.5 if rest > CANCELLATION * square else norm(w)

@@ -6,6 +6,7 @@ because multiplying by a frame would alias the highest modes, which the penalty 
 of an edge's extension into a region follow the frame; without that, long time steps converge slowly.
 """
 
+from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +23,6 @@ from .edge_system import EdgeSystem
 from .separable import Lines, Separable
 from .spin import SpinBasis, act, square_root, times
 
-PENALTY = 3  # times σ on either side of an edge: the two in series are about the scheme's own
 LEAST_MASS = 0.1  # over the number of regions: far below the first eigenvalue, it keeps a pure Laplacian regular
 SHARP_JUMP = 3  # the mean conductivity at a face over one side's, from which the model's penalty follows it
 WIDE_SPREAD = 30  # of conductivities about their mean, which single precision cannot bridge
@@ -31,12 +31,26 @@ COARSE = 9  # points on which the lowest modes are turned
 SHORT_STEP = 30  # past this m / √det a, the mass term makes turning them unnecessary
 
 
-class Elliptic:
-    """With `one_mean` the scheme is in the model's own hybrid form, and the model takes its penalty."""
+class Scheme(Enum):
+    """How an equation's second derivatives are coupled across edges. See `coupling.penalty`."""
 
-    def __init__(self, grid: Grid, block: Block, sigma: float, one_mean: bool = False):
-        self.grid, self.block, self._one_mean = grid, block, one_mean
-        self._tau = (BOUNDARY_PENALTY if one_mean else PENALTY) * max(sigma, grid.N**2)
+    GRADIENT = auto()  # by the common gradient of a jet
+    FLUX = auto()  # by a common flux, with two means
+    HYBRID = auto()  # by one mean, as in the model itself
+
+    def model_penalties(self, sigma: float, N: int) -> tuple[float, float]:
+        """τ and κ of `Separable`. On both sides of an edge, in series, τ is the scheme's own penalty on [u].
+
+        One mean takes [u_n]² / 2τ from the energy of a kink. Two means do not, so κ gives it back.
+        """
+        tau = (2 if self is Scheme.GRADIENT else BOUNDARY_PENALTY) * max(sigma, N**2)
+        return tau, 0 if self is Scheme.HYBRID else 1 / tau
+
+
+class Elliptic:
+    def __init__(self, grid: Grid, block: Block, sigma: float, scheme: Scheme):
+        self.grid, self.block, self._scheme = grid, block, scheme
+        self._tau, self._kappa = scheme.model_penalties(sigma, grid.N)
         self._boundary_tau = BOUNDARY_PENALTY * sigma
         self._spins = SpinBasis(block)
         self._edges = EdgeSystem(grid, self._spins.parts, self._tau)
@@ -44,7 +58,7 @@ class Elliptic:
     @cached_property
     def _plain_lines(self) -> Lines:
         """The same for all regions, and in single precision: a preconditioner needs few digits."""
-        return Lines(self.grid.basis, np.full((1, 2, 2), self._tau), np.float32)
+        return Lines(self.grid.basis, np.full((1, 2, 2), self._tau), np.float32, self._kappa)
 
     def factorise(
         self, m: np.ndarray, a: np.ndarray, conductivity: np.ndarray | None, firmness: np.ndarray | None
@@ -98,8 +112,8 @@ class Elliptic:
         if grid.comm.allreduce(ratio.max(initial=1), MPI.MAX) < SHARP_JUMP and spread < WIDE_SPREAD:
             return self._plain_lines, weights.astype(np.float32)
         # With two means the scheme's penalty goes by the mean of the sides. Large ratios need double precision.
-        raised = np.ones_like(ratio) if self._one_mean else np.maximum(ratio, 1)
-        return Lines(grid.basis, self._tau * raised.reshape(-1, 2, 2), np.float64), weights
+        raised = np.ones_like(ratio) if self._scheme is Scheme.HYBRID else np.maximum(ratio, 1)
+        return Lines(grid.basis, self._tau * raised.reshape(-1, 2, 2), np.float64, self._kappa), weights
 
     def _scalar_solver(self, lines: Lines, model: Separable, weights: np.ndarray, firmness: np.ndarray | None) -> Map:
         """From the modes of the source to those of the solution."""

@@ -14,7 +14,7 @@ from ..layout import Block
 from ..scaling import Scaling
 from ..space import Map, Space
 from .conditions import GapElimination
-from .elliptic import Elliptic
+from .elliptic import Elliptic, Scheme
 from .tracefree import TraceFreeElliptic
 
 Symbols = Sequence[dict[Term, Node]]
@@ -39,18 +39,17 @@ class _Model:
             return sum(diagonal, ZERO) / len(block.rows)
 
         a = [-coefficient(whole, 2, 0), -coefficient(whole, 1, 1) / 2, -coefficient(whole, 0, 2)]
-        self._one_mean = sum(node.op == "mean" and node.level == Level.INCREMENT for node in walk([linear])) == 1
         self.diffusive = a[0] is not ZERO
         factor = conserving_factor(equation)
+        means = sum(node.op == "mean" and node.level == Level.INCREMENT for node in walk([linear]))
+        self._scheme = Scheme.HYBRID if means == 1 else Scheme.GRADIENT if factor is None else Scheme.FLUX
         nodes = [coefficient(whole, 0, 0), coefficient(mass, 0, 0), *a, ZERO if factor is None else factor]
         self._coefficients = Program(nodes, space.grid, [Place.VOLUME] * len(nodes))
 
     @cached_property
     def _elliptic(self) -> Elliptic:
-        grid, sigma = self.space.grid, self.space.domain.sigma
-        if self.block.tracefree:
-            return TraceFreeElliptic(grid, self.block, sigma)
-        return Elliptic(grid, self.block, sigma, self._one_mean)
+        kind = TraceFreeElliptic if self.block.tracefree else Elliptic
+        return kind(self.space.grid, self.block, self.space.domain.sigma, self._scheme)
 
     def is_regular(self) -> bool:
         """Evaluate the coefficients, and say whether the model can be inverted. Collective."""

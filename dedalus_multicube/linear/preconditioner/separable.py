@@ -2,10 +2,10 @@
 
 The penalty method is taken in hybrid form, with one unknown λ for each point of an edge. In one dimension
 
-    ∫ u′v′ − Σ_ends [u_n (v − ξ) + v_n (u − λ) − τ (u − λ)(v − ξ)]
+    ∫ u′v′ − Σ_ends [u_n (v − ξ) + v_n (u − λ) − τ (u − λ)(v − ξ) − κ u_n v_n]
 
-for test functions v and ξ. Its eigenvectors, the *modes*, diagonalise every region's interior. It is the form
-that `coupling` gives the diffusion of a scalar, here as matrices.
+for test functions v and ξ. Its eigenvectors, the *modes*, diagonalise every region's interior. With κ = 0 it is the
+form that `coupling` gives the diffusion of a scalar, here as matrices.
 """
 
 import numpy as np
@@ -17,11 +17,12 @@ from ...regions.basis import Basis
 class Lines:
     """The one-dimensional problems, for the penalties tau[region, axis, side]. Arrays start with [region, axis]."""
 
-    def __init__(self, line: Basis, tau: np.ndarray, dtype: type):
+    def __init__(self, line: Basis, tau: np.ndarray, dtype: type, kappa: float = 0):
         W, D, ends = np.diag(line.weights), line.derivative, line.ends
         outward = ends @ D * [[-1], [1]]
         penalty = tau[..., None] * ends
         stiffness = D.T @ W @ D - ends.T @ outward - outward.T @ ends + ends.T @ penalty
+        stiffness += kappa * outward.T @ outward
         root = np.sqrt(line.weights)[:, None]
         self.tau, self.dtype = tau, dtype
         self.values, orthonormal = np.linalg.eigh(stiffness / (root * root.T))
@@ -48,7 +49,7 @@ class Separable:
     def schur_complement(self) -> np.ndarray:
         """Each region's matrix [region, face, point, face, point] for λ, once its interior is eliminated."""
         lines, coupling, (regions, N, _) = self._lines, self._coupling, self._green.shape
-        S, along = np.zeros((regions, 2, 2, N, 2, 2, N)), np.arange(N)  # (axis, side, mode along) twice
+        S, along = np.zeros((regions, 2, 2, N, 2, 2, N), lines.dtype), np.arange(N)  # (axis, side, mode along) twice
         penalty = (lines.tau * self.stiffness[..., None])[..., None] * np.eye(2)
         for axis, across in enumerate([self._green, self._green.swapaxes(1, 2)]):
             through = np.einsum("rsi,rti,rij->jrst", coupling[:, axis], coupling[:, axis], across, optimize=True)
@@ -57,13 +58,13 @@ class Separable:
         S[:, 1, :, :, 0] = S[:, 0, :, :, 1].transpose(0, 3, 4, 1, 2)
 
         # From modes to points: first in the columns, one axis after the other, and then in the rows.
-        to_modes = lines.to_modes[:, ::-1]
+        to_modes = lines.to_modes[:, ::-1].astype(lines.dtype)
         S = S.reshape(regions, 4 * N, 2, 2 * N)
         for axis in range(2):
             columns = S[:, :, axis].reshape(regions, 8 * N, N)
             S[:, :, axis] = times(columns, to_modes[:, axis]).reshape(regions, 4 * N, 2 * N)
         S = to_modes.swapaxes(-1, -2)[:, :, None] @ S.reshape(regions, 2, 2, N, 4 * N)
-        return S.astype(lines.dtype).reshape(regions, 4, N, 4, N)
+        return S.reshape(regions, 4, N, 4, N)
 
     def fluxes(self, u: np.ndarray) -> np.ndarray:
         """What an interior solution with λ = 0 contributes to the equations for λ."""

@@ -6,7 +6,7 @@ from ...geometry.tensors import last_of_tracefree
 from ...regions.grid import Grid
 from ..layout import Block
 from ..space import Map
-from .elliptic import Elliptic
+from .elliptic import Elliptic, Scheme
 
 SYMMETRIC = [(0, 0), (0, 1), (1, 1)]
 
@@ -17,8 +17,8 @@ class TraceFreeElliptic(Elliptic):
     The products with the metric alias the highest modes into the lowest. So it is good for short time steps only.
     """
 
-    def __init__(self, grid: Grid, block: Block, sigma: float):
-        super().__init__(grid, Block(block.indices, SYMMETRIC, range(len(SYMMETRIC))), sigma)
+    def __init__(self, grid: Grid, block: Block, sigma: float, scheme: Scheme):
+        super().__init__(grid, Block(block.indices, SYMMETRIC, range(len(SYMMETRIC))), sigma, scheme)
 
     def factorise(
         self, m: np.ndarray, a: np.ndarray, conductivity: np.ndarray | None, firmness: np.ndarray | None
