@@ -1,4 +1,4 @@
-"""The Ricci-DeTurck flow: on one rank and two, at other sizes, against the first release, and with an empty kernel cache."""
+"""The Ricci-DeTurck flow: on more ranks, at other sizes, against the first release, and with no kernels cached."""
 
 import subprocess
 import tempfile

@@ -49,16 +49,16 @@ class Basis:
     @cached_property
     def backward(self) -> np.ndarray:
         """Grid values from Legendre coefficients."""
-        return self._columns(self._identity("c")["g"])
+        return self._columns(self._identity()["g"])
 
     @cached_property
     def forward(self) -> np.ndarray:
         """Legendre coefficients from grid values."""
-        quadrature = self._columns(self._identity("g")["c"])
         # Gauss quadrature inverts `backward` only as far as the rounded points are Gauss points. That defect would
         # be the largest error in every matrix below: at N = 40 it costs a derivative a factor of 30, and at
-        # N = 128 one of 200. One step of Newton's iteration for the inverse removes it.
-        return quadrature + (np.eye(self.N) - quadrature @ self.backward) @ quadrature
+        # N = 128 one of 200. So it is inverted, with one step of Newton's iteration for the last digit.
+        inverse = np.linalg.inv(self.backward)
+        return inverse + (np.eye(self.N) - inverse @ self.backward) @ inverse
 
     # The matrices below act on grid values. The kernels store half of each, and the two sides of an edge may run in
     # opposite directions, so their symmetry under x → −x is made exact.
@@ -88,14 +88,14 @@ class Basis:
         return polynomials.T.reshape(*native.shape, self.N) @ self.forward
 
     def _matrix_of(self, operator: Callable[[d3.Field], DedalusOperand]) -> np.ndarray:
-        on_each_polynomial = operator(self._identity("c")).evaluate()
+        on_each_polynomial = operator(self._identity()).evaluate()
         return self._columns(on_each_polynomial["g"]) @ self.forward
 
-    def _identity(self, layout: str) -> d3.Field:
-        """A tensor that depends on x alone, and whose k-th component is the k-th unit vector in that layout."""
+    def _identity(self) -> d3.Field:
+        """A tensor that depends on x alone, and whose k-th component is the k-th polynomial."""
         rank = (self.N - 1).bit_length()  # the least with N components or more
         field = self.dist.TensorField((self.coords,) * rank, bases=self.bases[0])
-        field[layout] = np.eye(2**rank, self.N).reshape(*(2,) * rank, self.N, 1)
+        field["c"] = np.eye(2**rank, self.N).reshape(*(2,) * rank, self.N, 1)
         return field
 
     def _columns(self, data: np.ndarray) -> np.ndarray:

@@ -235,8 +235,14 @@ class Assembly:
         """Only those that exist, and after the interior."""
         first_gap = self.interior + self.outer
         exists = np.hstack([row.faces[batch.models] for row in self.space.gaps]).repeat(self.space.grid.N, axis=1)
-        orders = [np.r_[: self.interior, first_gap + np.flatnonzero(has), self.interior : first_gap] for has in exists]
-        return np.array([matrix.take(order, axis=0).take(order, axis=1) for matrix, order in zip(Z, orders)])
+        size = first_gap + batch.gaps.shape[-1]
+        result = np.empty((len(Z), size, size), Z.dtype)
+        for matrix, has, out in zip(Z, exists, result):
+            order = np.r_[: self.interior, first_gap + np.flatnonzero(has), self.interior : first_gap]
+            rows = matrix[order]
+            out[:, : self.interior] = rows[:, : self.interior]
+            out[:, self.interior :] = rows[:, order[self.interior :]]
+        return result
 
     def _close_sums(self, Z: np.ndarray, is_first: np.ndarray) -> None:
         """Summed over regions: (ours − mean) + (theirs − mean) = 0, and Σ parts − integral = 0.
