@@ -10,6 +10,7 @@ import sys
 GROUPS = {
     "flow": ("flagship", "growth", "first_release", "cold_start", "floors"),
     "peers": ("eigenvalues", "linear_elements", "poisson"),
+    "shallow_water": ("jet",),
     "corners": ("l_shape",),
     "geometry": ("hyperbolic_spectrum", "pattern"),
     "meshes": ("loading",),

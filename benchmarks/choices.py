@@ -12,17 +12,17 @@ from .measure import Row, afresh, require
 
 ACCURACY = 1e-6
 CASES = [
-    *(("poisson", (30, 20), 13, solves) for solves in (1, 20)),
-    *(("poisson", (8, 4), 24, solves) for solves in (1, 10, 200)),
-    *(("poisson", (4, 2), 40, solves) for solves in (1, 30, 300)),
+    *(("poisson", (30, 20), 13, solves, even) for solves in (1, 20) for even in (True, False)),
+    *(("poisson", (8, 4), 24, solves, even) for solves in (1, 10, 200) for even in (True, False)),
+    *(("poisson", (4, 2), 40, solves, False) for solves in (1, 30, 300)),
     ("heat", 16, 2000),
     ("heat", 40, 500),
     ("spectrum", 24),
 ]
 
 
-def poisson(matsolver, regions, N, solves):
-    solver, u, f = ours.poisson_solver(regions, N, matsolver)
+def poisson(matsolver, regions, N, solves, even):
+    solver, u, f = ours.poisson_solver(regions, N, matsolver, even)
     exact, source = cases.plane_wave(cases.WAVE_VECTORS[0], *(X["g"] for X in u.domain.embedding), np)
     for factor in range(solves, 0, -1):
         f["g"] = factor * source

@@ -16,6 +16,7 @@ N = 13  # so the order is 12
 MILLION, HALF, TENTH = (96, 62), (68, 44), (30, 20)  # regions of the torus
 NGSOLVE_MESHES = [(0.105, 12, False), (0.107, 12, True)]  # maxh, order, quadrilaterals: a million unknowns each
 ACCURACY = 1e-11
+ROUNDS = 3  # of which the best counts, on either side
 
 
 class Counting(MPI.Intracomm):
@@ -64,8 +65,8 @@ def ranks():
     yield Row("Operator applications on 2, 4 or 8 ranks over 1 rank's", most, shown)
 
 
-def _poisson(regions, matsolver="auto", ranks=1):
-    run = afresh("ours", "torus_poisson", regions, N, matsolver, ranks=ranks)
+def _poisson(regions, matsolver="auto", even=True, ranks=1):
+    run = afresh("ours", "torus_poisson", regions, N, matsolver, even, ranks=ranks)
     first, error, further = run["result"]
     require(error < ACCURACY, "the large Poisson problem is solved")
     return {"first": first, "further": further, "megabytes": run["peak_megabytes"], "error": error}
@@ -78,35 +79,37 @@ def _ngsolve(mesh):
     return {"first": first, "further": further, "megabytes": run["peak_megabytes"], "error": error}
 
 
-def _best(runs):
+def _best(function, *arguments, **options):
     """The least of each time and of the memory, and the largest error."""
-    runs = list(runs)
+    runs = [function(*arguments, **options) for _ in range(ROUNDS)]
     return {key: (max if key == "error" else min)(run[key] for run in runs) for key in runs[0]}
 
 
 def million():
-    _poisson(TENTH)  # fills the kernel cache
-    tenth, us = (_best(_poisson(regions) for _ in range(2)) for regions in (TENTH, MILLION))
-    rivals = [_ngsolve(mesh) for mesh in NGSOLVE_MESHES]
-    them = _best(rivals)
-    details = {"ours": us, "triangles": rivals[0], "quadrilaterals": rivals[1]}
-    yield Row("A million unknowns, first solution: NGSolve's time over ours", them["first"] / us["first"], details)
-    yield Row("Each further one: NGSolve's time over ours", them["further"] / us["further"])
-    yield Row("Our memory over NGSolve's", us["megabytes"] / them["megabytes"])
-    yield Row("Our error over NGSolve's least", us["error"] / min(run["error"] for run in rivals))
-    yield Row("Our first solution's time over that at a tenth of the size", us["first"] / tenth["first"], tenth)
-    yield Row("Our memory over that at a tenth of the size", us["megabytes"] / tenth["megabytes"])
+    triangles, quadrilaterals = (_best(_ngsolve, mesh) for mesh in NGSOLVE_MESHES)
+    them = {key: min(triangles[key], quadrilaterals[key]) for key in triangles}
+    for case, matsolver, even in ("A million", "auto", True), ("No two regions alike", "direct", False):
+        tenth, us = (_best(_poisson, regions, matsolver, even) for regions in (TENTH, MILLION))
+        details = {"ours": us, "triangles": triangles, "quadrilaterals": quadrilaterals}
+        yield Row(f"{case}, first solution: NGSolve's time over ours", them["first"] / us["first"], details)
+        yield Row("Each further one: NGSolve's time over ours", them["further"] / us["further"])
+        yield Row("Our memory over NGSolve's", us["megabytes"] / them["megabytes"])
+        yield Row("Our error over NGSolve's least", us["error"] / them["error"])
+        yield Row("Our first solution's time over that at a tenth of the size", us["first"] / tenth["first"], tenth)
+        yield Row("Our memory over that at a tenth of the size", us["megabytes"] / tenth["megabytes"])
+
+
+def _halves():
+    with ThreadPoolExecutor() as pool:
+        return max(pool.map(_poisson, [HALF, HALF]), key=lambda run: run["first"])
 
 
 def two_ranks():
-    _poisson(TENTH)
-    with ThreadPoolExecutor() as pool:
-        halves = max(pool.map(_poisson, [HALF, HALF]), key=lambda run: run["first"])
-    for matsolver in ("auto", "direct"):
-        two = _poisson(MILLION, matsolver, ranks=2)
-        details = {"two": two, "halves": halves, "one": _poisson(MILLION, matsolver)}
+    halves = _best(_halves)
+    for matsolver in ("auto", "mumps"):
+        two, one = (_best(_poisson, MILLION, matsolver, ranks=ranks) for ranks in (2, 1))
         work = f"A million on 2 ranks over two independent halves, {matsolver}"
-        yield Row(f"{work}: first", two["first"] / halves["first"], details)
+        yield Row(f"{work}: first", two["first"] / halves["first"], {"two": two, "halves": halves, "one": one})
         yield Row(f"{work}: further", two["further"] / halves["further"])
 
 

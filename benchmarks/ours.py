@@ -5,9 +5,12 @@ import time
 import numpy as np
 
 import dedalus_multicube as dm
+from dedalus_multicube.geometry.shapes.in_space import Sampled
 from dedalus_multicube.regions.basis import basis
 
 from . import cases
+
+UNEVENNESS = 0.05  # of the widths of regions
 
 
 def sphere_eigenvalues(N, tolerance, relative=False, matsolver="auto"):
@@ -22,9 +25,22 @@ def sphere_eigenvalues(N, tolerance, relative=False, matsolver="auto"):
     return time.perf_counter() - start, cases.eigenvalue_error(solver.eigenvalues, relative)
 
 
-def poisson_solver(regions, N, matsolver):
+def uneven_torus(m, n):
+    """The same surface, with regions of which no two are alike."""
+
+    def sample(regions, x, y):
+        i, j = np.divmod(regions[:, None, None], n)
+        phi, theta = 2 * np.pi * (i + 0.5 + x[:, None]) / m, 2 * np.pi * (j + 0.5 + y) / n
+        phi = phi + UNEVENNESS * np.sin(phi + 1)
+        rho = cases.R + cases.r * np.cos(theta)
+        return np.stack(np.broadcast_arrays(rho * np.cos(phi), rho * np.sin(phi), cases.r * np.sin(theta)), axis=1)
+
+    return Sampled(dm.shapes.torus_of_revolution(regions=(m, n)).manifold, sample, "uneven_torus", "")
+
+
+def poisson_solver(regions, N, matsolver, even=True):
     """On the torus, with its unknown and its right side."""
-    domain = dm.Domain(dm.shapes.torus_of_revolution(cases.R, cases.r, regions), N)
+    domain = dm.Domain(dm.shapes.torus_of_revolution(cases.R, cases.r, regions) if even else uneven_torus(*regions), N)
     u, f, tau = domain.Field(name="u"), domain.Field(name="f"), domain.Constant(name="tau")
     problem = dm.LBVP([u, tau], namespace={"f": f})
     problem.add_equation("lap(u) + tau = f")
@@ -32,11 +48,11 @@ def poisson_solver(regions, N, matsolver):
     return problem.build_solver(matsolver=matsolver), u, f
 
 
-def torus_poisson(regions, N, matsolver):
+def torus_poisson(regions, N, matsolver, even=True):
     """The first solve's time, the worst relative L² error, and the time of a further right side."""
     basis.cache_clear()
     start = time.perf_counter()
-    solver, u, f = poisson_solver(regions, N, matsolver)
+    solver, u, f = poisson_solver(regions, N, matsolver, even)
     times, errors = [], []
     for k in cases.WAVE_VECTORS * 2:
         exact, f["g"] = cases.plane_wave(k, *(X["g"] for X in u.domain.embedding), np)

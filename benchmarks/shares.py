@@ -23,7 +23,7 @@ class Piece(NamedTuple):
 def _join(a, b, on_two_ranks=False):
     gone, kept = N * len(a.rim & b.rim), N * len(a.rim ^ b.rim)
     before = max(a.operations, b.operations) if on_two_ranks else a.operations + b.operations
-    return Piece(a.rim ^ b.rim, before + 2 * gone * (gone**2 + gone * kept + kept**2))
+    return Piece(a.rim ^ b.rim, before + gone * (gone**2 + 2 * gone * kept + kept**2))  # for a definite front
 
 
 def _count(manifold, ranks):

@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-import hashlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -111,12 +110,13 @@ class BoundKernel:
         """For each region, the first one that has the same values of all the geometry which the kernel reads there."""
         nodes = [array.node for array in self._kernel.arrays if array.is_geometry and array.node.place == place]
         geometry = [node.value(self._grid) for node in nodes]
-        first_with: dict[bytes, int] = {}
-        alike = np.empty(self._grid.shapes[place][0], ctypes.c_long)
-        for region in range(len(alike)):
-            digest = hashlib.sha256(b"".join(values[region].tobytes() for values in geometry)).digest()
-            alike[region] = first_with.setdefault(digest, region)
-        return alike
+        regions, *points = self._grid.shapes[place]
+        random = np.random.default_rng(0)
+        summary = sum(((values * random.random(points)).sum(axis=(1, 2)) for values in geometry), np.zeros(regions))
+        _, first, kind = np.unique(summary, return_index=True, return_inverse=True)
+        alike = first[kind]
+        differs = np.any([(values != values[alike]).any(axis=(1, 2)) for values in geometry], axis=0)
+        return np.where(differs, np.arange(regions), alike).astype(ctypes.c_long)
 
 
 @functools.cache

@@ -8,7 +8,7 @@ from enum import Enum
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.graph import Level, Node, Place, leaf
+from ..kernels.graph import Level, Node, Place, leaf, walk
 from ..kernels.interpreter import interpret
 from ..kernels.program import stored
 from ..regions import progress
@@ -28,9 +28,9 @@ logger = logging.getLogger(__name__)
 MEMORY_SHARE = 0.4  # of a rank's memory, up to which the direct solver is taken without being asked for
 COMPLEX_MEMORY = 2  # complex factors over real ones
 
-# From this many unknowns on the edges, MUMPS is as fast as our own edge solver on one rank and leaner, and faster on
-# more. But its right sides pass through one rank, which pays only with this front between the halves of the ranks.
-MUMPS_UNKNOWNS, MUMPS_FRONT = 30_000, 500
+# Our own edge solver leaves the fronts that join the ranks to one of them. From this many ranks, and this front between
+# their halves, that takes longer than MUMPS's analysis, which is serial too.
+MUMPS_RANKS, MUMPS_FRONT = 8, 3600
 
 # Backward errors of factors: from which every solve would need refinement, and from which that may fail
 UNSTABLE, BROKEN = 1e-10, 1e-5
@@ -96,7 +96,7 @@ class System:
 
     def invert(self, alpha: complex, beta: float) -> Inverse:
         """(α M + β L)⁻¹ for the present fields; for a complex α always by the direct solver. Collective."""
-        self.factors[:] = alpha.real, beta
+        self.factors[:], self._alpha[0] = (alpha.real, beta), alpha
         self.operator.refresh()
         self.method = self.method or self._choose()
         with np.errstate(all="ignore"):  # callers find failures in their results, on every rank alike
@@ -108,9 +108,9 @@ class System:
                 return self._eliminate(alpha, beta)
 
     def factors_instead(self, inverse: Inverse, alpha: complex, beta: float) -> Inverse | None:
-        """A direct inverse, once an iterative one has cost as much. The next matrix starts as before. Collective."""
+        """A direct inverse, once the iterative one has cost half as much. The next matrix starts anew. Collective."""
         is_iterative = self._matsolver == "auto" and self.method is Method.ITERATIVE and not inverse.from_factors
-        if not (is_iterative and self._costs.would_have_paid(inverse.solves, inverse.iterations)):
+        if not (is_iterative and self._costs.will_pay(inverse.solves, inverse.iterations)):
             return None
         if not self._affordable(self._direct):
             return None
@@ -132,10 +132,13 @@ class System:
     def _choose(self) -> Method:
         if not self._affordable(self._direct):
             return Method.ITERATIVE
-        cheaper = self._direct.largest == 0 or (self._solves > 0 and self._costs.favour_factors(self._solves))
-        if cheaper or not self._preconditioner.describes_operator():
+        if self._direct.largest == 0 or costs.estimate(self.space, self._direct.assemblies).favour_factors(
+            self._solves
+        ):
             return Method.DIRECT
-        return Method.ITERATIVE
+        if not self._preconditioner.describes_operator():
+            return Method.DIRECT
+        return Method.DIRECT if self._solves and self._costs.favour_factors(self._solves) else Method.ITERATIVE
 
     def _affordable(self, *direct: Substitution) -> bool:
         domain = self.space.domain
@@ -152,12 +155,19 @@ class System:
         on_edge = grid.N * max(assembly.width for assembly in self._direct.assemblies)
         second_half = grid.owner >= grid.comm.size // 2
         front = on_edge * int(second_half[grid.manifold.neighbour[~second_half]].sum())
-        is_large = 2 * grid.manifold.regions * on_edge >= MUMPS_UNKNOWNS
-        return is_large and (grid.comm.size == 1 or front >= MUMPS_FRONT) and mumps.is_installed(grid.comm)
+        return grid.comm.size >= MUMPS_RANKS and front >= MUMPS_FRONT and mumps.is_installed(grid.comm)
 
     @functools.cached_property
     def _costs(self) -> costs.Costs:
-        return costs.estimate(self.space, self._direct.assemblies)
+        """Regions that are alike count once, unless a coefficient reads a field, which may set them apart later."""
+        inputs = [node for node in walk(self._nodes) if node.op == "input" and node.level == Level.STATE]
+        if any(node.place != Place.UNIFORM for node in inputs):
+            return costs.estimate(self.space, self._direct.assemblies)
+        models = self._direct.count_models(self._sizes(Scaling(self.space, self.operator.apply)))
+        return costs.estimate(self.space, self._direct.assemblies, models)
+
+    def _sizes(self, scaling: Scaling) -> np.ndarray:
+        return self.space.spread(self.space.cell_scales(scaling.balanced()))
 
     @functools.cached_property
     def _preconditioner(self) -> PrincipalPreconditioner:
@@ -203,12 +213,10 @@ class System:
         return attempt(self._direct, NUDGE)
 
     def _factorise(self, direct: Substitution, alpha: complex, nudge: float, scaling: Scaling, apply: Map) -> Map:
-        self._alpha[0] = alpha
         if alpha.imag:
             self.space.domain.require_memory(COMPLEX_MEMORY * direct.arrays, "A complex target")
         self.factorisations += 1
-        sizes = self.space.spread(self.space.cell_scales(scaling.balanced()))
-        return direct.factorise(apply, Hints(sizes, self._weights()), self._edges, nudge)
+        return direct.factorise(apply, Hints(self._sizes(scaling), self._weights()), self._edges, nudge)
 
     def _weights(self) -> np.ndarray:
         """Of the equations, under which the divergence of a scalar's flux is the adjoint of the gradient."""

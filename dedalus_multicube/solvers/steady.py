@@ -23,8 +23,8 @@ from .unknowns import Scales, Watch
 
 logger = logging.getLogger(__name__)
 
-# With one matrix. A script may solve once or for ever: with this guess, neither costs twice what it need.
-LINEAR_SOLVES, NEWTON_SOLVES = 8, 2
+# With one matrix. Most scripts solve once, and those that go on get factors later.
+LINEAR_SOLVES, NEWTON_SOLVES = 2, 2
 
 INCOMPATIBLE = 1e-4  # the part of a right side that a gauge constant may absorb as truncation error
 NOISE = 1e-10  # of its terms: a sum, or what it drives, that is smaller than this may be all round-off

@@ -9,6 +9,7 @@ import dedalus_multicube as dm
 from dedalus_multicube.linear.direct import assembly, condensation
 from dedalus_multicube.linear.direct.interiors import Cholesky
 from dedalus_multicube.linear.direct.joining import joins
+from dedalus_multicube.linear.preconditioner import edge_system
 
 GAUGE = "integ(u) = 0"
 
@@ -69,6 +70,51 @@ def test_a_complex_shift_leaves_the_edges_symmetric():
     assert isinstance(inverse.approximate._solve_edges, condensation.Bordered) and inverse.error_of_factors < 1e-13
 
 
+def models(inverse):
+    return sum(len(batch.regions) for batch in inverse.approximate._batches)
+
+
+@pytest.mark.parametrize("alpha", [2, 2 + 3j])
+@pytest.mark.parametrize(("size", "unit"), [(1, 1), (1e-9, 1e20)])
+def test_the_six_faces_of_a_cubed_sphere_share_their_factors(alpha, size, unit):
+    """Their edges count a vector's components with different signs. The factors alone must invert the operator."""
+    domain = dm.Domain(dm.shapes.sphere(size).refine(), 5)
+    u, h = domain.VectorField("u"), domain.Field("h")
+    equations = ["dt(u) - size**2*lap(u) + size/unit*raise_index(grad(h)) = 0", "dt(h) + size*unit*div(u) = 0"]
+    system = posed(dm.IVP, [u, h], equations, locals()).build_solver(dm.BDF, "direct").timestepper.system
+    inverse = system.invert(alpha, 1)
+    assert models(inverse) == 4
+    assert inverse.error_of_factors < 1e-12 and system.factorisations == 1
+
+
+@pytest.mark.parametrize(("k", "count"), [("1", 9), ("1 + X", 15), ("1 + 1e-7*X*Y", 25)])
+def test_regions_are_alike_only_with_the_same_coefficients_and_conditions(k, count):
+    """In 5 × 5 regions there are the corners, the sides and the middle."""
+    domain = dm.Domain(dm.shapes.rectangle(regions=(5, 5)), 5)
+    X, Y, _ = domain.embedding
+    u, exact = domain.Field("u"), X * X - Y * Y
+    equations = [f"1e3*({k})*u - lap(u) = 1e3*({k})*exact", "u(boundary='all') = exact"]
+    inverse = factors_of(posed(dm.LBVP, [u], equations, locals()).build_solver("direct"))
+    assert models(inverse) == count and inverse.iterations == 0
+    assert norm(u - exact) < 1e-13
+
+
+@pytest.mark.parametrize("width", [1, 6, 30])
+def test_a_few_functions_on_each_edge_precondition_as_well_as_all(width, monkeypatch):
+    def iterations():
+        edge_system._shared_functions.cache_clear()
+        domain = dm.Domain(dm.shapes.rectangle(width, 1, regions=(3, 3)), 28)
+        u, f = domain.Field("u"), domain.Field("f")
+        f.fill_random("g", seed=1)
+        problem = posed(dm.LBVP, [u], ["lap(u) = f", "u(boundary='all') = 0"], locals())
+        return factors_of(problem.build_solver("iterative")).iterations
+
+    with monkeypatch.context() as patch:
+        patch.setattr(edge_system, "WORTH_REDUCING", 0)
+        with_all = iterations()
+    assert iterations() <= 1.7 * with_all
+
+
 def test_round_off_does_not_add_up_over_many_regions():
     domain = dm.Domain(dm.shapes.torus_of_revolution(regions=(12, 8)), 13)
     u, tau, Z = domain.Field("u"), domain.Constant("tau"), domain.embedding[2]
@@ -106,10 +152,11 @@ def test_the_fronts_of_a_shuffled_torus_are_near_the_least():
     assert max(fronts) <= 1.5 * 48
 
 
-def test_auto_turns_to_factors_once_they_would_have_paid():
-    domain = dm.Domain("sphere_6", 23, "round")
+def test_auto_turns_to_factors_once_they_will_pay():
+    domain = dm.Domain(dm.shapes.sphere().refine(), 20)
     u, f, Z = domain.Field("u"), domain.Field("f"), domain.embedding[2]
-    solver, direct = posed(dm.LBVP, [u], "u - lap(u) = f", locals()).build_solver(), []
+    c = (1 + 0 * Z).evaluate()  # a field, so that `auto` does not count on regions being alike
+    solver, direct = posed(dm.LBVP, [u], "c*u - lap(u) = f", locals()).build_solver(), []
     for size in range(1, 81):
         f["g"] = 3 * size * Z["g"]
         direct.append(factors_of(solver).from_factors)

@@ -1,6 +1,7 @@
 """The edge system in MUMPS."""
 
 import sys
+from types import SimpleNamespace
 
 import pytest
 from common import posed
@@ -8,6 +9,7 @@ from launch import run_python
 
 import dedalus_multicube as dm
 from dedalus_multicube.linear.direct import mumps
+from dedalus_multicube.regions.partition import partition
 
 needs_mumps = pytest.mark.skipif(mumps.library() is None, reason="pymumps is not installed")
 
@@ -81,10 +83,15 @@ def test_answers_and_errors_on_every_rank(ranks):
 
 
 @needs_mumps
-@pytest.mark.parametrize(("regions", "taken"), [((4, 4), False), ((64, 60), True)])
-def test_auto_takes_it_for_a_large_edge_system(regions, taken):
-    u = dm.Domain(dm.shapes.rectangle(regions=regions, periodic="xy"), 4).Field("u")
-    assert (posed(dm.LBVP, [u], "u - lap(u) = 1").build_solver().system._edges is mumps.MumpsEdges) == taken
+@pytest.mark.parametrize(("ranks", "regions", "taken"), [(2, 24, False), (8, 8, False), (8, 24, True)])
+def test_auto_takes_it_for_a_long_cut_between_many_ranks(ranks, regions, taken, monkeypatch):
+    """Two cuts of 24 edges with 100 points halve the larger torus."""
+    domain = dm.Domain(dm.shapes.rectangle(regions=(regions, regions), periodic="xy"), 4)
+    system = posed(dm.LBVP, [domain.Field("u")], "u - lap(u) = 1").build_solver().system
+    cluster = SimpleNamespace(size=ranks, allreduce=domain.comm.allreduce)
+    grid = SimpleNamespace(N=100, manifold=domain.manifold, owner=partition(domain.manifold, ranks), comm=cluster)
+    monkeypatch.setattr(system.space, "grid", grid)
+    assert (system._edges is mumps.MumpsEdges) == taken
 
 
 def test_without_it_the_message_says_how_to_install_it(monkeypatch):

@@ -170,10 +170,19 @@ class Assembly:
         if self.pointwise:
             Z = self._point_matrices()
             return Matrices([], iter([Z]), Z.dtype)
-        unknowns, equations = list(self._cut_open), list(self._cut_open.values())
-        of_regions = RegionMatrices(equations, [unknown.place for unknown in unknowns], self.space.grid)
+        of_regions = self._of_regions()
         batches = self._batches(self._likeness(of_regions, sizes))
         return Matrices(batches, (self._matrices_of(batch, of_regions) for batch in batches), of_regions.dtype)
+
+    def count_models(self, sizes: np.ndarray) -> int:
+        """How many matrices all ranks would have to factorise. Collective."""
+        if self.pointwise:
+            return 0
+        return self.space.grid.comm.allreduce(len(np.unique(self._likeness(self._of_regions(), sizes).models)))
+
+    def _of_regions(self) -> RegionMatrices:
+        places = [unknown.place for unknown in self._cut_open]
+        return RegionMatrices(list(self._cut_open.values()), places, self.space.grid)
 
     def _likeness(self, of_regions: RegionMatrices, sizes: np.ndarray | None) -> Likeness:
         space, regions = self.space, self.space.grid.regions

@@ -93,6 +93,10 @@ class Substitution:
         self.pointwise = all(group.assembly.pointwise and not group.reads_others for group in self._groups)
         self.largest = max(0 if assembly.pointwise else assembly.interior for assembly in assemblies)
 
+    def count_models(self, sizes: np.ndarray) -> list[int]:
+        """For each of the `assemblies`. Collective."""
+        return [group.assembly.count_models(sizes[group.entries]) for group in self._groups]
+
     def factorise(self, apply: Map, hints: Hints, edges: EdgeMethod, nudge: float) -> Map:
         """The inverse of `apply`, with every diagonal entry larger by the relative `nudge`. Collective."""
         inverses = [group.factorise(hints, edges, nudge) for group in self._groups]
