@@ -98,7 +98,9 @@ def test_the_ready_made_problems_at_any_size(radius):
         assert flow.run(solver)
         return solver.iteration, solver.sim_time / a**2, flow.errors()["E_R"]
 
-    assert flowed(radius) == pytest.approx(flowed(1), rel=0.02)
+    (*course, E_R), (*expected_course, expected_E_R) = flowed(radius), flowed(1)
+    assert pytest.approx(expected_E_R, rel=0.02) == E_R
+    assert course == pytest.approx(expected_course, rel=0.1)  # round-off may end it a step later, and those are long
     assert dm.problems.laplace_spectrum(ball(radius, 12), 4) == pytest.approx([0, 2, 2, 2], abs=1e-9)
     torus = dm.Domain(dm.shapes.torus_of_revolution(2**0.5 * radius, radius, (2, 2)), 24)  # conformally a square
     assert dm.problems.laplace_spectrum(torus, 2)[1] == pytest.approx(4 * np.pi**2, rel=1e-6)

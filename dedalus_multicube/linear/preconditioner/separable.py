@@ -74,9 +74,9 @@ class Separable:
 
     def extend(self, faces: np.ndarray) -> np.ndarray:
         """The interior solution for given λ and f = 0."""
-        on_x_faces = times(faces[:, :, :2], self._along_y.swapaxes(1, 2))
-        on_y_faces = times(faces[:, :, 2:], self._along_x.swapaxes(1, 2))
-        u = self._in_x.swapaxes(1, 2) @ on_x_faces
-        u += on_y_faces.swapaxes(2, 3) @ self._in_y
+        in_x, in_y = np.empty((2, *faces.shape), faces.dtype)  # each face gives the product of a row of each
+        in_x[:, :, :2], in_y[:, :, :2] = self._in_x, times(faces[:, :, :2], self._along_y.swapaxes(1, 2))
+        in_x[:, :, 2:], in_y[:, :, 2:] = times(faces[:, :, 2:], self._along_x.swapaxes(1, 2)), self._in_y
+        u = in_x.swapaxes(2, 3) @ in_y
         u *= self.green
         return u

@@ -235,11 +235,11 @@ class BDF(Stepper):
             return None, {}
         norm = self._norm(np.maximum(before, self.space.sizes(x)), goal.allowed)
         allowed = controller.allowed(norm(x - history[0]))
-        predictions = history.combine([history.lagrange(t, k + 1) for k in orders])
         errors = {}
-        for k, prediction in zip(orders, predictions):
-            alpha = (1 / gaps[:k]).sum()
-            errors[k] = norm(x - prediction) / (alpha * gaps[k]) / allowed
+        for order in orders:
+            (prediction,) = [predicted] if order == k else history.combine([history.lagrange(t, order + 1)])
+            alpha = (1 / gaps[:order]).sum()
+            errors[order] = norm(x - prediction) / (alpha * gaps[order]) / allowed
         return x, errors
 
     def _try_first(self, t: float, before: np.ndarray, polish: bool) -> tuple[np.ndarray | None, dict[int, float]]:
