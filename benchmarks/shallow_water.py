@@ -23,7 +23,7 @@ OURS = 2, 11, "RK222", 80
 THEIRS = {
     "with the same steps": (48, "RK222", 80),
     "with its longest steps": (48, "RK222", 24),
-    "on 128 × 64 points, with the steps of its example": (64, "RK222", 144),
+    "with the steps of its example": (64, "RK222", 144),
 }
 REFERENCE = 128, "RK443", 144
 
@@ -118,5 +118,5 @@ def jet():
     for how, settings in THEIRS.items():
         them = best("theirs", settings)
         yield Row(
-            f"The jet: our time over Dedalus's {how}", us["seconds"] / them["seconds"], {"ours": us, "theirs": them}
+            f"The jet: our time over Dedalus's, {how}", us["seconds"] / them["seconds"], {"ours": us, "theirs": them}
         )

@@ -1,4 +1,4 @@
-/* Add a square matrix to the rows and columns `places` of [[A, B], [C, D]]. scatter.py defines the type `number`. */
+/* Add a square matrix to the rows and columns `places` of [[A, B], [C, D]]. scatter.py chooses the type `number`. */
 
 #include <stdint.h>
 

@@ -163,7 +163,8 @@ class System:
         inputs = [node for node in walk(self._nodes) if node.op == "input" and node.level == Level.STATE]
         if any(node.place != Place.UNIFORM for node in inputs):
             return costs.estimate(self.space, self._direct.assemblies)
-        models = self._direct.count_models(self._sizes(Scaling(self.space, self.operator.apply)))
+        with np.errstate(all="ignore"):
+            models = self._direct.count_models(self._sizes(Scaling(self.space, self.operator.apply)))
         return costs.estimate(self.space, self._direct.assemblies, models)
 
     def _sizes(self, scaling: Scaling) -> np.ndarray:

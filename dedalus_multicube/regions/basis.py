@@ -9,6 +9,7 @@ from functools import cache, cached_property
 
 import dedalus.public as d3
 import numpy as np
+from dedalus.core.basis import Jacobi
 from dedalus.core.field import Operand as DedalusOperand
 from dedalus.tools.jacobi import build_polynomials
 from mpi4py import MPI
@@ -49,7 +50,7 @@ class Basis:
     @cached_property
     def backward(self) -> np.ndarray:
         """Grid values from Legendre coefficients."""
-        return self._columns(self._identity()["g"])
+        return _polynomials(self.bases[0], self.points)
 
     @cached_property
     def forward(self) -> np.ndarray:
@@ -81,15 +82,15 @@ class Basis:
         return (row + np.flip(row)) / 2
 
     def interpolation(self, points: np.ndarray) -> np.ndarray:
-        """One row for each point. These are the polynomials of `d3.Interpolate`, which takes one point at a time."""
-        line = self.bases[0]
-        native = line.COV.native_coord(np.asarray(points, float))
-        polynomials = build_polynomials(self.N, line.a, line.b, native.ravel())
-        return polynomials.T.reshape(*native.shape, self.N) @ self.forward
+        """One row for each point. `d3.Interpolate` would take one point at a time."""
+        return _polynomials(self.bases[0], points) @ self.forward
 
     def _matrix_of(self, operator: Callable[[d3.Field], DedalusOperand]) -> np.ndarray:
         on_each_polynomial = operator(self._identity()).evaluate()
-        return self._columns(on_each_polynomial["g"]) @ self.forward
+        if not on_each_polynomial.domain.bases:
+            return self._columns(on_each_polynomial["g"]) @ self.forward
+        (line,) = on_each_polynomial.domain.bases
+        return _polynomials(line, self.points) @ self._columns(on_each_polynomial["c"]) @ self.forward
 
     def _identity(self) -> d3.Field:
         """A tensor that depends on x alone, and whose k-th component is the k-th polynomial."""
@@ -101,6 +102,13 @@ class Basis:
     def _columns(self, data: np.ndarray) -> np.ndarray:
         """The matrix whose columns are the first N components of data[components..., x, y]."""
         return data.reshape(-1, data.shape[-2])[: self.N].T.copy()
+
+
+def _polynomials(line: Jacobi, points: np.ndarray) -> np.ndarray:
+    """[point..., degree], as in Dedalus's transforms. Each of those would find the Gauss points anew, at some cost."""
+    native = line.COV.native_coord(np.asarray(points, float))
+    polynomials = build_polynomials(line.size, line.a, line.b, native.ravel())
+    return np.ascontiguousarray(polynomials.T).reshape(*native.shape, line.size)
 
 
 @cache

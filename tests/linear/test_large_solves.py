@@ -6,7 +6,7 @@ from common import norm, posed
 from surfaces import relabelled
 
 import dedalus_multicube as dm
-from dedalus_multicube.linear.direct import assembly, condensation
+from dedalus_multicube.linear.direct import batches, condensation
 from dedalus_multicube.linear.direct.interiors import Cholesky
 from dedalus_multicube.linear.direct.joining import joins
 from dedalus_multicube.linear.preconditioner import edge_system
@@ -22,7 +22,7 @@ def factors_of(solver):
 @pytest.mark.parametrize("alpha", [2, 2 + 3j])
 def test_the_matrices_are_those_of_the_operator(alpha, monkeypatch):
     """Every primitive is in these equations. The factors alone, without refinement, must invert them."""
-    monkeypatch.setattr(assembly, "BATCH_ENTRIES", 2**17)  # several batches
+    monkeypatch.setattr(batches, "BATCH_ENTRIES", 2**17)  # several batches
     domain = dm.Domain(dm.shapes.disk().refine(), 4)
     X, Y, _ = domain.embedding
     u, v = domain.Field("u"), domain.VectorField("v")

@@ -20,12 +20,11 @@ from ...kernels.interpreter import interpret
 from ...kernels.products import Product, sum_products
 from ...kernels.program import stored
 from ..layout import Layout
+from .batches import Batch, in_batches
 from .blocks import Columns, Sheet, Unknown, products
 from .dissection import Dissection
 from .likeness import Likeness, find_likeness
 from .matrices import RegionMatrices
-
-BATCH_ENTRIES = 2**20  # of the matrices that are made together: enough to hide Python's overhead, and still in cache
 
 
 class Cut(Enum):
@@ -33,18 +32,6 @@ class Cut(Enum):
 
     MEANS = 1  # the mean of the two sides
     TRACES = 2  # the value on either side, so that a region's block is the true diagonal block of the matrix
-
-
-class Batch(NamedTuple):
-    """A few models with equally many gaps and copies. A model is the first of the regions that have its matrix."""
-
-    regions: np.ndarray  # [model, copy]: their places on this rank
-    gaps: np.ndarray  # [model, copy, k]: the entries of a vector
-    signs: np.ndarray  # [model, copy, slot]: from the model's values on the faces and shared ones to the copy's
-
-    @property
-    def models(self) -> np.ndarray:
-        return self.regions[:, 0]
 
 
 class Matrices(NamedTuple):
@@ -99,28 +86,6 @@ class Assembly:
     def plan(self) -> Dissection:
         return Dissection(self.space.grid, self.width, self.space.grid.N, self.shared)
 
-    def _batches(self, likeness: Likeness) -> list[Batch]:
-        space = self.space
-        region_of_entry = np.repeat(space.region_of_gap_cell, space.grid.N)
-        by_region = space.volume_size + np.argsort(region_of_entry, kind="stable")
-        gaps = np.bincount(region_of_entry, minlength=len(space.grid.regions))
-        first_gap = np.cumsum(gaps) - gaps
-        by_model = np.argsort(likeness.models, kind="stable")
-        models, first_copy, copies = np.unique(likeness.models[by_model], return_index=True, return_counts=True)
-        on_faces = likeness.signs.repeat(space.grid.N, axis=2).reshape(len(gaps), self.on_faces)
-        signs = np.hstack([on_faces, np.ones((len(gaps), self.shared))])
-
-        most = max(1, BATCH_ENTRIES // (self.interior + gaps.max(initial=0) + self.outer + 1) ** 2)
-        batches = []
-        for gap_count, copy_count in sorted(set(zip(gaps[models].tolist(), copies.tolist()))):
-            starts = first_copy[(gaps[models] == gap_count) & (copies == copy_count)]
-            for some in np.split(starts, range(most, len(starts), most)):
-                regions = by_model[some[:, None] + np.arange(copy_count)]
-                batches.append(
-                    Batch(regions, by_region[first_gap[regions, None] + np.arange(gap_count)], signs[regions])
-                )
-        return batches
-
     @cached_property
     def _cut_open(self) -> dict[Node, Node]:
         """Each unknown with its equation: those of the interior, the faces, the constants, the integrals, the gaps.
@@ -171,7 +136,7 @@ class Assembly:
             Z = self._point_matrices()
             return Matrices([], iter([Z]), Z.dtype)
         of_regions = self._of_regions()
-        batches = self._batches(self._likeness(of_regions, sizes))
+        batches = in_batches(self.space, self._likeness(of_regions, sizes), self.shared)
         return Matrices(batches, (self._matrices_of(batch, of_regions) for batch in batches), of_regions.dtype)
 
     def count_models(self, sizes: np.ndarray) -> int:
@@ -225,9 +190,8 @@ class Assembly:
         first_column, column_steps = self._locate(columns.values)
         widths = [1 if diagonal else width for diagonal, width in zip(columns.diagonal, columns.values.sheet.shape(N))]
         steps = [size**2, *(size * step for step in column_steps)]
-        steps += [
-            row + size * column * diagonal for row, column, diagonal in zip(row_steps, column_steps, columns.diagonal)
-        ]
+        for row_step, column_step, diagonal in zip(row_steps, column_steps, columns.diagonal):
+            steps.append(row_step + size * column_step if diagonal else row_step)
         offset, *strides = (by_columns.itemsize * step for step in [first_column * size + first_row, *steps])
         return np.ndarray((regions, *widths, *rows.sheet.shape(N)), by_columns.dtype, by_columns.data, offset, strides)
 

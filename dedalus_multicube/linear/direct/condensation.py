@@ -10,7 +10,8 @@ from mpi4py import MPI
 from ...regions import progress
 from ..layout import Layout
 from ..space import Map
-from .assembly import Assembly, Batch, Matrices
+from .assembly import Assembly, Matrices
+from .batches import Batch
 from .dense import invert_each, invert_scaled, row_factors
 from .edges import EdgeSolver
 from .interiors import Cholesky, Inverted
@@ -175,7 +176,7 @@ class Condensed:
         That round-off is alike in similar regions. So it would act as a source, and add up over a large surface.
         """
         sums = self._on_both_sides(S.sum(axis=2))
-        of_copies = ALIKE  # as a part of the mean itself, which has the factor 1 in its row
+        of_copies = ALIKE  # a copy may differ from its model by this part of the mean, whose factor is 1
         is_round_off = np.abs(sums) < ROUND_OFF_OF_SUMS * self.space.grid.N**2 * sizes + of_copies
         np.einsum("rii->ri", S)[...] -= np.where(is_round_off, sums, 0)
 
@@ -187,8 +188,8 @@ class Condensed:
         loads = np.empty((len(space.grid.regions), assembly.outer, columns.shape[1]), self._dtype)
         halfway = []
         for batch, interior in zip(self._batches, self._interiors):
-            of_models, y = interior.forward(_side_by_side(self._by_model(batch, columns)))
-            loads[batch.regions] = _by_copy(of_models, batch) * batch.signs[..., None]
+            of_models, y = interior.forward(batch.side_by_side(self._by_model(batch, columns)))
+            loads[batch.regions] = batch.by_copy(of_models) * batch.signs[..., None]
             halfway.append(y)
         constants = np.s_[space.grid.regions == 0, assembly.on_faces : assembly.on_faces + space.constants]
         loads[constants] -= columns[space.of_constants]
@@ -198,19 +199,7 @@ class Condensed:
         by_region = space.volumes(x).swapaxes(0, 1)
         for batch, interior, y in zip(self._batches, self._interiors, halfway):
             as_in_models = (outer[batch.regions] * batch.signs[..., None]).swapaxes(1, 2)
-            u = _by_copy(interior.backward(y, _side_by_side(as_in_models)), batch)
+            u = batch.by_copy(interior.backward(y, batch.side_by_side(as_in_models)))
             by_region[batch.regions] = u[:, :, : assembly.interior].reshape(*batch.regions.shape, *by_region.shape[1:])
             x[batch.gaps] = u[:, :, assembly.interior :]
         return x.reshape(b.shape)
-
-
-def _side_by_side(values: np.ndarray) -> np.ndarray:
-    """The copies' values[model, row, copy, column] are so many more columns for the model."""
-    models, rows, copies, columns = values.shape
-    return values.reshape(models, rows, copies * columns)
-
-
-def _by_copy(values: np.ndarray, batch: Batch) -> np.ndarray:
-    """From there to [model, copy, row, column]."""
-    (models, rows, all_columns), copies = values.shape, batch.regions.shape[1]
-    return values.reshape(models, rows, copies, all_columns // copies).swapaxes(1, 2)

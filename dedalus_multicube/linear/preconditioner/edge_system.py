@@ -59,7 +59,7 @@ class EdgeSystem:
         """
         grid, regions = self._grid, len(S)
         # Across a region, the polynomial of degree k on a face decays by exp(−π k / aspect).
-        longest = grid.comm.allreduce(min(aspect.max(initial=1), grid.N), MPI.MAX)
+        longest = grid.comm.allreduce(np.fmin(aspect.max(initial=1), grid.N), MPI.MAX)
         P = _shared_functions(grid.N, LEAST_POLYNOMIALS + 2 * int(longest / 2), self._tau)
         on_their_own = self._on_their_own(S, robin, P) if P.shape[1] < grid.N else None
         P = P.astype(S.dtype)
