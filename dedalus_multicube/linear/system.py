@@ -29,7 +29,7 @@ MEMORY_SHARE = 0.4  # of a rank's memory, up to which the direct solver is taken
 COMPLEX_MEMORY = 2  # complex factors over real ones
 
 # Our own edge solver leaves the fronts that join the ranks to one of them. From this many ranks, and this front between
-# their halves, that takes longer than MUMPS's analysis, which is serial too.
+# their halves, that is estimated to take longer than all of MUMPS, whose analysis is serial too.
 MUMPS_RANKS, MUMPS_FRONT = 8, 3600
 
 # Backward errors of factors: from which every solve would need refinement, and from which that may fail
