@@ -59,8 +59,7 @@ def first_release():
         archive = subprocess.run(["git", "archive", FIRST_RELEASE], capture_output=True, check=True).stdout
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         Path(folder, "dedalus_multicube", "problems").symlink_to(Path(folder, "problems"))
-        then = {"folder": folder}
-        rounds = [[to_time_5("genus5", 40, 5e-8, **version) for version in (then, {})] for _ in range(ROUNDS)]
+        rounds = [[to_time_5("genus5", 40, 5e-8, folder=where) for where in (folder, None)] for _ in range(ROUNDS)]
     old, new = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds))
     require(new["E_R"] < 1.01 * old["E_R"], "both reach the same E_R")
     details = {key: (old[key], new[key]) for key in ("seconds", "steps", "operator_applications", "E_R")}

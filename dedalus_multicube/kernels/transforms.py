@@ -57,11 +57,6 @@ def times(data: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 @functools.cache
 def _routine(name: str) -> Callable[..., None] | None:
     address, integer = ctypes.c_void_p, ctypes.c_long
-    parameters = [
-        integer,
-        integer,
-        *[address] * 4,
-        ctypes.c_double,
-        *([address, integer] if name == "to_single" else []),
-    ]
+    common = [integer, integer, address, address, address, address, ctypes.c_double]
+    parameters = {"to_single": [*common, address, integer], "to_double": common}[name]
     return compiler.routine(compiler.bundled("tiles.c", "transforms.c", number="float"), name, parameters)

@@ -21,6 +21,7 @@ ITERATION_ON_EDGES = 3000  # for each region, over the square of the functions o
 FEW_ITERATIONS, MANY_ITERATIONS = 13, 35  # of a solve: for scalar diffusions, whose model is close, and otherwise
 SET_UP = 8  # of the preconditioner, in iterations, without its fronts
 EDGE_FUNCTIONS = 13  # about as many as it passes through them, if N is larger
+SOLVES_TO_COME = 2  # with one matrix, for each that it has had: a script that has looped so far will go on
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,13 @@ class Costs:
     iterations: int  # of a typical solve
 
     def favour_factors(self, solves: int) -> bool:
-        """For that many solves with one matrix, besides the trial. A caller that expects none iterates in any case."""
+        """For that many solves with one matrix, besides the trial."""
         direct = self.factorisation + (1 + solves) * self.substitution
-        return solves > 0 and direct <= self.preconditioner + (1 + solves) * self.iterations * self.iteration
+        return direct <= self.preconditioner + (1 + solves) * self.iterations * self.iteration
 
     def will_pay(self, solves: int, iterations: int) -> bool:
-        """Whether factors would, in twice as many further solves as have taken these iterations."""
-        return self.factorisation < 2 * (iterations * self.iteration - solves * self.substitution)
+        """Whether factors would, in the solves that are expected after those that have taken these iterations."""
+        return self.factorisation < SOLVES_TO_COME * (iterations * self.iteration - solves * self.substitution)
 
 
 def estimate(space: Layout, assemblies: Sequence[Assembly], models: Sequence[int] | None = None) -> Costs:

@@ -96,7 +96,8 @@ class System:
 
     def invert(self, alpha: complex, beta: float) -> Inverse:
         """(α M + β L)⁻¹ for the present fields; for a complex α always by the direct solver. Collective."""
-        self.factors[:], self._alpha[0] = (alpha.real, beta), alpha
+        self.factors[:] = alpha.real, beta
+        self._alpha[0] = alpha
         self.operator.refresh()
         self.method = self.method or self._choose()
         with np.errstate(all="ignore"):  # callers find failures in their results, on every rank alike
@@ -132,13 +133,16 @@ class System:
     def _choose(self) -> Method:
         if not self._affordable(self._direct):
             return Method.ITERATIVE
-        if self._direct.largest == 0 or costs.estimate(self.space, self._direct.assemblies).favour_factors(
-            self._solves
-        ):
+        if self._direct.largest == 0 or self._factors_are_cheaper() or not self._preconditioner.describes_operator():
             return Method.DIRECT
-        if not self._preconditioner.describes_operator():
-            return Method.DIRECT
-        return Method.DIRECT if self._solves and self._costs.favour_factors(self._solves) else Method.ITERATIVE
+        return Method.ITERATIVE
+
+    def _factors_are_cheaper(self) -> bool:
+        """Regions that are alike only help them, and are sought only if that may decide."""
+        if self._solves == 0:
+            return False
+        if_all_differ = costs.estimate(self.space, self._direct.assemblies)
+        return if_all_differ.favour_factors(self._solves) or self._costs.favour_factors(self._solves)
 
     def _affordable(self, *direct: Substitution) -> bool:
         domain = self.space.domain

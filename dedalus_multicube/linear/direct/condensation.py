@@ -176,8 +176,8 @@ class Condensed:
         That round-off is alike in similar regions. So it would act as a source, and add up over a large surface.
         """
         sums = self._on_both_sides(S.sum(axis=2))
-        of_copies = ALIKE  # a copy may differ from its model by this part of the mean, whose factor is 1
-        is_round_off = np.abs(sums) < ROUND_OFF_OF_SUMS * self.space.grid.N**2 * sizes + of_copies
+        # A copy may differ from its model by ALIKE times the mean itself, which has the factor 1 in its row.
+        is_round_off = np.abs(sums) < ROUND_OFF_OF_SUMS * self.space.grid.N**2 * sizes + ALIKE
         np.einsum("rii->ri", S)[...] -= np.where(is_round_off, sums, 0)
 
     def __call__(self, b: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from ..space import Map
 from .dense import invert, row_factors
 
 ASYMMETRY = 1e-12  # of a row: above the round-off of its entries, and little enough for refinement to remove
-ENTRIES_IN_CACHE = 2**15
+ENTRIES_IN_CACHE = 2**15  # of matrices, beside their temporaries
 
 
 @cache

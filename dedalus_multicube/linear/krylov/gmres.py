@@ -33,8 +33,9 @@ def gmres(apply: Map, b: np.ndarray, target: float, norm: Norm) -> Cycle:
     left_null = np.ones(1)  # of the Hessenberg matrix: it gives the residual without a solve
     for k in range(1, RESTART + 1):
         if k == len(basis):
-            basis, first = np.empty((RESTART + 1, len(b)), b.dtype), basis  # pages that are never touched cost nothing
-            basis[:k] = first
+            larger = np.empty((RESTART + 1, len(b)), b.dtype)  # pages that are never touched cost nothing
+            larger[:k] = basis
+            basis = larger
         image = apply(basis[k - 1])
         products = norm.products(basis[:k], image)
         h, square = products[:k], products[k].real

@@ -49,7 +49,7 @@ class EdgeSystem:
 
     def __init__(self, grid: Grid, parts: Sequence[slice], tau: float):
         self._grid, self._parts, self._tau = grid, parts, tau
-        self._plans: dict[tuple[int, int], Dissection] = {}
+        self._plan = cache(lambda width, functions: Dissection(grid, width, functions, shared=0))
 
     def factorise(self, S: np.ndarray, aspect: np.ndarray, turn: np.ndarray, robin: np.ndarray | None) -> Map:
         """An approximate inverse, which overwrites its argument. Collective.
@@ -78,11 +78,6 @@ class EdgeSystem:
         if on_their_own is None:
             return solve_shared
         return lambda load: solve_shared(load @ P) @ P.T + on_their_own(load)
-
-    def _plan(self, width: int, functions: int) -> Dissection:
-        if (width, functions) not in self._plans:
-            self._plans[width, functions] = Dissection(self._grid, width, functions, shared=0)
-        return self._plans[width, functions]
 
     def _on_their_own(self, S: np.ndarray, robin: np.ndarray | None, P: np.ndarray) -> Map:
         """The inverse of each edge's own block, less its part in the functions P. The frames hardly matter here."""

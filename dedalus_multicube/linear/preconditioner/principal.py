@@ -116,8 +116,6 @@ class PrincipalPreconditioner:
         ]
         with_gaps = gaps.around if gaps else lambda solve: solve
         if all(solvers) and not space.constants:
-            if len(solvers) == 1 and not gaps and (only := solvers[0]):  # it fills the vector, and needs no copy
-                return lambda r: only(space.volumes(r)).reshape(r.shape)
             return with_gaps(lambda r: self._solve_fields(solvers, r, np.empty_like(r)))
         # What has no model is only brought from the units of its equation to its own.
         scaling = scaling or Scaling(space, apply)

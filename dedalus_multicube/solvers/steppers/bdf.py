@@ -227,7 +227,7 @@ class BDF(Stepper):
         history, controller = self.history, self._controller
         orders = controller.candidates(len(history.times))
         gaps, k = t - np.array(history.times), controller.order
-        predicted, past = history.combine([history.lagrange(t, k + 1), history.lagrange(t, k) / gaps[:k]])
+        predicted, past = history.at(t, k + 1), history.combine(history.lagrange(t, k) / gaps[:k])
         change = self._norm(before, controller.tolerance)(predicted - history[0])
         goal = Goal(controller.allowed(change), change, controller.is_settling(change), polish)
         x = self._corrector.solve(t, predicted, (1 / gaps[:k]).sum(), past, goal)
@@ -237,7 +237,7 @@ class BDF(Stepper):
         allowed = controller.allowed(norm(x - history[0]))
         errors = {}
         for order in orders:
-            (prediction,) = [predicted] if order == k else history.combine([history.lagrange(t, order + 1)])
+            prediction = predicted if order == k else history.at(t, order + 1)
             alpha = (1 / gaps[:order]).sum()
             errors[order] = norm(x - prediction) / (alpha * gaps[order]) / allowed
         return x, errors

@@ -50,6 +50,19 @@ class Goal:
     polish: bool = False  # go on to round-off
     from_guess: bool = False
 
+    @property
+    def enough(self) -> float:
+        """What a linear solve may leave, as far as this step's error goes."""
+        return LINEAR_ERROR * self.allowed
+
+    def linear_target(self, size: float) -> float:
+        """What the solve for an update of this size aims at. Only polishing goes below the state's round-off."""
+        strictest, loosest = MOST_GAIN * size, LEAST_GAIN * size
+        if self.polish:
+            return strictest
+        wanted = strictest if self.settling else self.enough
+        return min(max(wanted, strictest, POLISHED), loosest)
+
 
 class Corrector:
     """After a solve that has returned None, `failure` says why. All methods are collective."""
@@ -108,12 +121,7 @@ class Corrector:
             if iteration > 0 or self._drift > RELINEARISE or not self._autonomous:
                 self.system.operator.refresh()
                 self._drift = 0
-            enough = LINEAR_ERROR * goal.allowed
-            target = MOST_GAIN * size
-            if not (goal.settling or goal.polish):
-                target = float(np.clip(enough, MOST_GAIN * size, LEAST_GAIN * size))
-            if not goal.polish:
-                target = max(target, min(POLISHED, LEAST_GAIN * size))
+            enough, target = goal.enough, goal.linear_target(size)
             cycle = gmres(self._preconditioned(inverse, alpha), z, target, norm)
             x, previous = x - cycle.x, size
 

@@ -23,14 +23,11 @@ class History:
     def __getitem__(self, age: int) -> np.ndarray:
         return self._states[self._slots[age]]
 
-    def combine(self, rows: list[np.ndarray]) -> np.ndarray:
-        """For each row of weights, newest first, the weighted sum of the states."""
-        sums = np.empty((len(rows), self._states.shape[1]))
-        for row, out in zip(rows, sums):  # for one product of matrices, BLAS would first copy the states
-            weights = np.zeros(len(self._slots))
-            weights[self._slots[: len(row)]] = row
-            np.matmul(weights, self._states, out=out)
-        return sums
+    def combine(self, weights: np.ndarray) -> np.ndarray:
+        """The sum of the newest states with these weights, newest first."""
+        by_slot = np.zeros(len(self._slots))
+        by_slot[self._slots[: len(weights)]] = weights
+        return by_slot @ self._states
 
     def lagrange(self, t: float, count: int) -> np.ndarray:
         """The weights of the newest `count` states in their polynomial's value at t."""
@@ -41,4 +38,4 @@ class History:
         return factors.prod(axis=1)
 
     def at(self, t: float, count: int) -> np.ndarray:
-        return self.combine([self.lagrange(t, count)])[0]
+        return self.combine(self.lagrange(t, count))
