@@ -192,5 +192,5 @@ class Domain(Discretisation):
             )
         coordinates = tuple(self.Field(name, float) for name in "XYZ")
         for field, values in zip(coordinates, positions):
-            field["g"], field.has_seams = values, self.reference.has_seams
+            field["g"], field.is_coordinate, field.has_seams = values, True, self.reference.has_seams
         return coordinates

@@ -37,6 +37,18 @@ def reference_metric(place: Place = Place.VOLUME) -> np.ndarray:
     return tensor([[xx, xy], [xy, yy]])
 
 
+def is_of_metric(formula: Node) -> bool:
+    """Whether the reference metric is all that it reads."""
+    components = set(reference_metric().flat)
+    return all(node in components for node in graph.walk([formula]) if node.op == "input")
+
+
+def metric_derivatives() -> list[Node]:
+    """The inputs for the derivatives of g̃ in the volume. Without them a formula is as in normal coordinates."""
+    components = [(0, 0), (0, 1), (1, 1)]
+    return [_metric_component(i, j, n, k, Place.VOLUME) for i, j in components for n in (1, 2) for k in range(n + 1)]
+
+
 @cache
 def reference_christoffel(place: Place) -> np.ndarray:
     g = reference_metric(place)

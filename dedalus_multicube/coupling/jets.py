@@ -11,15 +11,15 @@ then covariant derivatives obey the Ricci identity exactly.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..geometry.tensors import covariant, each, tensor
+from ..geometry.tensors import covariant, each, lowered, restored, tensor
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node, Place
 from .face_pair import FacePair
-from .faces import CROSSES, reference_christoffel
+from .faces import CROSSES, reference_christoffel, reference_metric
 from .penalty import boundary_gradient, common_gradient, value_correction
 
 Index = tuple[int, ...]
@@ -37,13 +37,39 @@ class FirstDerivative:
     @property
     def inside(self) -> Node:
         """∂_a u from inside the region alone."""
-        return graph.diff(self.jet.u[self.index], ZERO, self.axis)
+        return self.jet.inside[(self.axis, *self.index)]
 
 
 class Jet:
-    def __init__(self, u: np.ndarray, indices: str, sigma: float, gap: np.ndarray | None = None):
-        self.u, self.indices, self.sigma = u, indices, sigma
-        self.faces = FacePair(each(graph.on_faces, u), indices, gap)
+    """Of a tensor T with these `indices`, whose boundary value differs from the one inside by `gap`.
+
+    `u` is T with all indices down. On a polynomial region those components of a polynomial field are polynomials,
+    whereas the up ones are rational. So it is u that is differentiated, taken to the faces, and interpolated.
+    """
+
+    def __init__(self, T: np.ndarray, indices: str, sigma: float, gap: np.ndarray | None = None):
+        self.tensor, self._kinds = T, indices
+        self.u, self.indices, self.sigma = lowered(T, indices, reference_metric()), "d" * len(indices), sigma
+        gap = None if gap is None else lowered(gap, indices, reference_metric(Place.FACE))
+        self.faces = FacePair(each(graph.on_faces, self.u), self.indices, gap)
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """[a, ...] = ∂_a u from inside the region alone."""
+        return np.stack([each(lambda node, a=a: graph.diff(node, ZERO, a), self.u) for a in (X, Y)])
+
+    def _tied(self, axis: int, index: Index) -> Node:
+        """∂_a u, with the lift that ties it to its neighbours."""
+        return graph.diff(self.u[index], self._correction[index], axis)
+
+    @cached_property
+    def derivatives(self) -> np.ndarray:
+        """[a, ...] = ∂_a T. Raising an index commutes with the covariant derivative."""
+        if self._kinds == self.indices:
+            return self.first
+        gamma = partial(reference_christoffel, Place.VOLUME)
+        gradient = restored(covariant(self.first, self.u, self.indices, gamma), self._kinds, reference_metric())
+        return covariant(gradient, tensor(-self.tensor), self._kinds, gamma)
 
     @cached_property
     def on_boundary(self) -> np.ndarray:
@@ -53,8 +79,7 @@ class Jet:
     @cached_property
     def _first_on_boundary(self) -> np.ndarray:
         """The part of q̂ that is a partial derivative. Its terms with Γ̃ are added later, from û."""
-        partial = np.stack([each(lambda node, a=a: graph.diff(node, ZERO, a), self.u) for a in (X, Y)])
-        q0 = covariant(partial, self.u, self.indices, lambda: reference_christoffel(Place.VOLUME))
+        q0 = covariant(self.inside, self.u, self.indices, lambda: reference_christoffel(Place.VOLUME))
         q_hat = boundary_gradient(self.faces, each(graph.on_faces, q0), self.sigma)
         return covariant(q_hat, tensor(-self.on_boundary), self.indices, lambda: reference_christoffel(Place.FACE))
 
@@ -72,7 +97,7 @@ class Jet:
         return result
 
     def _marked_derivative(self, axis: int, index: Index) -> Node:
-        derivative = graph.diff(self.u[index], self._correction[index], axis)
+        derivative = self._tied(axis, index)
         meaning = FirstDerivative(self, axis, index)
         marked = graph.mark(derivative, meaning, lambda other_axis: self.second[(other_axis, axis, *index)])
         marked.face_rule = lambda: self._first_on_boundary[(axis, *index)]
@@ -104,10 +129,14 @@ class Jet:
 
     def _gradient_on_faces(self) -> FacePair:
         """q⁰"""
-        across = each(graph.derivative_across, self.u)
-        along = each(graph.derivative_along, self.faces.ours)
-        partial = np.stack([each(lambda t, n, a=a: t + (n - t) * CROSSES[a], along, across) for a in (X, Y)])
-        q0 = covariant(partial, self.faces.ours, self.indices, lambda: reference_christoffel(Place.FACE))
+        q0 = covariant(
+            self._inside_on_faces(), self.faces.ours, self.indices, lambda: reference_christoffel(Place.FACE)
+        )
         if len(self.indices) == 2 and self.u[0, 1] is self.u[1, 0]:  # one node, and so one message, for both
             q0[:, 1, 0] = q0[:, 0, 1]
         return FacePair(q0, "d" + self.indices)
+
+    def _inside_on_faces(self) -> np.ndarray:
+        across = each(graph.derivative_across, self.u)
+        along = each(graph.derivative_along, self.faces.ours)
+        return np.stack([each(lambda t, n, a=a: t + (n - t) * CROSSES[a], along, across) for a in (X, Y)])

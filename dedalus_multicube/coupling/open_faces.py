@@ -10,18 +10,26 @@ import numpy as np
 
 from ..geometry.tensors import inverse, tensor, transform
 from ..kernels import graph
+from ..kernels.derivatives import is_variable
+from ..kernels.functions import JUMPING, WITH_POLES
 from ..kernels.graph import Node, Place
-from .faces import CROSSES, OUTWARD, OUTWARD_SIGN, by_face, reference_christoffel, reference_metric
+from .faces import CROSSES, OUTWARD, OUTWARD_SIGN, by_face, is_of_metric, reference_christoffel, reference_metric
+
+# A factor that is this many times larger on a face than on the nearest points has no value there that can be trusted.
+POLE = 1e3
+# Of the way from a face to the nearest points: more than the error of a coordinate, and too little to pass a point
+NUDGE = 1e-2
 
 OPEN = by_face("open", lambda manifold: manifold.is_open)
 _ALONG = CROSSES[::-1] * by_face("direction", lambda manifold: manifold.boundary_direction)  # a coordinate tangent
 
 
-def on_boundary(T: np.ndarray | Node) -> np.ndarray:
-    """A tensor of formulas in the volume, as formulas on the faces. They mean something on the open ones alone.
+def on_boundary(T: np.ndarray | Node, from_inside: bool = False) -> np.ndarray:
+    """A tensor of formulas in the volume, as formulas on the faces. On a glued one they are this side's values.
 
     Functions are taken of the boundary values, and not the other way round. So a flux has just the value that a
-    condition gives it, however either is written.
+    condition gives it, however either is written. A test such as X > 1 may switch on a face: `from_inside` takes it
+    a little way into the region.
     """
 
     def is_taken_whole(node: Node) -> bool:
@@ -34,10 +42,28 @@ def on_boundary(T: np.ndarray | Node) -> np.ndarray:
         elif node.face_rule:
             there[node] = node.face_rule()
         elif node.pointwise:
-            there[node] = graph.rebuild(node, [there[arg] for arg in node.args])
+            args = [there[arg] for arg in node.args]
+            if from_inside and node.op in JUMPING:
+                args = [_nudged(arg, on_face) for arg, on_face in zip(node.args, args)]
+            there[node] = graph.rebuild(node, args)
         else:
             there[node] = graph.on_faces(node)
     return tensor([there[node] for node in T.flat]).reshape(T.shape)
+
+
+def _nudged(volume: Node, on_face: Node) -> Node:
+    is_final = volume.place == Place.UNIFORM or volume.op in JUMPING
+    return on_face if is_final else on_face + NUDGE * (graph.average_near_faces(volume) - on_face)
+
+
+def is_regular(T: np.ndarray) -> Node:
+    """On the faces: 0 where a factor of T has a pole, as 1/r has on an axis, and 1 elsewhere."""
+    regular = graph.ONE
+    for node in graph.walk(T.flat, is_variable):
+        if node.op in WITH_POLES and node.place == Place.VOLUME and not is_of_metric(node):
+            there, nearby = on_boundary(node).item(), graph.average_near_faces(graph.apply("absolute", node))
+            regular = regular * graph.apply("less_equal", graph.apply("absolute", there), POLE * nearby)
+    return regular
 
 
 @cache

@@ -6,6 +6,7 @@ the jump [u], the outward covector ν, the gradient q⁰ = ∇̃u inside a regio
     of a tensor                {u}
     of its gradient            {q⁰} − σ ν ⊗ [u]
     of a flux through a face   {F}·ν − 2σ Σ_u {K} [u],      K = ∂F^a / ∂(∂_a u) for the axis a that crosses the face
+    of a formula T(u, q)       {T(u, q⁰)} − 2σ Σ_u {ν·∂T/∂q} [u]
     of a damping flux          {c} ½[u]
 
 and on an open face, with the boundary value û,
@@ -28,7 +29,7 @@ import numpy as np
 
 from ..geometry.tensors import determinant, each, inverse, tensor
 from ..kernels import graph
-from ..kernels.graph import ZERO, Node, Place
+from ..kernels.graph import ZERO, Node, Place, Role
 from .face_pair import FacePair
 from .faces import OUTWARD, OUTWARD_SIGN, SIDE, crossing_component, reference_metric
 
@@ -72,10 +73,18 @@ def common_flux(F: np.ndarray, indices: str, diffusions: Iterable[Diffusion]) ->
     """
     # The two sides' axes may point opposite ways. Times this sign, both fluxes count in one direction.
     direction = OUTWARD_SIGN * SIDE
-    common = FacePair(F * direction, indices).mean * direction
-    for u, K, sigma in diffusions:
-        common = common - np.tensordot(K.mean, u.jump, len(u.indices)) * (2 * sigma * OUTWARD_SIGN)
-    return tensor(common)
+    return tensor(FacePair(F * direction, indices).mean * direction - _penalty(F, diffusions) * OUTWARD_SIGN)
+
+
+def common_tensor(T: np.ndarray, diffusions: Iterable[Diffusion]) -> np.ndarray:
+    """The same for a whole tensor with down indices. Each K is ∂T/∂(∂_a u) ν_a, times the `SIDE` of its face."""
+    return tensor(FacePair(T, "d" * T.ndim).mean - _penalty(T, diffusions) * SIDE)
+
+
+def _penalty(like: np.ndarray, diffusions: Iterable[Diffusion]) -> np.ndarray:
+    """2σ Σ_u {K} [u]"""
+    terms = (np.tensordot(K.mean, u.jump, len(u.indices)) * (2 * sigma) for u, K, sigma in diffusions)
+    return each(lambda term: graph.in_role(term, Role.PENALTY), tensor(sum(terms, like * 0)))
 
 
 def hybrid_values(u: Node, F: Node, K: np.ndarray, sigma: float) -> tuple[Node, Node]:

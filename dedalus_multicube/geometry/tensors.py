@@ -69,6 +69,16 @@ def flip(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
     return transform(T, [None] * (T.ndim - len(indices)) + [matrices[kind] for kind in indices])
 
 
+def lowered(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
+    """With the last indices, which are of the kinds `indices`, all down."""
+    return transform(T, [None] * (T.ndim - len(indices)) + [g if kind == "u" else None for kind in indices])
+
+
+def restored(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
+    """The inverse of `lowered`."""
+    return lowered(T, indices, inverse(g)) if "u" in indices else T
+
+
 def partial(T: np.ndarray) -> np.ndarray:
     """∂_a T by the chain rule, with a in front."""
     return np.stack([each(lambda node, axis=axis: space_derivative(node, axis), T) for axis in range(2)])

@@ -47,6 +47,8 @@ def _constant(f: Node, *args: Node) -> tuple[float, ...]:
 
 
 JUMPING = frozenset({"sign", "heaviside", *TESTS})  # their derivatives do not show that they are nonlinear
+# These are infinite at some finite argument.
+WITH_POLES = frozenset({"reciprocal", "power", "tan", "log", "log1p", "log2", "log10", "arctanh"})
 
 # The names are those of numpy's and scipy's ufuncs, but for the first six.
 FUNCTIONS = {

@@ -10,8 +10,8 @@ import functools
 import math
 import weakref
 import zlib
-from collections.abc import Callable, Iterable, Iterator
-from enum import IntEnum
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from enum import Enum, IntEnum, auto
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,13 @@ class Level(IntEnum):
     GEOMETRY = 0
     STATE = 1
     INCREMENT = 2
+
+
+class Role(Enum):
+    """What a formula on the faces is in the scheme. Unlike other marks, a role survives linearisation."""
+
+    BOUNDARY_FLUX = auto()  # the flux through an open face
+    PENALTY = auto()  # the part of a numerical flux that penalises jumps
 
 
 # The linear operations that couple grid points. `regions.primitives` defines them, and `primitives.c` repeats them.
@@ -59,7 +66,7 @@ class Node:
 
     "number"       the number
     "input"        a function that reads its values on a grid
-    "mark"         what the node stands for: see `mark`
+    "mark"         what the node stands for: see `mark` and `in_role`
     "spread"       the `Place` over which a single number is repeated
     a primitive    its axis, if it has one
     any other      nothing: `op` names one of the pointwise `functions`
@@ -160,6 +167,11 @@ def mark(node: Node, meaning: object, derivative_rule: Callable[[int], Node]) ->
     marked = Node("mark", (node,), meaning, node.place, node.level, hash((1, node.key)))
     marked.derivative_rule = derivative_rule
     return marked
+
+
+def in_role(node: Node, role: Role) -> Node:
+    """`node`, marked so that later passes can find it."""
+    return node if node.op == "number" else _intern("mark", (node,), role)
 
 
 # Arithmetic
@@ -352,6 +364,8 @@ def rebuild(node: Node, args: list[Node]) -> Node:
     """The same operation on other arguments."""
     if all(new is old for new, old in zip(args, node.args)):
         return node
+    if isinstance(node.value, Role):
+        return in_role(args[0], node.value)
     if node.op in ("mark", "spread"):  # a mark's meaning no longer holds, and a primitive spreads what it needs
         return args[0]
     if node.op in PRIMITIVES:
@@ -385,17 +399,39 @@ def walk(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> l
     return order
 
 
-def substitute(roots: Iterable[Node], replacements: dict[Node, Node], marks: bool = True) -> list[Node]:
-    """`roots` with some nodes replaced; inside marked nodes too unless `marks` is false."""
+class Substitution:
+    """Replaces some nodes in any formulas that it is called with. Marks keep their meanings and their calculus.
 
-    def stop(node: Node) -> bool:
-        return node in replacements or (node.op == "mark" and not marks)
+    With `within_marks` false, marked nodes count as variables, and are left as they are.
+    """
 
-    roots, new = list(roots), dict(replacements)
-    for node in walk(roots, stop):
-        if node not in new:
-            new[node] = node if stop(node) else rebuild(node, [new[arg] for arg in node.args])
-    return [new[root] for root in roots]
+    def __init__(self, replacements: Mapping[Node, Node], within_marks: bool = True):
+        self._new, self._within_marks = dict(replacements), within_marks
+
+    def __call__(self, roots: Iterable[Node]) -> list[Node]:
+        roots, new = list(roots), self._new
+
+        def stop(node: Node) -> bool:
+            return node in new or (node.op == "mark" and not self._within_marks)
+
+        for node in walk(roots, stop):
+            if node not in new:
+                new[node] = node if stop(node) else self._rebuilt(node, [new[arg] for arg in node.args])
+        return [new[root] for root in roots]
+
+    def _rebuilt(self, old: Node, args: list[Node]) -> Node:
+        new, derivative_rule, face_rule = rebuild(old, args), old.derivative_rule, old.face_rule
+        if old.op != "mark" or new is old or derivative_rule is None or new.place != old.place:
+            return new
+        marked = mark(new, old.value, lambda axis: self([derivative_rule(axis)])[0])
+        if face_rule:
+            marked.face_rule = lambda: self([face_rule()])[0]
+        return marked
+
+
+def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node], within_marks: bool = True) -> list[Node]:
+    """`roots` after one `Substitution`."""
+    return Substitution(replacements, within_marks)(roots)
 
 
 def without_marks(roots: Iterable[Node]) -> list[Node]:

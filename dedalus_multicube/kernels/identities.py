@@ -9,6 +9,8 @@ import math
 import random
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from .graph import ZERO, Level, Node, Place, rebuild, walk
 
 # The first 38 digits of π. A prime close to a power of 2 or of 10 would make some floating-point numbers equal.
@@ -37,6 +39,8 @@ def residues(roots: Iterable[Node]) -> dict[Node, int]:
 
 
 def _residue(node: Node, args: list[int], generator: random.Random) -> int:
+    if node.op == "mark":
+        return args[0]
     if node.op == "add":
         return args[0] + args[1]
     if node.op == "multiply":
@@ -49,19 +53,10 @@ def _residue(node: Node, args: list[int], generator: random.Random) -> int:
     return generator.randrange(PRIME)
 
 
-def determinant_degree(coefficients: Sequence[Sequence[Sequence[int]]]) -> int | None:
-    """The degree in κ of det Σ_k coefficients[i][j][k] κᵏ, for residues. None if it vanishes for every κ."""
-    highest = sum(max(map(len, row)) - 1 for row in coefficients)
-    values = [
-        _determinant([[sum(c * kappa**k for k, c in enumerate(entry)) for entry in row] for row in coefficients])
-        for kappa in range(highest + 1)
-    ]
-    degree = None
-    for count in range(highest + 1):  # of differences, each of which lowers the degree by one
-        if any(value % PRIME for value in values):
-            degree = count
-        values = [b - a for a, b in zip(values, values[1:])]
-    return degree
+def is_singular(matrix: np.ndarray) -> bool:
+    """Whether a square matrix of formulas is, whatever values its variables have."""
+    values = residues(matrix.flat)
+    return _determinant([[values[node] for node in row] for row in matrix]) == 0
 
 
 def _determinant(rows: list[list[int]]) -> int:

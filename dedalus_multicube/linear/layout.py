@@ -1,5 +1,6 @@
 """Where each unknown stands in the one vector that solvers see."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +9,11 @@ import numpy as np
 
 from ..kernels import graph
 from ..kernels.graph import Level, Node, Place
-from ..regions.basis import resample, resample_faces
+from ..regions.basis import resample_faces
+from ..regions.components import Components, Interpolant
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
+from ..symbolic.symbol import Symbol
 
 NO_CONDITION = -1
 
@@ -23,6 +26,10 @@ class Block:
     components: Sequence[tuple[int, ...]]
     rows: range
     tracefree: bool = False
+
+    @property
+    def kind(self) -> Components:
+        return Components(self.indices, self.components, self.tracefree)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +79,17 @@ class Layout:
 
         # A linear operator is a formula in `increments`, which read this vector.
         self.argument = np.zeros(self.size)
-        self.increments = [self._increment(row, part) for row, part in enumerate(self.split(self.argument))]
+        self.increments = [node for block in blocks for node in self._increments_of(block)]
+        rest = list(enumerate(self.split(self.argument)))[self.rows :]
+        self.increments += [self._increment(row, part) for row, part in rest]
+
+    def _increments_of(self, block: Block) -> list[Node]:
+        interpolant, values = Interpolant(self.grid, block.kind), self.split(self.argument)[block.rows.start :]
+        read = functools.partial(interpolant.on, components=values[: len(block.rows)])
+        return [
+            graph.leaf(functools.partial(read, number=number), Place.VOLUME, Level.INCREMENT, f"increment {row}")
+            for number, row in enumerate(block.rows)
+        ]
 
     def _increment(self, row: int, part: np.ndarray) -> Node:
         place = self.places[row]
@@ -82,9 +99,16 @@ class Layout:
             if place == Place.FACE:
                 on_all_faces[self._faces[row - self.rows]] = part
                 return resample_faces(on_all_faces, grid.N)
-            return resample(part, grid.N) if place == Place.VOLUME else part
+            return part
 
         return graph.leaf(read, place, Level.INCREMENT, f"increment {row}")
+
+    def symbol_of(self, operator: Sequence[Node]) -> Symbol:
+        """Of formulas that are linear in the `increments`, with one equation and one unknown for each block."""
+        equations, unknowns = (
+            [[each[row] for row in b.rows] for b in self.blocks] for each in (operator, self.increments)
+        )
+        return Symbol(equations, unknowns)
 
     def volumes(self, x: np.ndarray) -> np.ndarray:
         return x[: self.volume_size].reshape(self.shape + x.shape[1:])

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..coupling.open_faces import OPEN
 from ..kernels import graph
-from ..kernels.graph import Level, Node, Place
+from ..kernels.graph import Level, Node, Place, Role
 from ..kernels.program import Program, stored
-from ..regions.basis import resample, resample_faces
+from ..regions.basis import resample_faces
+from ..regions.components import Projection
 from ..regions.grid import Grid
 from .space import Space
 
@@ -20,16 +20,11 @@ class _BoundaryFluxes:
     """
 
     def __init__(self, nodes: Sequence[Node], grid: Grid, fine: Grid, level: Level):
-        choices = [node for node in graph.walk(nodes) if node.op == "where" and node.args[0] is OPEN]
-        choices = [node for node in choices if node.args[1].level == level and node.args[1].args]
-        self._values = [np.zeros(fine.shapes[Place.FACE]) for _ in choices]
-        replaced: dict[Node, Node] = {}
-        for choice, values in zip(choices, self._values):  # the inner ones first
-            (inside,) = graph.substitute([choice.args[2]], replaced)
-            replaced[choice] = graph.where(OPEN, stored(values, Place.FACE, level, "boundary flux"), inside)
-        self.nodes = graph.substitute(nodes, replaced) if choices else nodes
-        fluxes = [choice.args[1] for choice in choices]
-        self.program = Program(fluxes, grid, [Place.FACE] * len(fluxes), level=level) if choices else None
+        fluxes = [node for node in graph.walk(nodes) if node.value is Role.BOUNDARY_FLUX and node.level == level]
+        self._values = [np.zeros(fine.shapes[Place.FACE]) for _ in fluxes]
+        interpolants = [stored(values, Place.FACE, level, "boundary flux") for values in self._values]
+        self.nodes = graph.substitute(nodes, dict(zip(fluxes, interpolants))) if fluxes else nodes
+        self.program = Program(fluxes, grid, [Place.FACE] * len(fluxes), level=level) if fluxes else None
 
     def update(self) -> None:
         for values, flux in zip(self._values, self.program.run() if self.program else []):
@@ -61,6 +56,7 @@ class Evaluation:
         self._fluxes = _BoundaryFluxes([nodes[row] for row in self._fine_rows], space.grid, fine, level)
         self._plain = program(plain_rows, [nodes[row] for row in plain_rows], space.grid)
         self._fine = program(self._fine_rows, self._fluxes.nodes, fine)
+        self._projections = [Projection(block.kind, fine, space.grid) for block in space.blocks if self.dealiased]
 
     def __call__(self) -> np.ndarray:
         self.calls += 1
@@ -68,12 +64,13 @@ class Evaluation:
             self._plain.run()
         if self.space.gaps:
             self.space.pack_gaps(list(self._conditions), self._result)
-        if self._fine:  # weighted by the area element, so that the truncation keeps integrals
-            fine, grid = self._fine.grid, self.space.grid
+        if self._fine:
             self._fluxes.update()
-            for row, output in zip(self._fine_rows, self._fine.run()):
-                part = self._parts[row]
-                part[...] = resample(output * fine.density, grid.N) / grid.density if part.ndim else output
+            outputs, space = self._fine.run(), self.space
+            for block, project in zip(space.blocks, self._projections):
+                rows = slice(block.rows.start, block.rows.stop)
+                space.volumes(self._result)[rows] = project(outputs[rows])
+            self._result[space.of_constants] = outputs[space.rows :]
         return self._result
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.derivatives import symbols
 from ..kernels.graph import Node
 from ..kernels.interpreter import interpret
 from .scaling import best_matching
@@ -17,19 +16,20 @@ PREFERENCE = 1e5  # beyond the logarithm of any product of doubles that a matchi
 def _smooth_gains(space: Space, nodes: Sequence[Node], principal: bool) -> np.ndarray:
     """[equation, field]: how much the operator magnifies the longest wave on the surface."""
     wavenumber = LONGEST_WAVE / np.sqrt(space.domain.manifold.regions)
-    field_of = {space.increments[row]: j for j, block in enumerate(space.blocks) for row in block.rows}
+    symbol = space.symbol_of(nodes)
     units = space.unit[: space.rows * len(space.grid.regions)].reshape(space.shape[:2])
-    unit_of = dict(zip(space.increments, units))
-
-    terms = []
-    for row, symbol in enumerate(symbols(nodes[: space.rows], list(field_of))):
-        highest = {u: max(dx + dy for v, dx, dy in symbol if field_of[v] == field_of[u]) for u, _, _ in symbol}
-        terms += [(row, u, dx + dy, c) for (u, dx, dy), c in symbol.items() if not principal or dx + dy == highest[u]]
-
+    terms = [
+        term for term in symbol.terms if not principal or term.order == symbol.order([term.equation], [term.unknown])
+    ]
+    entries = [
+        (term, symbol.rows[term.equation][row], symbol.columns[term.unknown][column], coefficient)
+        for term in terms
+        for (row, column), coefficient in np.ndenumerate(symbol.terms[term])
+    ]
     by_cell = np.zeros((len(space.blocks), *space.shape[:2]))
-    for (row, u, order, _), values in zip(terms, interpret([term[-1] for term in terms], space.grid)):
+    for (term, row, column, _), values in zip(entries, interpret([entry[-1] for entry in entries], space.grid)):
         size = np.abs(np.broadcast_to(values, space.shape[1:])).mean(axis=(1, 2))
-        by_cell[field_of[u], row] += size * wavenumber**order * unit_of[u]
+        by_cell[term.unknown, row] += size * wavenumber**term.order * units[column]
     gains = [space.mean_by_area(space.by_cell(cells, 0, 0)) for cells in by_cell]
     return np.nan_to_num(np.transpose(gains)[: len(space.blocks)], posinf=0)
 

@@ -83,6 +83,21 @@ class System:
         if self.method is Method.DIRECT:
             space.domain.require_memory(self._direct.arrays, f'matsolver="{matsolver}"')
 
+    @property
+    def description(self) -> str:
+        """The method, in words."""
+        if self.method is None:
+            return 'matsolver="auto" will choose between the direct and the iterative one at the first solve.'
+        chosen = (
+            ", chosen by its estimated cost."
+            if self._matsolver == "auto"
+            else f', as matsolver="{self._matsolver}" asks.'
+        )
+        if self.method is Method.ITERATIVE:
+            return "Iterative: GMRES, preconditioned by each unknown's principal part" + chosen
+        edges = "MUMPS" if self._edges is mumps.MumpsEdges else "nested dissection"
+        return f"Direct: static condensation in each region, and {edges} on the edges" + chosen
+
     def apply(self, alpha: complex, beta: float, x: np.ndarray, operator: Operator | None = None) -> np.ndarray:
         """(α M + β L) x, with the coefficients of the last `operator.refresh()`."""
         operator, before = operator or self.operator, self.factors.copy()

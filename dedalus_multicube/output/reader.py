@@ -3,7 +3,8 @@
 import numpy as np
 from mpi4py import MPI
 
-from ..regions.basis import basis, on_both_axes, resample
+from ..regions.basis import basis, on_both_axes
+from ..regions.components import resample_tensor
 from ..regions.parallel import private, together
 from ..symbolic.fields import Field, MetricField
 from .sets import PathLike, SetFile, read_sets
@@ -25,4 +26,4 @@ def read_field(file: SetFile, name: str, index: int, field: Field) -> np.ndarray
     stored_N = values.shape[-1]
     if isinstance(field, MetricField) and stored_N > grid.N:  # a truncated series can be indefinite
         return on_both_axes(basis(stored_N).interpolation(grid.basis.points), values)
-    return resample(values, grid.N)
+    return resample_tensor(values, field.indices, grid, grid.N)

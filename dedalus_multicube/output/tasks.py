@@ -6,7 +6,8 @@ from collections.abc import Container, Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..regions.basis import basis, on_both_axes, resample
+from ..regions.basis import basis, on_both_axes
+from ..regions.components import resample_tensor
 from ..regions.field_data import points_at
 from ..symbolic.fields import MetricField
 from ..symbolic.operand import Operand
@@ -71,4 +72,4 @@ class Task:
             return data
         if field.layout != self.layout:
             data = on_both_axes(own.forward if self.layout == "c" else own.backward, data)
-        return resample(data, self.size)
+        return resample_tensor(data, field.indices, self.operand.domain.grid, self.size)

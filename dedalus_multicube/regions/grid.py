@@ -10,7 +10,7 @@ from ..geometry.reference import Reference
 from ..geometry.tensors import determinant
 from ..kernels.graph import Place
 from ..topology import Manifold
-from .basis import BOUNDS
+from .basis import BOUNDS, basis
 from .exchange import Exchange
 from .primitives import Primitives
 
@@ -30,6 +30,15 @@ class Grid(Primitives):
         if (order, place) not in self._metrics:
             self._metrics[order, place] = self._sample(self.reference.metric, (2, 2), order, place)
         return self._metrics[order, place]
+
+    def metric_on(self, N: int) -> np.ndarray:
+        """g̃[i, j] on the Gauss points of any N."""
+        if len(self.regions) == 0:
+            return np.empty((2, 2, 0, N, N))
+        points = basis(N).points
+        return (
+            self.metric()[0] if N == self.N else self.reference.metric(self.manifold, self.regions, points, points)[0]
+        )
 
     def embedding(self, order: int, place: Place) -> np.ndarray:
         """`Reference.embedding_derivatives` on the grid or its faces."""

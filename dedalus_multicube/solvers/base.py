@@ -4,12 +4,18 @@ import logging
 from collections.abc import Mapping
 from typing import Protocol
 
+from ..linear.system import System
 from ..output.evaluator import Evaluator
 from ..regions.discretisation import Discretisation
+from ..scheme.equations import Equation, in_order, require_matching_counts
+from ..scheme.explanation import formatted, sections
+from ..scheme.plan import lower
+from ..scheme.statements import Statements
 from ..symbolic.fields import Field
 from ..symbolic.from_dedalus import instead_of
+from ..topology.checks import counted
 from .discrete import DiscreteProblem
-from .equations import Equation
+from .tracefree import require_tracefree
 from .unknowns import Scales
 
 logger = logging.getLogger(__name__)
@@ -53,25 +59,48 @@ class WholeSurface:
 class Solver:
     """`state` lists the unknown fields, as in Dedalus."""
 
+    system: System
     subproblems = subsystems = WholeSurface().subsystems
 
     def __init__(
         self,
         problem: Posed,
         scales: Scales | None,
+        stated: Statements,
         time: Field | None = None,
         explicit_right: bool = False,
         eigenvalue: Field | None = None,
     ):
         self.problem, self.domain, self.state = problem, problem.domain, list(problem.variables)
         parts = [part for field in self.state for part in field.parts]
-        self.discrete = DiscreteProblem(parts, problem.equations, scales, time, explicit_right, eigenvalue)
+        require_matching_counts(in_order(parts), problem.equations)
+        require_tracefree(parts, problem.equations)
+        self.plan = lower(parts, problem.equations, stated, time, eigenvalue, explicit_right)
+        self.discrete = DiscreteProblem(self.plan, scales)
         self.unknowns, self.space = self.discrete.unknowns, self.discrete.space
         self.evaluator = Evaluator(self.domain, problem.namespace)
         self.warn_if_unresolved = True
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} for {self.state}>"
+
+    def explain(self) -> str:
+        """Say what the solver has made of the problem, for the fields as they are now. Collective.
+
+        That is the type of the system, its hidden unknowns, what is tied across faces and by which flux, what each
+        condition fixes, the linear solver, and the sizes.
+        """
+        space, regions, ranks = self.space, self.domain.manifold.regions, self.space.grid.comm.size
+        in_volume = space.rows * regions * self.domain.N**2
+        sizes = (
+            f"{space.global_size} unknowns: {counted(space.rows, 'component', 'components')} on "
+            f"{counted(regions, 'region', 'regions')} of {self.domain.N} x {self.domain.N} points, "
+            f"{space.global_size - in_volume - space.constants} boundary values and "
+            f"{counted(space.constants, 'constant', 'constants')}, on {counted(ranks, 'rank', 'ranks')}."
+        )
+        if self.plan.boundary:
+            self.plan.boundary.look()
+        return formatted(sections(self.plan) | {"Linear solver": [self.system.description], "Sizes": [sizes]})
 
     def _warn_once(self, warning: str) -> None:
         """A script may solve thousands of times."""

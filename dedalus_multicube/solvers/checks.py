@@ -49,9 +49,9 @@ def warn_if_singular(problem: DiscreteProblem, system: System, alpha: float) -> 
 def _singular(problem: DiscreteProblem, system: System, inverse: Inverse, trial: Solution) -> EquationError:
     with np.errstate(all="ignore"):
         growth = problem.space.sizes(trial.x) / inverse.scaling.balanced()
-    own_fields = len(problem.space.blocks) - len(problem.auxiliaries)
-    number = np.argmax(np.nan_to_num(growth, nan=np.inf)[:own_fields])
-    u, equation = problem.unknowns.fields[number], problem.equations[number]
+    own_fields = len(problem.space.blocks) - len(problem.plan.auxiliaries)
+    number = int(np.argmax(np.nan_to_num(growth, nan=np.inf)[:own_fields]))
+    u, equation = problem.unknowns.fields[number], problem.plan.equations[number]
     if u.indices:
         fix = (
             f"Add a term such as 1e-3*{u}; or, for each null field h, a Constant tau, the term tau*h and the "

@@ -10,9 +10,9 @@ With conj(ψ) in the equations, as for the stability of a condensate, all modes 
 import numpy as np
 
 from ..linear.space import Map
+from ..scheme.equations import Equation
 from .checks import LinearSolver
 from .discrete import DiscreteProblem
-from .equations import Equation
 
 LEAK = 1e-8  # of one kind of mode into the other: more than the round-off of a solve
 
@@ -21,16 +21,16 @@ def _entries(problem: DiscreteProblem, equation: Equation) -> np.ndarray:
     """Of a vector, that hold the equation."""
     space = problem.space
     if equation.boundary:
-        entries = problem.conditions.entries(equation, space)
-        return entries[entries > 0]
+        assert problem.plan.boundary is not None
+        return problem.plan.boundary.rows.entries(equation, space)
     parts = space.split(np.arange(space.size))
-    rows = problem.unknowns.rows[problem.unknowns.fields[problem.equations.index(equation)]]
+    rows = problem.unknowns.rows[problem.unknowns.fields[problem.plan.equations.index(equation)]]
     return np.concatenate([parts[row].ravel() for row in rows])
 
 
 def halves_of_equations(problem: DiscreteProblem) -> list[np.ndarray]:
     """The entries of a vector that hold the real parts of complex equations, and those of the imaginary parts."""
-    parts = [equation for equation in problem.posed if equation.pair_of is not None]
+    parts = [equation for equation in problem.plan.posed if equation.pair_of is not None]
     return [np.concatenate([_entries(problem, part) for part in parts[k::2]]) for k in range(2)]
 
 
@@ -49,7 +49,7 @@ def solve_columns(solve: Map, B: np.ndarray, is_real: bool) -> np.ndarray:
 
 def complex_mass(problem: DiscreteProblem, mass: Map, solve: LinearSolver, is_real: bool) -> Map | None:
     """M for the first kind of mode alone, or None if there are no two kinds. `solve` is for any shift. Collective."""
-    if all(equation.pair_of is None for equation in problem.posed):
+    if all(equation.pair_of is None for equation in problem.plan.posed):
         return None
     real, imaginary = halves_of_equations(problem)
 

@@ -19,13 +19,14 @@ from ..linear.scaling import NEGLIGIBLE, Scaling, largest_ratio
 from ..linear.space import Map
 from ..linear.system import System
 from ..regions import progress
+from ..scheme.statements import Statements
+from ..symbolic.divergences import metric_of
 from ..symbolic.fields import Field
 from ..symbolic.from_dedalus import ignoring
 from ..symbolic.operand import is_complex
 from .base import Posed, Solver
 from .checks import LinearSolver, regular_inverse, require_finite
 from .complex_modes import complex_mass
-from .damping import metric_of
 from .eigenvectors import Eigenvectors, whole
 from .inner_product import InnerProduct
 from .left_modes import LeftModes, Search, dense_left_modes, require_found, sparse_left_modes
@@ -57,8 +58,8 @@ class _Pencil:
 
     def __init__(self, solver: "EigenvalueSolver"):
         self._space = space = solver.space
-        solver.discrete.conditions.follow_inflow()
-        solver.discrete.conditions.check_inflow()
+        solver.plan.follow()
+        solver.plan.check()
         self.product = InnerProduct(solver.unknowns, solver.M, metric_of(solver.discrete.residual))
         solver.system.operator.refresh()
         self.M: Map = self.product.mass
@@ -106,8 +107,8 @@ class EigenvalueSolver(Solver, Eigenvectors):
     For each of them, `residuals` has the backward error, and `truncation_errors` says how well N resolves the mode.
     """
 
-    def __init__(self, problem: Posed, eigenvalue: Field, matsolver: str, scales: Scales | None):
-        super().__init__(problem, scales, eigenvalue=eigenvalue)
+    def __init__(self, problem: Posed, eigenvalue: Field, matsolver: str, scales: Scales | None, stated: Statements):
+        super().__init__(problem, scales, stated, eigenvalue=eigenvalue)
         self.M, self.L = self._operators(eigenvalue)
         self.system = System(self.space, self.discrete.residual, self.M, self.L, matsolver, EXPECTED_SOLVES)
         self._forget()
@@ -117,10 +118,8 @@ class EigenvalueSolver(Solver, Eigenvectors):
         discrete, lam = self.discrete, eigenvalue.parts[0].leaves[0]
         for unused in eigenvalue.parts[1:]:  # the first part stands for all of λ
             unused["g"] = 0
-        without_eigenvalue = graph.substitute(discrete.residual, {lam: ZERO})
         M = linearise(linearise(discrete.residual, {lam: ONE}), self.unknowns.increments)
-        oscillating = [u for u, rows in self.unknowns.rows.items() if any(M[row] is not ZERO for row in rows)]
-        L = linearise(discrete.with_jump_terms(without_eigenvalue, oscillating), self.unknowns.increments)
+        L = linearise(graph.substitute(discrete.coupled, {lam: ZERO}), self.unknowns.increments)
         if all(node is ZERO for node in M):
             raise EquationError(f"The eigenvalue {eigenvalue} appears in none of {discrete.quoted}.\nAdd its term.")
         return M, L

@@ -18,6 +18,7 @@ from ..output.restart import load_fields
 from ..output.schedule import Clock
 from ..output.sets import locate
 from ..output.signals import guard
+from ..scheme.statements import Statements
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.from_dedalus import ignoring
 from .base import Posed, Solver
@@ -40,15 +41,16 @@ def _number(value: object, what: str) -> float:
 class InitialValueSolver(Solver):
     """`stops` lists times on which BDF lands, and from which it starts afresh."""
 
-    def __init__(self, problem: Posed, clock: Field, scheme: Scheme, scales: Scales | None):
+    def __init__(self, problem: Posed, clock: Field, scheme: Scheme, scales: Scales | None, stated: Statements):
         self._started = time.monotonic()
-        super().__init__(problem, scales, clock, scheme.explicit_right)
+        super().__init__(problem, scales, stated, clock, scheme.explicit_right)
         if not depends(self.discrete.residual, set(self.unknowns.time_derivatives)):
             raise EquationError(
                 f"None of {self.discrete.quoted} has a dt(...) of an unknown.\nUse dm.LBVP or dm.NLBVP."
             )
         self._time = clock
         self.timestepper = scheme.make_stepper(self.discrete, clock)
+        self.system = self.timestepper.system
         self.sim_time, self.iteration, self.dt = float(clock), 0, 0.0
         self.stop_sim_time = self.stop_wall_time = self.stop_iteration = np.inf
         self.stops: Iterable[float] = []
@@ -138,7 +140,7 @@ class InitialValueSolver(Solver):
         clock, write = file.clock(index), int(file.scales["write_number"][index])
         self.sim_time, self.iteration, self.dt = clock.sim_time, clock.iteration, clock.timestep
         self._time["g"] = self.sim_time
-        is_whole = not (allow_missing or clock.iteration == 0 or self.discrete.auxiliaries)
+        is_whole = not (allow_missing or clock.iteration == 0 or self.discrete.plan.auxiliaries)
         self._loaded = self.unknowns.get() if is_whole else None
         self.evaluator.restarted_from(file.path)
         logger.info(f"Loaded write {write} of {file.path}: iteration {self.iteration}, t = {self.sim_time:g}")
@@ -182,9 +184,9 @@ class InitialValueSolver(Solver):
     def _step(self, request: Request) -> None:
         stepper = self.timestepper
         self._take_state(request)
-        stepper.follow_inflow()
+        stepper.follow_fields()
         # A flow that starts from rest is all round-off until it has taken a step.
-        self.discrete.conditions.check_inflow(known_only=len(stepper.history.times) == 1)
+        self.plan.check(unsettled=self.plan.fields if len(stepper.history.times) == 1 else ())
         if self.evaluator.handlers:
             self.evaluator.start(self._clock())
         try:
@@ -220,7 +222,6 @@ class InitialValueSolver(Solver):
         self._loaded = None
         try:
             self._time["g"] = self.sim_time
-            stepper.follow_inflow()
             stepper.restart(self.sim_time, x, request, loaded)
             x = np.where(self.space.select(stepper.evolves), x, stepper.history[0])
         except BaseException:

@@ -7,12 +7,13 @@ import numpy as np
 from ..coupling.open_faces import line_element, on_boundary
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.derivatives import depends, linearise, symbols
-from ..kernels.graph import ONE, ZERO, Level, Node, Place
+from ..kernels.derivatives import depends, linearise
+from ..kernels.graph import ONE, Level, Node, Place
 from ..kernels.interpreter import interpret
 from ..kernels.program import Program
 from ..linear.operators import Operator
 from ..linear.space import Map, Space
+from ..symbolic.symbol import VALUE
 from .unknowns import Unknowns
 
 
@@ -56,9 +57,8 @@ class InnerProduct:
 
     def __init__(self, unknowns: Unknowns, M: Sequence[Node], g: np.ndarray):
         space = self._space = unknowns.space
-        terms = symbols(M[: space.rows], space.increments)
-        own_rows = space.increments[: space.rows]
-        mass = _values(space, tensors.tensor([[row.get((u, 0, 0), ZERO) for u in own_rows] for row in terms]))
+        everything = range(len(space.blocks))
+        mass = _values(space, space.symbol_of(M).block(everything, everything, VALUE))
         self._weight = _values(space, _gram(unknowns, g) * tensors.determinant(g) ** 0.5) * space.grid.weights
         for block in space.blocks:
             m = np.abs(np.mean([mass[row, row] for row in block.rows], axis=0))

@@ -11,6 +11,9 @@ from ..errors import EquationError, InputError
 from ..kernels import graph
 from ..kernels.derivatives import depends, linearise
 from ..kernels.graph import ONE, ZERO, Node
+from ..scheme.equations import Equation, quoting, require_analytic, require_linear
+from ..scheme.nesting import require_within_limits
+from ..scheme.statements import Directions, Statements
 from ..symbolic.fields import Constant, Field, fields_in
 from ..symbolic.from_dedalus import MATRIX_OPTIONS, STEPPING_OPTIONS, ignoring
 from ..symbolic.kinds import common_domain, require_alike
@@ -18,10 +21,8 @@ from ..symbolic.operand import Operand, as_operand, is_complex, withholding
 from ..symbolic.placeholders import common_boundary, require_no_placeholder
 from ..symbolic.stages import no_gap
 from .eigenvalue import EigenvalueSolver
-from .equations import Equation, quoting, require_analytic, require_linear
 from .initial import InitialValueSolver
 from .names import Names
-from .nesting import require_within_limits
 from .stability import StabilitySolver, one_for_each, perturbations_of, require_autonomous
 from .steady import LinearBoundaryValueSolver, NonlinearBoundaryValueSolver
 from .steppers import stepper_for
@@ -31,10 +32,7 @@ Namespace = Mapping[str, object]
 
 
 class Problem:
-    """`variables` are the unknown fields. Strings can use their names, those in `namespace`, and the operators.
-
-    Every `build_solver` takes `scales`, such as {u: 1e-9}: typical sizes of unknowns, where they cannot be inferred.
-    """
+    """`variables` are the unknown fields. Strings can use their names, those in `namespace`, and the operators."""
 
     def __init__(self, variables: Sequence[Field], namespace: Namespace | None = None):
         self.variables: list[Field] = [variables] if isinstance(variables, Field) else list(variables)
@@ -63,8 +61,6 @@ class Problem:
         text = "{} = {}".format(*equation) if is_pair else str(equation)
         with quoting(text):
             parsed = self._parse(text, equation if is_pair else _split(text))
-            varying = self._parts + [part for symbol in self._symbols for part in symbol.parts]
-            parsed = [part.fitted(varying) for part in parsed]
             for part in parsed:
                 for field in self._parts:
                     require_within_limits(part, field)
@@ -124,16 +120,32 @@ class LBVP(Problem):
             raise EquationError("the right side has an unknown.\nMove linear terms to the left, or use dm.NLBVP.")
 
     @ignoring(MATRIX_OPTIONS)
-    def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> LinearBoundaryValueSolver:
-        return LinearBoundaryValueSolver(self, matsolver, scales)
+    def build_solver(
+        self, matsolver: str = "auto", scales: Scales | None = None, *, directions: Directions | None = None
+    ) -> LinearBoundaryValueSolver:
+        """Lower the equations, and make the solver for them. Collective.
+
+        matsolver: "auto", "direct", "mumps" or "iterative".
+        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        directions: for an unknown that a flow only carries, a vector along which that flow runs, such as {u: v}.
+        """
+        return LinearBoundaryValueSolver(self, matsolver, scales, Statements(directions=directions))
 
 
 class NLBVP(Problem):
     """Any equations without time, solved by Newton's method from the unknowns' present values."""
 
     @ignoring(MATRIX_OPTIONS)
-    def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> NonlinearBoundaryValueSolver:
-        return NonlinearBoundaryValueSolver(self, matsolver, scales)
+    def build_solver(
+        self, matsolver: str = "auto", scales: Scales | None = None, *, directions: Directions | None = None
+    ) -> NonlinearBoundaryValueSolver:
+        """Lower the equations, and make the Newton solver for them. Collective.
+
+        matsolver: "auto", "direct", "mumps" or "iterative".
+        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        directions: for an unknown that a flow only carries, a vector along which that flow runs, such as {u: v}.
+        """
+        return NonlinearBoundaryValueSolver(self, matsolver, scales, Statements(directions=directions))
 
 
 class EVP(Problem):
@@ -167,8 +179,16 @@ class EVP(Problem):
             )
 
     @ignoring(MATRIX_OPTIONS)
-    def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> EigenvalueSolver:
-        return EigenvalueSolver(self, self.eigenvalue, matsolver, scales)
+    def build_solver(
+        self, matsolver: str = "auto", scales: Scales | None = None, *, directions: Directions | None = None
+    ) -> EigenvalueSolver:
+        """Lower the equations, and make the eigenvalue solver for them. Collective.
+
+        matsolver: "auto", "direct", "mumps" or "iterative".
+        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        directions: for an unknown that a flow only carries, a vector along which that flow runs, such as {u: v}.
+        """
+        return EigenvalueSolver(self, self.eigenvalue, matsolver, scales, Statements(directions=directions))
 
 
 class LinearisedEVP(EVP):
@@ -190,8 +210,24 @@ class LinearisedEVP(EVP):
         raise EquationError("this problem has its equations from an IVP.\nAdd it to the IVP, before build_EVP().")
 
     @ignoring(MATRIX_OPTIONS)
-    def build_solver(self, matsolver: str = "auto", scales: Scales | None = None) -> EigenvalueSolver:
-        return StabilitySolver(self, self._evolution, self._backgrounds, matsolver, scales)
+    def build_solver(  # type: ignore[override]
+        self,
+        matsolver: str = "auto",
+        scales: Scales | None = None,
+        *,
+        flux: str = "riemann",
+        time_scale: float | None = None,
+    ) -> EigenvalueSolver:
+        """Make the eigenvalue solver, with the scheme that the IVP has for the same arguments. Collective.
+
+        matsolver: "auto", "direct", "mumps" or "iterative".
+        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        flux: "riemann" upwinds each wave by its own speed. "rusanov" damps all by the highest, which helps
+            under-resolved flows, but needs coefficients that do not jump.
+        time_scale: a time that the flow resolves, for the penalty on a pressure without viscosity.
+        """
+        stated = Statements(flux, time_scale=time_scale)
+        return StabilitySolver(self, self._evolution, self._backgrounds, matsolver, scales, stated)
 
 
 class IVP(Problem):
@@ -213,10 +249,10 @@ class IVP(Problem):
             self._names.add(time)
 
     def _check(self, equation: Equation) -> None:
-        for field in fields_in(equation.nodes):
-            of = field.time_derivative_of
-            if of is not None and of not in self._parts and not of.uniform:
-                raise EquationError(f"{of} is not an unknown, so it has no {field}.\nTake it out of dt(...).")
+        changing = [of for field in fields_in(equation.nodes) if (of := field.time_derivative_of) is not None]
+        if changing and not any(field in self._parts or field.uniform for field in changing):
+            known = changing[0]
+            raise EquationError(f"{known} is not an unknown, so dt({known}) is 0.\nList it among the unknowns.")
         derivatives = [leaf for field in self._parts for leaf in field.time_derivative.inputs]
         self._require_unknown(equation, self._leaves + derivatives)
 
@@ -244,6 +280,19 @@ class IVP(Problem):
         matsolver: str = "auto",
         tolerance: float | None = None,
         scales: Scales | None = None,
+        *,
+        flux: str = "riemann",
+        time_scale: float | None = None,
     ) -> InitialValueSolver:
-        """`timestepper` is `dm.BDF`, with a relative `tolerance` for each step, or a Dedalus IMEX class."""
-        return InitialValueSolver(self, self._clock, stepper_for(timestepper, matsolver, tolerance), scales)
+        """Lower the equations, and make the solver that steps them in time. Collective.
+
+        timestepper: `dm.BDF`, or one of Dedalus's IMEX classes, or the name of either.
+        tolerance: the relative error of each step of `dm.BDF`.
+        matsolver: "auto", "direct", "mumps" or "iterative".
+        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        flux: "riemann" upwinds each wave by its own speed. "rusanov" damps all by the highest, which helps
+            under-resolved flows, but needs coefficients that do not jump.
+        time_scale: a time that the flow resolves, for the penalty on a pressure without viscosity.
+        """
+        scheme = stepper_for(timestepper, matsolver, tolerance)
+        return InitialValueSolver(self, self._clock, scheme, scales, Statements(flux, time_scale=time_scale))

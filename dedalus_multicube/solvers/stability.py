@@ -12,12 +12,13 @@ from ..kernels import graph
 from ..kernels.derivatives import depends, linearise
 from ..kernels.graph import ZERO, Node
 from ..linear.rates import fastest_own_rate, natural_rate
+from ..scheme.equations import quoting
+from ..scheme.statements import Statements
 from ..symbolic.fields import Field
 from ..symbolic.kinds import common_domain, require_alike
 from ..symbolic.operand import as_operand
 from .base import Posed
 from .eigenvalue import EigenvalueSolver
-from .equations import quoting
 from .unknowns import Scales
 
 
@@ -60,13 +61,19 @@ class StabilitySolver(EigenvalueSolver):
     """Its `state` is the perturbations. Each solve takes the backgrounds as they are then."""
 
     def __init__(
-        self, problem: Any, evolution: Posed, backgrounds: Sequence[object], matsolver: str, scales: Scales | None
+        self,
+        problem: Any,
+        evolution: Posed,
+        backgrounds: Sequence[object],
+        matsolver: str,
+        scales: Scales | None,
+        stated: Statements,
     ):
         self._evolving, self._backgrounds = list(evolution.variables), backgrounds
         if isinstance(scales, Mapping):
             originals: dict[Any, Any] = dict(zip(problem.variables, self._evolving))
             scales = {originals.get(key, key): size for key, size in scales.items()}
-        super().__init__(evolution, problem.eigenvalue, matsolver, scales)
+        super().__init__(evolution, problem.eigenvalue, matsolver, scales, stated)
         self.problem, self.state = problem, list(problem.variables)
 
     def _operators(self, eigenvalue: Field) -> tuple[list[Node], list[Node]]:
@@ -75,7 +82,7 @@ class StabilitySolver(EigenvalueSolver):
         M = graph.substitute(linearise(discrete.residual, rates), at_rest)
         if all(node is ZERO for node in M):
             raise EquationError(f"None of {discrete.quoted} has a dt(...) of an unknown.\nUse dm.EVP.")
-        L = linearise(discrete.with_jump_terms(discrete.residual), self.unknowns.increments)
+        L = linearise(discrete.coupled, self.unknowns.increments)
         return M, graph.substitute(L, at_rest)
 
     @contextlib.contextmanager
@@ -95,9 +102,9 @@ class StabilitySolver(EigenvalueSolver):
         for field, value in zip(self._evolving, values):
             _assign(field, value)
         self.discrete.set_auxiliaries()
-        # The jump terms need some time of the problem's own, which in a run the stepper supplies.
+        # A multiplier may need some time of the problem's own, which in a run the stepper supplies.
         rate = natural_rate(self.space, self.M, self.L, principal=True) or fastest_own_rate(self.space, self.M, self.L)
-        self.discrete.time_scale[...] = 1 / (rate or 1)
+        self.plan.start(1 / (rate or 1))
 
     def solve_sparse(self, *arguments: Any, **options: Any) -> None:
         with self._borrowing():

@@ -14,6 +14,7 @@ from ..linear.operators import Evaluation
 from ..linear.system import System
 from ..output.base import Handler
 from ..output.schedule import Clock
+from ..scheme.statements import Statements
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.from_dedalus import ignoring
 from . import round_off
@@ -32,8 +33,8 @@ DAMPINGS = 0.5 ** np.arange(14)
 
 
 class BoundaryValueSolver(Solver):
-    def __init__(self, problem: Posed, scales: Scales | None):
-        super().__init__(problem, scales)
+    def __init__(self, problem: Posed, scales: Scales | None, stated: Statements):
+        super().__init__(problem, scales, stated)
         self.iteration = 0
 
     def evaluate_handlers(self, handlers: Sequence[Handler] | None = None) -> None:
@@ -53,12 +54,12 @@ class BoundaryValueSolver(Solver):
 
 
 class LinearBoundaryValueSolver(BoundaryValueSolver):
-    def __init__(self, problem: Posed, matsolver: str, scales: Scales | None):
-        super().__init__(problem, scales)
+    def __init__(self, problem: Posed, matsolver: str, scales: Scales | None, stated: Statements):
+        super().__init__(problem, scales, stated)
         discrete = self.discrete
-        L = linearise(discrete.with_jump_terms(discrete.left), self.unknowns.increments)
-        self.system = System(self.space, discrete.left, [ZERO] * len(L), L, matsolver, LINEAR_SOLVES)
-        known = graph.substitute(discrete.residual, dict.fromkeys(self.unknowns.increments, ZERO))
+        L = linearise(discrete.coupled, self.unknowns.increments)
+        self.system = System(self.space, discrete.plan.left, [ZERO] * len(L), L, matsolver, LINEAR_SOLVES)
+        known = graph.substitute(discrete.coupled, dict.fromkeys(self.unknowns.increments, ZERO))
         self._source = Evaluation(self.space, [-node for node in known], dealias=True)
         self._coefficients = Watch(fields_in(L))
         self._solve: LinearSolver | None = None
@@ -66,10 +67,10 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
     @ignoring("subproblems")
     def solve(self, rebuild_matrices: bool = False) -> None:
         """Solve for the present right sides. The factors are reused for as long as the left sides stay the same."""
-        inflow_moved = self.discrete.conditions.follow_inflow()
-        self.discrete.conditions.check_inflow()
-        if self._coefficients.changed() or inflow_moved or rebuild_matrices or self._solve is None:
+        scheme_changed = any(self.plan.follow())
+        if scheme_changed or self._coefficients.changed() or rebuild_matrices or self._solve is None:
             self._solve = None  # so that a failure leaves no stale factors
+            self.plan.check()
             self._solve = LinearSolver(self.discrete, self.system, 0, 1)
             self._coefficients.remember()
         b = self._source()
@@ -127,7 +128,7 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
                 continue
             if abs(float(tau)) > INCOMPATIBLE * self._most_from_conditions(b, solve)[self.unknowns.fields.index(tau)]:
                 logger.warning(
-                    f'In "{self.discrete.equations[number].text}", the right side is incompatible: it can be met only '
+                    f'In "{self.plan.equations[number].text}", the right side is incompatible: it can be met only '
                     f"after a shift by {tau} = {float(tau):.3g}. If that is not intended, subtract its mean with "
                     "ave(...), or raise N if it is not resolved."
                 )
@@ -144,9 +145,9 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
 class NonlinearBoundaryValueSolver(BoundaryValueSolver):
     """`perturbations` are fields with the last Newton update of each unknown."""
 
-    def __init__(self, problem: Posed, matsolver: str, scales: Scales | None):
-        super().__init__(problem, scales)
-        G = self.discrete.with_jump_terms(self.discrete.residual)
+    def __init__(self, problem: Posed, matsolver: str, scales: Scales | None, stated: Statements):
+        super().__init__(problem, scales, stated)
+        G = self.discrete.coupled
         L = linearise(G, self.unknowns.increments)
         self.system = System(self.space, G, [ZERO] * len(L), L, matsolver, NEWTON_SOLVES, dealias=True)
         self._evaluate = Evaluation(self.space, G, dealias=True)
@@ -161,7 +162,8 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         return x, LinearSolver(self.discrete, self.system, 0, 1, trial=first)
 
     def _residual(self) -> np.ndarray:
-        self.discrete.conditions.follow_inflow()
+        self.plan.follow()
+        self.plan.check(unsettled=self.plan.fields)
         residual = self._evaluate()
         require_finite(self.discrete, residual, f" after {self.iteration} Newton iterations")
         return residual
@@ -179,7 +181,6 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         residual = self._residual()
         x, solve = self._linearise(first=self.iteration == 0)
         self._accept(x, damping * solve(-residual))
-        self.discrete.conditions.check_inflow(known_only=True)
 
     def solve(self, tolerance: float = 1e-10, max_iterations: int = 50) -> None:
         """Damped Newton, until each unknown's update is below `tolerance` times its size, or is round-off.
@@ -210,7 +211,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
             allowed = np.maximum(tolerance * sizes, noise)
             if np.all(changes <= allowed):
                 self._accept(x, update)
-                self.discrete.conditions.check_inflow()
+                self.plan.check()
                 self._check_resolution(x + update, solve)
                 return
             scales = np.maximum(allowed / tolerance, changes)

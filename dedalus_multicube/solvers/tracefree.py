@@ -6,19 +6,18 @@ from typing import NoReturn
 import numpy as np
 from mpi4py import MPI
 
-from ..coupling.faces import reference_metric
-from ..coupling.jets import FirstDerivative
+from ..coupling.faces import reference_christoffel, reference_metric
 from ..coupling.open_faces import on_boundary
 from ..errors import EquationError, InputError
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.derivatives import depends, space_derivative
+from ..kernels.derivatives import depends, is_variable
 from ..kernels.graph import ZERO, Node, Place
 from ..kernels.identities import residues
 from ..kernels.interpreter import interpret
-from ..symbolic.fields import Field
-from ..symbolic.stages import Divergence
-from .equations import Equation, pair, quoting
+from ..scheme.equations import Equation, pair, quoting
+from ..symbolic.divergences import Divergence
+from ..symbolic.fields import Field, fields_in
 from .round_off import magnitudes
 
 LEAST_TRACE = 1e-8  # of a field: more than round-off
@@ -83,16 +82,18 @@ def _refuse(Q: Field, equation: Equation) -> NoReturn:
 
 def _in_the_continuum(trace: Node) -> Node:
     """Derivatives keep a tensor trace-free only to the truncation error. So divergences are trusted, and left out,
-    and the last component is differentiated by the chain rule."""
-    exact = {}
-    for node in graph.walk([trace], lambda node: node.op == "mark"):
-        if isinstance(node.value, Divergence) and len(node.value.index) == 2:
-            exact[node] = ZERO
-        elif isinstance(node.value, FirstDerivative) and node.value.index == (1, 1):
-            last = node.value.jet.u[1, 1]
-            if last.op == "mark" and last.value is None:
-                exact[node] = space_derivative(last.args[0], node.value.axis)
-    return graph.substitute([trace], exact, marks=False)[0]
+    and the derivative of the last component is the one that leaves no trace."""
+    exact = {node: ZERO for node in graph.walk([trace], is_variable) if _is_divergence_of_rank_two(node)}
+    g = reference_metric()
+    for Q in [field for field in fields_in([trace]) if field.tracefree]:
+        gradient = tensors.covariant(Q.jet.first, Q.jet.u, "dd", lambda: reference_christoffel(Place.VOLUME))
+        for last, along_axis in zip(Q.jet.first[:, 1, 1], gradient):
+            exact[last] = last - along_axis[1, 1] + tensors.last_of_tracefree(along_axis, "dd", g)
+    return graph.substitute([trace], exact, within_marks=False)[0]
+
+
+def _is_divergence_of_rank_two(node: Node) -> bool:
+    return isinstance(node.value, Divergence) and len(node.value.index) == 2
 
 
 def require_no_trace(Q: Field) -> None:

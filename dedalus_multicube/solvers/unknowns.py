@@ -14,8 +14,8 @@ from ..kernels.graph import ZERO, Node
 from ..linear.layout import Block, GapRow
 from ..linear.space import Norm, Space
 from ..regions.basis import on_both_axes
+from ..scheme.nesting import Auxiliary
 from ..symbolic.fields import Field, MetricField
-from .nesting import Auxiliary
 from .tracefree import require_no_trace
 
 Scales = Mapping[Field, float] | Mapping[str, float]
@@ -25,13 +25,8 @@ LOPSIDED = 1e-9  # of a symmetric field, relative to its size: more than round-o
 SHRUNK = 2  # a metric that is this much smaller in a region than overall is measured there by itself
 
 
-def in_order(variables: Sequence[Field]) -> list[Field]:
-    """With the constants last."""
-    return sorted(variables, key=lambda field: field.uniform)
-
-
 class Unknowns:
-    """`fields` are `in_order`. `leaves` has their components and gaps in the order of the vector.
+    """`fields` have the constants last. `leaves` has their components and gaps in the order of the vector.
 
     `increments` has what stands for each of their inputs in a linear operator, and `rate_increments` the same for
     their time derivatives. A gap that no condition fixes is 0.
@@ -129,10 +124,14 @@ class Unknowns:
         space = self.space
         values = np.moveaxis(space.volumes(X / space.spread(space.unit)[:, None]), -1, 1)
         sizes = np.zeros((2, len(space.blocks), X.shape[1]))
+        g = space.grid.metric()[0]
+        lengths = np.sqrt(np.einsum("iirxy->ir", g) / space.domain.N**2)[..., None, None]
+        shape = (g / lengths / lengths[:, None])[:, :, None]  # the metric in the units of `values`
         for number, block in enumerate(space.blocks):
             if isinstance(self.fields[number], Auxiliary):  # a derivative is always rougher, and is not the result
                 continue
-            series = np.abs(on_both_axes(space.grid.basis.forward, values[block.rows.start : block.rows.stop]))
+            down = block.kind.lowered(values[block.rows.start : block.rows.stop], shape)
+            series = np.abs(on_both_axes(space.grid.basis.forward, down))
             by_degrees = series.max(axis=(0, 2), initial=0)
             tail = np.maximum(by_degrees[:, -2:].max(axis=(1, 2)), by_degrees[:, :, -2:].max(axis=(1, 2)))
             sizes[:, number] = tail, by_degrees.max(axis=(1, 2))

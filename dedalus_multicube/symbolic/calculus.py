@@ -1,40 +1,29 @@
 """Derivatives, integrals and curvature. `metric=None` means the domain's reference metric."""
 
-import contextlib
 from functools import cache
 
 import numpy as np
 
-from ..coupling import open_faces
+from ..coupling import fluxes, open_faces
 from ..coupling.faces import reference_metric
-from ..coupling.fluxes import divergence
-from ..coupling.jets import FirstDerivative
 from ..errors import EquationError
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.derivatives import UnknownDerivative, is_variable, linearise, space_derivative
-from ..kernels.graph import ONE, Node
+from ..kernels.derivatives import linearise, space_derivative
+from ..kernels.graph import ONE, ZERO, Node
 from ..regions.discretisation import Discretisation
 from .algebra import require_metric, require_rank, unpack_arguments
-from .fields import Field, fields_in
+from .continuity import differentiable, needs_own_jet, two_derivatives
+from .divergences import Divergence, with_pointwise_divergences
+from .fields import Field, MetricField, fields_in
 from .kinds import describe, require_curvature
-from .line_sources import with_fitting_divergences
 from .operand import Operand, linear_in
 from .placeholders import require_no_placeholder
-from .stages import Divergence, Stage, stage_of
-
-
-def _differentiable(T: Operand) -> np.ndarray:
-    """T in a form that the chain rule can take, down to the jets of fields. Past those, it is a stage."""
-    try:
-        tensors.partial(T.nodes)
-    except UnknownDerivative:
-        return stage_of(T.domain, T.nodes, T.indices, T.name).nodes
-    return T.nodes
+from .stages import Stage, stage_of
 
 
 def _christoffel(domain: Discretisation, g: np.ndarray) -> np.ndarray:
-    g = _differentiable(Operand(domain, g, "dd", "the metric"))
+    g = differentiable(Operand(domain, g, "dd", "the metric"))
     return tensors.christoffel(g, tensors.partial(g))
 
 
@@ -42,24 +31,9 @@ def _christoffel(domain: Discretisation, g: np.ndarray) -> np.ndarray:
 def grad(operand: object, metric: Operand | None = None) -> Operand:
     """The covariant derivative, whose new lower index comes first."""
     domain, T, g = unpack_arguments("grad", operand, metric)
-    nodes = _differentiable(T)
+    nodes = differentiable(T)
     nodes = tensors.covariant(tensors.partial(nodes), nodes, T.indices, lambda: _christoffel(domain, g))
     return Operand(domain, nodes, "d" + T.indices, f"grad({T})")
-
-
-def _pointwise_divergences(T: np.ndarray) -> np.ndarray:
-    """A divergence within a flux must show its derivatives, or the penalty would miss them.
-
-    One that the flux differentiates stays whole, and has a penalty of its own.
-    """
-    variables = graph.walk(T.flat, is_variable)
-    differentiated = {u for node in variables if isinstance(node.value, FirstDerivative) for u in node.value.jet.u.flat}
-    replacements = {}
-    for node in variables:
-        if isinstance(node.value, Divergence) and node not in differentiated:
-            with contextlib.suppress(UnknownDerivative):
-                replacements[node] = node.value.by_chain_rule()
-    return tensors.tensor(graph.substitute(T.flat, replacements, marks=False)).reshape(T.shape)
 
 
 @linear_in(1)
@@ -76,13 +50,11 @@ def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
     rest = T.indices[1:]
     if rest:
         require_curvature(domain, f"the divergence of the tensor {T}")
-    density = tensors.determinant(g) ** 0.5
-    flux = _pointwise_divergences(T.nodes)
-    if T.indices[0] == "d":
-        flux = tensors.act(tensors.inverse(g), flux, 0)
-    # The adjoint differentiates the flux with its further indices moved, and moves them back afterwards.
-    moved = tensors.dual(rest)
-    flux = tensors.flip(flux, rest, g) * density
+    density = _density(g)
+    argument = Operand(domain, with_pointwise_divergences(T.nodes), T.indices, T.name)
+    # Test functions are polynomials in their down components. So in the adjoint of grad the flux has all indices up.
+    up = "u" * len(rest)
+    flux = tensors.restored(argument.nodes, tensors.dual(T.indices), g) * density
 
     def covariant_from(partial_divergence: np.ndarray, flux: np.ndarray) -> np.ndarray:
         """div T, from ∂_a flux[a]."""
@@ -90,24 +62,37 @@ def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
         if rest:
             gamma = _christoffel(domain, g)
             for a in range(2):
-                result = result + tensors.connection_terms(flux[a, ...], moved, gamma, a)
-        return tensors.flip(tensors.tensor(result * (1 / density)), moved, g)
+                result = result + tensors.connection_terms(flux[a, ...], up, gamma, a)
+        return tensors.lowered(tensors.tensor(result * (1 / density)), tensors.dual(rest), g)
 
     @cache
     def by_chain_rule() -> np.ndarray:
-        in_x, in_y = flux[0, ...], flux[1, ...]
-        by_parts = tensors.each(lambda x, y: space_derivative(x, 0) + space_derivative(y, 1), in_x, in_y)
+        density_of = Operand(domain, flux, "u" + up, T.name)
+        if needs_own_jet(density_of):
+            return tensors.trace(grad(argument, metric).nodes, "d" + T.indices, g)
+        by_parts = tensors.each(
+            lambda x, y: space_derivative(x, 0) + space_derivative(y, 1), flux[0, ...], flux[1, ...]
+        )
         return covariant_from(by_parts, flux)
 
     @cache
-    def additive() -> np.ndarray:
-        return covariant_from(*divergence(flux, moved, domain.has_boundary, additive=True))
+    def hybridised() -> np.ndarray | None:
+        parts = None if rest else fluxes.hybridised_divergence(flux, domain.has_boundary)
+        return None if parts is None else covariant_from(*parts)
 
     def meaning(stage: Stage, index: tuple[int, ...]) -> Divergence:
-        return Divergence(stage, index, g, by_chain_rule, additive)
+        return Divergence(stage, index, g, by_chain_rule, hybridised)
 
-    formulas = covariant_from(*divergence(flux, moved, domain.has_boundary))
+    formulas = covariant_from(*fluxes.divergence(flux, up, domain.has_boundary))
     return Operand(domain, stage_of(domain, formulas, rest, name, meaning).nodes, rest, name)
+
+
+def _density(g: np.ndarray) -> Node:
+    """√|det g|. The metric may be Lorentzian, unless it is the reference or a `MetricField`."""
+    determinant = tensors.determinant(g)
+    is_field = any(isinstance(field, MetricField) and np.all(field.nodes == g) for field in fields_in(g.flat))
+    is_definite = is_field or np.all(g == reference_metric())
+    return (determinant if is_definite else graph.apply("hypot", determinant, ZERO)) ** 0.5  # no switch, unlike abs
 
 
 @linear_in(1)
@@ -128,8 +113,7 @@ def integ(operand: object, metric: Operand | None = None) -> Operand:
 def _integral(f: Node, g: np.ndarray, boundary: frozenset[str] | None) -> Node:
     if boundary is None:
         require_no_placeholder([f])
-        (f,) = with_fitting_divergences([f])
-        return graph.integ(f * tensors.determinant(g) ** 0.5)
+        return graph.integ(f * _density(g))
     ds = open_faces.line_element(open_faces.on_boundary(g))
     return open_faces.integral(open_faces.on_boundary(f).item() * ds, boundary)
 
@@ -170,12 +154,7 @@ def scalar_curvature(metric: Operand) -> Operand:
     """R = 2 R_xyxy / det g, which is twice the Gauss curvature."""
     g = require_metric(metric)
     require_curvature(g.domain, f"the curvature of {g}")
-    try:
-        dg = tensors.partial(g.nodes)
-        ddg = tensors.partial(dg)
-    except UnknownDerivative:
-        jet = stage_of(g.domain, g.nodes, g.indices, g.name).jet
-        dg, ddg = jet.first, jet.second
+    dg, ddg = two_derivatives(g)
     lower, upper = tensors.first_kind(dg), tensors.christoffel(g.nodes, dg)  # Γ_ijk and Γ^i_jk
     riemann = ddg[0, 1, 0, 1] - (ddg[1, 1, 0, 0] + ddg[0, 0, 1, 1]) / 2
     riemann += lower[:, 0, 1] @ upper[:, 0, 1] - lower[:, 0, 0] @ upper[:, 1, 1]

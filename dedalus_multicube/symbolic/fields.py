@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import cast
 
@@ -14,7 +14,8 @@ from ..coupling.open_faces import from_frame
 from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.graph import ZERO, Level, Node, Place
-from ..regions.basis import resample, resample_faces
+from ..regions.basis import resample_faces
+from ..regions.components import Components, Interpolant
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
 from .gaps import Gaps
@@ -22,10 +23,15 @@ from .operand import Component, Operand, components_in
 from .stored import Stored
 
 
+class TraceFreeComponent:
+    """The meaning of the node for the component of a trace-free field that follows from the others."""
+
+
 class Field(Stored):
     """Stored values that formulas read, through one input node for each component and each gap."""
 
     time_derivative_of: Field | None = None
+    is_coordinate = False  # whether it is X, Y or Z, which no material makes jump
     has_seams = False  # whether it is a coordinate in space that jumps where the surface is glued, as X may
 
     def __init__(
@@ -43,13 +49,14 @@ class Field(Stored):
         # and a trace-free one's [1, 1] follows from those before it.
         following = [(1, 0), (1, 1)] if tracefree else [(1, 0)] if symmetric else []
         self.independent = [index for index in np.ndindex(shape) if index not in following]
+        self._interpolant = Interpolant(domain.grid, Components(indices, self.independent, tracefree))
         self.leaves = [self._leaf(index, f"{name}{indices}{index}") for index in self.independent]
         self.gaps = Gaps(domain.grid, len(indices)) if domain.has_boundary and not uniform else None
         self.gap_leaves = [self._gap_leaf(index, f"gap {name}") for index in self.independent if self.gaps]
-        nodes = self._tensor_of(self.leaves)
+        nodes = self.tensor_of(self.leaves)
         if tracefree:
             last = tensors.last_of_tracefree(nodes, indices, reference_metric())
-            nodes[1, 1] = self._with_rules(graph.mark(last, None, lambda axis: ZERO), (1, 1))
+            nodes[1, 1] = self._with_rules(graph.mark(last, TraceFreeComponent(), lambda axis: ZERO), (1, 1))
         super().__init__(domain, nodes, indices, "unnamed" if name is None else str(name), uniform)
 
     @property
@@ -66,7 +73,8 @@ class Field(Stored):
         """Every node through which formulas read this field."""
         return self.leaves + self.gap_leaves
 
-    def _tensor_of(self, leaves: list[Node]) -> np.ndarray:
+    def tensor_of(self, leaves: Sequence[Node]) -> np.ndarray:
+        """From its independent components. The last one of a trace-free tensor is left to the caller."""
         nodes = np.empty((2,) * len(self.independent[0]), dtype=object)
         for index, leaf in zip(self.independent, leaves):
             nodes[index] = leaf
@@ -80,13 +88,15 @@ class Field(Stored):
         def read(grid: Grid) -> np.ndarray:
             if self.layout != "g":
                 self.change_layout("g")
-            return values if self.uniform else np.ascontiguousarray(resample(values, grid.N))
+            if self.uniform:
+                return values
+            return self._interpolant.on(grid, [self._data[i] for i in self.independent], self.independent.index(index))
 
         return self._with_rules(graph.leaf(Component(self, read), self.place, Level.STATE, label), index)
 
     def _with_rules(self, node: Node, index: tuple[int, ...]) -> Node:
         node.derivative_rule = lambda axis: self._first_derivatives[(axis, *index)]
-        node.face_rule = lambda: graph.on_faces(node) + (ZERO if self._gap is None else self._gap[index])
+        node.face_rule = lambda: self._on_boundary[index]
         return node
 
     def _gap_leaf(self, index: tuple[int, ...], label: str) -> Node:
@@ -102,7 +112,7 @@ class Field(Stored):
 
     @property
     def gap_in_frame(self) -> np.ndarray:
-        gap = self._tensor_of(self.gap_leaves)
+        gap = self.tensor_of(self.gap_leaves)
         if self.tracefree:
             gap[1, 1] = -gap[0, 0]
         return gap
@@ -112,13 +122,25 @@ class Field(Stored):
         """In coordinate components."""
         return from_frame(self.gap_in_frame, self.indices) if self.gaps else None
 
+    @property
+    def coordinate_gaps(self) -> list[Node]:
+        """The gap of each of `leaves`."""
+        assert self._gap is not None
+        return [self._gap.item(index) for index in self.independent]
+
+    @cached_property
+    def _on_boundary(self) -> np.ndarray:
+        inside = tensors.each(graph.on_faces, tensors.lowered(self.nodes, self.indices, reference_metric()))
+        inside = tensors.restored(inside, self.indices, reference_metric(Place.FACE))
+        return inside if self._gap is None else tensors.tensor(inside + self._gap)
+
     @cached_property
     def jet(self) -> Jet:
         return self.jet_with(self._gap)
 
     @cached_property
     def _first_derivatives(self) -> np.ndarray:
-        return _derivatives_inside(self.leaves[0]) if self.has_seams else self.jet.first
+        return _derivatives_inside(self.leaves[0]) if self.has_seams else self.jet.derivatives
 
     @cached_property
     def time_derivative(self) -> Field:

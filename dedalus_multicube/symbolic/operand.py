@@ -28,9 +28,9 @@ from ..regions.grid import Grid
 from ..topology.boundaries import meant
 from . import placeholders
 from .complex_functions import COMPLEX_FUNCTIONS
+from .divergences import choose_fluxes
 from .from_dedalus import Foreign, NoSuchMember, instead_of, refuse_dedalus
 from .kinds import common_domain, describe, require_alike, require_boundary, require_curvature
-from .line_sources import with_fitting_divergences
 from .numpy_functions import SPECIAL_UFUNCS, UFUNCS, clip, refusal, require_meaningful
 
 _LONGEST_NAME = 200  # names serve messages, and would otherwise double with every reuse of a part
@@ -172,7 +172,7 @@ class Operand(Foreign):
             nodes, place = tensors.tensor(self.all_nodes), Place.UNIFORM if self.uniform else Place.VOLUME
             if self.boundary:
                 nodes, place = on_boundary(nodes), Place.FACE
-            formulas = [formula for node in nodes.flat for formula in with_fitting_divergences([node])]
+            formulas = [formula for node in nodes.flat for formula in choose_fluxes([node])]
             self._program = Program(formulas, self.domain.grid, [place] * nodes.size)
         values = self._program.run()
         if not is_complex(self):

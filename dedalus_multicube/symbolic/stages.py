@@ -1,29 +1,31 @@
 """Formulas that are differentiated as if they were fields, which is how derivatives nest.
 
-The chain rule ends at a field's second derivatives. What holds those, as lap(u) does, is a *stage* with a jet of its
-own. In a problem a stage of the unknowns becomes one more unknown: see `solvers.nesting`.
+Where the chain rule does not hold on faces (see `continuity`), or ends, as it does at a field's second derivatives,
+the argument of a derivative is a *stage* with a jet of its own. In a problem, a stage with second derivatives of the
+unknowns becomes one more unknown: see `solvers.nesting`.
 """
 
 from __future__ import annotations
 
+import contextlib
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..coupling.jets import Jet
-from ..coupling.open_faces import from_frame, on_boundary
+from ..coupling.formulas import FluxJet, Formula, ProductJet
+from ..coupling.jets import FirstDerivative, Jet
+from ..coupling.open_faces import from_frame
 from ..errors import EquationError
-from ..geometry.tensors import each, tensor
+from ..geometry.tensors import each, partial, tensor
 from ..kernels import graph
-from ..kernels.derivatives import UnknownDerivative, space_derivative
+from ..kernels.derivatives import UnknownDerivative, is_variable
 from ..kernels.graph import Level, Node, Place
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
 from .kinds import require_curvature
-from .line_sources import HasAdditiveForm
 from .placeholders import placeholders_in
 
 
@@ -34,36 +36,14 @@ class StageComponent:
     stage: Stage
     index: tuple[int, ...]
 
-    def by_chain_rule(self) -> Node:
-        raise UnknownDerivative
-
     def derivative(self, axis: int) -> Node:
-        try:
-            return space_derivative(self.by_chain_rule(), axis)
-        except UnknownDerivative:
-            return self.stage.jet.first[(axis, *self.index)]
+        return self.stage.jet.derivatives[(axis, *self.index)]
 
     def on_boundary(self) -> Node:
-        try:
-            return on_boundary(self.by_chain_rule()).item()
-        except UnknownDerivative:
-            self.stage.require_values_inside()
-            return graph.on_faces(self.stage.formulas[self.index])
-
-
-@dataclass(frozen=True, eq=False)
-class Divergence(StageComponent, HasAdditiveForm):
-    """A component of `div`. Besides its conservative form it has a pointwise one, unless that needs too much."""
-
-    metric: np.ndarray
-    pointwise: Callable[[], np.ndarray]
-    with_two_means: Callable[[], np.ndarray]
-
-    def by_chain_rule(self) -> Node:
-        return self.pointwise()[self.index]
-
-    def additive(self) -> Node:
-        return self.with_two_means()[self.index]
+        if self.stage.is_pointwise:
+            return self.stage.on_boundary[self.index]
+        self.stage.require_values_inside()
+        return graph.on_faces(self.stage.formulas[self.index])
 
 
 Meaning = Callable[["Stage", tuple[int, ...]], StageComponent]
@@ -74,6 +54,7 @@ class Stage:
 
     def __init__(self, domain: Discretisation, formulas: np.ndarray, indices: str, name: str, meaning: Meaning):
         self.domain, self.formulas, self.indices, self.name = domain, formulas, indices, name
+        self.conservative: np.ndarray | None = None  # the same with divergences, if `formulas` have those expanded
         # Equal components share their mark, so that a symmetric tensor stays one.
         marks = {formulas[index]: self._marked(meaning(self, index)) for index in np.ndindex(formulas.shape)}
         self.nodes = each(marks.__getitem__, formulas)
@@ -94,13 +75,56 @@ class Stage:
                 "normal@(tangent@grad(H))@tangent + div(normal)*(tangent@H@tangent - normal@H@normal)."
             )
 
+    @property
+    def definition(self) -> np.ndarray:
+        """What an unknown that stands for this stage is equal to."""
+        if self.conservative is not None:
+            return self.conservative
+        return self.formulas if type(self.nodes.flat[0].value) is StageComponent else self.nodes
+
+    @cached_property
+    def is_pointwise(self) -> bool:
+        """Whether it is a function of fields and their first derivatives, whose boundary values then give its own."""
+        variables = [node for node in graph.walk(self.formulas.flat, is_variable) if node.place == Place.VOLUME]
+        return all(_is_value_or_slope(node) for node in variables if is_variable(node))
+
+    @cached_property
+    def on_boundary(self) -> np.ndarray:
+        return Formula(self.formulas).on_boundary()
+
     @cached_property
     def jet(self) -> Jet:
         self.require_values_inside()
         if self.indices:
             require_curvature(self.domain, f"the derivative of the tensor {self.name}")
-        gap = from_frame(self.gap_leaves, self.indices) if self.domain.has_boundary else None
-        return Jet(self.nodes, self.indices, self.domain.sigma, gap)
+        has_boundary, sigma = self.domain.has_boundary, self.domain.sigma
+        if self.is_pointwise and Formula(self.formulas).jets:
+            return FluxJet(self.nodes, self.formulas, self.indices, sigma, has_boundary)
+        if self.is_pointwise:
+            with contextlib.suppress(UnknownDerivative):  # as that of a curvature is
+                partial(self.formulas)
+                return ProductJet(self.nodes, self.formulas, self.indices, sigma)
+        return Jet(self.nodes, self.indices, sigma, from_frame(self.gap_leaves, self.indices) if has_boundary else None)
+
+
+def _is_value_or_slope(variable: Node) -> bool:
+    meaning = variable.value
+    if isinstance(meaning, FirstDerivative):
+        return not any(node.op == "diff" for node in graph.walk(meaning.jet.tensor.flat, _is_uniform))
+    return not any(node.op in ("diff", "lift") for node in graph.walk([variable], _is_uniform)) or meaning is None
+
+
+def _is_uniform(node: Node) -> bool:
+    return node.place == Place.UNIFORM
+
+
+def differentiated_stages(nodes: Iterable[Node]) -> list[Stage]:
+    """Those whose jets the formulas use."""
+    inside = graph.walk(nodes)
+    arguments = [node.args[0] for node in inside if node.op == "diff"]
+    derivatives = [node.value for node in inside if isinstance(node.value, FirstDerivative)]
+    arguments += [node for derivative in derivatives for node in derivative.jet.tensor.flat]
+    return list(dict.fromkeys(node.value.stage for node in arguments if isinstance(node.value, StageComponent)))
 
 
 def no_gap(grid: Grid) -> np.ndarray:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..geometry import tensors
 from ..kernels.graph import Place
-from ..regions import field_data, sampling
+from ..regions import components, field_data, sampling
 from ..regions.basis import on_both_axes
 from ..regions.discretisation import Discretisation
 from ..regions.locating import locate
@@ -240,7 +240,15 @@ class Stored(Operand):
         region, x, y = sampling.check_points(self.domain, region, x, y)
         if self.uniform:
             return np.full(region.shape, self._data.item())
-        return sampling.values_at(self.domain.grid, self["g"], region, x, y)
+        grid = self.domain.grid
+        values = sampling.values_at(grid, self._lowered(), region, x, y)
+        if "u" not in self.indices:
+            return values
+        return components.restored(values, self.indices, sampling.values_at(grid, grid.metric()[0], region, x, y))
+
+    def _lowered(self) -> np.ndarray:
+        """The grid values with all indices down, which are the components that count as polynomials."""
+        return components.lowered(self["g"], self.indices, self.domain.grid.metric()[0])
 
     def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray:
         """The same, at points that are given in space."""
@@ -248,7 +256,7 @@ class Stored(Operand):
 
     def truncation_error(self) -> float:
         """The largest Legendre coefficient of the last two degrees, over the largest of all. Collective."""
-        return 0.0 if self.uniform else sampling.truncation_error(self.domain.grid, self["g"])
+        return 0.0 if self.uniform else sampling.truncation_error(self.domain.grid, self._lowered())
 
 
 def region_generator(seed: object, region: int) -> np.random.Generator:

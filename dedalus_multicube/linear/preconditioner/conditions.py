@@ -54,7 +54,7 @@ class GapElimination:
         return solve
 
     def firmness(self, number: int) -> np.ndarray:
-        """θ[i, j, region, face, point], on the components of a block: a uniform u inside leaves û = u − θ u.
+        """θ[i, j, region, face, point], on the down components of a block: a uniform u inside leaves û = u − θ u.
 
         It is 1 under a Dirichlet condition, and 0 under a Neumann one.
         """
@@ -62,22 +62,22 @@ class GapElimination:
         rows = [row for row, gap in enumerate(space.gaps) if gap.block == number]
         theta = np.zeros((len(block.rows), len(block.rows), *space.grid.shapes[Place.FACE]))
         directions = [self._direction(block, space.gaps[row].component) for row in rows]
-        for j, volume_row in enumerate(block.rows):
+        for j, values in enumerate(block.kind.restoring(space.grid.metric()[0]).swapaxes(0, 1)):
             uniform = np.zeros(space.size)
-            space.volumes(uniform)[volume_row] = 1
+            space.volumes(uniform)[block.rows.start : block.rows.stop] = values
             gaps = self._gaps_for(self._apply(uniform))
             for row, direction in zip(rows, directions):
                 theta[:, j] += direction * gaps[row]
         return theta
 
     def _direction(self, block: Block, component: tuple[int, ...]) -> np.ndarray:
-        """The coordinate components of the block's tensor that has one orthonormal component."""
+        """The down components of the block's tensor that has one orthonormal component."""
         unit = np.zeros((2,) * len(block.indices))
         unit[component] = 1
         if len(block.components) < unit.size:  # it is symmetric
             unit[component[::-1]] = 1
         if block.tracefree:
             unit[1, 1] = -unit[0, 0]
-        T, grid = from_frame(tensor(unit), block.indices), self._space.grid
+        T, grid = from_frame(tensor(unit), "d" * unit.ndim), self._space.grid
         values = interpret([T[index] for index in block.components], grid)
         return np.array([np.broadcast_to(value, grid.shapes[Place.FACE]) for value in values])

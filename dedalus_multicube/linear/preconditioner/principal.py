@@ -1,55 +1,60 @@
 """The preconditioner that is read from an operator's principal part, m u − a^ij ∂_i ∂_j u for each unknown."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...geometry.tensors import determinant
-from ...kernels.derivatives import Term, depends, partials, symbols
-from ...kernels.graph import ZERO, Level, Node, Place, walk
+from ...kernels.derivatives import depends
+from ...kernels.graph import ZERO, Node, Place
 from ...kernels.program import Program
-from ...symbolic.stages import Divergence
-from ..layout import Block
+from ...symbolic.divergences import Flux, divergences_in
+from ...symbolic.symbol import Derivative, Symbol
 from ..scaling import Scaling
 from ..space import Map, Space
 from .conditions import GapElimination
 from .elliptic import Elliptic, Scheme
+from .spin import act
 from .tracefree import TraceFreeElliptic
-
-Symbols = Sequence[dict[Term, Node]]
 
 
 def conserving_factor(equation: Node) -> Node | None:
     """√g / c if the equation is c div(...) + ..., whose flux is continuous across the faces."""
-    for node, coefficient in partials(equation).items():
-        if isinstance(node.value, Divergence):
-            return determinant(node.value.metric) ** 0.5 / coefficient
-    return None
+    divergences = divergences_in(equation)
+    if len({divergence.index for divergence in divergences}) > 1:  # moving an index has mixed the components
+        return None
+    return next((determinant(divergence.metric) ** 0.5 / c for divergence, c in divergences.items()), None)
+
+
+def _scheme(equation: Node) -> Scheme:
+    fluxes = {divergence.flux for divergence in divergences_in(equation)}
+    return Scheme.HYBRID if fluxes == {Flux.HYBRIDISED} else Scheme.FLUX if fluxes else Scheme.GRADIENT
 
 
 class _Model:
     """The principal part of one unknown in its own equation."""
 
-    def __init__(self, space: Space, block: Block, equation: Node, linear: Node, whole: Symbols, mass: Symbols):
-        self.space, self.block, self.rows = space, block, slice(block.rows.start, block.rows.stop)
+    def __init__(self, space: Space, number: int, equation: Node, whole: Symbol, mass: Symbol):
+        self.space, self.block = space, space.blocks[number]
+        self.rows = slice(self.block.rows.start, self.block.rows.stop)
 
-        def coefficient(terms: Symbols, i: int, j: int) -> Node:  # a trace, which does not depend on the frame
-            diagonal = (terms[row].get((space.increments[row], i, j), ZERO) for row in block.rows)
-            return sum(diagonal, ZERO) / len(block.rows)
+        def coefficient(symbol: Symbol, x: int, y: int) -> Node:
+            return symbol.trace(number, number, Derivative(0, x, y))
 
         a = [-coefficient(whole, 2, 0), -coefficient(whole, 1, 1) / 2, -coefficient(whole, 0, 2)]
         self.diffusive = a[0] is not ZERO
         factor = conserving_factor(equation)
-        means = sum(node.op == "mean" and node.level == Level.INCREMENT for node in walk([linear]))
-        self._scheme = Scheme.HYBRID if means == 1 else Scheme.GRADIENT if factor is None else Scheme.FLUX
+        self._scheme = _scheme(equation)
         nodes = [coefficient(whole, 0, 0), coefficient(mass, 0, 0), *a, ZERO if factor is None else factor]
         self._coefficients = Program(nodes, space.grid, [Place.VOLUME] * len(nodes))
 
     @cached_property
     def _elliptic(self) -> Elliptic:
         kind = TraceFreeElliptic if self.block.tracefree else Elliptic
-        return kind(self.space.grid, self.block, self.space.domain.sigma, self._scheme)
+        down = replace(self.block, indices="d" * len(self.block.indices))
+        return kind(self.space.grid, down, self.space.domain.sigma, self._scheme)
 
     def is_regular(self) -> bool:
         """Evaluate the coefficients, and say whether the model can be inverted. Collective."""
@@ -66,13 +71,17 @@ class _Model:
         sign = np.sign(xx)  # an equation may be written with either
         a = sign * np.array([[xx, xy], [xy, yy]])
         if self.block.indices:
-            # A tensor's m also holds products of Christoffel symbols, which are no real mass and swing about zero.
+            # A tensor's m may hold products of Christoffel symbols, which are no real mass and swing about zero.
             # So beyond the time derivative, only what stays positive all over a region is counted.
             m = np.abs(mass) + np.maximum((sign * (m - mass)).min(axis=(1, 2), keepdims=True), 0)
         conductivity = np.abs(factor) * np.sqrt(determinant(a))
         conserves = self.space.everywhere((conductivity > 0) & (conductivity < np.inf))
         solve = self._elliptic.factorise(np.abs(m), a, conductivity if conserves else None, firmness)
-        return solve if np.all(sign > 0) else lambda r: solve(sign * r)
+        if "u" not in self.block.indices:
+            return solve if np.all(sign > 0) else lambda r: solve(sign * r)
+        kind, g = self.block.kind, self.space.grid.metric()[0]
+        lower, restore = kind.lowering(g), kind.restoring(g)
+        return lambda r: act(restore, solve(sign * act(lower, r)))
 
 
 class PrincipalPreconditioner:
@@ -83,19 +92,17 @@ class PrincipalPreconditioner:
 
     def __init__(self, space: Space, equations: Sequence[Node], nodes: Sequence[Node], mass: Sequence[Node]):
         self.space = space
-        whole, of_mass = (symbols(part[: space.rows], space.increments) for part in (nodes, mass))
+        whole, of_mass = space.symbol_of(nodes), space.symbol_of(mass)
         self._models = [
-            _Model(space, block, equations[block.rows.start], nodes[block.rows.start], whole, of_mass)
-            for block in space.blocks
+            _Model(space, number, equations[block.rows.start], whole, of_mass)
+            for number, block in enumerate(space.blocks)
         ]
-        owner = {space.increments[row]: model for model in self._models for row in model.block.rows}
         # Derivatives that the model leaves out must be of lower order than one that it has.
         self._dominant = all(
-            model.diffusive and (i + j < 2 or (i + j == 2 and owner[u] is model))
-            for model in self._models
-            for row in model.block.rows
-            for u, i, j in whole[row]
-            if i + j > 0
+            self._models[term.equation].diffusive
+            and (term.order < 2 or (term.order, term.unknown) == (2, term.equation))
+            for term in whole.terms
+            if term.order > 0
         )
         self._dominant &= not any(block.tracefree for block in space.blocks)
         # The model has a field's own conditions, and none that it takes over from another.

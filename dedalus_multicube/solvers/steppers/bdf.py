@@ -42,6 +42,7 @@ class BDF(Stepper):
     each unknown's own size.
     """
 
+    needs_exact_matrices = False
     ARRAYS = 170  # for each component: history, Krylov vectors, coefficients and the preconditioner
 
     def __init__(self, problem: DiscreteProblem, time: Field, matsolver: str, tolerance: float | None):
@@ -95,8 +96,7 @@ class BDF(Stepper):
         self._forcing.look_ahead(t, request.stop_time)
         time_scale = self._time_scale(t, request)
         first, self._started = not self._started, True
-        if first:
-            self.problem.time_scale[...] = TYPICAL_STEP * time_scale
+        self.begin_scheme(TYPICAL_STEP * time_scale)
         self._corrector.restart()
         # A lone unknown with a size of its own needs no floors until a step fails.
         if self.space.unknowns > 1 or self._forcing.peak_times or not self.space.sizes(x).all():

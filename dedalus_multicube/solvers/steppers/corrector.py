@@ -70,7 +70,7 @@ class Corrector:
     def __init__(self, problem: DiscreteProblem, time: Field, matsolver: str, yardstick: Yardstick, forcing: Forcing):
         self._unknowns, self._space, self._time = problem.unknowns, problem.space, time
         self._yardstick, self._forcing = yardstick, forcing
-        G = problem.with_jump_terms(problem.residual)
+        G = problem.coupled
         M = linearise(G, self._unknowns.rate_increments)
         L = linearise(G, self._unknowns.increments)
         self.M, self.L = M, L

@@ -13,10 +13,10 @@ from ...kernels.derivatives import depends, linearise
 from ...kernels.graph import ZERO, Place
 from ...linear.operators import Evaluation, Operator
 from ...linear.system import System
+from ...scheme.equations import quoting, require_linear
 from ...symbolic.fields import Field, fields_in
 from ..checks import LinearSolver
 from ..discrete import DiscreteProblem
-from ..equations import quoting, require_linear
 from ..unknowns import Watch
 from .history import History
 from .stepper import Request, Stepper
@@ -31,23 +31,27 @@ STOP_SLACK = 1e-6  # of the time step: a sum of steps has round-off, and so has 
 class IMEX(Stepper):
     """Solves for increments, so that the round-off of a solve is relative to the change and not to the state."""
 
+    needs_exact_matrices = True
+
     def __init__(self, problem: DiscreteProblem, time: Field, matsolver: str, matrices: int):
         """One step uses that many different `matrices`."""
         super().__init__(problem, time)
         self._require_linear_left_sides()
         space, unknowns = self.space, self.unknowns
         # Jumps are damped implicitly as far as the left side calls for it, and the rest explicitly.
-        implicit, whole = problem.jump_terms(problem.left), problem.jump_terms(problem.residual)
-        M = linearise(problem.left, unknowns.rate_increments)
-        L = linearise([node + term for node, term in zip(problem.left, implicit)], unknowns.increments)
-        known = graph.substitute(problem.left, dict.fromkeys(unknowns.increments | unknowns.rate_increments, ZERO))
+        plan = problem.plan
+        implicit, nothing = plan.with_face_terms(plan.left, implicit=True), [ZERO] * len(plan.left)
+        M = linearise(plan.left, unknowns.rate_increments)
+        L = linearise(implicit, unknowns.increments)
+        known = graph.substitute(implicit, dict.fromkeys(unknowns.increments | unknowns.rate_increments, ZERO))
         # What conditions give is implicit, so that each stage meets them at its own time.
         given = [node if place == Place.FACE else ZERO for node, place in zip(known, space.places)]
         known = [ZERO if place == Place.FACE else node for node, place in zip(known, space.places)]
         self._given = Evaluation(space, given) if any(node is not ZERO for node in given) else None
-        F = [right - k - (w - i) for right, k, w, i in zip(problem.right, known, whole, implicit)]
+        whole, of_left = plan.with_face_terms(nothing), plan.with_face_terms(nothing, implicit=True)
+        F = [right - k - (w - i) for right, k, w, i in zip(plan.right, known, whole, of_left)]
         self.M, self.L, self._F = Operator(space, M), Operator(space, L), Evaluation(space, F, dealias=True)
-        self.system = System(space, problem.left, M, L, matsolver, EXPECTED_SOLVES)
+        self.system = System(space, problem.plan.left, M, L, matsolver, EXPECTED_SOLVES)
         # Without L in the equations and M in the conditions, one matrix serves every step.
         self._explicit = all((m if place == Place.FACE else l) is ZERO for m, l, place in zip(M, L, space.places))
         self._coefficients = Watch(fields_in(M + L))
@@ -59,7 +63,7 @@ class IMEX(Stepper):
     def _require_linear_left_sides(self) -> None:
         derivatives = self.unknowns.time_derivatives
         increments = self.unknowns.increments | self.unknowns.rate_increments
-        for equation in self.problem.posed:
+        for equation in self.problem.plan.posed:
             with quoting(equation.text):
                 fix = self._fix_for_implicit(equation.defines)
                 require_linear(equation.left.flat, list(increments), fix)
@@ -137,8 +141,7 @@ class IMEX(Stepper):
 
     def restart(self, t: float, x: np.ndarray, request: Request, loaded: bool) -> None:
         assert request.dt is not None
-        if self._restarts == 0:
-            self.problem.time_scale[...] = request.dt
+        self.begin_scheme(request.dt)
         self._restarts += 1
         if self.space.gaps or (self.has_constraints and not loaded):
             if self._restarts > 1:  # a script that changes the fields once may do so at every step

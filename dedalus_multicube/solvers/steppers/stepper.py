@@ -32,17 +32,18 @@ class Stepper(ABC):
 
     history: History
     system: System
+    needs_exact_matrices: bool  # unlike one that iterates with the true operator
 
     def __init__(self, problem: DiscreteProblem, time: Field):
-        self.problem, self.time = problem, time
+        self.problem, self.time, self._has_begun = problem, time, False
         self.unknowns, self.space = problem.unknowns, problem.space
         # An unknown without a dt is *constrained*: at each moment it follows from the others.
         derivatives = [set(field.time_derivative.leaves) for field in self.unknowns.fields]
         self.evolves = np.array([depends(problem.residual, leaves) for leaves in derivatives])
         any_derivative = set().union(*derivatives)
-        has_dt = [depends(equation.nodes, any_derivative) for equation in problem.equations]
+        has_dt = [depends(equation.nodes, any_derivative) for equation in problem.plan.equations]
         # Auxiliary unknowns are set from the others at a start, and their errors are not the script's.
-        self.is_auxiliary = np.array([field in problem.auxiliaries for field in self.unknowns.fields])
+        self.is_auxiliary = np.array([field in problem.plan.auxiliaries for field in self.unknowns.fields])
         self.has_constraints = bool(self.space.gaps) or not np.all((self.evolves & has_dt) | self.is_auxiliary)
 
     @property
@@ -77,9 +78,19 @@ class Stepper(ABC):
     @abstractmethod
     def _forget_matrices(self) -> None: ...
 
-    def follow_inflow(self) -> None:
-        if self.problem.conditions.follow_inflow():
+    def follow_fields(self) -> None:
+        """Freeze the fluxes and the conditions at the present state, for the next step."""
+        rows_changed, fluxes_changed = self.problem.plan.follow()
+        if rows_changed or (fluxes_changed and self.needs_exact_matrices):
             self._forget_matrices()
+
+    def begin_scheme(self, step: float) -> None:
+        """At a start, with the state in the fields. `step` is a typical one, and counts only the first time."""
+        if not self._has_begun:
+            self._has_begun = True
+            self.problem.plan.start(step)
+        self.follow_fields()
+        self.problem.plan.check(unsettled=self.problem.plan.fields)
 
     def unresolved(self) -> str | None:
         """A warning if N does not resolve the present state."""

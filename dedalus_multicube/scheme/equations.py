@@ -1,29 +1,25 @@
 """Equations, and which unknown each one governs."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..coupling.faces import reference_metric
 from ..errors import EquationError
-from ..geometry.tensors import flipper, tensor, tracefree, transform
+from ..geometry.tensors import flipper, last_of_tracefree, tensor, tracefree, transform
 from ..kernels.derivatives import depends, linearise, order
 from ..kernels.functions import JUMPING
 from ..kernels.graph import ONE, Level, Node, walk, without_marks
 from ..kernels.identities import residues
 from ..kernels.program import stored
+from ..symbolic.divergences import choose_fluxes
 from ..symbolic.fields import Field
-from ..symbolic.line_sources import with_fitting_divergences
 
 SINGLE_NUMBER = "a single number"
-
-# By the derivatives that an equation takes of an unknown, or −1 if it has none of it. A first derivative says
-# the least: div(v) = 0 belongs to the pressure, and q − grad(u) = 0 to q.
-CLAIM_BY_ORDER = {-1: 0, 1: 1, 0: 2, 2: 4}
-CLAIM_BY_EVOLVING = 16  # outweighs the others together
 
 
 @contextlib.contextmanager
@@ -49,12 +45,11 @@ class Equation:
     def nodes(self) -> list[Node]:
         return [*self.left.flat, *self.right.flat]
 
-    def fitted(self, unknowns: Sequence[Field]) -> "Equation":
-        """With each divergence in the form that the whole equation allows."""
+    def with_fluxes(self, varying: Collection[Node]) -> "Equation":
+        """With each divergence in the form that the whole equation allows. `varying` is as for `choose_fluxes`."""
         if self.boundary:
             return self
-        leaves = {leaf for field in unknowns for leaf in field.leaves + field.time_derivative.leaves}
-        left, right = np.split(tensor(with_fitting_divergences(self.nodes, leaves)), [self.left.size])
+        left, right = np.split(tensor(choose_fluxes(self.nodes, varying)), [self.left.size])
         return replace(self, left=left.reshape(self.left.shape), right=right.reshape(self.right.shape))
 
 
@@ -73,6 +68,7 @@ def _kind(item: Field | Equation) -> str:
 def require_matching_counts(fields: Sequence[Field], posed: Sequence[Equation]) -> None:
     equations = [equation for equation in posed if not equation.boundary]
     items: list[Field | Equation] = [*fields, *equations]
+    _require_same_kinds(fields, equations)
     for kind in dict.fromkeys(map(_kind, sorted(items, key=lambda item: (not item.uniform, len(item.indices))))):
         unknowns = [field for field in fields if _kind(field) == kind]
         given = [equation for equation in equations if _kind(equation) == kind]
@@ -90,6 +86,18 @@ def require_matching_counts(fields: Sequence[Field], posed: Sequence[Equation]) 
                 f"Too many equations: {quote(given)} for the {len(unknowns)} unknowns {unknowns}, each {kind}.\n"
                 f"Drop an equation, or add {fix} to the unknowns."
             )
+
+
+def _require_same_kinds(fields: Sequence[Field], equations: Sequence[Equation]) -> None:
+    kinds, given = ({_kind(item) for item in items if not item.uniform} for items in (fields, equations))
+    strangers = [equation for equation in equations if _kind(equation) in given - kinds]
+    if strangers and kinds - given:
+        unknowns = [field for field in fields if _kind(field) in kinds - given]
+        raise EquationError(
+            f"{quote(strangers[:1])} is an equation for {_kind(strangers[0])}, and no unknown is one, while {unknowns} "
+            f"lack an equation for {_kind(unknowns[0])}.\nEach unknown needs an equation of its own kind. Contract the "
+            "equation with vectors to get scalar ones, or gather the unknowns into a tensor."
+        )
 
 
 def _explain_complex_counts(parts: Sequence[Field], given: Sequence[Equation], kind: str) -> None:
@@ -114,34 +122,59 @@ def _explain_complex_counts(parts: Sequence[Field], given: Sequence[Equation], k
     )
 
 
-def _claim(equation: Equation, field: Field) -> int:
-    """How plainly the equation is the one for this field."""
+class _Claim(NamedTuple):
+    """The reasons for which an equation may be the one for a field. Each outweighs all that follow it."""
+
+    evolves: bool
+    diffuses: bool
+    has_value: bool  # without a derivative: q − grad(u) = 0 belongs to q
+    appears: bool
+
+
+def _claim(equation: Equation, field: Field) -> _Claim:
     evolves = order(equation.nodes, field.time_derivative.leaves) >= 0
-    return CLAIM_BY_ORDER[min(order(equation.nodes, field.leaves), 2)] + (CLAIM_BY_EVOLVING if evolves else 0)
+    derivatives = order(equation.nodes, field.leaves)
+    return _Claim(evolves, derivatives >= 2, derivatives == 0, evolves or derivatives >= 0)
+
+
+def in_order(variables: Sequence[Field]) -> list[Field]:
+    """With the constants last."""
+    return sorted(variables, key=lambda field: field.uniform)
 
 
 def pair(fields: Sequence[Field], posed: Sequence[Equation]) -> list[Equation]:
-    """Those that are no conditions, in the order of the unknowns: each goes with the one it evolves or diffuses."""
+    """Those that are no conditions, in the order of the unknowns: each goes with the one it evolves or diffuses.
+
+    This serves messages and the preconditioner. The discrete solution does not depend on it.
+    """
     equations = [equation for equation in posed if not equation.boundary]
     for field in fields:
-        if not any(_claim(equation, field) for equation in posed):
+        if not any(_claim(equation, field).appears for equation in posed):
             raise EquationError(f"The unknown {field} appears in none of {quote(posed)}.\nUse it, or drop it.")
     claims = np.array([[_claim(equation, field) for equation in equations] for field in fields])
+    merits = claims @ (len(fields) + 1.0) ** -np.arange(len(_Claim._fields))
     fits = [[_kind(equation) == _kind(field) for equation in equations] for field in fields]
-    _, chosen = linear_sum_assignment(np.where(fits, -claims, np.inf))
+    _, chosen = linear_sum_assignment(np.where(fits, -merits, np.inf))
     return [equations[i] for i in chosen]
 
 
-def rows(field: Field, equation: Equation, side: np.ndarray) -> list[Node]:
-    """One side of a field's equation, with the field's own indices. It takes the part that is of its own kind."""
+def with_indices(field: Field, T: np.ndarray, indices: str) -> list[Node]:
+    """The components of T that the field has, with its kinds of indices. A symmetric field takes that part."""
     g = reference_metric()
-    moves = [None if have == want else flipper(g, have) for have, want in zip(equation.indices, field.indices)]
-    side = transform(side, moves)
+    T = transform(T, [None if have == want else flipper(g, have) for have, want in zip(indices, field.indices)])
     if field.symmetric:
-        side = (side + side.T) / 2
+        T = (T + T.T) / 2
     if field.tracefree:
-        side = tracefree(side, field.indices, g)
-    return [side.item(index) for index in field.independent]
+        T = tracefree(T, field.indices, g)
+    return [T.item(index) for index in field.independent]
+
+
+def whole_tensor(field: Field, components: Sequence[Node]) -> np.ndarray:
+    """The inverse of `with_indices`."""
+    T = field.tensor_of(components)
+    if field.tracefree:
+        T[1, 1] = last_of_tracefree(T, field.indices, reference_metric())
+    return T
 
 
 def require_linear(nodes: Iterable[Node], leaves: Sequence[Node], fix: str) -> None:

@@ -1,7 +1,7 @@
 """Bring equations of any order down to second order, with one more unknown for each stage that needs it."""
 
-import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from ..geometry.tensors import tensor
 from ..kernels import graph
 from ..kernels.derivatives import depends, order
 from ..kernels.graph import Node
+from ..symbolic.divergences import choose_fluxes
 from ..symbolic.fields import Field
-from ..symbolic.stages import Stage, StageComponent
+from ..symbolic.stages import Stage, differentiated_stages
 from .equations import Equation
 
 # Round-off grows as N to twice the order, and the direct solver's work as the cube of it.
@@ -31,10 +32,23 @@ class Auxiliary(Field):
 
 def _differentiated_stages(nodes: Iterable[Node], leaves: Sequence[Node]) -> list[Stage]:
     """Those that depend on `leaves`, the inner ones first."""
-    meanings = (node.args[0].value for node in graph.walk(nodes) if node.op == "diff")
-    stages = dict.fromkeys(meaning.stage for meaning in meanings if isinstance(meaning, StageComponent))
+    stages = differentiated_stages(nodes)
     ours = [stage for stage in stages if depends(stage.formulas.flat, set(leaves))]
     return sorted(ours, key=lambda stage: order(stage.formulas.flat, leaves))
+
+
+def _is_lone_divergence(stage: Stage, equations: Sequence[Equation], leaves: Sequence[Node]) -> bool:
+    """Whether it is a div or a curl, in a gradient that is the only derivative of its unknowns.
+
+    Such an operator has a large null space. Beside the interior penalty of a small region, what acts on that is
+    lost in round-off. As an unknown of its own it needs no such penalty.
+    """
+    if stage.conservative is None or stage.indices:
+        return False
+    ours = set(leaves).intersection(graph.walk(stage.formulas.flat))
+    rows = [node for equation in equations if not equation.boundary for node in equation.nodes]
+    without = graph.substitute(rows, dict.fromkeys(stage.jet.first.flat, graph.ZERO), within_marks=False)
+    return order(without, ours) < 1
 
 
 def require_within_limits(equation: Equation, field: Field) -> None:
@@ -56,7 +70,7 @@ def require_within_limits(equation: Equation, field: Field) -> None:
 
 
 def expand(
-    variables: Sequence[Field], equations: Sequence[Equation], explicit_right: bool
+    variables: Sequence[Field], equations: Sequence[Equation], explicit_right: bool, varying: Collection[Node]
 ) -> tuple[list[Auxiliary], list[Equation]]:
     """The further unknowns, and all equations in terms of them.
 
@@ -64,53 +78,31 @@ def expand(
     """
     leaves = [leaf for field in variables for leaf in field.leaves + field.time_derivative.leaves]
     left_only = explicit_right and not variables[0].domain.has_boundary
-    rewrite = _Rewriting()
+    replaced: dict[Node, Node] = {}
     auxiliaries: list[Auxiliary] = []
     definitions: list[Equation] = []
+    rewrite = graph.Substitution(replaced)
+
+    def rewritten(T: np.ndarray) -> np.ndarray:
+        return tensor(rewrite(T.flat)).reshape(T.shape)
+
     for equation in equations:
         for stage in _differentiated_stages(equation.left.flat if left_only else equation.nodes, leaves):
-            if stage.nodes.flat[0] in rewrite.replaced:
+            if stage.nodes.flat[0] in replaced:
                 continue
-            formulas = rewrite(stage.nodes)
-            if order(formulas.flat, [*leaves, *(leaf for w in auxiliaries for leaf in w.leaves)]) >= 2:
+            formulas = rewritten(tensor(choose_fluxes(stage.definition.flat, varying)).reshape(stage.nodes.shape))
+            if order(
+                formulas.flat, [*leaves, *(leaf for w in auxiliaries for leaf in w.leaves)]
+            ) >= 2 or _is_lone_divergence(stage, equations, leaves):
                 w = Auxiliary(stage, formulas)
-                rewrite.replace(stage.nodes, w.nodes)
-                if w.gaps:
-                    rewrite.replace(stage.gap_leaves, w.gap_in_frame)
+                replaced.update(zip(stage.nodes.flat, w.nodes.flat))
+                if stage.is_pointwise:
+                    replaced.update(zip(stage.jet.first.flat, w.jet.first.flat))
+                elif w.gaps:
+                    replaced.update(zip(stage.gap_leaves.flat, w.gap_in_frame.flat))
+                rewrite = graph.Substitution(replaced)
                 auxiliaries.append(w)
                 left, right = tensor(w.nodes - formulas), tensor(w.nodes * 0)
                 definitions.append(Equation(equation.text, w.indices, False, left, right, defines=w))
-    if not auxiliaries:
-        return [], list(equations)
-    rewritten = [dataclasses.replace(each, left=rewrite(each.left), right=rewrite(each.right)) for each in equations]
-    return auxiliaries, rewritten + definitions
-
-
-class _Rewriting:
-    """Like `graph.substitute`, but marks keep their meanings, which conditions and preconditioners read."""
-
-    def __init__(self) -> None:
-        self.replaced: dict[Node, Node] = {}
-        self._known: dict[Node, Node] = {}
-
-    def replace(self, old: np.ndarray, new: np.ndarray) -> None:
-        self.replaced.update(zip(old.flat, new.flat))
-        self._known = dict(self.replaced)
-
-    def __call__(self, T: np.ndarray) -> np.ndarray:
-        known = self._known
-        for node in graph.walk(T.flat, known.__contains__):
-            if node not in known:
-                args = [known[arg] for arg in node.args]
-                known[node] = self._marked(node, *args) if node.op == "mark" else graph.rebuild(node, args)
-        return tensor([known[node] for node in T.flat]).reshape(T.shape)
-
-    def _marked(self, old: Node, formula: Node) -> Node:
-        if formula is old.args[0]:
-            return old
-        derivative_rule, face_rule = old.derivative_rule, old.face_rule
-        assert derivative_rule is not None
-        new = graph.mark(formula, old.value, lambda axis: self(tensor(derivative_rule(axis))).item())
-        if face_rule:
-            new.face_rule = lambda: self(tensor(face_rule())).item()
-        return new
+    equations = [replace(each, left=rewritten(each.left), right=rewritten(each.right)) for each in equations]
+    return auxiliaries, equations + definitions

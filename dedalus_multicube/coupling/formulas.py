@@ -1,0 +1,120 @@
+"""Formulas of fields as the arguments of derivatives. Each is tied across faces as a whole."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..geometry.tensors import dual, each, lowered, partial, tensor
+from ..kernels import graph
+from ..kernels.derivatives import partials
+from ..kernels.graph import ONE, ZERO, Level, Node, Place
+from .face_pair import FacePair
+from .faces import OUTWARD_SIGN, SIDE, crossing_component, reference_metric
+from .jets import FirstDerivative, Index, Jet
+from .open_faces import OPEN, is_regular, on_boundary
+from .penalty import Diffusion, common_tensor
+
+
+class Formula:
+    """A tensor T(u, q) as a function of fields u and of their first derivatives q."""
+
+    def __init__(self, T: np.ndarray):
+        self.T = T
+        self.partials = {index: partials(T.item(index)) for index in np.ndindex(T.shape)}
+        variables = [variable for by_variable in self.partials.values() for variable in by_variable]
+        derivatives = {node: node.value for node in variables if isinstance(node.value, FirstDerivative)}
+        self.jets = list(dict.fromkeys(derivative.jet for derivative in derivatives.values()))
+        self._inside = {node: derivative.inside for node, derivative in derivatives.items()}
+        # T(u, q⁰), with the derivatives from inside the region
+        self.inside = tensor(graph.substitute(T.flat, self._inside, within_marks=False)).reshape(T.shape)
+
+    def slope(self, jet: Jet, axis: int, index: Index) -> np.ndarray:
+        """∂T[index] / ∂(∂_axis u)"""
+        derivatives = jet.first[axis, ...]
+        copies = list(derivatives.flat).count  # 2 off the diagonal of a symmetric tensor
+        return each(lambda q: self.partials[index].get(q, ZERO) / copies(q), derivatives)
+
+    def on_boundary(self, from_inside: bool = False) -> np.ndarray:
+        """T(û, q̂). Beside a pole that is 0 × ∞, and T is extrapolated from inside, with the effect of the gaps."""
+        there, regular = on_boundary(self.T, from_inside), is_regular(self.T)
+        if regular is ONE:
+            return there
+        extrapolated = each(graph.on_faces, self.inside)
+        for index, by_variable in self.partials.items():
+            for variable, slope in by_variable.items():
+                if variable.level > Level.GEOMETRY and variable.place == Place.VOLUME:
+                    gap = on_boundary(variable).item() - graph.on_faces(self._inside.get(variable, variable))
+                    extrapolated[index] += graph.average_near_faces(slope) * gap
+        return each(lambda a, b: graph.where(regular, a, b), there, extrapolated)
+
+    def symmetrising(self) -> np.ndarray:
+        """lift(K gap) − K lift(gap), where K = ∂T/∂q. It is as small as the truncation error.
+
+        The flux through an open face has the K of that face, and so must the adjoint term if `div` is to be symmetric.
+        """
+        regular, result = is_regular(self.T), self.T.copy()
+        for index, by_variable in self.partials.items():
+            on_faces, in_volume = [ZERO, ZERO], ZERO
+            for variable, K in by_variable.items():
+                if isinstance(derivative := variable.value, FirstDerivative):
+                    gap = derivative.jet.faces.gap[derivative.index]
+                    K_there = graph.where(regular, on_boundary(K).item(), graph.average_near_faces(K))
+                    on_faces[derivative.axis] += K_there * gap
+                    in_volume += K * (graph.lift(gap, ZERO) if derivative.axis == 0 else graph.lift(ZERO, gap))
+            result[index] = graph.lift(*(graph.where(OPEN, term, ZERO) for term in on_faces)) - in_volume
+        return result
+
+
+class ProductJet(Jet):
+    """Of a function T of fields. The nodes `names` stand for its components.
+
+    Inside a region it is differentiated by the chain rule, so it need not be resolved itself. On the faces it is the
+    jump of T that is lifted, which may vanish where all of its fields jump.
+    """
+
+    def __init__(self, names: np.ndarray, T: np.ndarray, indices: str, sigma: float):
+        super().__init__(names, indices, sigma)
+        self._formula = Formula(lowered(T, indices, reference_metric()))
+        there = self._formula.on_boundary(from_inside=True)
+        gaps = [node for node in graph.walk(there.flat) if node.op == "input" and node.place == Place.FACE]
+        ours = graph.substitute(there.flat, dict.fromkeys((gap for gap in gaps if gap.level > Level.GEOMETRY), ZERO))
+        self.faces = FacePair(tensor(ours).reshape(T.shape), self.indices, there - tensor(ours).reshape(T.shape))
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        return Formula(partial(self._formula.T)).inside
+
+    def _tied(self, axis: int, index: Index) -> Node:
+        correction = self._correction[index]
+        return self.inside[(axis, *index)] + (
+            graph.lift(correction, ZERO) if axis == 0 else graph.lift(ZERO, correction)
+        )
+
+    def _inside_on_faces(self) -> np.ndarray:
+        return each(graph.on_faces, self.inside)
+
+
+class FluxJet(Jet):
+    """Of a function T of fields and their first derivatives, such as k ∇u. The nodes `names` stand for its components.
+
+    Its common value is that of an interior penalty flux, so trace(grad(T)) is div(T). The penalty acts only on those
+    components of [u] that T differentiates across the face: for curl(E), on the tangential one.
+    """
+
+    def __init__(self, names: np.ndarray, T: np.ndarray, indices: str, sigma: float, has_boundary: bool):
+        super().__init__(names, indices, sigma)
+        self._formula, self._has_boundary = Formula(lowered(T, indices, reference_metric())), has_boundary
+        if has_boundary:
+            gap = each(lambda a, b: graph.where(OPEN, a - b, ZERO), self._formula.on_boundary(), self.faces.ours)
+            self.faces = FacePair(self.faces.ours, self.indices, gap)
+
+    @cached_property
+    def _correction(self) -> np.ndarray:
+        formula, diffusions = self._formula, []
+        for jet in formula.jets:
+            K = np.stack([formula.slope(jet, axis, index) for axis in range(2) for index in formula.partials])
+            across = crossing_component(K.reshape(2, *self.u.shape, *jet.u.shape), graph.average_near_faces)
+            both_sides = FacePair(across * (OUTWARD_SIGN * SIDE), self.indices + dual(jet.indices))
+            diffusions.append(Diffusion(jet.faces, both_sides, self.sigma))
+        glued = tensor(common_tensor(each(graph.on_faces, formula.inside), diffusions) - self.faces.ours)
+        return each(lambda a, b: graph.where(OPEN, a, b), self.faces.gap, glued) if self._has_boundary else glued

@@ -1,0 +1,1 @@
+"""Boundary conditions: whether they determine the solution, and the boundary values for which they are solved."""

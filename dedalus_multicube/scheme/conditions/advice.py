@@ -1,0 +1,159 @@
+"""What to say about conditions that are not right."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from ...errors import EquationError
+from ...kernels.derivatives import depends
+from ...symbolic.fields import Field
+from ...topology import Manifold
+from ...topology.boundaries import listed
+from ...topology.checks import counted
+from ..equations import Equation, quote
+from .verdict import Addition, Remedy
+
+MOST_NAMES = 6  # in a line to add
+
+
+def names_of(manifold: Manifold, faces: np.ndarray) -> list[str]:
+    """The boundaries that lie within faces[region, face], or else those that they are a part of."""
+    touched = {name: faces[tuple(rows.T)] for name, rows in manifold.boundaries.items()}
+    whole = [name for name, inside in touched.items() if inside.all()]
+    return whole or [name for name, inside in touched.items() if inside.any()]
+
+
+def where(names: Sequence[str]) -> str:
+    return f"the {'boundary' if len(names) == 1 else 'boundaries'} {listed(names)}"
+
+
+def line_to_add(expression: str, names: Sequence[str], manifold: Manifold) -> str:
+    if len(names) == 1:
+        argument = repr(names[0])
+    else:
+        argument = "'all'" if len(names) == len(manifold.boundaries) else repr(list(names[:MOST_NAMES]))
+    return f"problem.add_equation({f'{expression}(boundary={argument}) = 0'!r})"
+
+
+def component_name(u: Field, component: int, name: str) -> str:
+    """Of one orthonormal component of the tensor `name`, which is of the kind of u."""
+    first, *rest = [("normal", "tangent")[A] for A in u.independent[component]] or [""]
+    return f"{first}@{name}{''.join(f'@{vector}' for vector in rest)}" if first else name
+
+
+def expressions(added: Sequence[Addition]) -> list[str]:
+    """The additions as a script would write them: a whole tensor or complex field where all of it is there."""
+    found = []
+    ordered = sorted(
+        added,
+        key=lambda each: [(other.field.whole, other.slope) for other in added].index((each.field.whole, each.slope)),
+    )
+    for (whole, slope), group in groupby(ordered, key=lambda each: (each.field.whole, each.slope)):
+        ours = list(group)
+        by_part = {part: sorted(each.component for each in ours if each.field is part) for part in whole.parts}
+        alike = len(set(map(tuple, by_part.values()))) == 1
+        for part, prefix in zip(whole.parts, [""] if alike else ["real", "imag"]):
+            name = f"{prefix}({whole})" if prefix else str(whole)
+            name = f"(normal@grad({name}))" if slope else name if _is_call(name) else f"({name})"
+            is_all = len(by_part[part]) == len(part.leaves)
+            found += [name] if is_all else [f"({component_name(part, k, name)})" for k in by_part[part]]
+    return found
+
+
+def _is_call(name: str) -> bool:
+    """Whether it is a name or one call, which needs no brackets before (boundary=...)."""
+    return name.partition("(")[0].isidentifier() and (name.endswith(")") or "(" not in name) and " " not in name
+
+
+def together(fields: Iterable[Field]) -> str:
+    return " and ".join(map(str, dict.fromkeys(field.whole for field in fields)))
+
+
+def wrong_conditions(
+    unknowns: Sequence[Field], given: Sequence[Equation], remedy: Remedy | None, names: Sequence[str], waves: str
+) -> EquationError:
+    """`given` are the conditions on the boundaries `names`. `waves` says which enter there, if there are any."""
+    place = where(names)
+    if remedy is None:
+        return EquationError(
+            f"The conditions on {place} do not determine {together(unknowns)}: {quote(given) or 'there are none'}."
+            f"{waves}\nGive the value or the flux of each unknown that diffuses, and each wave that enters."
+        )
+    manifold = unknowns[0].domain.manifold
+    lines = " and ".join(line_to_add(expression, names, manifold) for expression in expressions(remedy.added))
+    count = counted(remedy.count, "condition", "conditions") if remedy.count else "no condition"
+    components = ", counting each component" if any(u.indices or u.whole is not u for u in unknowns) else ""
+    needs = f"The equations take {count} there{components * bool(remedy.count)}.{waves}"
+    lacking = list(dict.fromkeys(each.field.whole for each in remedy.added))
+    read = list(dict.fromkeys(u.whole for u in unknowns if any(_reads(condition, u) for condition in remedy.dropped)))
+    drop, add = f"Drop {quote(remedy.dropped)}", f"{lines}, with the values that you need"
+    if not remedy.added:
+        return EquationError(
+            f"{_subject(read, 'has', 'have')} too many conditions on {place}: {quote(given)}. {needs}\n"
+            f"{drop}, or keep it to other boundaries."
+        )
+    if set(read) & set(lacking):
+        return EquationError(
+            f"The conditions for {together(read)} on {place} are not independent, or prescribe what cannot be chosen: "
+            f"{quote(given)}. They leave {together(lacking)} free. {needs}\n{drop} there, and add {add}."
+        )
+    has_some = any(_reads(condition, u) for condition in given for u in lacking)
+    what = f"{_subject(lacking, 'has', 'have')} {'too few conditions' if has_some else 'no condition'}"
+    if waves:
+        what = f"{_subject(lacking, 'lacks', 'lack')} a condition"
+    if remedy.dropped:
+        return EquationError(
+            f"{what} on {place}, and {_subject(read, 'has', 'have')} too many. {needs}\n{drop} there, and add {add}."
+        )
+    return EquationError(f"{what} on {place}. {needs}\nAdd {add}.")
+
+
+def _subject(fields: Sequence[Field], singular: str, plural: str) -> str:
+    return f"{together(fields)} {singular if len(fields) == 1 else plural}"
+
+
+def _reads(condition: Equation, u: Field) -> bool:
+    return depends(
+        condition.nodes, {leaf for part in u.whole.parts for leaf in part.inputs + part.time_derivative.inputs}
+    )
+
+
+def no_unknown_field(condition: Equation) -> EquationError:
+    return EquationError(
+        f'in "{condition.text}", no unknown field is taken on the boundary.\n'
+        "For a condition on a constant, reduce both sides with integ(...) or ave(...)."
+    )
+
+
+def unstable_laplacian(u: Field, condition: Equation) -> EquationError:
+    return EquationError(
+        f'in "{condition.text}", there is a Laplacian of {u}, whose equation is only of the second order, and that is '
+        f"unstable in time.\nReplace it by means of the equation: with dt({u}) = lap({u}) + f, write dt({u}) - f "
+        f"for lap({u}). For an outflow, give normal@grad({u})."
+    )
+
+
+def slope_of_wave(u: Field, condition: Equation, equivalent: str, names: Sequence[str]) -> EquationError:
+    return EquationError(
+        f'in "{condition.text}", {u} is differentiated across {where(names)}, and its equations are only of the first '
+        f"order. That is unstable.\nBy the equations, this derivative is the rate of change of {equivalent}. So drop "
+        f"the condition there, and add {line_to_add(f'({equivalent})', names, u.domain.manifold)}, with the value that "
+        "you need."
+    )
+
+
+def no_direction(u: Field) -> EquationError:
+    return EquationError(
+        f"{u} has conditions at both ends of its flow, and without dt({u}) or a damping of one sign nothing tells at "
+        f"which end it enters: v@grad({u}) = f is also -v@grad({u}) = -f.\nFor a flow along v, call "
+        f"build_solver(directions={{{u}: v}}), or give the condition only on the boundaries where it enters."
+    )
+
+
+def against_the_flow(u: Field) -> str:
+    return (
+        f"{u} has conditions at both ends of its flow, which is taken to run the way in which {u} is damped: against v "
+        f"in v@grad({u}) - {u} = f. If {u} is meant to grow along v, call build_solver(directions={{{u}: v}}). If not, "
+        "give -v there, which ends this warning."
+    )

@@ -1,0 +1,192 @@
+"""The symbol as numbers at points of the boundary, in the frame of the outward normal and the tangent.
+
+Here the x of a `Derivative` is along the normal, and its y along the tangent.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment, linprog
+
+from ...coupling.open_faces import POLE, coframe, on_boundary
+from ...symbolic.symbol import Derivative, Symbol, Term
+from ..frozen import Sampler, near_faces
+from ..system import PDESystem
+from .pieces import frame_to_coordinates
+
+# A coefficient that is this part of its value nearby has a zero on the boundary, as r has on an axis.
+VANISHING = 1e-6
+# In the search for scales: the weight of the determinant's largest product, and that of a condition, beside an entry's
+DETERMINANT_WEIGHT, CONDITION_WEIGHT = 1e3, 1e-2
+FAR = 1e4  # beyond the logarithm of any product of doubles that a matching can have
+
+Sizes = Mapping[Term, float]
+
+
+@dataclass(frozen=True)
+class LocalSymbol:
+    """`terms` are matrices [point, row, component]. `rows` and `columns` are as for a `Symbol`."""
+
+    terms: Mapping[Term, np.ndarray]
+    rows: Sequence[range]
+    columns: Sequence[range]
+    points: int
+
+    def at(self, points: np.ndarray | Sequence[int]) -> "LocalSymbol":
+        terms = {term: matrices[points] for term, matrices in self.terms.items()}
+        return LocalSymbol(terms, self.rows, self.columns, len(np.arange(self.points)[points]))
+
+    def matrix(self, terms: Iterable[Term]) -> np.ndarray:
+        """The sum of some terms, for the whole system."""
+        result = np.zeros((self.points, self.rows[-1].stop, self.columns[-1].stop))
+        for term in terms:
+            if term in self.terms:
+                rows, columns = self.rows[term.equation], self.columns[term.unknown]
+                result[:, rows.start : rows.stop, columns.start : columns.stop] += self.terms[term]
+        return result
+
+    def like(self, terms: Iterable[Term]) -> list[Term]:
+        """Ours that differ from one of these only in the direction of the derivatives."""
+        kinds = set(map(undirected, terms))
+        return [term for term in self.terms if undirected(term) in kinds]
+
+    def sizes(self) -> dict[Term, np.ndarray]:
+        """At each point, the largest entry among the terms that differ only in direction."""
+        found: dict[Term, np.ndarray] = {}
+        for term, matrices in self.terms.items():
+            kind = undirected(term)
+            found[kind] = np.maximum(found.get(kind, 0), np.abs(matrices).max(axis=(1, 2), initial=0))
+        return found
+
+
+def undirected(term: Term) -> Term:
+    """With all of its derivatives in space along the normal."""
+    return term._replace(derivative=Derivative(term.derivative.t, term.derivative.in_space))
+
+
+class BoundarySampler:
+    """Evaluates some `terms` of a symbol on the open faces of this rank, in the order of regions and faces.
+
+    A coefficient with a pole on the boundary takes its value from nearby. So does one with a zero, if it is among the
+    `regularised`: such a diffusion takes its condition all the same. Collective.
+    """
+
+    def __init__(self, system: PDESystem, symbol: Symbol, regularised: Collection[Term] | None = None):
+        """Without `regularised`, the symbol is that of conditions, whose rows are orthonormal components already."""
+        grid = system.domain.grid
+        self._symbol, self._regularised, self._open = symbol, regularised, grid.manifold.is_open[grid.regions]
+        formulas = {term: system.with_eigenvalue(matrix) for term, matrix in symbol.terms.items()}
+        arrays = {(term, "there"): on_boundary(matrix) for term, matrix in formulas.items()}
+        if regularised is not None:
+            arrays |= {(term, "nearby"): near_faces(matrix) for term, matrix in formulas.items()}
+        self._sampler = Sampler(arrays, grid)
+        self.reads = self._sampler.reads
+        frames = Sampler({None: coframe()} | dict(enumerate(map(frame_to_coordinates, system.fields))), grid)
+        frames.update()
+        self._coframe = self._on_open(frames[None])
+        self._from_frame = [self._on_open(frames[unknown]) for unknown in range(len(system.fields))]
+        self._to_frame = [np.linalg.inv(matrices) for matrices in self._from_frame]
+
+    def _on_open(self, values: np.ndarray) -> np.ndarray:
+        return values[self._open].reshape(np.count_nonzero(self._open) * values.shape[2], *values.shape[3:])
+
+    def sample(self) -> LocalSymbol:
+        self._sampler.update()
+        local = self._in_frame("there")
+        if self._regularised is None:
+            return local
+        nearby = self._in_frame("nearby")
+        sizes, sizes_nearby, terms = local.sizes(), nearby.sizes(), {}
+        for term, there in local.terms.items():
+            size, size_nearby = sizes[undirected(term)], sizes_nearby[undirected(term)]
+            least = VANISHING * size_nearby if undirected(term) in self._regularised else 0
+            is_sound = (least <= size) & np.isfinite(size) & ((size <= POLE * size_nearby) | (size_nearby == 0))
+            terms[term] = np.nan_to_num(
+                np.where(is_sound[:, None, None], there, nearby.terms[term]), posinf=0, neginf=0
+            )
+        return LocalSymbol(terms, local.rows, local.columns, local.points)
+
+    def _in_frame(self, where: str) -> LocalSymbol:
+        terms: dict[Term, np.ndarray] = {}
+        with np.errstate(all="ignore"):
+            for term in self._symbol.terms:
+                matrices = self._on_open(self._sampler[term, where]) @ self._from_frame[term.unknown]
+                if self._regularised is not None:
+                    matrices = self._to_frame[term.equation] @ matrices
+                t, x, y = term.derivative
+                for along, factor in enumerate(self._products([0] * x + [1] * y)):
+                    turned = term._replace(derivative=Derivative(t, x + y - along, along))
+                    terms[turned] = terms.get(turned, 0) + factor[:, None, None] * matrices
+        return LocalSymbol(terms, self._symbol.rows, self._symbol.columns, len(self._coframe))
+
+    def _products(self, axes: Sequence[int]) -> list[np.ndarray]:
+        """Π (n_a ∂ₙ + t_a ∂ₜ) over these axes, by the power of ∂ₜ."""
+        factors, zero = [np.ones(len(self._coframe))], np.zeros(len(self._coframe))
+        for axis in axes:
+            normal, tangent = self._coframe[:, :, axis].T
+            factors = [a * normal + b * tangent for a, b in zip([*factors, zero], [zero, *factors])]
+        return factors
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Units in which the largest terms of each equation are 1, for waves of a given length."""
+
+    equations: np.ndarray  # the factor of each row
+    unknowns: np.ndarray  # the size of each component
+    rate: float
+    wavenumber: float
+
+    def of(self, derivative: Derivative) -> float:
+        return self.rate**derivative.t * self.wavenumber**derivative.in_space
+
+
+def balance(symbol: Symbol, equations: Sizes, conditions: Sizes, wavenumber: float) -> Scales:
+    """From the sizes of terms. No entry exceeds 1, those of the determinant's largest product are 1, and so are as
+    many others as can be (Olschowka and Neumaier, 1996). So nothing that is scaled depends on the user's units."""
+    logs = [
+        {term: np.log(size) + term.derivative.in_space * np.log(wavenumber) for term, size in sizes.items() if size}
+        for sizes in (equations, conditions)
+    ]
+    log_rate = _fastest_rate(symbol, logs[0])
+    count, groups = len(symbol.rows), 1 + max((term.equation for term in logs[1]), default=0)
+    entries = [(term.equation, term, log, 1.0) for term, log in logs[0].items()]
+    entries += [(2 * count + term.equation, term, log, CONDITION_WEIGHT) for term, log in logs[1].items()]
+    sums = np.zeros((len(entries), 2 * count + groups))
+    for sum_, (row, term, _, _) in zip(sums, entries):
+        sum_[[row, count + term.unknown]] = 1
+    gain = np.array([weight for *_, weight in entries]) @ sums
+    if _largest_product(symbol, logs[0], log_rate) is not None:
+        gain[: 2 * count] += DETERMINANT_WEIGHT * np.array([*map(len, symbol.rows), *map(len, symbol.columns)])
+    bounds = [-log - term.derivative.t * log_rate for _, term, log, _ in entries]
+    found = linprog(-gain, sums, bounds, bounds=(None, None)).x if entries else None
+    factors = np.ones(2 * count) if found is None else np.exp(found)
+    rows = np.repeat(factors[:count], list(map(len, symbol.rows)))
+    columns = np.repeat(factors[count : 2 * count], list(map(len, symbol.columns)))
+    return Scales(rows, columns, float(np.exp(log_rate)), wavenumber)
+
+
+def _largest_product(symbol: Symbol, logs: Sizes, log_rate: float) -> tuple[int, float] | None:
+    """Its degree in the rate, and the logarithm of its coefficient."""
+    shape = symbol.rows[-1].stop, symbol.columns[-1].stop
+    values, degrees = np.full(shape, -np.inf), np.zeros(shape, int)
+    for term, log in sorted(logs.items(), key=lambda item: item[1] + item[0].derivative.t * log_rate):
+        block = np.ix_(symbol.rows[term.equation], symbol.columns[term.unknown])
+        values[block], degrees[block] = log + term.derivative.t * log_rate, term.derivative.t
+    try:
+        chosen = linear_sum_assignment(-values)
+    except ValueError:
+        return None
+    return int(degrees[chosen].sum()), float(values[chosen].sum() - degrees[chosen].sum() * log_rate)
+
+
+def _fastest_rate(symbol: Symbol, logs: Sizes) -> float:
+    """The logarithm of the rate above which the time derivatives make the largest product."""
+    slow, fast = (_largest_product(symbol, logs, log_rate) for log_rate in (-FAR, FAR))
+    log_rate = 0.0
+    while slow and fast and slow[0] < fast[0]:
+        log_rate = (slow[1] - fast[1]) / (fast[0] - slow[0])
+        between = _largest_product(symbol, logs, log_rate)
+        slow = between if between and slow[0] < between[0] < fast[0] else None
+    return log_rate

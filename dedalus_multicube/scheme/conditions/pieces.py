@@ -1,0 +1,221 @@
+"""The pieces of the boundary that have the same conditions, and those conditions as formulas on the faces."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ...coupling.faces import OUTWARD, by_face, reference_metric
+from ...coupling.open_faces import coframe, frame, on_boundary
+from ...coupling.penalty import BOUNDARY_PENALTY
+from ...geometry.tensors import flip, tensor, transform
+from ...kernels import graph
+from ...kernels.derivatives import depends, linearise
+from ...kernels.graph import ONE, ZERO, Node
+from ...symbolic import placeholders
+from ...symbolic.fields import Field
+from ...symbolic.symbol import VALUE, Derivative, Term
+from ..equations import Equation
+from ..system import PDESystem
+
+
+@dataclass(frozen=True, eq=False)
+class ScalarCondition:
+    """One component of a condition or an equation, in the frame of the normal and the tangent."""
+
+    whole: Equation
+    left: Node
+    right: Node
+
+    @cached_property
+    def residual(self) -> Node:
+        return self.left - self.right
+
+    def plus(self, left: Node, right: Node) -> "ScalarCondition":
+        return ScalarCondition(self.whole, self.left + left, self.right + right)
+
+
+def components(condition: Equation, fields: Sequence[Field]) -> list[ScalarCondition]:
+    """As for an equation, only the part counts that is of the kind of its unknowns."""
+    vectors = placeholders.frame()
+    matrices = {"d": vectors, "u": flip(vectors, "u", reference_metric())}
+    left, right = (
+        transform(T, [matrices[kind] for kind in condition.indices]) for T in (condition.left, condition.right)
+    )
+    indices = list(np.ndindex(left.shape))
+    alike = [field for field in fields if field.nodes.ndim == left.ndim and depends(condition.nodes, field.inputs)]
+    if alike and all(field.symmetric for field in alike):
+        left, right, indices = (left + left.T) / 2, (right + right.T) / 2, [(0, 0), (0, 1), (1, 1)]
+    if alike and all(field.tracefree for field in alike):
+        left[0, 0], right[0, 0] = ((side[0, 0] - side[1, 1]) / 2 for side in (left, right))
+        indices = alike[0].independent
+    return [ScalarCondition(condition, left.item(index), right.item(index)) for index in indices]
+
+
+def frame_to_coordinates(u: Field) -> np.ndarray:
+    """[coordinate component, orthonormal component], on the faces."""
+    return tensor([linearise(u.coordinate_gaps, {leaf: ONE}) for leaf in u.gap_leaves]).T
+
+
+def across(system: PDESystem, formulas: Sequence[Node], unknown: int, order: int) -> np.ndarray:
+    """[formula, orthonormal component]: on the faces, the coefficients of that many derivatives along the normal."""
+    symbol, (n_x, n_y) = system.symbol_of([formulas]), coframe()[0]
+    by_x = {x: symbol.block([0], [unknown], Derivative(0, x, order - x)) for x in range(order + 1)}
+    coefficients = sum(on_boundary(block) * (n_x**x * n_y ** (order - x)) for x, block in by_x.items())
+    return coefficients @ frame_to_coordinates(system.fields[unknown])
+
+
+@dataclass(frozen=True)
+class Definition:
+    """An equation that gives the unknown `defined` by the highest derivatives of `source`, as w − Δu = 0 does."""
+
+    rows: Sequence[ScalarCondition]
+    defined: int
+    source: int
+    order: int
+
+    def solved_for_source(self, system: PDESystem) -> np.ndarray:
+        """The left inverse of the source's coefficients across the boundary, if those are a multiple of an isometry."""
+        A = across(system, [row.residual for row in self.rows], self.source, self.order)
+        return A.T * (min(A.shape) / np.sum(A * A))
+
+
+def definitions(system: PDESystem, equations: Sequence[Equation]) -> list[Definition]:
+    symbol, found = system.symbol, []
+    for term in symbol.terms:
+        equation, defined = term.equation, term.unknown
+        is_algebraic = symbol.select([equation], [defined]) == [Term(equation, defined, VALUE)]
+        if not is_algebraic or symbol.has_rate([equation]) or symbol.order(unknowns=[defined]) < 1:
+            continue
+        for source in range(len(system.fields)):
+            order = symbol.order([equation], [source])
+            is_highest = 0 < order == symbol.order(unknowns=[source])
+            if is_highest and (order > 1 or not symbol.has_rate(unknowns=[defined])):
+                found.append(Definition(components(equations[equation], system.fields), defined, source, order))
+    return found
+
+
+class Piece:
+    """The faces[region, face] that have the same `conditions`.
+
+    `discrete` has those as formulas in the boundary values. All gaps of the fields `solved` are unknowns there, and
+    `slots` lists them as (unknown, component): first one for each condition, and then those that are left.
+    """
+
+    def __init__(
+        self, system: PDESystem, faces: np.ndarray, conditions: Sequence[ScalarCondition], known: Sequence[Definition]
+    ):
+        self._system, self.faces, self.conditions, self._definitions = system, faces, conditions, known
+        self.indicator = by_face("piece", lambda manifold: faces)
+        self.symbol = system.symbol_of([[condition.residual for condition in conditions]])
+        self.discrete = [self._reduced(condition) for condition in conditions]
+        self.borrowed: dict[int, int] = {}  # for an unknown without a condition, the one whose slope stands in
+        self._borrow(self._owners().count(None))
+        owners = self._owners()
+        self.solved = self._with_partners({u for u in range(len(system.fields)) if any(self._reads(u))})
+        free = {u: list(range(len(system.fields[u].leaves))) for u in self.solved}
+        self.slots = [(u, free[u].pop(0)) for u in owners if u is not None]
+        self.slots += [(u, component) for u in self.solved for component in free[u]]
+
+    def _reads(self, unknown: int, left_only: bool = False) -> list[bool]:
+        u = self._system.fields[unknown]
+        gaps = {*u.gap_leaves, *u.time_derivative.gap_leaves}
+        return [depends([each.left] if left_only else [each.left, each.right], gaps) for each in self.discrete]
+
+    def _owners(self) -> list[int | None]:
+        """A different gap for as many conditions as can be. The solution does not depend on which: scales do."""
+        system = self._system
+        gaps = [unknown for unknown, u in enumerate(system.fields) for _ in u.leaves]
+        # Each reason outweighs all that follow it.
+        reasons = [
+            np.array([self._reads(u) for u in gaps]),
+            np.array([[system.symbol.order(unknowns=[u]) >= 2] for u in gaps]),
+            np.array([self._reads(u, left_only=True) for u in gaps]),
+        ]
+        merit = reasons[0] * sum(reason * (len(gaps) + 1.0) ** -rank for rank, reason in enumerate(reasons))
+        chosen = dict(zip(*linear_sum_assignment(-merit.T)))
+        return [gaps[chosen[k]] if k in chosen and merit[chosen[k], k] else None for k in range(len(self.discrete))]
+
+    def _with_partners(self, unknowns: set[int]) -> list[int]:
+        """A wave moves all of its unknowns, and an algebraic equation holds for boundary values too."""
+        symbol = self._system.symbol
+        groups = [set(wave.unknowns) for wave in self._system.waves]
+        groups += [{term.unknown for term in symbol.select([e])} for e in self._system.algebraic_equations]
+        while more := {u for group in groups if group & unknowns for u in group} - unknowns:
+            unknowns = unknowns | more
+        return sorted(unknowns)
+
+    def _reduced(self, condition: ScalarCondition) -> ScalarCondition:
+        """On the faces, with derivatives across them replaced by the unknowns that are defined by those.
+
+        So trace(grad(grad(u))) means the same as lap(u), and normal@grad(h) the same as Darcy's flux. A plate whose
+        edge is free keeps its second derivatives: nothing else there involves the boundary value of u.
+        """
+        system = self._system
+        result = ScalarCondition(condition.whole, *on_boundary(tensor([condition.left, condition.right])))
+        for source in dict.fromkeys(definition.source for definition in self._definitions):
+            definition = next(definition for definition in self._definitions if definition.source == source)
+            if self._order(condition, source) != definition.order:
+                continue
+            if definition.order > 1 and not any(0 <= self._order(each, source) < 2 for each in self.conditions):
+                continue
+            sides = across(system, [condition.left, condition.right], source, definition.order)
+            in_left, in_right = sides @ definition.solved_for_source(system)
+            left, right = on_boundary(tensor([[row.left, row.right] for row in definition.rows])).T
+            result = result.plus(-(in_left @ left), -(in_left @ right) - in_right @ (left - right))
+        return result
+
+    def _order(self, condition: ScalarCondition, unknown: int) -> int:
+        row = self.conditions.index(condition)
+        terms = self.symbol.select(unknowns=[unknown])
+        present = [term for term in terms if any(node is not ZERO for node in self.symbol.terms[term][row])]
+        return max((term.derivative.in_space for term in present), default=-1)
+
+    def _borrow(self, wanted: int) -> None:
+        """Two conditions on u and none on w = Δu would leave the gap of w open at the corners.
+
+        So the slope of u is moved by what that gap amounts to across the width 1/τ that the penalty reaches. The sign
+        is the one that keeps Δ² positive.
+        """
+        system = self._system
+        tau = BOUNDARY_PENALTY * system.domain.sigma * (OUTWARD @ frame()[0])
+        for w in reversed(range(len(system.fields))):
+            if wanted <= 0 or any(self._reads(w)):
+                continue
+            source, shift = w, tensor(system.fields[w].gap_leaves)
+            while definition := next((d for d in self._definitions if (d.defined, d.order) == (source, 2)), None):
+                values = across(system, [row.residual for row in definition.rows], source, 0) @ shift
+                source, shift = definition.source, -(definition.solved_for_source(system) @ values) / tau**2
+                has_slope = any(self._order(each, source) == 1 for each in self.conditions)
+                if has_slope and sum(self._reads(source)) > len(shift) and source not in self.borrowed.values():
+                    self.borrowed[w], wanted = source, wanted - len(shift)
+                    for number, each in enumerate(self.conditions):
+                        moved = across(system, [each.left, each.right], source, 1) @ shift * tau
+                        self.discrete[number] = self.discrete[number].plus(*moved)
+                    break
+                if source == w:
+                    break
+
+    def responses(self, of_rates: bool) -> np.ndarray:
+        """[condition, orthonormal component]: how each changes with the gaps, or their rates, at its own point."""
+        residuals = [condition.residual for condition in self.discrete]
+        integrals = dict.fromkeys((node for node in graph.walk(residuals) if node.op == "integ"), ZERO)
+        gaps = [leaf for u in self._system.fields for leaf in (u.time_derivative if of_rates else u).gap_leaves]
+        columns = [linearise(residuals, integrals | {gap: self.indicator}) for gap in gaps]
+        return self._system.with_eigenvalue(tensor(columns).reshape(len(gaps), len(residuals)).T)
+
+
+def pieces(system: PDESystem, equations: Sequence[Equation], conditions: Sequence[Equation]) -> Iterator[Piece]:
+    """`equations` are those of the system's rows."""
+    manifold, known = system.domain.manifold, definitions(system, equations)
+    scalars = {condition: components(condition, system.fields) for condition in conditions}
+    holds = np.zeros((np.count_nonzero(manifold.is_open), len(conditions)), bool)
+    for column, condition in zip(holds.T, conditions):
+        column[:] = manifold.faces_of(condition.boundary or ())[manifold.is_open]
+    for pattern in np.unique(holds, axis=0):
+        faces = np.zeros_like(manifold.is_open)
+        faces[manifold.is_open] = np.all(holds == pattern, axis=1)
+        ours = [scalar for condition, here in zip(conditions, pattern) if here for scalar in scalars[condition]]
+        yield Piece(system, faces, ours, known)

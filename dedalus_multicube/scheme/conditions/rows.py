@@ -1,0 +1,143 @@
+"""The equations for the gaps: one row of formulas on the faces for each component that is an unknown somewhere."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...geometry.tensors import tensor
+from ...kernels import graph
+from ...kernels.derivatives import linearise
+from ...kernels.functions import JUMPING
+from ...kernels.graph import ZERO, Level, Node
+from ...kernels.program import stored
+from ...linear.layout import NO_CONDITION, GapRow, Layout
+from ...symbolic.fields import fields_in
+from ..equations import Equation
+from ..frozen import Frozen, Sampler, anywhere
+from ..system import PDESystem
+from .directions import Choice, Kind
+from .pieces import Piece
+
+# The change of a projector, in units in which it is of size 1, that is worth new matrices
+DRIFT = 0.05
+LAPSING = [kind for kind in Kind if kind >= Kind.STANDING]
+
+
+class PieceRows:
+    """T (conditions) + Z (gaps) = 0, for the slots of one piece.
+
+    Where all conditions hold, T = 1, and the rows of Z after theirs keep the gaps within the chosen directions. Where
+    some lapse, their part of T gives way to rows of Z that make the amplitudes of those directions 0.
+    """
+
+    def __init__(self, system: PDESystem, piece: Piece):
+        self._grid, self._count = system.domain.grid, len(piece.conditions)
+        self._ours = piece.faces[self._grid.regions]
+        self._columns = [system.symbol.columns[unknown][component] for unknown, component in piece.slots]
+        count, slots = self._count, len(piece.slots)
+        self._may_lapse = any(set(wave.unknowns) & set(piece.solved) for wave in system.waves)
+        self.sides = tensor(np.zeros((2, slots)))
+        for number, condition in enumerate(piece.discrete):
+            # Given values join the left side, which time steppers take at the time of the new state.
+            is_given = set(system.fields).isdisjoint(fields_in([condition.right]))
+            # So does a linear relation between waves, which is then met exactly.
+            is_implicit = is_given or (self._may_lapse and _is_linear(system, condition.right))
+            self.sides[:, number] = (condition.residual, ZERO) if is_implicit else (condition.left, condition.right)
+        self.is_plain = slots == count and not self._may_lapse
+        self._first_of_Z = 0 if self._may_lapse else count
+        self._T = Frozen((count, count) if self._may_lapse else (0, 0), self._grid, "holding")
+        self._Z = Frozen((slots - self._first_of_Z, slots), self._grid, "closing")
+        gaps = tensor([system.fields[unknown].gap_leaves[component] for unknown, component in piece.slots])
+        # A wave's amplitude may be felt as much on an explicit right side as on the left, and would then not settle.
+        # So the present slopes of the right sides are taken off both sides.
+        self._explicit = None
+        if self._may_lapse and any(node is not ZERO for node in self.sides[1]):
+            slopes = tensor([linearise(self.sides[1, :count], {gap: piece.indicator}) for gap in gaps]).T
+            self._explicit = Sampler({None: slopes}, self._grid), Frozen((count, slots), self._grid, "explicit")
+            self.sides[:, :count] -= self._explicit[1].nodes @ gaps
+        if self._may_lapse:
+            self.sides[:, :count] = self.sides[:, :count] @ self._T.nodes.T
+        if not self.is_plain:
+            self.sides[0, self._first_of_Z :] += self._Z.nodes @ gaps
+        self._projectors: np.ndarray | None = None
+
+    def follow(self, choice: Choice, responses: np.ndarray, row_sizes: np.ndarray, units: np.ndarray) -> bool:
+        """Take the choice for the `responses`, unless the rows are close to it already. Collective.
+
+        Those are the true ones times the `units` [point, component] of the gaps, over the `row_sizes`.
+        """
+        if self.is_plain:
+            return False
+        count, identity = self._count, np.eye(self._count)
+        B, units = responses[..., self._columns], units[:, self._columns]
+        gaps, lapsing = choice.gaps()[:, self._columns], choice.gaps(LAPSING)[:, self._columns]
+        # Conditions that cannot be met are refused, or are nonlinear and have no slope yet. They keep their own slots.
+        is_unmet = (choice.unmet > 0)[:, None, None]
+        gaps, lapsing = np.where(is_unmet, np.eye(len(self._columns), count), gaps), lapsing * ~is_unmet
+        projectors = np.stack([gaps @ B, lapsing @ B])
+        if self._projectors is not None and not anywhere(self._grid, np.abs(projectors - self._projectors) > DRIFT):
+            return False
+        self._projectors = projectors
+
+        if self._explicit:
+            slopes, frozen = self._explicit
+            slopes.update()
+            frozen.set(slopes[None])
+        lapsed = B @ lapsing
+        closing = np.linalg.svd(gaps)[0][..., count:].swapaxes(1, 2) * units[:, count:, None]
+        Z = np.concatenate([lapsed @ B * row_sizes[..., None], closing], axis=1) / units[:, None]
+        self._put(self._Z, Z[:, self._first_of_Z :])
+        if self._may_lapse:
+            self._put(self._T, (identity - lapsed) * row_sizes[..., None] / row_sizes[:, None])
+        return True
+
+    def _put(self, frozen: Frozen, by_point: np.ndarray) -> None:
+        frozen.values[self._ours] = by_point.reshape(np.count_nonzero(self._ours), self._grid.N, *by_point.shape[1:])
+
+
+def _is_linear(system: PDESystem, formula: Node) -> bool:
+    """In the unknowns, with coefficients that no script or time can change."""
+    slopes = linearise([formula], {leaf: stored(np.zeros(()), leaf.place, Level.INCREMENT) for leaf in system.inputs})
+    is_switched = any(node.op in JUMPING for node in graph.walk([formula]))
+    return not is_switched and all(field.is_coordinate for field in fields_in(slopes))
+
+
+class GapRows:
+    """`gaps`, `left` and `right` have one entry for each row, and `owners` one for each condition of a `Space`."""
+
+    def __init__(self, system: PDESystem, pieces: Sequence[Piece]):
+        self._system, self._pieces = system, pieces
+        self.of_pieces = [PieceRows(system, piece) for piece in pieces]
+        self._slots = sorted({slot for piece in pieces for slot in piece.slots})
+        self.gaps: list[GapRow] = []
+        self.left: list[Node] = []
+        self.right: list[Node] = []
+        numbers: dict[tuple[Equation | None, int], int] = {}  # rows that have one number have one unit
+        for unknown, component in self._slots:
+            condition = np.full(system.domain.manifold.is_open.shape, NO_CONDITION)
+            left = right = ZERO
+            for piece, rows in zip(pieces, self.of_pieces):
+                if (unknown, component) in piece.slots:
+                    position = piece.slots.index((unknown, component))
+                    whole = piece.conditions[position].whole if position < len(piece.conditions) else None
+                    condition[piece.faces] = numbers.setdefault((whole, unknown), len(numbers))
+                    its_left, its_right = rows.sides[:, position]
+                    left, right = (
+                        graph.where(piece.indicator, its_left, left),
+                        graph.where(piece.indicator, its_right, right),
+                    )
+            self.gaps.append(
+                GapRow(unknown, system.fields[unknown].independent[component], condition[system.domain.regions])
+            )
+            self.left.append(left)
+            self.right.append(right)
+        self.owners = [unknown for _, unknown in numbers]
+
+    def entries(self, condition: Equation, space: Layout) -> np.ndarray:
+        """Where in a vector the condition stands, piece by piece and component by component."""
+        numbers, found = space.unpack_gaps(np.arange(space.size)), [np.empty(0, int)]
+        for piece in self._pieces:
+            ours = piece.faces[self._system.domain.regions]
+            slots = [slot for slot, scalar in zip(piece.slots, piece.conditions) if scalar.whole is condition]
+            found += [numbers[self._slots.index(slot)][ours].ravel() for slot in slots]
+        return np.concatenate(found)

@@ -1,0 +1,37 @@
+"""All that first derivatives need on the faces beyond their mean fluxes."""
+
+from collections.abc import Mapping
+
+from ..kernels.graph import ZERO, Node
+from ..symbolic.symbol import Subsystem
+from .stabilisation import Resistance, Stabilisation
+from .statements import Statements
+from .system import Constrained, PDESystem
+from .upwinding import Upwinding
+
+
+class FaceTerms:
+    """`terms` has what each row of the system gains. Collective.
+
+    The implicit side of an IMEX scheme hands on its `resistances`, so that no constraint gets an explicit penalty.
+    """
+
+    def __init__(self, system: PDESystem, stated: Statements, resistances: Mapping[Constrained, Resistance] = {}):
+        self.upwindings = [Upwinding(system, part, stated.flux == "rusanov") for part in system.waves]
+        self.resistances = {
+            part: resistances.get(part) or Resistance(system, part, stated.time_scale) for part in system.constrained
+        }
+        self.stabilisations = [Stabilisation(system, part, each) for part, each in self.resistances.items()]
+        self.terms: list[Node] = [ZERO for rows in system.rows for _ in rows]
+        gains = [(each.part.equations, each.terms) for each in self.upwindings]
+        gains += [(each.part.balances, each.terms) for each in self.stabilisations]
+        for equations, terms in gains:
+            for row, term in zip((row for equation in equations for row in system.symbol.rows[equation]), terms):
+                self.terms[row] += term
+
+    def update(self, senses: Mapping[Subsystem, int]) -> bool:
+        """Freeze them at the present fields, and say whether they have changed."""
+        for resistance in self.resistances.values():
+            resistance.update()
+        changes = [each.update(senses.get(each.part, 1)) for each in self.upwindings]
+        return any(changes + [each.update() for each in self.stabilisations])

@@ -1,0 +1,119 @@
+"""Lower a problem's equations to rows of formulas, in one pass after another, and keep what each pass has decided."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..kernels import graph
+from ..kernels.graph import ZERO, Node
+from ..symbolic.fields import Field
+from .conditions.boundary import Boundary
+from .equations import Equation, in_order, pair, with_indices
+from .face_terms import FaceTerms
+from .nesting import Auxiliary, expand
+from .stabilisation import Resistance
+from .stability import Speeds, speeds_to_check
+from .statements import Statements
+from .system import PDESystem
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every decision that shapes the discrete problem. Its structure follows from the equations' symbol alone.
+
+    Only the numbers in its fluxes and conditions depend on the fields. `follow` brings them up to date.
+    `left` and `right` have the two sides of each row: those of the fields, of the gaps, and of the constants.
+    """
+
+    stated: Statements
+    fields: Sequence[Field]  # the unknowns, with the constants last
+    auxiliaries: Sequence[Auxiliary]
+    posed: Sequence[Equation]  # the script's equations and conditions in these unknowns, and then the definitions
+    equations: Sequence[Equation]  # one for each of `fields`
+    system: PDESystem
+    left: Sequence[Node]
+    right: Sequence[Node]
+    face_terms: FaceTerms
+    implicit_terms: FaceTerms  # those of the left sides, if only those are implicit
+    boundary: Boundary | None
+    speeds: Sequence[Speeds]
+
+    def with_face_terms(self, rows: Sequence[Node], implicit: bool = False) -> list[Node]:
+        terms = (self.implicit_terms if implicit else self.face_terms).terms
+        return [row + term for row, term in zip(rows, terms + [ZERO] * (len(rows) - len(terms)))]
+
+    def start(self, step: float) -> None:
+        """Give a time scale to each multiplier that needs one and has none: the flow's own now, or else the `step`."""
+        for part, resistance in (self.face_terms.resistances | self.implicit_terms.resistances).items():
+            if resistance.has_inertia:
+                resistance.start(Resistance(self.system, part, None).own_rate(), step)
+
+    def follow(self) -> tuple[bool, bool]:
+        """Take the fields as they are. Says whether the conditions' rows, and the implicit fluxes, have changed."""
+        rows_changed = self.boundary.follow() if self.boundary else False
+        senses = self.boundary.senses if self.boundary else {}
+        fluxes_changed = self.implicit_terms.update(senses)
+        if self.face_terms is not self.implicit_terms:
+            self.face_terms.update(senses)
+        return rows_changed, fluxes_changed
+
+    def check(self, unsettled: Sequence[Field] = ()) -> None:
+        """After `follow`, refuse what is ill-posed. A verdict waits while it depends on the `unsettled` fields."""
+        for speeds in self.speeds:
+            speeds.check()
+        if self.boundary:
+            self.boundary.check(unsettled)
+
+
+def lower(
+    variables: Sequence[Field],
+    equations: Sequence[Equation],
+    stated: Statements,
+    time: Field | None,
+    eigenvalue: Field | None,
+    explicit_right: bool,
+) -> Plan:
+    """`variables` are real. Collective."""
+    symbols = [part for symbol in (time, eigenvalue) if symbol is not None for part in symbol.parts]
+    varying = {leaf for field in [*variables, *symbols] for leaf in field.leaves + field.time_derivative.leaves}
+
+    # Choose the flux of each divergence, and bring the equations down to the second order.
+    equations = [equation.with_fluxes(varying) for equation in equations]
+    auxiliaries, equations = expand(variables, equations, explicit_right, varying)
+
+    # Write each equation in the components of an unknown, and read the symbol.
+    fields = in_order([*variables, *auxiliaries])
+    paired = pair(fields, equations)
+    left = {u: with_indices(u, equation.left, equation.indices) for u, equation in zip(fields, paired)}
+    right = {u: with_indices(u, equation.right, equation.indices) for u, equation in zip(fields, paired)}
+    in_volume, constants = [u for u in fields if not u.uniform], [u for u in fields if u.uniform]
+    system = PDESystem({u: [a - b for a, b in zip(left[u], right[u])] for u in in_volume}, eigenvalue)
+
+    # Upwind the waves, and stabilise the multipliers.
+    if explicit_right and any(node.op == "diff" for node in graph.walk(n for u in in_volume for n in right[u])):
+        implicit_terms = FaceTerms(PDESystem({u: left[u] for u in in_volume}, eigenvalue), stated)
+        face_terms = FaceTerms(system, stated, implicit_terms.resistances)
+    else:
+        face_terms = implicit_terms = FaceTerms(system, stated)
+
+    # Give each condition boundary values to determine.
+    boundary, directions = None, stated.directions_of(variables)
+    if system.domain.has_boundary:
+        boundary = Boundary(system, paired, [each for each in equations if each.boundary], directions, time)
+
+    def joined(of_unknowns: dict[Field, list[Node]], of_gaps: Sequence[Node]) -> list[Node]:
+        return [*(row for u in in_volume for row in of_unknowns[u]), *of_gaps, *(of_unknowns[u][0] for u in constants)]
+
+    return Plan(
+        stated,
+        fields,
+        auxiliaries,
+        equations,
+        paired,
+        system,
+        joined(left, boundary.rows.left if boundary else []),
+        joined(right, boundary.rows.right if boundary else []),
+        face_terms,
+        implicit_terms,
+        boundary,
+        speeds_to_check(system),
+    )

@@ -1,0 +1,164 @@
+"""A problem's equations in the volume, their symbol, and the kinds of subsystem that it shows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..geometry.tensors import tensor
+from ..kernels import graph
+from ..kernels.derivatives import depends
+from ..kernels.graph import Node
+from ..kernels.identities import is_singular
+from ..symbolic.fields import Field, fields_in
+from ..symbolic.symbol import RATE, VALUE, Derivative, Subsystem, Symbol, Term, equations_of, unknowns_of
+
+SOME_EIGENVALUE = 0.7316  # stands in the symbol for the one that is sought. No coefficient is likely to cancel it.
+
+
+@dataclass(frozen=True)
+class Constrained:
+    """A subsystem that is elliptic only through first derivatives, as Stokes's and Darcy's are.
+
+    The gradient of some `potentials` (a pressure) drives the `fluxes` (a velocity) in the `laws`. The `balances` take
+    the divergence of those.
+    """
+
+    potentials: tuple[int, ...]
+    fluxes: tuple[int, ...]
+    laws: tuple[int, ...]
+    balances: tuple[int, ...]
+
+
+class PDESystem:
+    """`rows` has the formulas of each unknown field's equation, which are 0 for a solution.
+
+    Equations and unknowns go by their positions in `fields`. Nothing that shapes the scheme relies on which
+    equation goes with which unknown.
+    """
+
+    def __init__(self, rows: Mapping[Field, Sequence[Node]], eigenvalue: Field | None):
+        self.fields, self.rows = list(rows), list(rows.values())
+        self.domain = self.fields[0].domain
+        self.inputs = {leaf for u in self.fields for leaf in u.inputs + u.time_derivative.inputs}
+        self._eigenvalue = [] if eigenvalue is None else [part.leaves[0] for part in eigenvalue.parts]
+        self.symbol = self.symbol_of(self.rows)
+        self.subsystems = self.symbol.subsystems()
+        self.evolves = self.symbol.has_rate()
+        # Those that relate the values of several unknowns, point by point
+        self.algebraic_equations = [
+            equation
+            for equation in range(len(self.rows))
+            if len(terms := self.symbol.select([equation])) > 1 and all(term.order == 0 for term in terms)
+        ]
+
+    def symbol_of(self, equations: Sequence[Sequence[Node]]) -> Symbol:
+        """Of any equations or conditions for these unknowns."""
+        return Symbol(equations, [u.leaves for u in self.fields], [u.time_derivative.leaves for u in self.fields])
+
+    def with_eigenvalue(self, T: np.ndarray, value: float = SOME_EIGENVALUE) -> np.ndarray:
+        """Formulas with a number in the place of the eigenvalue, if there is one."""
+        numbers = dict(zip(self._eigenvalue, map(graph.as_node, [value, 0])))
+        return tensor(graph.substitute(T.flat, numbers)).reshape(T.shape) if numbers else T
+
+    def reads_unknowns(self, nodes: Iterable[Node]) -> bool:
+        return depends(nodes, self.inputs)
+
+    def leaves(self, unknowns: Iterable[int]) -> set[Node]:
+        return {leaf for number in unknowns for leaf in self.fields[number].leaves}
+
+    def names(self, unknowns: Iterable[int]) -> str:
+        names = [str(field) for field in dict.fromkeys(self.fields[number].whole for number in unknowns)]
+        return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+    def subsystem_of(self, unknown: int) -> Subsystem | None:
+        return next((subsystem for subsystem in self.subsystems if unknown in subsystem.unknowns), None)
+
+    def oscillates(self, unknown: int) -> bool:
+        """Whether the eigenvalue multiplies it."""
+        terms = self.symbol.select(unknowns=[unknown])
+        return any(depends(self.symbol.terms[term].flat, self._eigenvalue) for term in terms)
+
+    @cached_property
+    def waves(self) -> list[Subsystem]:
+        """The parts of the form M ∂ₜU + A·∇U with an invertible M, once diffusion and multipliers are set aside.
+
+        Without time, they are the fields that a flow carries in through the boundary.
+        """
+        if not self.evolves:
+            return [part for part in map(self._steady_transport, self.subsystems) if part is not None]
+        symbol = self.symbol
+        with_rates = [term for term in symbol.terms if term.derivative.t]
+        dispersive = {term.unknown for term in with_rates if term.derivative.in_space}
+        equations = {term.equation for term in with_rates if term.unknown not in dispersive}
+        evolving = {term.unknown for term in with_rates} - dispersive
+        first_order = [term for term in symbol.terms if term.order <= 1]
+        base = [term for term in first_order if term.equation in equations and term.unknown in evolving]
+
+        # An algebraic unknown, such as a pressure that is a function of the density, may take part in a wave.
+        others = [part for part in self.subsystems if part.order <= 1]
+        equations |= {equation for part in others for equation in part.equations}
+        unknowns = evolving | {unknown for part in others for unknown in part.unknowns}
+        widest = [term for term in first_order if term.equation in equations and term.unknown in unknowns]
+        found = list(filter(self._is_wave, symbol.subsystems(widest)))
+        taken = [(part.equations, part.unknowns) for part in found]
+        rest = [term for term in base if not any(term.equation in e or term.unknown in u for e, u in taken)]
+        return found + list(filter(self._is_wave, symbol.subsystems(rest)))
+
+    def _is_wave(self, part: Subsystem) -> bool:
+        """In dt(u) = v with dt(v) = div(q) and q = grad(u), the eigenvectors would depend on the frequency."""
+        differentiated = [term for term in part.terms if term.order > 0]
+        is_second_order = any(
+            any(term.equation == value.equation for term in differentiated)
+            and any(term.unknown == value.unknown for term in differentiated)
+            for value in part.terms
+            if value.order == 0
+        )
+        return part.evolves and part.order == 1 and not is_second_order and not is_singular(self.mass(part))
+
+    def _steady_transport(self, part: Subsystem) -> Subsystem | None:
+        """A diffusion beside it may turn out to be 0, if the script sets its coefficient."""
+        terms = self.symbol.select(part.equations, part.unknowns)
+        transport = tuple(term for term in terms if term.order == 1)
+        diffusion = [node for term in terms if term.order > 1 for node in self.symbol.terms[term].flat]
+        may_vanish = not diffusion or not set(fields_in(diffusion)) <= set(self.fields)
+        if self.domain.has_boundary and len(part.unknowns) == len(part.equations) == 1 and transport and may_vanish:
+            return Subsystem(part.equations, part.unknowns, transport)
+        return None
+
+    def mass(self, part: Subsystem) -> np.ndarray:
+        """M, from the principal terms without a derivative in space."""
+        return self.principal(part, RATE) + self.principal(part, VALUE)
+
+    def principal(self, part: Subsystem, derivative: Derivative) -> np.ndarray:
+        """The matrix of one derivative in a subsystem."""
+
+        def entry(equation: int, unknown: int) -> np.ndarray:
+            return self.symbol.block([equation], [unknown], derivative) * (
+                Term(equation, unknown, derivative) in part.terms
+            )
+
+        return np.block([[entry(equation, unknown) for unknown in part.unknowns] for equation in part.equations])
+
+    @cached_property
+    def constrained(self) -> list[Constrained]:
+        found = []
+        for part in self.subsystems:
+            if any(set(part.unknowns) <= set(wave.unknowns) for wave in self.waves):
+                continue
+            gradients = [term for term in part.terms if term.order == term.derivative.in_space == 1]
+            resistances = [
+                own
+                for own in part.terms
+                if own not in gradients
+                and not (own.derivative == VALUE and self.oscillates(own.unknown))
+                and any(term.equation == own.equation and term.unknown != own.unknown for term in gradients)
+                and any(term.equation != own.equation and term.unknown == own.unknown for term in gradients)
+            ]
+            laws, fluxes = equations_of(resistances), unknowns_of(resistances)
+            potentials = {term.unknown for term in gradients if term.equation in laws} - set(fluxes)
+            balances = {term.equation for term in gradients if term.unknown in fluxes} - set(laws)
+            if potentials and balances:
+                found.append(Constrained(tuple(sorted(potentials)), fluxes, laws, tuple(sorted(balances))))
+        return found

@@ -1,1 +1,0 @@
-"""Boundary conditions: how many the equations take, which gap each one fixes, and where a flow enters."""

@@ -1,0 +1,76 @@
+"""What a derivative ties together across a face: its argument as it is written, and nothing more.
+
+The chain rule would tie each field in the argument. That is the same where one field varies, or several that are only
+added. But in grad(k*u) both factors may jump while their product does not, and in grad(curl(E)) the normal part of
+E may jump. Such an argument becomes a stage, with a jet of its own.
+"""
+
+import contextlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..geometry import tensors
+from ..kernels import graph
+from ..kernels.derivatives import UnknownDerivative, partials
+from ..kernels.functions import JUMPING
+from ..kernels.graph import Node, Place
+from .divergences import first_order_stage
+from .fields import Field, fields_in
+from .operand import Operand
+from .placeholders import placeholders_in
+from .stages import Stage, stage_of
+
+
+def differentiable(T: Operand) -> np.ndarray:
+    """T in a form that the chain rule can take, down to the jets of fields and stages."""
+    if not needs_own_jet(T):
+        with contextlib.suppress(UnknownDerivative):
+            tensors.partial(T.nodes)
+            return T.nodes
+    return _stage(T).nodes
+
+
+def two_derivatives(g: Operand) -> tuple[np.ndarray, np.ndarray]:
+    """∂g and ∂∂g, for a tensor with down indices."""
+    try:
+        first = tensors.partial(differentiable(g))
+        return first, tensors.partial(first)
+    except UnknownDerivative:
+        jet = _stage(g).jet
+        return jet.first, jet.second
+
+
+def needs_own_jet(T: Operand) -> bool:
+    """Whether, in some term, two things that may jump are combined other than by adding them."""
+    if len(_jumping(T.nodes.flat)) < 2:
+        return False
+    if placeholders_in(T.nodes.flat):  # it exists only on the boundary, where there is nothing to tie
+        return False
+    for component in set(T.nodes.flat):
+        for variable, coefficient in partials(component).items():
+            own, beside = _jumping([variable]), _jumping([coefficient])
+            if own and beside and len(own | beside) > 1:
+                return True
+    return False
+
+
+def _stage(T: Operand) -> Stage:
+    return first_order_stage(T.domain, T.nodes, T.indices, T.name) or stage_of(T.domain, T.nodes, T.indices, T.name)
+
+
+def _jumping(formulas: Iterable[Node]) -> set[Field | Node]:
+    """What may jump on a face: each field, and each test that goes by the position alone."""
+    nodes = graph.walk(formulas, lambda node: node.place == Place.UNIFORM)
+    tests = [node for node in nodes if node.op in JUMPING and node.place == Place.VOLUME]
+    return _fields(nodes) | {node for node in tests if not _fields(graph.walk([node]))}
+
+
+def _fields(nodes: Iterable[Node]) -> set[Field | Node]:
+    fields = fields_in(node for node in nodes if node.op == "input" and node.place == Place.VOLUME)
+    return {_owner(field) for field in fields if not field.is_coordinate}
+
+
+def _owner(field: Field) -> Field:
+    """A time derivative jumps with its field, and so does each part of a complex one."""
+    return (field if field.time_derivative_of is None else field.time_derivative_of).whole

@@ -1,0 +1,201 @@
+"""The symbol of a system: the coefficient of each derivative of each unknown in each equation.
+
+Whatever needs to know what kind of system it has asks this, and so all agree on what "has such a term" means.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..coupling.faces import metric_derivatives
+from ..geometry.tensors import tensor
+from ..kernels import graph
+from ..kernels.derivatives import dependents, symbols
+from ..kernels.graph import ZERO, Node
+from ..kernels.identities import residues
+
+Tensors = Sequence[Sequence[Node]]  # the independent components of each
+
+
+class Derivative(NamedTuple):
+    """How often an unknown is differentiated in time, in x and in y."""
+
+    t: int = 0
+    x: int = 0
+    y: int = 0
+
+    @property
+    def in_space(self) -> int:
+        return self.x + self.y
+
+
+VALUE, RATE = Derivative(), Derivative(t=1)
+
+
+class Term(NamedTuple):
+    """One derivative of one unknown in one equation. Both are counted in the order in which they were given."""
+
+    equation: int
+    unknown: int
+    derivative: Derivative
+
+    @property
+    def order(self) -> int:
+        """A derivative in time counts as one in space, as it does for a wave."""
+        return sum(self.derivative)
+
+
+@dataclass(frozen=True)
+class Subsystem:
+    """Equations and unknowns that are coupled by their principal `terms`, in the sense of Douglis and Nirenberg."""
+
+    equations: tuple[int, ...]
+    unknowns: tuple[int, ...]
+    terms: tuple[Term, ...]
+
+    @property
+    def order(self) -> int:
+        """The most derivatives in space that a principal term has."""
+        return max(term.derivative.in_space for term in self.terms)
+
+    @property
+    def evolves(self) -> bool:
+        return any(term.derivative.t for term in self.terms)
+
+
+class Symbol:
+    """Of `equations` in `unknowns`, whose time derivatives are the inputs `rates`.
+
+    `terms` has the matrix [row, component] of each term that algebra cannot show to vanish. Coefficients are frozen,
+    and faces and integrals are left out. Terms below an equation's highest order are as in normal coordinates.
+    """
+
+    def __init__(self, equations: Tensors, unknowns: Tensors, rates: Tensors = ()):
+        self.unknowns = unknowns
+        self.rows, self.columns = _ranges(map(len, equations)), _ranges(map(len, unknowns))
+        owner = {
+            leaf: (number, component, t)
+            for t, tensors in enumerate([unknowns, rates])
+            for number, leaves in enumerate(tensors)
+            for component, leaf in enumerate(leaves)
+        }
+        found: dict[Term, np.ndarray] = {}
+        by_row = iter(symbols([row for rows in equations for row in rows], owner))
+        for equation, rows in enumerate(equations):
+            for row, coefficients in zip(range(len(rows)), by_row):
+                for (leaf, x, y), coefficient in coefficients.items():
+                    unknown, component, t = owner[leaf]
+                    term = Term(equation, unknown, Derivative(t, x, y))
+                    if term not in found:
+                        found[term] = tensor(np.zeros((len(rows), len(unknowns[unknown]))))
+                    found[term][row, component] = coefficient
+        self.terms = _without_zeros(found)
+        self.terms = _without_zeros({term: self._without_curvature(term) for term in self.terms})
+
+    def _without_curvature(self, term: Term) -> np.ndarray:
+        matrix = self.terms[term]
+        if term.derivative.in_space == self.order([term.equation]):
+            return matrix
+        return tensor(self.in_normal_coordinates(matrix.flat, term.equation, term.unknown)).reshape(matrix.shape)
+
+    def in_normal_coordinates(self, coefficients: Iterable[Node], equation: int, unknown: int) -> list[Node]:
+        """Coefficients of an unknown, without what the product rule leaves over from higher derivatives.
+
+        That is the reference's connection and, where the unknown diffuses, its own gradient: k′(u) ∇u·∇u is a part of
+        div(k grad u), and no transport.
+        """
+        coefficients, dropped = list(coefficients), metric_derivatives()
+        if self.order([equation], [unknown]) >= 2:
+            dropped += [node for node in dependents(coefficients, set(self.unknowns[unknown])) if node.op == "diff"]
+        return graph.substitute(coefficients, dict.fromkeys(dropped, ZERO))
+
+    def select(self, equations: Collection[int] | None = None, unknowns: Collection[int] | None = None) -> list[Term]:
+        """The terms of these unknowns in these equations. None means all."""
+        ours = [term for term in self.terms if equations is None or term.equation in equations]
+        return [term for term in ours if unknowns is None or term.unknown in unknowns]
+
+    def order(self, equations: Collection[int] | None = None, unknowns: Collection[int] | None = None) -> int:
+        """The most derivatives in space among those terms, or −1 if there is no term."""
+        return max((term.derivative.in_space for term in self.select(equations, unknowns)), default=-1)
+
+    def has_rate(self, equations: Collection[int] | None = None, unknowns: Collection[int] | None = None) -> bool:
+        return any(term.derivative.t for term in self.select(equations, unknowns))
+
+    def block(self, equations: Sequence[int], unknowns: Sequence[int], derivative: Derivative) -> np.ndarray:
+        """The matrix of one derivative, for the rows of some equations and the components of some unknowns."""
+
+        def part(equation: int, unknown: int) -> np.ndarray:
+            zeros = np.full((len(self.rows[equation]), len(self.columns[unknown])), ZERO)
+            return self.terms.get(Term(equation, unknown, derivative), zeros)
+
+        return np.block([[part(equation, unknown) for unknown in unknowns] for equation in equations])
+
+    def trace(self, equation: int, unknown: int, derivative: Derivative) -> Node:
+        """The mean of the diagonal, for an equation of the unknown's own kind. No change of frame alters it."""
+        diagonal = self.block([equation], [unknown], derivative).diagonal()
+        return sum(diagonal, ZERO) / len(diagonal)
+
+    def subsystems(self, terms: Collection[Term] | None = None) -> list[Subsystem]:
+        """The principal parts of the system that has these terms, or none if it is not square or is singular.
+
+        The determinant is a sum over the matchings of rows with components. A term is principal if it lies on one of
+        the highest degree. That is the same as having the full order under every set of Douglis–Nirenberg weights.
+        """
+        terms = list(self.terms if terms is None else terms)
+        rows, columns = equations_of(terms), unknowns_of(terms)
+        orders = np.full((len(self.rows), len(self.columns)), -np.inf)
+        for term in terms:
+            orders[term[:2]] = max(orders[term[:2]], term.order)
+        of_row = [equation for equation in rows for _ in self.rows[equation]]
+        of_column = [unknown for unknown in columns for _ in self.columns[unknown]]
+        matrix = orders[np.ix_(of_row, of_column)]
+        if not terms or len(of_row) != len(of_column) or (degree := _highest_degree(matrix)) == -np.inf:
+            return []
+
+        def is_principal(term: Term) -> bool:
+            minor = np.delete(np.delete(matrix, of_row.index(term.equation), 0), of_column.index(term.unknown), 1)
+            return term.order + _highest_degree(minor) == degree
+
+        return _connected(list(filter(is_principal, terms)), len(self.rows), len(self.columns))
+
+
+def equations_of(terms: Iterable[Term]) -> tuple[int, ...]:
+    return tuple(sorted({term.equation for term in terms}))
+
+
+def unknowns_of(terms: Iterable[Term]) -> tuple[int, ...]:
+    return tuple(sorted({term.unknown for term in terms}))
+
+
+def _ranges(lengths: Iterable[int]) -> list[range]:
+    ends = list(accumulate(lengths, initial=0))
+    return [range(start, stop) for start, stop in zip(ends, ends[1:])]
+
+
+def _without_zeros(terms: Mapping[Term, np.ndarray]) -> dict[Term, np.ndarray]:
+    values = residues(node for matrix in terms.values() for node in matrix.flat)
+    cleaned: Callable[[np.ndarray], np.ndarray] = np.frompyfunc(lambda node: node if values[node] else ZERO, 1, 1)
+    return {term: cleaned(matrix) for term, matrix in terms.items() if any(values[node] for node in matrix.flat)}
+
+
+def _highest_degree(orders: np.ndarray) -> float:
+    try:
+        return float(orders[linear_sum_assignment(-orders)].sum())
+    except ValueError:  # there is no matching
+        return -np.inf
+
+
+def _connected(terms: Sequence[Term], equations: int, unknowns: int) -> list[Subsystem]:
+    ends = [term.equation for term in terms], [equations + term.unknown for term in terms]
+    _, labels = connected_components(coo_array((np.ones(len(terms)), ends), shape=(equations + unknowns,) * 2))
+    found = []
+    for label in dict.fromkeys(labels[sorted(ends[1])]):
+        ours = tuple(term for term in terms if labels[term.equation] == label)
+        found.append(Subsystem(equations_of(ours), unknowns_of(ours), ours))
+    return found
