@@ -226,3 +226,15 @@ def test_bloch_bands(script):
     k = 2 * np.pi * np.arange(-3, 4)
     exact = np.sort(np.add.outer((k - 0.9) ** 2, (k + 2.1) ** 2), axis=None)
     assert ours.bands(A) == pytest.approx(exact[:10], abs=1e-10)
+
+
+def test_elasticity(script):
+    """Kirsch (1898)"""
+    assert script("elasticity", "-N 16").logged["Stress concentration"] == pytest.approx(3, abs=1e-5)
+
+
+def test_excision(script):
+    """The energy inside and that which has left add up to a constant."""
+    logged = script("excision", "-N 10 --stop 1.5").logged
+    assert logged["Share of the energy that has left"] > 0.1
+    assert abs(logged["Error of the energy balance"]) < 2e-3

@@ -69,23 +69,23 @@ class ProductJet(Jet):
     """Of a function T of fields. The nodes `names` stand for its components.
 
     Inside a region it is differentiated by the chain rule, so it need not be resolved itself. On the faces it is the
-    jump of T that is lifted, which may vanish where all of its fields jump.
+    jump of T that is lifted, which may vanish where all of its fields jump. There T is taken as `on_faces`.
     """
 
-    def __init__(self, names: np.ndarray, T: np.ndarray, indices: str, sigma: float):
+    def __init__(self, names: np.ndarray, T: np.ndarray, on_faces: np.ndarray, indices: str, sigma: float):
         super().__init__(names, indices, sigma)
-        self._formula = Formula(lowered(T, indices, reference_metric()))
-        there = self._formula.on_boundary(from_inside=True)
+        self._T = lowered(T, indices, reference_metric())
+        there = Formula(lowered(on_faces, indices, reference_metric())).on_boundary(from_inside=True)
         gaps = [node for node in graph.walk(there.flat) if node.op == "input" and node.place == Place.FACE]
         ours = graph.substitute(there.flat, dict.fromkeys((gap for gap in gaps if gap.level > Level.GEOMETRY), ZERO))
         self.faces = FacePair(tensor(ours).reshape(T.shape), self.indices, there - tensor(ours).reshape(T.shape))
 
     @cached_property
     def inside(self) -> np.ndarray:
-        return Formula(partial(self._formula.T)).inside
+        return Formula(partial(self._T)).inside
 
     def _tied(self, axis: int, index: Index) -> Node:
-        correction = self._correction[index]
+        correction = self.correction[index]
         return self.inside[(axis, *index)] + (
             graph.lift(correction, ZERO) if axis == 0 else graph.lift(ZERO, correction)
         )
@@ -109,7 +109,7 @@ class FluxJet(Jet):
             self.faces = FacePair(self.faces.ours, self.indices, gap)
 
     @cached_property
-    def _correction(self) -> np.ndarray:
+    def correction(self) -> np.ndarray:
         formula, diffusions = self._formula, []
         for jet in formula.jets:
             K = np.stack([formula.slope(jet, axis, index) for axis in range(2) for index in formula.partials])

@@ -60,7 +60,7 @@ class Jet:
 
     def _tied(self, axis: int, index: Index) -> Node:
         """∂_a u, with the lift that ties it to its neighbours."""
-        return graph.diff(self.u[index], self._correction[index], axis)
+        return graph.diff(self.u[index], self.correction[index], axis)
 
     @cached_property
     def derivatives(self) -> np.ndarray:
@@ -104,14 +104,15 @@ class Jet:
         return marked
 
     @cached_property
-    def _correction(self) -> np.ndarray:
+    def correction(self) -> np.ndarray:
+        """The common value of u on each face, less our own."""
         return value_correction(self.faces)
 
     @cached_property
     def second(self) -> np.ndarray:
         """[a, b, ...] = ∂_a ∂_b u"""
         q0 = self._gradient_on_faces()
-        lifted = np.stack([each(lambda c, a=a: graph.lift_on_faces(c, a), self._correction) for a in (X, Y)])
+        lifted = np.stack([each(lambda c, a=a: graph.lift_on_faces(c, a), self.correction) for a in (X, Y)])
         q_on_faces = q0.ours + lifted
         q_correction = common_gradient(self.faces, q0, self.sigma) - q_on_faces
 
@@ -121,7 +122,7 @@ class Jet:
             x_correction, y_correction = q_correction[(..., *index)]
             # ½ (∂ₓ u_y + ∂ᵧ u_x) needs one matrix product only. The two terms are equal inside the region, and
             # differ by the lift of how the correction of u varies along the faces.
-            variation = graph.derivative_along(self._correction.item(index))
+            variation = graph.derivative_along(self.correction.item(index))
             u_xy = graph.diff(u_y, (y_correction + variation) / 2, X) + graph.lift(ZERO, (x_correction - variation) / 2)
             u_xx, u_yy = graph.diff(u_x, x_correction, X), graph.diff(u_y, y_correction, Y)
             result[(..., *index)] = [[u_xx, u_xy], [u_xy, u_yy]]

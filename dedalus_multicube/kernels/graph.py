@@ -169,6 +169,14 @@ def mark(node: Node, meaning: object, derivative_rule: Callable[[int], Node]) ->
     return marked
 
 
+def marked_like(old: Node, formula: Node, meaning: object = None) -> Node:
+    """Another discrete form of the marked node `old`, with its calculus and, unless one is given, its meaning."""
+    assert old.derivative_rule is not None
+    marked = mark(formula, meaning or old.value, old.derivative_rule)
+    marked.face_rule = old.face_rule
+    return marked
+
+
 def in_role(node: Node, role: Role) -> Node:
     """`node`, marked so that later passes can find it."""
     return node if node.op == "number" else _intern("mark", (node,), role)

@@ -59,6 +59,19 @@ def is_singular(matrix: np.ndarray) -> bool:
     return _determinant([[values[node] for node in row] for row in matrix]) == 0
 
 
+def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """matrix⁻¹ right as formulas, by Gauss-Jordan elimination. The matrix must not be singular."""
+    rows = np.concatenate([matrix, right], axis=1)
+    for k in range(len(rows)):
+        values = residues(rows[k:, k])
+        pivot = next(i for i in range(k, len(rows)) if values[rows[i, k]])
+        rows[[k, pivot]] = rows[[pivot, k]]
+        rows[k] = rows[k] * (1 / rows[k, k])
+        for i in [i for i in range(len(rows)) if i != k]:
+            rows[i] = rows[i] - rows[k] * rows[i, k]
+    return rows[:, len(rows) :]
+
+
 def _determinant(rows: list[list[int]]) -> int:
     result = 1
     while rows:

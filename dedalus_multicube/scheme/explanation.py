@@ -9,7 +9,7 @@ from ..coupling.formulas import FluxJet, ProductJet
 from ..coupling.jets import FirstDerivative
 from ..kernels import graph
 from ..kernels.derivatives import is_variable
-from ..symbolic.divergences import Divergence
+from ..symbolic.divergences import Divergence, Flux
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.stages import StageComponent
 from ..symbolic.symbol import Subsystem
@@ -30,6 +30,7 @@ FIXED = {
     Kind.ENTERING: "the waves of {} that enter",
     Kind.TENSOR: "the boundary value of {}",
     Kind.SCALAR: "the boundary value of {}",
+    Kind.GRAZING: "the waves of {} that graze the boundary inwards",
     Kind.STANDING: "nothing where {} neither enters nor leaves",
     Kind.CARRIED_OUT: "nothing where {} leaves",
     Kind.RADIATED: "nothing where {} leaves",
@@ -88,7 +89,7 @@ def _tied_in(equation: Equation, unknowns: Sequence[Field]) -> Iterator[str]:
         ours = [u for u in fields_in([node]) if u in unknowns] if is_variable(node) else []
         if ours and isinstance(node.value, Divergence):
             has_derivatives = any(isinstance(inner.value, FirstDerivative) for inner in graph.walk([node]))
-            how = node.value.flux.value if has_derivatives else "its mean"
+            how = node.value.flux.value if has_derivatives or node.value.flux is Flux.HYBRIDISED else "its mean"
             yield f"the flux of {node.value.stage.name}, by {how}"
         elif ours and isinstance(node.value, FirstDerivative):
             meaning, jet = node.value.jet.tensor.flat[0].value, node.value.jet

@@ -27,18 +27,31 @@ class Sampler(Generic[Key]):
     def __init__(self, arrays: Mapping[Key, np.ndarray], grid: Grid, place: Place = Place.FACE):
         self._arrays, self._grid, self._shape = dict(arrays), grid, grid.shapes[place]
         self._nodes = list(dict.fromkeys(node for array in arrays.values() for node in array.flat))
-        self.reads = set(fields_in(self._nodes))
+        self.reads = {field for field in fields_in(self._nodes) if not field.is_coordinate}
         self._program = Program(self._nodes, grid, [place] * len(self._nodes))
         self._values: np.ndarray | None = None
         position = {node: number for number, node in enumerate(self._nodes)}
         self._positions = {key: np.vectorize(position.get, otypes=[int])(array) for key, array in arrays.items()}
 
-    def update(self) -> bool:
-        """Take the fields as they are now, and say whether any value has changed."""
+    def update(self, drift: float = 0) -> bool:
+        """Take the fields as they are now, unless no array has changed by over `drift` times its largest entry.
+
+        It says whether it has taken them.
+        """
         if self._values is not None and not self.reads:
             return False
-        old, self._values = self._values, np.stack([*self._program.run(), np.zeros(self._shape)], axis=-1)
-        return anywhere(self._grid, old is None or not np.array_equal(old, self._values, equal_nan=True))
+        old, new = self._values, np.stack([*self._program.run(), np.zeros(self._shape)], axis=-1)
+        if old is None or drift == 0:
+            has_changed = anywhere(self._grid, old is None or not np.array_equal(old, new, equal_nan=True))
+        else:
+            with np.errstate(all="ignore"):
+                by_node = np.nan_to_num(np.abs([new - old, old]), posinf=0).reshape(2, -1, new.shape[-1])
+            changes, sizes = np.max(self._grid.comm.allgather(by_node.max(axis=1, initial=0)), axis=0)
+            has_changed = any(
+                changes[k].max(initial=0) > drift * sizes[k].max(initial=0) for k in self._positions.values()
+            )
+        self._values = new if has_changed else old
+        return has_changed
 
     def __getitem__(self, key: Key) -> np.ndarray:
         assert self._values is not None

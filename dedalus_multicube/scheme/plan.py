@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node
 from ..symbolic.fields import Field
+from .aliasing import in_cartesian_components, is_skewed_and_plane
 from .conditions.boundary import Boundary
 from .equations import Equation, in_order, pair, with_indices
 from .face_terms import FaceTerms
@@ -14,6 +15,9 @@ from .stabilisation import Resistance
 from .stability import Speeds, speeds_to_check
 from .statements import Statements
 from .system import PDESystem
+
+# The change of a coefficient after which a run looks at its boundary again. That costs as much as a step or two.
+DRIFT_IN_A_RUN = 0.02
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,9 @@ class Plan:
             if resistance.has_inertia:
                 resistance.start(Resistance(self.system, part, None).own_rate(), step)
 
-    def follow(self) -> tuple[bool, bool]:
+    def follow(self, in_a_run: bool = False) -> tuple[bool, bool]:
         """Take the fields as they are. Says whether the conditions' rows, and the implicit fluxes, have changed."""
-        rows_changed = self.boundary.follow() if self.boundary else False
+        rows_changed = self.boundary.follow(DRIFT_IN_A_RUN * in_a_run) if self.boundary else False
         senses = self.boundary.senses if self.boundary else {}
         fluxes_changed = self.implicit_terms.update(senses)
         if self.face_terms is not self.implicit_terms:
@@ -86,7 +90,23 @@ def lower(
     left = {u: with_indices(u, equation.left, equation.indices) for u, equation in zip(fields, paired)}
     right = {u: with_indices(u, equation.right, equation.indices) for u, equation in zip(fields, paired)}
     in_volume, constants = [u for u in fields if not u.uniform], [u for u in fields if u.uniform]
-    system = PDESystem({u: [a - b for a, b in zip(left[u], right[u])] for u in in_volume}, eigenvalue)
+
+    def read_symbol() -> PDESystem:
+        return PDESystem({u: [a - b for a, b in zip(left[u], right[u])] for u in in_volume}, eigenvalue)
+
+    system = read_symbol()
+
+    # Tensors have their divergence and their gradient as exact adjoints. Waves of scalars must be kept from aliasing.
+    of_scalars = [part for part in system.waves if not any(fields[u].indices for u in part.unknowns)]
+    if of_scalars and is_skewed_and_plane(system.domain):
+        for part in of_scalars:
+            rows = [row for equation in part.equations for row in system.rows[equation]]
+            rewrite = graph.Substitution(
+                in_cartesian_components(rows, system.leaves(part.unknowns)), within_marks=False
+            )
+            for u in [fields[equation] for equation in part.equations]:
+                left[u], right[u] = rewrite(left[u]), rewrite(right[u])
+        system = read_symbol()
 
     # Upwind the waves, and stabilise the multipliers.
     if explicit_right and any(node.op == "diff" for node in graph.walk(n for u in in_volume for n in right[u])):

@@ -42,32 +42,31 @@ def two_derivatives(g: Operand) -> tuple[np.ndarray, np.ndarray]:
 
 
 def needs_own_jet(T: Operand) -> bool:
-    """Whether, in some term, two things that may jump are combined other than by adding them."""
-    if len(_jumping(T.nodes.flat)) < 2:
+    """Whether it has a test of the position, or a term in which two fields are combined other than by adding them."""
+    nodes = _in_volume(T.nodes.flat)
+    tests = [node for node in nodes if node.op in JUMPING and node.place == Place.VOLUME]
+    has_switch = any(not _fields([test]) for test in tests)
+    if not has_switch and len(_fields(nodes)) < 2:
         return False
-    if placeholders_in(T.nodes.flat):  # it exists only on the boundary, where there is nothing to tie
+    if placeholders_in(nodes):  # it exists only on the boundary, where there is nothing to tie
         return False
-    for component in set(T.nodes.flat):
-        for variable, coefficient in partials(component).items():
-            own, beside = _jumping([variable]), _jumping([coefficient])
-            if own and beside and len(own | beside) > 1:
-                return True
-    return False
+    terms = (term for component in dict.fromkeys(T.nodes.flat) for term in partials(component).items())
+    factors = ((_fields([variable]), _fields([coefficient])) for variable, coefficient in terms)
+    return has_switch or any(own and beside and len(own | beside) > 1 for own, beside in factors)
 
 
 def _stage(T: Operand) -> Stage:
     return first_order_stage(T.domain, T.nodes, T.indices, T.name) or stage_of(T.domain, T.nodes, T.indices, T.name)
 
 
-def _jumping(formulas: Iterable[Node]) -> set[Field | Node]:
-    """What may jump on a face: each field, and each test that goes by the position alone."""
-    nodes = graph.walk(formulas, lambda node: node.place == Place.UNIFORM)
-    tests = [node for node in nodes if node.op in JUMPING and node.place == Place.VOLUME]
-    return _fields(nodes) | {node for node in tests if not _fields(graph.walk([node]))}
+def _in_volume(formulas: Iterable[Node]) -> list[Node]:
+    """Their nodes, but for those within integrals."""
+    return graph.walk(formulas, lambda node: node.place == Place.UNIFORM)
 
 
-def _fields(nodes: Iterable[Node]) -> set[Field | Node]:
-    fields = fields_in(node for node in nodes if node.op == "input" and node.place == Place.VOLUME)
+def _fields(formulas: Iterable[Node]) -> set[Field]:
+    """Those that may jump."""
+    fields = fields_in(node for node in _in_volume(formulas) if node.op == "input" and node.place == Place.VOLUME)
     return {_owner(field) for field in fields if not field.is_coordinate}
 
 

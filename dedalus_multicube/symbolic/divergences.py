@@ -114,6 +114,5 @@ def choose_fluxes(formulas: Iterable[Node], varying: Collection[Node] = ()) -> l
     varying_means = dependents([formula], varying).intersection(node for node in own if node.op == "mean")
     if len(varying_means) > 1 or 0 <= order([formula], varying) < 2:
         return formulas
-    new = graph.mark(formula, replace(divergence, flux=Flux.HYBRIDISED), divergence.derivative)
-    new.face_rule = old.face_rule
+    new = graph.marked_like(old, formula, replace(divergence, flux=Flux.HYBRIDISED))
     return graph.substitute(formulas, {old: new}, within_marks=False)

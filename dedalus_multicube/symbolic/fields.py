@@ -32,7 +32,6 @@ class Field(Stored):
 
     time_derivative_of: Field | None = None
     is_coordinate = False  # whether it is X, Y or Z, which no material makes jump
-    has_seams = False  # whether it is a coordinate in space that jumps where the surface is glued, as X may
 
     def __init__(
         self,

@@ -82,6 +82,7 @@ class Operand(Foreign):
     """A tensor on a domain: one node for each component. `indices` has a "u" or a "d" for each up or down index."""
 
     time_derivative_of: Operand | None = None  # the field u, if this is the field that stands for dt(u)
+    has_seams = False  # whether it is a coordinate in space that jumps where the surface is glued, as X may
 
     def __init__(
         self, domain: Discretisation | None, nodes: Components, indices: str, name: str, uniform: bool = False
@@ -461,6 +462,10 @@ class Component:
 
     def __call__(self, grid: Grid) -> np.ndarray:
         return self.read(grid)
+
+    @property
+    def has_seams(self) -> bool:
+        return self.field.has_seams
 
 
 def components_in(nodes: Iterable[Node]) -> list[Component]:

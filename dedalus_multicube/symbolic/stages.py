@@ -8,20 +8,24 @@ unknowns becomes one more unknown: see `solvers.nesting`.
 from __future__ import annotations
 
 import contextlib
+import functools
 import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from ..coupling.faces import SIDE
 from ..coupling.formulas import FluxJet, Formula, ProductJet
 from ..coupling.jets import FirstDerivative, Jet
-from ..coupling.open_faces import from_frame
+from ..coupling.open_faces import OPEN, from_frame
 from ..errors import EquationError
 from ..geometry.tensors import each, partial, tensor
 from ..kernels import graph
 from ..kernels.derivatives import UnknownDerivative, is_variable
+from ..kernels.functions import JUMPING
 from ..kernels.graph import Level, Node, Place
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
@@ -103,8 +107,30 @@ class Stage:
         if self.is_pointwise:
             with contextlib.suppress(UnknownDerivative):  # as that of a curvature is
                 partial(self.formulas)
-                return ProductJet(self.nodes, self.formulas, self.indices, sigma)
+                return ProductJet(self.nodes, self.formulas, _across_seams(self.formulas), self.indices, sigma)
         return Jet(self.nodes, self.indices, sigma, from_frame(self.gap_leaves, self.indices) if has_boundary else None)
+
+
+@runtime_checkable
+class _FieldInput(Protocol):
+    """The value of an input node that reads a field."""
+
+    @property
+    def has_seams(self) -> bool: ...
+
+
+def _across_seams(T: np.ndarray) -> np.ndarray:
+    """With a coordinate that jumps where a periodic surface is glued taken from one side by both, except in tests.
+
+    A derivative leaves that jump out, as grad(u + X) must for a mean gradient.
+    """
+    nodes = graph.walk(T.flat, lambda node: is_variable(node) or node.op in JUMPING)
+    replacements = {node: node for node in nodes if node.op in JUMPING}
+    for X in [node for node in nodes if isinstance(node.value, _FieldInput) and node.value.has_seams]:
+        ours = graph.on_faces(X)
+        replacements[X] = graph.mark(X, None, lambda axis: graph.ZERO)
+        replacements[X].face_rule = functools.partial(graph.where, OPEN, ours, graph.mean(ours * (1 + SIDE)))
+    return tensor(graph.substitute(T.flat, replacements, within_marks=False)).reshape(T.shape)
 
 
 def _is_value_or_slope(variable: Node) -> bool:

@@ -187,7 +187,7 @@ read, asked = sets.consecutive, set()
 sets.consecutive = lambda regions: asked.update(regions.tolist()) or read(regions)
 
 domain = dm.Domain(open_output("metric").manifold, 5, reference="metric")
-v = domain.VectorField("v")
+v = domain.TensorField("v", "d")
 problem = dm.IVP([v])
 problem.add_equation("dt(v) = 0")
 solver = problem.build_solver(d3.SBDF1)
@@ -205,7 +205,7 @@ def test_restarts_on_other_numbers_of_ranks():
     g = dm.Domain(shapes.torus_of_revolution(2, 1, (2, 1)), 8).MetricField("g")
     save("metric", g)
     domain = dm.Domain(g.domain.manifold, 7, reference="metric")
-    v = domain.VectorField("v")
+    v = domain.TensorField("v", "d")
     v["g"] = cubic(domain)
     save("out", v)
     for ranks in 3, 2:

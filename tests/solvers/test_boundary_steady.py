@@ -224,7 +224,7 @@ WRONG = [
     (
         "uw",
         ["lap(u) - w = 0", "w = 1", "u(boundary='all') = 0", "w(boundary='top') = 0"],
-        "w has too many .* takes none",
+        "w has too many conditions on the boundary 'top'",
     ),
     ("vw", [*STOKES, "(normal@v)(boundary='all') = 0"], r"v has too few .*\n.*\(tangent@v\)\(boundary='all'\) = 0"),
     (
@@ -235,25 +235,25 @@ WRONG = [
     (
         "u",
         ["lap(lap(u)) = 1", "u(boundary='all') = 0", "(1e20*u)(boundary='all') = 0"],
-        r"conditions for u on .* not independent: .u\(.*1e20\*u",
+        r"conditions for u on .* not independent.*u\(.*1e20\*u",
     ),
     (
         "v",
         ["lap(v) = east", "(normal@v)(boundary='all') = 0", "(east@v)(boundary='all') = 0"],
-        "for v on the boundaries 'left', 'right' are not independent: .*normal@v.*east@v",
+        "for v on the boundaries 'left', 'right' are not independent.*normal@v.*east@v",
     ),
     (
         "v",
         ["lap(v) = east", "(normal@v)(boundary='all') = 0", "div(v)(boundary='all') = 0"],
-        "not independent.*\n.*one on tangent@v",
+        "not independent.*\n.*add .*tangent@v",
     ),
     (
         "uw",
         ["lap(u) = 1", "lap(w) = 1", "(u - 1e-20*w)(boundary='all') = 0", "(1e20*u - w)(boundary='all') = 1"],
         "for u and w on .* not independent",
     ),
-    ("u", ["lap(u) = 1", "(tangent@grad(u))(boundary='all') = 0"], "tangent@grad.*neither the value of u nor"),
-    ("u", ["lap(u) = 1", "grad(u)(boundary='all') = 0"], r"too many.*\n.*as in normal@grad\(u\)"),
+    ("u", ["lap(u) = 1", "(tangent@grad(u))(boundary='all') = 0"], "tangent@grad.* leave u free"),
+    ("u", ["lap(u) = 1", "grad(u)(boundary='all') = 0"], r"take 1 condition there.\nDrop .grad\(u\)"),
     ("u", ["east@grad(u) + u = 1"], "u lacks a condition on the boundary 'left'"),
     ("u", ["east@grad(u) + u = 1", "u(boundary='left') = 0", "u(boundary='right') = 0"], "too many .* 'right'"),
     ("u", ["-east@grad(u) - u = 1", "u(boundary='left') = 0", "u(boundary='right') = 0"], "too many .* 'right'"),

@@ -190,7 +190,7 @@ NO_FLUX = "(normal@grad(z))(boundary='all') = 0"
         (["lap(z) + k = 1j", NO_FLUX, "integ(z) = 0"], "Make k with dtype=complex"),
         (["real(lap(z)) = 0", NO_FLUX], r"Too few equations for the unknowns \[z\].* take 2, and the problem has 1"),
         (["lap(z) = 0", "real(z)(boundary='all') = 1"], r"imag\(z\)\(boundary='all'\) = 0"),
-        (["lap(z) + 1j*lap(z) = 0"], "z takes 2 conditions there, of which a complex one gives two"),
+        (["lap(z) + 1j*lap(z) = 0"], "take 2 conditions there, of which a complex one gives two"),
     ],
 )
 def test_advice_knows_that_a_field_is_complex(equations, advice):

@@ -95,7 +95,7 @@ def test_cahn_hilliard_between_walls_keeps_its_mass(square):
 
 @pytest.mark.parametrize("given", [[], ["u(boundary='all') = 0"]])
 def test_a_fourth_order_equation_asks_for_both_conditions(square, given):
-    with pytest.raises(dm.EquationError, match=r"(?s)takes two.*u\(boundary='all'\) = 0.*normal@grad\(u\)"):
+    with pytest.raises(dm.EquationError, match=r"take 2 conditions there.\nAdd .*normal@grad\(u\)"):
         posed(dm.LBVP, [square.Field("u")], ["lap(lap(u)) = 1", *given]).build_solver()
 
 

@@ -35,9 +35,11 @@ def test_the_other_branch_stays_out_of_derivatives(square):
     smooth = (2 + X * Y).evaluate()
     middle = np.s_[..., 5:7, :]
     for function in (np.sqrt, np.log):
-        chosen = np.where(X > 0.5, function(np.sign(X - 0.5) * smooth), 0)
+        # It joins 0 smoothly, since a jump on a face would count.
+        inner = (X - 0.5) ** 2 * function(smooth)
+        chosen = np.where(X > 0.5, (X - 0.5) ** 2 * function(np.sign(X - 0.5) * smooth), 0)
         for operator in (dm.grad, lambda f: dm.grad(dm.grad(f))):
-            assert largest(operator(chosen) - (X > 0.5) * operator(function(smooth))) < 1e-8
+            assert largest(operator(chosen) - (X > 0.5) * operator(inner)) < 1e-8
         f = np.where(u > 0, function(u), 0)
         for expression in (dm.lap(f), dm.lap(f * f + u), dm.div(np.where(u > 0, function(u) * dm.grad(u), 0))):
             assert all(np.isfinite(expression["g"][middle]).all() for _ in range(5))

@@ -62,7 +62,7 @@ def test_noise_is_seeded_and_differs_between_regions(sphere):
 
 def test_values_at_points():
     domain = dm.Domain("bolza", 6)
-    u, (x, y) = domain.VectorField(), domain.local_grids()
+    u, (x, y) = domain.TensorField(indices="d"), domain.local_grids()
     u["g"][1] = domain.regions[:, None, None] + x**3 * y
     assert np.allclose(u.at([0, 3], [0.5, -0.1], 0.2), [[0, 0], [0.025, 2.9998]])
     with pytest.raises(dm.InputError, match="not on the surface"):

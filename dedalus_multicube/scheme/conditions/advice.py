@@ -83,7 +83,8 @@ def wrong_conditions(
     manifold = unknowns[0].domain.manifold
     lines = " and ".join(line_to_add(expression, names, manifold) for expression in expressions(remedy.added))
     count = counted(remedy.count, "condition", "conditions") if remedy.count else "no condition"
-    components = ", counting each component" if any(u.indices or u.whole is not u for u in unknowns) else ""
+    components = ", counting each component" * any(u.indices for u in unknowns)
+    components += ", of which a complex one gives two" * any(u.whole is not u for u in unknowns)
     needs = f"The equations take {count} there{components * bool(remedy.count)}.{waves}"
     lacking = list(dict.fromkeys(each.field.whole for each in remedy.added))
     read = list(dict.fromkeys(u.whole for u in unknowns if any(_reads(condition, u) for condition in remedy.dropped)))

@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 
 from ...coupling.open_faces import on_boundary
-from ...symbolic.fields import Field, fields_in
+from ...symbolic.fields import Field
 from ...symbolic.operand import Operand
 from ...symbolic.symbol import Subsystem, Term
 from ..equations import Equation
@@ -16,7 +17,7 @@ from ..system import PDESystem
 from ..upwinding import mass_matrix
 from . import advice
 from .corners import reflex_corner_warning
-from .directions import Analysis
+from .directions import Analysis, Waves
 from .flows import Flow
 from .judge import Judge, PieceState
 from .local import BoundarySampler, LocalSymbol, balance, undirected
@@ -27,8 +28,6 @@ logger = logging.getLogger(__name__)
 
 MOST_SENSES = 64  # combinations that are tried, for steady flows which could each run either way
 SOME_RATE = 0.61  # the weight of a time derivative in a condition, beside its other terms. None is likely to cancel it.
-
-Waves = Mapping[Subsystem, tuple[np.ndarray, np.ndarray]]
 
 
 class Boundary:
@@ -65,16 +64,15 @@ class Boundary:
         self._conditions = [BoundarySampler(system, piece.symbol) for piece in self.pieces]
         principal = [term for part in system.subsystems for term in part.terms] or list(system.symbol.terms)
         principal += system.symbol.select(system.algebraic_equations)
-        arrays: dict[object, np.ndarray] = {
-            t: system.with_eigenvalue(on_boundary(system.symbol.terms[t])) for t in principal
-        }
+        arrays = _on_faces(system, principal)
         arrays |= {(piece, of_rates): piece.responses(of_rates) for piece in self.pieces for of_rates in (False, True)}
         if not system.evolves:
             for part in system.waves:
                 row, u = (frame_to_coordinates(system.fields[each[0]]) for each in (part.equations, part.unknowns))
                 arrays |= {(part, "row"): row, (part, "mass"): on_boundary(mass_matrix(system, part)) @ u}
         self._leading = Sampler(arrays, self._grid)
-        self._wave_reads = set(fields_in(node for term in in_waves for node in system.symbol.terms[term].flat))
+        self._carrying = Sampler(_on_faces(system, sorted(in_waves)), self._grid)
+        self._wave_reads = set(self._carrying.reads)
         self._wave_reads |= {field for flow in self._flows.values() for field in flow.reads}
 
         is_open = self._grid.manifold.is_open[self._grid.regions]
@@ -90,15 +88,15 @@ class Boundary:
             self._judge.refuse_surplus(self.states)
         self.rows = GapRows(system, self.pieces)
 
-    def look(self) -> None:
-        """Bring `states` up to date."""
-        has_changed = self._leading.update()
-        if has_changed or not self.states or (self._has_waves and self._wave_reads):
+    def look(self, drift: float = 0) -> None:
+        """Bring `states` up to date, unless the coefficients have changed by no more than the part `drift`."""
+        has_changed = self._leading.update(drift)
+        if (self._has_waves and self._carrying.update(drift)) or has_changed or not self.states:
             self._analyse()
 
-    def follow(self) -> bool:
+    def follow(self, drift: float = 0) -> bool:
         """Look at the present fields, and say whether the rows have changed."""
-        self.look()
+        self.look(drift)
         if self._followed is self.states:
             return False
         self._followed = self.states
@@ -147,12 +145,14 @@ class Boundary:
         self._has_waves = anywhere(self._grid, analysis.has_waves)
         waves = {}
         for part, flow in self._flows.items() if self._has_waves else []:
-            speeds, R = analysis.waves(part, None if system.evolves else self._steady_mass(part))
-            waves[part] = flow.signs(speeds), R
+            found = analysis.waves(part, None if system.evolves else self._steady_mass(part))
+            waves[part] = replace(found, speeds=flow.signs(found.speeds))
         responses = [self._responses(piece) for piece in self.pieces]
 
         def states(senses: Mapping[Subsystem, int]) -> list[PieceState]:
-            directions = analysis.directions({part: (senses[part] * signs, R) for part, (signs, R) in waves.items()})
+            directions = analysis.directions(
+                {part: replace(its, speeds=senses[part] * its.speeds) for part, its in waves.items()}
+            )
             return [
                 PieceState(piece, local.at(points), symbol, directions.at(points), *response)
                 for piece, points, symbol, response in zip(self.pieces, self._points, conditions, responses)
@@ -194,7 +194,9 @@ class Boundary:
             units[:, columns] /= size[:, 0]
         return responses, row_sizes[..., 0], units
 
-    def _find_senses(self, waves: Waves, states: Callable[[Mapping[Subsystem, int]], list[PieceState]]) -> None:
+    def _find_senses(
+        self, waves: Mapping[Subsystem, Waves], states: Callable[[Mapping[Subsystem, int]], list[PieceState]]
+    ) -> None:
         """v·∇u + c u = f is also −v·∇u − c u = −f. So the flow enters on the side that has the conditions.
 
         If both have, and all of them can hold, the sense does not change the problem. Otherwise the flow runs the way
@@ -202,7 +204,7 @@ class Boundary:
         """
         options, reasons = {}, {}
         for part in self._flows:
-            signs = waves[part][0] if part in waves else np.zeros((len(self._points[0]), 1))
+            signs = waves[part].speeds if part in waves else np.zeros((len(self._points[0]), 1))
             options[part], reasons[part] = self._possible_senses(part, signs)
         combinations = [dict(zip(options, senses)) for senses in islice(product(*options.values()), MOST_SENSES)]
         open_ended = [part for part, senses in options.items() if len(senses) > 1]
@@ -228,13 +230,21 @@ class Boundary:
             return [flow.sign_of("agreement")], "as stated in directions"
         without = [points for piece, points in zip(self.pieces, self._points) if part.unknowns[0] not in piece.solved]
         uncovered = np.any([np.zeros(len(signs), bool), *without], axis=0)
-        fitting = [sense for sense in (1, -1) if not anywhere(self._grid, sense * signs[uncovered] < 0)]
+        fitting = [sense for sense in (1, -1) if not anywhere(self._grid, sense * signs[uncovered] == -1)]
         damped = flow.sign_of("damping") or 1
         if len(fitting) == 1:
             return fitting, "from the side that has its conditions"
-        if fitting and anywhere(self._grid, np.abs(signs) > 0):
+        if fitting and anywhere(self._grid, np.abs(signs) == 1):
             return [damped, -damped], "which lets all of its conditions hold"
         return [damped], "the way in which it is damped"
+
+
+def _on_faces(system: PDESystem, terms: Sequence[Term]) -> dict[object, np.ndarray]:
+    """Their coefficients, with all directions of a derivative in one array, since one alone may be round-off."""
+    by_kind: dict[Term, list[np.ndarray]] = {}
+    for term in terms:
+        by_kind.setdefault(undirected(term), []).append(system.symbol.terms[term])
+    return {kind: system.with_eigenvalue(on_boundary(np.stack(matrices))) for kind, matrices in by_kind.items()}
 
 
 def _by_row(conditions: LocalSymbol) -> list[LocalSymbol]:

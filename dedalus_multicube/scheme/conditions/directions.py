@@ -29,9 +29,13 @@ class Kind(IntEnum):
     ENTERING = 2
     TENSOR = 3  # differentiated once, and no wave. A flux comes before its potential, which keeps integrals.
     SCALAR = 4
-    STANDING = 5  # a wave that runs along the boundary, or a diffusion that vanishes
-    CARRIED_OUT = 6  # a wave that leaves with the flow, which may turn
-    RADIATED = 7  # the fastest wave of a system, either way, where it leaves
+    GRAZING = 5  # a wave that enters, but perhaps only by the flow's error. It needs no condition, and takes one.
+    STANDING = 6  # a wave that runs along the boundary, or a diffusion that vanishes
+    CARRIED_OUT = 7  # a wave that leaves with the flow, which may turn
+    RADIATED = 8  # the fastest wave of a system, either way, where it leaves
+
+
+LAPSING = [kind for kind in Kind if kind >= Kind.STANDING]
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ class Choice:
 
     @property
     def holding(self) -> np.ndarray:
-        return self.ranks[:, : Kind.STANDING].sum(axis=1)
+        """At each point, how many conditions surely have an effect."""
+        return self.ranks[:, : Kind.GRAZING].sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,15 @@ def _pseudoinverses(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     counts = values > NEGLIGIBLE
     over_values = np.divide(1, values, out=np.zeros_like(values), where=counts)
     return Vt.swapaxes(1, 2) * over_values[:, None] @ U.swapaxes(1, 2), counts.sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Of one subsystem. `speeds[point, wave]` count outwards, and are NaN for what is no wave at that point."""
+
+    speeds: np.ndarray
+    vectors: np.ndarray  # [point, component, wave]
+    is_transport: np.ndarray  # [point]: whether each wave is carried on its own, whatever its direction
 
 
 class Analysis:
@@ -135,31 +149,31 @@ class Analysis:
         projector = _pseudoinverses(across)[0] @ across
         return np.where(np.abs(projector) > NEGLIGIBLE, projector, 0)
 
-    def waves(self, part: Subsystem, mass: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """The outward speeds [point, wave], NaN for those that are none here, and their columns.
-
-        `mass` stands in for M in a problem without time.
-        """
+    def waves(self, part: Subsystem, mass: np.ndarray | None) -> Waves:
+        """`mass` stands in for M in a problem without time."""
         rows = [row for equation in part.equations for row in self._local.rows[equation]]
         columns = np.flatnonzero(self._mask(part.unknowns))
 
         def block(derivatives: Sequence[Derivative]) -> np.ndarray:
-            terms = {undirected(term) for term in part.terms if undirected(term).derivative in derivatives}
+            terms = [term for term in self._local.like(part.terms) if term.derivative in derivatives]
             return self._local.matrix(terms)[:, rows][..., columns] * self._scales.unknowns[columns]
 
         over_M = inverses(block([RATE, VALUE]) if mass is None else mass * self._scales.unknowns[columns])
         free = self._in_waves[:, columns][..., columns]
-        C = free @ over_M @ block([Derivative(0, 1)]) @ free
+        C, along = (free @ over_M @ block([Derivative(0, 1 - y, y)]) @ free for y in range(2))
+        commutator, size = (
+            np.abs(each).max(axis=(1, 2), initial=0) for each in (C @ along - along @ C, np.abs(C) + np.abs(along))
+        )
         beyond = 2 * len(columns) * np.abs(C).max(axis=(1, 2), initial=0)  # above every speed
         beyond = np.where(beyond > 0, beyond, 1)[:, None]
         speeds, vectors = eigensystems(C + 2 * beyond[..., None] * (np.eye(len(columns)) - free))
         is_wave = (speeds.real < beyond) & (np.abs(speeds.imag) <= np.abs(speeds.real) + NEGLIGIBLE * beyond)
         R = np.zeros((len(C), len(self._identity), len(columns)))
         R[:, columns] = vectors
-        return np.where(is_wave, speeds.real, np.nan), R
+        return Waves(np.where(is_wave, speeds.real, np.nan), R, commutator <= NEGLIGIBLE * size**2)
 
-    def directions(self, waves: Mapping[Subsystem, tuple[np.ndarray, np.ndarray]]) -> Directions:
-        """`waves` has each subsystem's speeds as −1, 0, 1 or NaN, for entering, standing, leaving or none."""
+    def directions(self, waves: Mapping[Subsystem, Waves]) -> Directions:
+        """The speeds of the `waves` are given as their `Flow.signs`."""
         system, local = self._system, self._local
         spans = {kind: local.matrix([]) for kind in Kind}
         spans[Kind.DIFFUSING] += self._diffusing @ (self._identity - self._constrained)
@@ -168,15 +182,15 @@ class Analysis:
         required[:, Kind.DIFFUSING] = np.rint(np.einsum("pii->p", spans[Kind.DIFFUSING]))
         slow, unconstrained, inflows = np.zeros(local.points, int), np.zeros(local.points, int), {}
         not_in_waves = np.tile(self._identity, (local.points, 1, 1))
-        for part, (signs, R) in waves.items():
-            columns = self._mask(part.unknowns)
-            for kind, chosen in self._kinds(part, signs).items():
-                spans[kind][..., columns] += R * chosen[:, None]
-            entering = np.sum(signs < 0, axis=1)
+        for part, its in waves.items():
+            columns, signs = self._mask(part.unknowns), its.speeds
+            for kind, chosen in self._kinds(part, its).items():
+                spans[kind][..., columns] += its.vectors * chosen[:, None]
+            entering = np.sum(signs == -1, axis=1)
             required[:, Kind.ENTERING] += entering
-            slow += np.sum(signs == 0, axis=1)
+            slow += np.sum(np.abs(signs) < 1, axis=1)
             unconstrained += entering * np.isfinite(signs).all(axis=1)
-            inflows[part] = entering - np.sum(signs > 0, axis=1)
+            inflows[part] = entering - np.sum(signs == 1, axis=1)
             not_in_waves -= self._in_waves * columns * np.isfinite(signs).any(axis=1, keepdims=True).reshape(-1, 1, 1)
 
         for kind, is_tensor in [(Kind.TENSOR, True), (Kind.SCALAR, False)]:
@@ -193,23 +207,20 @@ class Analysis:
                 spans[Kind.STANDING] += not_in_waves * mask * vanishes[:, None, None]
         return Directions(self._following_algebra(spans, not_in_waves), required, slow, inflows, unconstrained)
 
-    def _kinds(self, part: Subsystem, signs: np.ndarray) -> dict[Kind, np.ndarray]:
+    def _kinds(self, part: Subsystem, waves: Waves) -> dict[Kind, np.ndarray]:
         """[point, wave], for each kind."""
-        is_fastest: np.ndarray = np.zeros(signs.shape, bool)
+        signs, is_fastest = waves.speeds, np.zeros(waves.speeds.shape, bool)
         if len(part.unknowns) > 1:
-            is_wave = np.isfinite(signs)
-            is_fastest = is_wave & (
-                (np.cumsum(is_wave, axis=1) == 1) | (np.cumsum(is_wave[:, ::-1], axis=1) == 1)[:, ::-1]
-            )
-            is_fastest &= is_wave.all(axis=1, keepdims=True)
+            is_fastest[:, [0, -1]] = (np.isfinite(signs).all(axis=1) & ~waves.is_transport)[:, None]
         # Without a flow, a wave that stands while others move will never enter, and can have no condition.
         has_flow = any(term.derivative.in_space and Term(*term[:2], RATE) in part.terms for term in part.terms)
         may_enter = has_flow or len(part.unknowns) == 1 or ~np.nan_to_num(signs).any(axis=1, keepdims=True)
         return {
-            Kind.ENTERING: signs < 0,
-            Kind.STANDING: (signs == 0) & may_enter,
-            Kind.CARRIED_OUT: (signs > 0) & ~is_fastest,
-            Kind.RADIATED: (signs > 0) & is_fastest,
+            Kind.ENTERING: signs == -1,
+            Kind.GRAZING: (signs > -1) & (signs < 0),
+            Kind.STANDING: (signs >= 0) & (signs < 1) & may_enter,
+            Kind.CARRIED_OUT: (signs == 1) & ~is_fastest,
+            Kind.RADIATED: (signs == 1) & is_fastest,
         }
 
     def _following_algebra(self, spans: Mapping[Kind, np.ndarray], not_in_waves: np.ndarray) -> dict[Kind, np.ndarray]:

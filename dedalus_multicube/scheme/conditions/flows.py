@@ -13,7 +13,8 @@ from ...symbolic.symbol import RATE, VALUE, Derivative, Subsystem
 from ..frozen import Sampler, largest
 from ..system import PDESystem
 
-# A flow along a wall crosses it by its own error. Both are parts of the highest speed.
+# A flow along a wall crosses it by its own error. These are parts of the highest speed.
+ROUND_OFF = 1e-12
 LEAST_CROSSING = 1e-6
 SURE_CROSSING = 0.2  # however rough the flow is
 TRUNCATION_MARGIN = 30  # times its truncation error, which a boundary value magnifies
@@ -33,7 +34,8 @@ class Flow:
             [symbol.trace(*pair, Derivative(0, 1 - a, a)) / m for a in range(2)] for pair, m in zip(pairs, masses)
         ]
         velocities_ = tensor(velocities).reshape(-1, 2)
-        arrays = {"speeds": velocities_ * reference_metric().diagonal() ** 0.5}
+        g = reference_metric()
+        arrays = {"down": velocities_ @ g, "lengths": g.diagonal() ** 0.5}
         if not system.evolves:
             damping = symbol.trace(*pairs[0], VALUE)
             of_gradient = [node for node in dependents([damping], system.inputs) if node.op == "diff"]
@@ -48,14 +50,19 @@ class Flow:
         self.reads = self._sampler.reads
 
     def signs(self, speeds: np.ndarray) -> np.ndarray:
-        """−1, 0 or 1 for each of the subsystem's outward speeds at the boundary: 0 where the flow's error hides it."""
+        """The sign of each of the subsystem's outward speeds at the boundary: halved where the flow's own error may be
+        all that it is, and 0 where it is round-off."""
         self._sampler.update()
-        flow = np.nan_to_num(np.moveaxis(self._sampler["speeds"], (-2, -1), (0, 1)), posinf=0, neginf=0)
+        # The down components are the polynomials. Each is brought to the size of a speed, region by region.
+        lengths = self._sampler["lengths"].mean(axis=(1, 2), keepdims=True)[..., None, :]
+        flow = np.nan_to_num(np.moveaxis(self._sampler["down"] / lengths, (-2, -1), (0, 1)), posinf=0, neginf=0)
         of_flow = largest(self._grid, flow)
         highest = max(of_flow, largest(self._grid, speeds))
-        error = TRUNCATION_MARGIN * truncation_error(self._grid, flow) * of_flow
-        least = np.clip(error, LEAST_CROSSING * highest, max(SURE_CROSSING * of_flow, LEAST_CROSSING * highest))
-        return np.sign(speeds) * (np.abs(speeds) > least)
+        error = min(TRUNCATION_MARGIN * truncation_error(self._grid, flow), SURE_CROSSING) * of_flow
+        crosses, is_sure = (
+            np.abs(speeds) > least for least in (ROUND_OFF * highest, max(error, LEAST_CROSSING * highest))
+        )
+        return np.sign(speeds) * (0.5 * crosses + 0.5 * is_sure)
 
     def sign_of(self, name: str) -> int:
         """Of the "damping", the "diffusion" or the "agreement" with the stated direction; 0 if it has both or none."""

@@ -13,7 +13,7 @@ from ..equations import Equation
 from ..frozen import anywhere, largest
 from ..system import PDESystem
 from . import advice
-from .directions import NEGLIGIBLE, Choice, Directions, Kind
+from .directions import LAPSING, NEGLIGIBLE, Choice, Directions, Kind
 from .local import LocalSymbol, undirected
 from .lopatinskii import FrozenProblem
 from .pieces import Piece
@@ -21,7 +21,7 @@ from .verdict import Point, PointConditions
 
 MOST_SAMPLES = 8  # of a piece's points, for the test of Lopatinskii. The waves are counted at all of them.
 DEFINITE = 1e-6  # the ratio of a coefficient's two eigenvalues from which the smaller is more than round-off
-ALL_OF_IT = 0.99  # the share of a condition that holds, if none of it lapses
+SOME_OF_IT = 0.01  # the share of a condition from which it counts as lapsing, or as holding
 SAME_DIGITS = 10  # of the coefficients at two points that need only one test
 
 
@@ -40,6 +40,10 @@ class PieceState:
     @cached_property
     def choice(self) -> Choice:
         return self.directions.choose(self.responses)
+
+    def lapsing(self, kinds: Sequence[Kind]) -> np.ndarray:
+        """At each point, the projector on the part of the conditions that directions of these kinds meet."""
+        return self.responses @ self.choice.gaps(kinds)
 
     @property
     def lacks(self) -> np.ndarray:
@@ -92,7 +96,9 @@ class Judge:
                 self._refuse_laplacians(state)
                 self._test_samples(state)
                 self._passed[state.piece] = signature
-        self._refuse_idle(states, Kind.RADIATED if flow_may_turn else Kind.CARRIED_OUT)
+        self._refuse_radiated(states)
+        if not flow_may_turn:
+            self._refuse_carried_out(states)
         self._last = states, slopes_may_grow
 
     def refuse_surplus(self, states: Sequence[PieceState]) -> None:
@@ -128,8 +134,14 @@ class Judge:
             )
         return sorted((sample for each in grid.comm.allgather(ours) for sample in each), key=lambda sample: sample.face)
 
-    def _point(self, sample: _Sample, strict: bool) -> Point:
-        problem = FrozenProblem(self._system.symbol, sample.equations, sample.conditions.symbol, self._wavenumber)
+    def _point(self, state: PieceState, sample: _Sample, strict: bool) -> Point:
+        problem = FrozenProblem(
+            self._system.symbol,
+            sample.equations,
+            sample.conditions.symbol,
+            self._wavenumber,
+            bool(state.piece.borrowed),
+        )
         return Point(self._system, problem, sample.directions, strict)
 
     def _test_samples(self, state: PieceState) -> None:
@@ -145,7 +157,7 @@ class Judge:
         for sample in self._samples(state, points):
             key = _fingerprint(sample)
             if key not in verdicts:
-                verdicts[key] = self._point(sample, strict=False).judge(sample.conditions).is_right
+                verdicts[key] = self._point(state, sample, strict=False).judge(sample.conditions).is_right
             failed += [] if verdicts[key] else [sample]
         if failed:
             wrong = faces.copy()
@@ -167,7 +179,7 @@ class Judge:
 
     def _refusal(self, state: PieceState, sample: _Sample, faces: np.ndarray) -> EquationError:
         system, wholes = self._system, [condition.whole for condition in state.piece.conditions]
-        remedy = self._point(sample, strict=True).remedy(sample.conditions, wholes)
+        remedy = self._point(state, sample, strict=True).remedy(sample.conditions, wholes)
         if remedy and not (remedy.added or remedy.dropped):
             remedy = None
         waves = ""
@@ -179,28 +191,36 @@ class Judge:
         given = list(dict.fromkeys(wholes))
         return advice.wrong_conditions(system.fields, given, remedy, advice.names_of(self._grid.manifold, faces), waves)
 
-    def _refuse_idle(self, states: Sequence[PieceState], first_kind: Kind) -> None:
-        """A condition may lapse where its wave leaves, if all of it holds somewhere."""
-        if not anywhere(self._grid, any(state.choice.ranks[:, first_kind:].any() for state in states)):
+    def _refuse_radiated(self, states: Sequence[PieceState]) -> None:
+        """A condition may lapse where the fastest wave leaves, as at a sonic point, if it holds whole somewhere."""
+        if not anywhere(self._grid, any(state.choice.ranks[:, Kind.RADIATED].any() for state in states)):
             return
-        holds: dict[Equation, bool] = {}
-        idle: dict[Equation, list[tuple[PieceState, np.ndarray]]] = {}
+        in_vain: dict[Equation, list[tuple[PieceState, np.ndarray]]] = {}
         for state in states:
-            leaving = [kind for kind in Kind if kind >= first_kind]
-            lapsed, vain = (
-                np.einsum("pkn,pnk->pk", state.responses, state.choice.gaps(kinds))
-                for kinds in (list(Kind)[Kind.STANDING :], leaving)
-            )
+            shares = np.abs(np.einsum("pkk->pk", state.lapsing([Kind.RADIATED])))
             wholes = [condition.whole for condition in state.piece.conditions]
             for whole in dict.fromkeys(wholes):
-                rows = [each is whole for each in wholes]
-                in_vain = np.abs(vain[:, rows]).sum(axis=1) > 1 - ALL_OF_IT
-                has_effect = np.abs(1 - lapsed[:, rows]).sum(axis=1) > 1 - ALL_OF_IT
-                holds[whole] = anywhere(self._grid, has_effect & ~in_vain) or holds.get(whole, False)
-                idle.setdefault(whole, []).append((state, in_vain))
-        for whole in [whole for whole in holds if not holds[whole]]:
-            for state, in_vain in idle[whole]:
-                self._refuse_at(state, in_vain)
+                share = shares[:, [each is whole for each in wholes]].sum(axis=1)
+                in_vain.setdefault(whole, []).append((state, share > SOME_OF_IT))
+        for places in in_vain.values():
+            if not anywhere(self._grid, any((~points).any() for _, points in places)):
+                self._refuse_at(*places[0])
+
+    def _refuse_carried_out(self, states: Sequence[PieceState]) -> None:
+        """On a flow that never turns, every combination of the conditions must hold somewhere."""
+        if not anywhere(self._grid, any(state.choice.ranks[:, Kind.CARRIED_OUT].any() for state in states)):
+            return
+        conditions = list(dict.fromkeys(condition for state in states for condition in state.piece.conditions))
+        rows = [[conditions.index(condition) for condition in state.piece.conditions] for state in states]
+        gram = np.zeros((len(conditions),) * 2)
+        for state, its_rows in zip(states, rows):
+            holding = np.eye(len(its_rows)) - state.lapsing(LAPSING)
+            gram[np.ix_(its_rows, its_rows)] += np.einsum("pki,pkj->ij", holding, holding)
+        values, vectors = np.linalg.eigh(self._grid.total(gram))
+        ignored = vectors[:, values < SOME_OF_IT**2]
+        for state, its_rows in zip(states, rows):
+            in_vain = np.abs(state.lapsing([Kind.CARRIED_OUT]) @ ignored[its_rows])
+            self._refuse_at(state, in_vain.max(axis=(1, 2), initial=0) > SOME_OF_IT)
 
     def _refuse_laplacians(self, state: PieceState) -> None:
         """In a condition for a field that evolves by its own Laplacian, one leaves the boundary value undamped."""

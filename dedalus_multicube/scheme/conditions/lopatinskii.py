@@ -48,9 +48,15 @@ class DecayingSolutions:
 
 
 class FrozenProblem:
-    """The equations at one point. `conditions` only help to find units."""
+    """The equations at one point. `conditions` only help to find units.
 
-    def __init__(self, symbol: Symbol, equations: LocalSymbol, conditions: LocalSymbol, wavenumber: float):
+    A combination of equations may hide the term by which one unknown defines another. So if the conditions rely on such
+    a term, as a clamped plate's do, the test is also made `with_lower_terms`.
+    """
+
+    def __init__(
+        self, symbol: Symbol, equations: LocalSymbol, conditions: LocalSymbol, wavenumber: float, with_lower_terms: bool
+    ):
         sizes = {term: size.item() for term, size in equations.sizes().items() if size.item()}
         of_conditions = {term: size.item() for term, size in conditions.sizes().items()}
         rates = [term for term in sizes if term.derivative.t]
@@ -60,7 +66,8 @@ class FrozenProblem:
             scales = balance(symbol, {term: sizes[term] for term in terms}, of_conditions, wavenumber)
             return _decaying(equations, equations.like(terms), scales, omega)
 
-        for terms in _principal_parts(symbol.subsystems(sizes), list(sizes)):
+        steady = [term for term in sizes if term not in rates]
+        for terms in [*_principal_parts(symbol.subsystems(sizes), list(sizes)), *[steady] * with_lower_terms]:
             oblique = solutions(terms, 1)
             if oblique and oblique.on_axis and rates:  # an odd order, whose direction only the time can tell
                 oblique = solutions(list({*terms, *rates}), 1)

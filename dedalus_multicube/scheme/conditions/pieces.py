@@ -14,6 +14,7 @@ from ...geometry.tensors import flip, tensor, transform
 from ...kernels import graph
 from ...kernels.derivatives import depends, linearise
 from ...kernels.graph import ONE, ZERO, Node
+from ...kernels.identities import is_singular, solve
 from ...symbolic import placeholders
 from ...symbolic.fields import Field
 from ...symbolic.symbol import VALUE, Derivative, Term
@@ -97,6 +98,21 @@ def definitions(system: PDESystem, equations: Sequence[Equation]) -> list[Defini
     return found
 
 
+def separated_definitions(system: PDESystem, equations: Sequence[Equation]) -> list[Definition]:
+    """Those that combinations of scalar equations hide. Gauss-Jordan elimination leaves one Laplacian in each."""
+    found = []
+    for part in system.subsystems:
+        if part.order != 2 or any(system.fields[number].indices for number in part.equations + part.unknowns):
+            continue
+        K = sum(system.symbol.block(part.equations, part.unknowns, Derivative(0, x, 2 - x)) for x in (0, 2))
+        sides = [[equations[number].left.item(), equations[number].right.item()] for number in part.equations]
+        if len(part.unknowns) > 1 and not is_singular(tensor(K)):
+            for source, (left, right) in zip(part.unknowns, solve(tensor(K), tensor(sides))):
+                rows = [ScalarCondition(equations[part.equations[0]], left, right)]
+                found += [Definition(rows, other, source, 2) for other in range(len(system.fields)) if other != source]
+    return found
+
+
 class Piece:
     """The faces[region, face] that have the same `conditions`.
 
@@ -105,9 +121,15 @@ class Piece:
     """
 
     def __init__(
-        self, system: PDESystem, faces: np.ndarray, conditions: Sequence[ScalarCondition], known: Sequence[Definition]
+        self,
+        system: PDESystem,
+        faces: np.ndarray,
+        conditions: Sequence[ScalarCondition],
+        known: Sequence[Definition],
+        separated: Sequence[Definition],
     ):
         self._system, self.faces, self.conditions, self._definitions = system, faces, conditions, known
+        self._separated = separated
         self.indicator = by_face("piece", lambda manifold: faces)
         self.symbol = system.symbol_of([[condition.residual for condition in conditions]])
         self.discrete = [self._reduced(condition) for condition in conditions]
@@ -182,12 +204,9 @@ class Piece:
         system = self._system
         tau = BOUNDARY_PENALTY * system.domain.sigma * (OUTWARD @ frame()[0])
         for w in reversed(range(len(system.fields))):
-            if wanted <= 0 or any(self._reads(w)):
+            if wanted <= 0 or any(self._reads(w)) or system.symbol.order(unknowns=[w]) < 2:
                 continue
-            source, shift = w, tensor(system.fields[w].gap_leaves)
-            while definition := next((d for d in self._definitions if (d.defined, d.order) == (source, 2)), None):
-                values = across(system, [row.residual for row in definition.rows], source, 0) @ shift
-                source, shift = definition.source, -(definition.solved_for_source(system) @ values) / tau**2
+            for source, shift in self._shifts([w], tensor(system.fields[w].gap_leaves), tau):
                 has_slope = any(self._order(each, source) == 1 for each in self.conditions)
                 if has_slope and sum(self._reads(source)) > len(shift) and source not in self.borrowed.values():
                     self.borrowed[w], wanted = source, wanted - len(shift)
@@ -195,8 +214,16 @@ class Piece:
                         moved = across(system, [each.left, each.right], source, 1) @ shift * tau
                         self.discrete[number] = self.discrete[number].plus(*moved)
                     break
-                if source == w:
-                    break
+
+    def _shifts(self, path: list[int], gap: np.ndarray, tau: Node) -> Iterator[tuple[int, np.ndarray]]:
+        """The unknowns whose second derivatives define the last of `path`, and so on, with what its gap is to them."""
+        for definition in [*self._definitions, *self._separated]:
+            if (definition.defined, definition.order) == (path[-1], 2) and definition.source not in path:
+                values = across(self._system, [row.residual for row in definition.rows], path[-1], 0) @ gap
+                if any(value is not ZERO for value in values):
+                    shift = -(definition.solved_for_source(self._system) @ values) / tau**2
+                    yield definition.source, shift
+                    yield from self._shifts([*path, definition.source], shift, tau)
 
     def responses(self, of_rates: bool) -> np.ndarray:
         """[condition, orthonormal component]: how each changes with the gaps, or their rates, at its own point."""
@@ -210,6 +237,7 @@ class Piece:
 def pieces(system: PDESystem, equations: Sequence[Equation], conditions: Sequence[Equation]) -> Iterator[Piece]:
     """`equations` are those of the system's rows."""
     manifold, known = system.domain.manifold, definitions(system, equations)
+    separated = separated_definitions(system, equations)
     scalars = {condition: components(condition, system.fields) for condition in conditions}
     holds = np.zeros((np.count_nonzero(manifold.is_open), len(conditions)), bool)
     for column, condition in zip(holds.T, conditions):
@@ -218,4 +246,4 @@ def pieces(system: PDESystem, equations: Sequence[Equation], conditions: Sequenc
         faces = np.zeros_like(manifold.is_open)
         faces[manifold.is_open] = np.all(holds == pattern, axis=1)
         ours = [scalar for condition, here in zip(conditions, pattern) if here for scalar in scalars[condition]]
-        yield Piece(system, faces, ours, known)
+        yield Piece(system, faces, ours, known, separated)

@@ -15,12 +15,11 @@ from ...symbolic.fields import fields_in
 from ..equations import Equation
 from ..frozen import Frozen, Sampler, anywhere
 from ..system import PDESystem
-from .directions import Choice, Kind
+from .directions import LAPSING, Choice
 from .pieces import Piece
 
 # The change of a projector, in units in which it is of size 1, that is worth new matrices
 DRIFT = 0.05
-LAPSING = [kind for kind in Kind if kind >= Kind.STANDING]
 
 
 class PieceRows:

@@ -80,7 +80,7 @@ class Stepper(ABC):
 
     def follow_fields(self) -> None:
         """Freeze the fluxes and the conditions at the present state, for the next step."""
-        rows_changed, fluxes_changed = self.problem.plan.follow()
+        rows_changed, fluxes_changed = self.problem.plan.follow(in_a_run=True)
         if rows_changed or (fluxes_changed and self.needs_exact_matrices):
             self._forget_matrices()
 

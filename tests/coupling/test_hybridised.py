@@ -1,4 +1,4 @@
-"""The diffusion of a scalar, with one mean on each edge."""
+"""The diffusion of a scalar, by the hybridised flux, which has one mean on each edge."""
 
 import numpy as np
 import pytest
@@ -8,10 +8,11 @@ from surfaces import random_manifold
 import dedalus_multicube as dm
 from dedalus_multicube.kernels import graph
 from dedalus_multicube.kernels.derivatives import dependents
+from dedalus_multicube.symbolic.divergences import choose_fluxes
 
 
 def means_of(expression, u):
-    return sum(node.op == "mean" for node in dependents(expression.nodes.flat, u.leaves))
+    return sum(node.op == "mean" for node in dependents(choose_fluxes(expression.nodes.flat), u.leaves))
 
 
 def weak_form(expression, u):

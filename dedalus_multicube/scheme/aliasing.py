@@ -1,0 +1,59 @@
+"""Keep the map of a skewed region out of what first-order systems of scalars interpolate.
+
+On a region that is no parallelogram, the flux √g c^a u of a constant vector c is one degree higher than u. Its
+interpolant then has the wrong value on a face, and that can feed the highest modes. So in the plane a flux is
+interpolated in its Cartesian components, and a gradient is lifted in them. The two stay adjoint. With constant
+coefficients on straight-sided regions every integral of the energy estimate is then exact.
+"""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from ..coupling import embedding
+from ..coupling.faces import reference_metric
+from ..coupling.jets import FirstDerivative
+from ..coupling.open_faces import on_boundary
+from ..geometry.tensors import determinant, each, inverse, tensor
+from ..kernels import graph
+from ..kernels.derivatives import is_variable, order, partials
+from ..kernels.graph import Node, Place
+from ..regions.discretisation import Discretisation
+from ..symbolic.divergences import Divergence
+from .frozen import anywhere
+
+ROUND_OFF = 1e-12  # of a region's size
+
+
+def is_skewed_and_plane(domain: Discretisation) -> bool:
+    """Whether the surface lies in the plane of X and Y, and has a region that is no parallelogram. Collective."""
+    grid, centre = domain.grid, np.zeros(1)
+    if domain.reference.embedding(domain.manifold, domain.regions[:1], centre, centre) is None:
+        return False
+    tangents, bends = (np.abs(grid.embedding(order, Place.VOLUME)) for order in (1, 2))
+    least = ROUND_OFF * tangents.max(axis=(0, 1, 3, 4), keepdims=True, initial=0)
+    return anywhere(grid, bends > least) and not anywhere(grid, tangents[:, 2:] > least)
+
+
+def in_cartesian_components(rows: Iterable[Node], unknowns: Collection[Node]) -> dict[Node, Node]:
+    """Replacements for the gradients of scalars in these rows, and for their divergences of the `unknowns`."""
+    g = reference_metric()
+    density, tangents = determinant(g) ** 0.5, embedding.tangents()[:, :2]  # [a, c] = ∂_a X^c
+    normals = on_boundary(inverse(g) @ tangents * density)  # [a, c] = √g ∇^a X^c
+    found = {}
+    for node in [node for node in graph.walk(rows, is_variable) if node.op == "mark"]:
+        meaning = node.value
+        if isinstance(meaning, FirstDerivative) and not meaning.index:
+            lifts = tensor([graph.lift(*(normal * meaning.jet.correction.item())) for normal in normals.T])
+            found[node] = graph.marked_like(node, meaning.inside + tangents[meaning.axis] @ lifts / density)
+        elif isinstance(meaning, Divergence) and not meaning.index:
+            derivatives = sorted((each for each in partials(node.args[0]) if each.op == "diff"), key=lambda d: d.value)
+            flux = tensor([derivative.args[0] for derivative in derivatives])
+            if len(flux) == 2 and order(flux, unknowns) == 0:
+                traces = dict(
+                    zip(each(graph.on_faces, flux), normals @ each(graph.on_faces, flux @ tangents / density))
+                )
+                means = [mean for mean in partials(derivatives[0].args[1]) if mean.op == "mean"]
+                better = dict(zip(means, graph.substitute(means, traces)))
+                found[node] = graph.marked_like(node, graph.substitute(node.args, better)[0])
+    return found
