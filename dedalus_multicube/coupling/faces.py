@@ -1,6 +1,7 @@
 """The reference geometry as formulas. They hold for every grid, which supplies the numbers."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -55,9 +56,18 @@ def reference_christoffel(place: Place) -> np.ndarray:
     return christoffel(g, partial(g))
 
 
+@dataclass(frozen=True, eq=False)
+class ByFace:
+    """The value of an input node that is read(manifold)[region, face], all along each face."""
+
+    read: Callable[[Manifold], np.ndarray]
+
+    def __call__(self, grid: Grid) -> np.ndarray:
+        return grid.along_faces(self.read(grid.manifold))
+
+
 def by_face(label: str, read: Callable[[Manifold], np.ndarray]) -> Node:
-    """The value read(manifold)[region, face], all along each face."""
-    return _geometry(label, Place.FACE, lambda grid: grid.along_faces(read(grid.manifold))).item()
+    return graph.leaf(ByFace(read), Place.FACE, Level.GEOMETRY, label)
 
 
 # ±1 in each region: whether its x and y run anticlockwise

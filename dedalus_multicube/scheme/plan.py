@@ -118,7 +118,9 @@ def lower(
     # Give each condition boundary values to determine.
     boundary, directions = None, stated.directions_of(variables)
     if system.domain.has_boundary:
-        boundary = Boundary(system, paired, [each for each in equations if each.boundary], directions, time)
+        boundary = Boundary(
+            system, paired, [each for each in equations if each.boundary], directions, time, face_terms.offsets
+        )
 
     def joined(of_unknowns: dict[Field, list[Node]], of_gaps: Sequence[Node]) -> list[Node]:
         return [*(row for u in in_volume for row in of_unknowns[u]), *of_gaps, *(of_unknowns[u][0] for u in constants)]

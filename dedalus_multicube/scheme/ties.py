@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..coupling.faces import CROSSES, OUTWARD_SIGN
+from ..coupling.formulas import Formula
 from ..coupling.jets import FirstDerivative
 from ..coupling.open_faces import OPEN, on_boundary
 from ..geometry.tensors import each, tensor
@@ -91,6 +92,14 @@ class Ties:
     def jumps(self) -> np.ndarray:
         """[a]"""
         return tensor(list(map(_jump, self.means)))
+
+    def mismatches(self) -> np.ndarray:
+        """On open faces: each argument as a function of the fields' values there, less its own interpolant."""
+        gaps = dict.fromkeys((gap for u in self._system.fields for gap in u.gap_leaves), ZERO)
+        arguments = [mean.args[0] for mean in self.means]
+        traces = [node for argument in arguments for node in partials(argument) if node.op == "on_faces"]
+        of_values = graph.substitute([Formula(tensor(trace.args[0])).on_boundary().item() for trace in traces], gaps)
+        return tensor(graph.substitute(arguments, dict(zip(traces, of_values)))) - tensor(arguments)
 
     def weights(self) -> np.ndarray:
         """B[row, mean], on the faces."""

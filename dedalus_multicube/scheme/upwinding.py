@@ -11,11 +11,12 @@ Its matrices are frozen for a step or a Newton iteration: they multiply jumps of
 import numpy as np
 
 from ..coupling.face_pair import FacePair
-from ..coupling.faces import CROSSES
+from ..coupling.faces import CROSSES, reference_metric
 from ..coupling.fluxes import damping
+from ..coupling.open_faces import to_frame
 from ..geometry import tensors
 from ..kernels.derivatives import depends
-from ..kernels.graph import ZERO, Node
+from ..kernels.graph import ZERO, Node, Place
 from ..symbolic.divergences import metric_of
 from ..symbolic.symbol import RATE, Derivative, Subsystem
 from .equations import whole_tensor, with_indices
@@ -27,6 +28,7 @@ from .ties import Shifts, Ties
 ROUND_OFF_SPEED = 1e-9
 # Its amplitude is a jump over its speed, which must not amplify a jump that is not its own, or a speed that moves.
 UNSURE_SPEED = 1e-3
+FAST = 0.1  # of the highest speed at a point: a wave whose boundary value may be moved by a flux over its speed
 
 
 def mass_matrix(system: PDESystem, part: Subsystem) -> np.ndarray:
@@ -44,13 +46,19 @@ def across_faces(system: PDESystem, equations: tuple[int, ...], unknowns: tuple[
 
 
 class Upwinding:
-    """`terms` are what the rows of the subsystem's equations gain. Collective."""
+    """`terms` are what the rows of the subsystem's equations gain. Collective.
+
+    A divergence sees the interpolant of its flux on an open face, and not the flux of the fields' values there. The
+    waves must leave that one alone, or the energy estimate fails. So a gap counts with its entry of `offsets` added.
+    """
 
     def __init__(self, system: PDESystem, part: Subsystem, rusanov: bool):
         self.part, self._system, self._grid = part, system, system.domain.grid
         self._ties = ties = Ties(system, part.equations, self._counts)
         self._rusanov = rusanov and system.evolves
         self._sense = 0
+        self.offsets: dict[Node, Node] = {}
+        self._to_offsets: Frozen | None = None
         if not ties.means:
             self.terms = [ZERO] * len(mass_matrix(system, part))
             return
@@ -74,6 +82,17 @@ class Upwinding:
         has_foreign_jumps = self._shifts.has_sources or len(self._moved) < len(G)
         speeds_move = len(part.unknowns) > 1 and not self._sampler.reads.isdisjoint(system.fields)
         self._slowest = UNSURE_SPEED if has_foreign_jumps or speeds_move else ROUND_OFF_SPEED
+
+        has_tensor = any(system.fields[unknown].indices for unknown in part.unknowns)
+        is_first_order = system.symbol.order(part.equations, part.unknowns) == 1
+        if system.domain.has_boundary and has_tensor and is_first_order and len(part.unknowns) > 1:
+            self._to_offsets = Frozen(G.T.shape, self._grid, "offsets")
+            components = iter(self._to_offsets.nodes @ ties.mismatches())
+            for u in [system.fields[unknown] for unknown in part.unknowns]:
+                T = u.tensor_of([next(components) for _ in u.leaves])
+                if u.tracefree:
+                    T[1, 1] = tensors.last_of_tracefree(T, u.indices, reference_metric(Place.FACE))
+                self.offsets.update(zip(u.gap_leaves, map(to_frame(T, u.indices).item, u.independent)))
 
     def _counts(self, argument: list[Node], coefficient: Node) -> bool:
         """The subsystem's own first derivatives count, and those of other waves, which may balance their jumps."""
@@ -122,6 +141,9 @@ class Upwinding:
         """The F of `Shifts`. The `speeds` count outwards."""
         grid, sampled = self._grid, self._sampler
         to_waves = inverses(R) @ over_M
+        if self._to_offsets:
+            is_fast = np.abs(speeds) > FAST * np.abs(speeds).max(axis=-1, keepdims=True)
+            self._to_offsets.set(R * np.where(is_fast, 1 / speeds, 0)[..., None, :] @ to_waves @ sampled["B"])
         # The penalty of a diffusion damps jumps too. Only what it leaves to do is done: 1 − 1/Pe, for the cell's Pe.
         diffusion = self._system.domain.sigma * np.abs(np.einsum("...ij,...jk,...ki->...i", to_waves, sampled["K"], R))
         least = self._slowest * np.abs(speeds).max(axis=(1, 2, 3), keepdims=True, initial=0)

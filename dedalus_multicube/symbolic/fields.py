@@ -20,6 +20,7 @@ from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
 from .gaps import Gaps
 from .operand import Component, Operand, components_in
+from .stages import WithoutSeam
 from .stored import Stored
 
 
@@ -200,7 +201,7 @@ def _derivatives_inside(scalar: Node) -> np.ndarray:
 
     def along(axis: int) -> Node:
         derivative = graph.diff(scalar, ZERO, axis)
-        return graph.mark(derivative, None, lambda other_axis: _derivatives_inside(derivative)[other_axis])
+        return graph.mark(derivative, WithoutSeam(), lambda other_axis: _derivatives_inside(derivative)[other_axis])
 
     return tensors.tensor([along(0), along(1)])
 

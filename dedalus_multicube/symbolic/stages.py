@@ -119,6 +119,10 @@ class _FieldInput(Protocol):
     def has_seams(self) -> bool: ...
 
 
+class WithoutSeam:
+    """The meaning of a node for a coordinate, or its derivative, that leaves out its jump at a seam."""
+
+
 def _across_seams(T: np.ndarray) -> np.ndarray:
     """With a coordinate that jumps where a periodic surface is glued taken from one side by both, except in tests.
 
@@ -128,7 +132,7 @@ def _across_seams(T: np.ndarray) -> np.ndarray:
     replacements = {node: node for node in nodes if node.op in JUMPING}
     for X in [node for node in nodes if isinstance(node.value, _FieldInput) and node.value.has_seams]:
         ours = graph.on_faces(X)
-        replacements[X] = graph.mark(X, None, lambda axis: graph.ZERO)
+        replacements[X] = graph.mark(X, WithoutSeam(), lambda axis: graph.ZERO)
         replacements[X].face_rule = functools.partial(graph.where, OPEN, ours, graph.mean(ours * (1 + SIDE)))
     return tensor(graph.substitute(T.flat, replacements, within_marks=False)).reshape(T.shape)
 
@@ -137,7 +141,9 @@ def _is_value_or_slope(variable: Node) -> bool:
     meaning = variable.value
     if isinstance(meaning, FirstDerivative):
         return not any(node.op == "diff" for node in graph.walk(meaning.jet.tensor.flat, _is_uniform))
-    return not any(node.op in ("diff", "lift") for node in graph.walk([variable], _is_uniform)) or meaning is None
+    return not any(node.op in ("diff", "lift") for node in graph.walk([variable], _is_uniform)) or isinstance(
+        meaning, WithoutSeam
+    )
 
 
 def _is_uniform(node: Node) -> bool:

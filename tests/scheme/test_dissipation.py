@@ -76,3 +76,15 @@ def test_transport_whose_speed_jumps(seed):
     v = dm.from_cartesian(domain, tuple(rng.normal(size=2)))
     for transport in "div(k*v*u)", "k*v@grad(u)", "v@grad(k*u)":
         assert growth(posed(dm.IVP, [u], [f"dt(u) + {transport} = 0", "u(boundary='all') = 0"], locals())) < 1e-10
+
+
+@pytest.mark.parametrize("condition", ["v", "normal@S", "v + normal@S"])
+def test_elastic_waves_in_four_materials(condition):
+    """Many stresses exert no force, and their eigenvalue 0 is the first that a wrong trace would move."""
+    rng = np.random.default_rng(12)
+    domain = skewed_square(rng)
+    v, S, g = domain.VectorField("v"), domain.TensorField("S", "uu", symmetric=True), dm.inverse(domain.metric)
+    density, stiffness = (by_region(domain, 10 ** rng.uniform(-2, 2, 4)) for _ in range(2))
+    hooke = "dt(S) = stiffness*(2*sym(raise_index(grad(v))) + trace(grad(v))*g)"
+    equations = ["density*dt(v) = div(S)", hooke, f"({condition})(boundary='all') = 0"]
+    assert growth(posed(dm.IVP, [v, S], equations, locals())) < 1e-10

@@ -8,6 +8,7 @@ from itertools import islice, product
 import numpy as np
 
 from ...coupling.open_faces import on_boundary
+from ...kernels.graph import Node
 from ...symbolic.fields import Field
 from ...symbolic.operand import Operand
 from ...symbolic.symbol import Subsystem, Term
@@ -43,6 +44,7 @@ class Boundary:
         conditions: Sequence[Equation],
         directions: Mapping[Field, Operand],
         time: Field | None,
+        offsets: Mapping[Node, Node],
     ):
         self._system, self._grid, self._time = system, system.domain.grid, time
         self.pieces = list(pieces(system, equations, conditions))
@@ -86,7 +88,7 @@ class Boundary:
         if any(len(piece.slots) < len(piece.conditions) for piece in self.pieces):
             self._analyse()
             self._judge.refuse_surplus(self.states)
-        self.rows = GapRows(system, self.pieces)
+        self.rows = GapRows(system, self.pieces, offsets)
 
     def look(self, drift: float = 0) -> None:
         """Bring `states` up to date, unless the coefficients have changed by no more than the part `drift`."""

@@ -191,7 +191,7 @@ class Analysis:
             slow += np.sum(np.abs(signs) < 1, axis=1)
             unconstrained += entering * np.isfinite(signs).all(axis=1)
             inflows[part] = entering - np.sum(signs == 1, axis=1)
-            not_in_waves -= self._in_waves * columns * np.isfinite(signs).any(axis=1, keepdims=True).reshape(-1, 1, 1)
+            not_in_waves -= self._in_waves * columns * (np.isfinite(signs).sum(axis=1) > 0)[:, None, None]
 
         for kind, is_tensor in [(Kind.TENSOR, True), (Kind.SCALAR, False)]:
             terms = [
@@ -203,7 +203,7 @@ class Analysis:
         for part in system.subsystems:
             if part.order >= 2:
                 mask = self._mask(term.unknown for term in part.terms if term.derivative.in_space >= 2)
-                vanishes = ~self._diffusing[:, mask].any(axis=(1, 2))
+                vanishes = np.count_nonzero(self._diffusing[:, mask], axis=(1, 2)) == 0
                 spans[Kind.STANDING] += not_in_waves * mask * vanishes[:, None, None]
         return Directions(self._following_algebra(spans, not_in_waves), required, slow, inflows, unconstrained)
 

@@ -1,6 +1,6 @@
 """The equations for the gaps: one row of formulas on the faces for each component that is an unknown somewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -23,13 +23,13 @@ DRIFT = 0.05
 
 
 class PieceRows:
-    """T (conditions) + Z (gaps) = 0, for the slots of one piece.
+    """T (conditions) + Z (gaps + offsets) = 0, for the slots of one piece. See `Upwinding` for the offsets.
 
     Where all conditions hold, T = 1, and the rows of Z after theirs keep the gaps within the chosen directions. Where
     some lapse, their part of T gives way to rows of Z that make the amplitudes of those directions 0.
     """
 
-    def __init__(self, system: PDESystem, piece: Piece):
+    def __init__(self, system: PDESystem, piece: Piece, offsets: Mapping[Node, Node]):
         self._grid, self._count = system.domain.grid, len(piece.conditions)
         self._ours = piece.faces[self._grid.regions]
         self._columns = [system.symbol.columns[unknown][component] for unknown, component in piece.slots]
@@ -58,6 +58,7 @@ class PieceRows:
             self.sides[:, :count] = self.sides[:, :count] @ self._T.nodes.T
         if not self.is_plain:
             self.sides[0, self._first_of_Z :] += self._Z.nodes @ gaps
+            self.sides[1, self._first_of_Z :] -= self._Z.nodes @ tensor([offsets.get(gap, ZERO) for gap in gaps])
         self._projectors: np.ndarray | None = None
 
     def follow(self, choice: Choice, responses: np.ndarray, row_sizes: np.ndarray, units: np.ndarray) -> bool:
@@ -104,9 +105,9 @@ def _is_linear(system: PDESystem, formula: Node) -> bool:
 class GapRows:
     """`gaps`, `left` and `right` have one entry for each row, and `owners` one for each condition of a `Space`."""
 
-    def __init__(self, system: PDESystem, pieces: Sequence[Piece]):
+    def __init__(self, system: PDESystem, pieces: Sequence[Piece], offsets: Mapping[Node, Node]):
         self._system, self._pieces = system, pieces
-        self.of_pieces = [PieceRows(system, piece) for piece in pieces]
+        self.of_pieces = [PieceRows(system, piece, offsets) for piece in pieces]
         self._slots = sorted({slot for piece in pieces for slot in piece.slots})
         self.gaps: list[GapRow] = []
         self.left: list[Node] = []

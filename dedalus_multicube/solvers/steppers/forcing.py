@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from mpi4py import MPI
 
+from ...coupling.faces import ByFace
 from ...kernels import graph
 from ...kernels.derivatives import dependents
 from ...kernels.graph import Level, Node, Place
@@ -43,7 +44,7 @@ def _signals(rows: Sequence[Node], time: Node) -> list[Node]:
     def is_signal(node: Node) -> bool:
         scaled = node.op == "multiply" and not all(arg in varying for arg in node.args)
         # A script's own choice is sampled whole, since the branch that it leaves out may be NaN.
-        masked = node.op == "where" and node.args[0].op == "input"
+        masked = node.op == "where" and isinstance(node.args[0].value, ByFace)
         linear = scaled or masked or node.op in ("add", "mark", "spread") or node is time
         return node in pointwise and not linear
 
