@@ -16,8 +16,8 @@ from ..symbolic.symbol import Subsystem
 from ..topology.checks import counted
 from .conditions import advice
 from .conditions.boundary import Boundary
-from .conditions.directions import Kind
 from .conditions.judge import PieceState
+from .conditions.subspaces import Kind
 from .equations import Equation, quote
 from .frozen import anywhere
 from .plan import Plan
@@ -108,8 +108,10 @@ def _face_terms(plan: Plan) -> Iterator[str]:
         flux = 'Rusanov\'s flux, as flux="rusanov" asks' if is_rusanov else 'a Riemann problem (flux="riemann")'
         diffuses = system.symbol.order(each.part.equations, each.part.unknowns) >= 2 and not is_rusanov
         yield f"The waves of {names} are upwinded by {flux}{', where diffusion is too weak to damp them' * diffuses}."
-    for part, resistance in plan.face_terms.resistances.items():
-        potentials, fluxes = system.names(part.potentials), system.names(part.fluxes)
+    for part in plan.in_cartesian_components:
+        yield f"On skewed regions, the derivatives of {system.names(part.unknowns)} are tied in Cartesian components."
+    for resistance in plan.face_terms.resistances.values():
+        potentials, fluxes = system.names(resistance.part.potentials), system.names(resistance.part.fluxes)
         yield f"{potentials}: a penalty on the jump of the force that drives {fluxes}. {resistance.origin}".strip()
 
 
@@ -120,9 +122,9 @@ def _conditions(system: PDESystem, boundary: Boundary) -> Iterator[str]:
         given = quote([condition.whole for condition in state.piece.conditions])
         fixed = "; ".join(dict.fromkeys(_fixed(system, state)))
         yield f"On {place}, by {given}: {fixed}." if given else f"On {place}: none."
-    for part, (sense, reason) in boundary.steady_flows.items():
-        way = "along" if sense > 0 else "against"
-        yield f"{system.names(part.unknowns)} flows {way} the coefficient of its gradient, {reason}."
+    for unknown, sense in boundary.steady_flows.senses.items():
+        way, reason = "along" if sense > 0 else "against", boundary.steady_flows.reasons[unknown]
+        yield f"{system.names([unknown])} flows {way} the coefficient of its gradient, {reason}."
 
 
 def _fixed(system: PDESystem, state: PieceState) -> Iterable[str]:

@@ -3,24 +3,25 @@
 from collections.abc import Mapping
 
 from ..kernels.graph import ZERO, Node
-from ..symbolic.symbol import Subsystem
 from .stabilisation import Resistance, Stabilisation
 from .statements import Statements
 from .system import Constrained, PDESystem
-from .upwinding import Upwinding
+from .upwinding import upwinding
 
 
 class FaceTerms:
     """`terms` has what each row of the system gains. Collective.
 
-    The implicit side of an IMEX scheme hands on its `resistances`, so that no constraint gets an explicit penalty.
+    The implicit side of an IMEX scheme hands on its resistances as `implicit`, so that no constraint gets an
+    explicit penalty.
     """
 
-    def __init__(self, system: PDESystem, stated: Statements, resistances: Mapping[Constrained, Resistance] = {}):
-        self.upwindings = [Upwinding(system, part, stated.flux == "rusanov") for part in system.waves]
-        self.resistances = {
-            part: resistances.get(part) or Resistance(system, part, stated.time_scale) for part in system.constrained
-        }
+    def __init__(self, system: PDESystem, stated: Statements, implicit: Mapping[Constrained, Resistance]):
+        self.upwindings = [each for part in system.waves if (each := upwinding(system, part, stated.flux))]
+        balanced = {equation for part in implicit for equation in part.balances}
+        explicit = [part for part in system.constrained if balanced.isdisjoint(part.balances)]
+        self.resistances: dict[Constrained, Resistance] = dict(implicit)
+        self.resistances |= {part: Resistance(system, part, stated.time_scale) for part in explicit}
         self.stabilisations = [Stabilisation(system, part, each) for part, each in self.resistances.items()]
         self.offsets = {gap: offset for each in self.upwindings for gap, offset in each.offsets.items()}
         self.terms: list[Node] = [ZERO for rows in system.rows for _ in rows]
@@ -30,9 +31,9 @@ class FaceTerms:
             for row, term in zip((row for equation in equations for row in system.symbol.rows[equation]), terms):
                 self.terms[row] += term
 
-    def update(self, senses: Mapping[Subsystem, int]) -> bool:
+    def update(self, senses: Mapping[int, int]) -> bool:
         """Freeze them at the present fields, and say whether they have changed."""
         for resistance in self.resistances.values():
             resistance.update()
-        changes = [each.update(senses.get(each.part, 1)) for each in self.upwindings]
+        changes = [each.update(senses) for each in self.upwindings]
         return any(changes + [each.update() for each in self.stabilisations])

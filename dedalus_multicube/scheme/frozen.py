@@ -17,6 +17,9 @@ from ..kernels.program import Program
 from ..regions.basis import basis
 from ..regions.grid import Grid
 from ..symbolic.fields import fields_in
+from .batched import finite
+
+ROUND_OFF = 1e-9  # of the largest entry of an array: a value whose sign means nothing
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -34,7 +37,8 @@ class Sampler(Generic[Key]):
         self._positions = {key: np.vectorize(position.get, otypes=[int])(array) for key, array in arrays.items()}
 
     def update(self, drift: float = 0) -> bool:
-        """Take the fields as they are now, unless no array has changed by over `drift` times its largest entry.
+        """Take the fields as they are now, unless all values have kept their signs and changed by no more than `drift`
+        times the largest entry of their array.
 
         It says whether it has taken them.
         """
@@ -44,14 +48,16 @@ class Sampler(Generic[Key]):
         if old is None or drift == 0:
             has_changed = anywhere(self._grid, old is None or not np.array_equal(old, new, equal_nan=True))
         else:
-            with np.errstate(all="ignore"):
-                by_node = np.nan_to_num(np.abs([new - old, old]), posinf=0).reshape(2, -1, new.shape[-1])
-            changes, sizes = np.max(self._grid.comm.allgather(by_node.max(axis=1, initial=0)), axis=0)
-            has_changed = any(
-                changes[k].max(initial=0) > drift * sizes[k].max(initial=0) for k in self._positions.values()
-            )
+            has_changed = self._has_drifted(finite(old), finite(new), drift)
         self._values = new if has_changed else old
         return has_changed
+
+    def _has_drifted(self, old: np.ndarray, new: np.ndarray, drift: float) -> bool:
+        turned = np.where(np.sign(old) != np.sign(new), np.abs(new), 0)
+        by_node = np.abs([new - old, turned, old]).reshape(3, -1, new.shape[-1]).max(axis=1, initial=0)
+        by_node = np.max(self._grid.comm.allgather(by_node), axis=0)
+        by_array = (by_node[:, positions.ravel()].max(axis=1, initial=0) for positions in self._positions.values())
+        return any(change > drift * size or turn > ROUND_OFF * size for change, turn, size in by_array)
 
     def __getitem__(self, key: Key) -> np.ndarray:
         assert self._values is not None
@@ -70,7 +76,7 @@ class Frozen:
 
     def set(self, values: np.ndarray) -> bool:
         """Says whether they differ from the old ones. Collective."""
-        values = np.where(np.isfinite(values), values, 0)
+        values = finite(values)
         has_changed = anywhere(self._grid, values != self.values)
         self.values[...] = values
         for N in self._by_N.keys() - {self._grid.N}:
@@ -111,30 +117,3 @@ def anywhere(grid: Grid, holds: np.ndarray | bool) -> bool:
 def largest(grid: Grid, values: np.ndarray) -> float:
     """Of the finite absolute values on all ranks. Collective."""
     return float(grid.comm.allreduce(np.abs(values[np.isfinite(values)]).max(initial=0), MPI.MAX))
-
-
-def inverses(matrices: np.ndarray) -> np.ndarray:
-    """Of each square matrix, or 0 where it has none."""
-    identity = np.eye(matrices.shape[-1])
-    finite = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
-    if matrices.shape[-1] == 1:
-        return np.divide(1, matrices, out=np.zeros(matrices.shape), where=finite & (matrices != 0))
-    matrices = np.where(finite, matrices, identity)
-    try:
-        return np.linalg.inv(matrices) * finite
-    except np.linalg.LinAlgError:
-        regular = finite & (np.linalg.slogdet(matrices)[0] != 0)[..., None, None]
-        return np.linalg.inv(np.where(regular, matrices, identity)) * regular
-
-
-def eigensystems(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues of each matrix, by ascending real part, and real columns that span their eigenvectors."""
-    matrices = np.where(np.isfinite(matrices).all(axis=(-2, -1), keepdims=True), matrices, 0)
-    identity = np.eye(matrices.shape[-1])
-    if np.any(matrices * (1 - identity)):
-        values, vectors = np.linalg.eig(matrices)
-        vectors = np.where(values.imag[..., None, :] < 0, vectors.imag, vectors.real)
-    else:  # as for any transport
-        values, vectors = np.einsum("...ii->...i", matrices), np.broadcast_to(identity, matrices.shape)
-    ascending = np.argsort(values.real, axis=-1, kind="stable")
-    return np.take_along_axis(values, ascending, -1), np.take_along_axis(vectors, ascending[..., None, :], -1)

@@ -1,11 +1,13 @@
-"""Lower a problem's equations to rows of formulas, in one pass after another, and keep what each pass has decided."""
+"""Turn a problem's equations into rows of formulas, in one pass after another, and keep what each pass has decided."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node
-from ..symbolic.fields import Field
+from ..symbolic.fields import Field, fields_in
+from ..symbolic.symbol import Subsystem
 from .aliasing import in_cartesian_components, is_skewed_and_plane
 from .conditions.boundary import Boundary
 from .equations import Equation, in_order, pair, with_indices
@@ -18,6 +20,13 @@ from .system import PDESystem
 
 # The change of a coefficient after which a run looks at its boundary again. That costs as much as a step or two.
 DRIFT_IN_A_RUN = 0.02
+
+
+class Changes(NamedTuple):
+    """What `Plan.follow` has changed of the implicit operator."""
+
+    conditions: bool
+    fluxes: bool
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,7 @@ class Plan:
     posed: Sequence[Equation]  # the script's equations and conditions in these unknowns, and then the definitions
     equations: Sequence[Equation]  # one for each of `fields`
     system: PDESystem
+    in_cartesian_components: Sequence[Subsystem]  # see `aliasing`
     left: Sequence[Node]
     right: Sequence[Node]
     face_terms: FaceTerms
@@ -51,24 +61,26 @@ class Plan:
             if resistance.has_inertia:
                 resistance.start(Resistance(self.system, part, None).own_rate(), step)
 
-    def follow(self, in_a_run: bool = False) -> tuple[bool, bool]:
-        """Take the fields as they are. Says whether the conditions' rows, and the implicit fluxes, have changed."""
-        rows_changed = self.boundary.follow(DRIFT_IN_A_RUN * in_a_run) if self.boundary else False
-        senses = self.boundary.senses if self.boundary else {}
+    def follow(self, in_a_run: bool = False) -> Changes:
+        """Take the fields as they are now."""
+        rows_changed, senses = False, {}
+        if self.boundary:
+            rows_changed = self.boundary.update_rows(DRIFT_IN_A_RUN if in_a_run else 0)
+            senses = self.boundary.steady_flows.senses
         fluxes_changed = self.implicit_terms.update(senses)
         if self.face_terms is not self.implicit_terms:
             self.face_terms.update(senses)
-        return rows_changed, fluxes_changed
+        return Changes(rows_changed, fluxes_changed)
 
-    def check(self, unsettled: Sequence[Field] = ()) -> None:
-        """After `follow`, refuse what is ill-posed. A verdict waits while it depends on the `unsettled` fields."""
+    def require_well_posed(self, unset: Sequence[Field] = ()) -> None:
+        """Judge the problem as of `follow`. A verdict waits while it depends on fields that are still `unset`."""
         for speeds in self.speeds:
-            speeds.check()
+            speeds.check(unset)
         if self.boundary:
-            self.boundary.check(unsettled)
+            self.boundary.require_well_posed(unset)
 
 
-def lower(
+def discretise(
     variables: Sequence[Field],
     equations: Sequence[Equation],
     stated: Statements,
@@ -76,7 +88,7 @@ def lower(
     eigenvalue: Field | None,
     explicit_right: bool,
 ) -> Plan:
-    """`variables` are real. Collective."""
+    """Run the passes in order. The `variables` are real. Collective."""
     symbols = [part for symbol in (time, eigenvalue) if symbol is not None for part in symbol.parts]
     varying = {leaf for field in [*variables, *symbols] for leaf in field.leaves + field.time_derivative.leaves}
 
@@ -98,7 +110,8 @@ def lower(
 
     # Tensors have their divergence and their gradient as exact adjoints. Waves of scalars must be kept from aliasing.
     of_scalars = [part for part in system.waves if not any(fields[u].indices for u in part.unknowns)]
-    if of_scalars and is_skewed_and_plane(system.domain):
+    of_scalars = of_scalars if of_scalars and is_skewed_and_plane(system.domain) else []
+    if of_scalars:
         for part in of_scalars:
             rows = [row for equation in part.equations for row in system.rows[equation]]
             rewrite = graph.Substitution(
@@ -110,10 +123,15 @@ def lower(
 
     # Upwind the waves, and stabilise the multipliers.
     if explicit_right and any(node.op == "diff" for node in graph.walk(n for u in in_volume for n in right[u])):
-        implicit_terms = FaceTerms(PDESystem({u: left[u] for u in in_volume}, eigenvalue), stated)
+        implicit_terms = FaceTerms(PDESystem({u: left[u] for u in in_volume}, eigenvalue), stated, {})
         face_terms = FaceTerms(system, stated, implicit_terms.resistances)
     else:
-        face_terms = implicit_terms = FaceTerms(system, stated)
+        face_terms = implicit_terms = FaceTerms(system, stated, {})
+
+    # A system that is unstable in itself is refused before its conditions are judged.
+    speeds = speeds_to_check(system)
+    for each in speeds:
+        each.check(unset=fields_in(row for rows in system.rows for row in rows))
 
     # Give each condition boundary values to determine.
     boundary, directions = None, stated.directions_of(variables)
@@ -126,16 +144,17 @@ def lower(
         return [*(row for u in in_volume for row in of_unknowns[u]), *of_gaps, *(of_unknowns[u][0] for u in constants)]
 
     return Plan(
-        stated,
-        fields,
-        auxiliaries,
-        equations,
-        paired,
-        system,
-        joined(left, boundary.rows.left if boundary else []),
-        joined(right, boundary.rows.right if boundary else []),
-        face_terms,
-        implicit_terms,
-        boundary,
-        speeds_to_check(system),
+        stated=stated,
+        fields=fields,
+        auxiliaries=auxiliaries,
+        posed=equations,
+        equations=paired,
+        system=system,
+        in_cartesian_components=of_scalars,
+        left=joined(left, boundary.rows.left if boundary else []),
+        right=joined(right, boundary.rows.right if boundary else []),
+        face_terms=face_terms,
+        implicit_terms=implicit_terms,
+        boundary=boundary,
+        speeds=speeds,
     )

@@ -13,10 +13,10 @@ from ..geometry.tensors import inverse
 from ..kernels.derivatives import depends
 from ..kernels.graph import ZERO, Node
 from ..symbolic.symbol import RATE, VALUE, Derivative
-from .frozen import Frozen, Sampler, anywhere, inverses, largest, near_faces
+from .batched import finite, inverses
+from .frozen import Frozen, Sampler, anywhere, largest, near_faces
 from .system import Constrained, PDESystem
 from .ties import Shifts, Ties
-from .upwinding import across_faces
 
 # The stress in B [a] could undo the coercivity of the viscous term. That is safe if Z is this many times what resists
 # on the finest scale.
@@ -44,12 +44,13 @@ class Resistance:
 
         # The mean over all directions, since curl curl has no viscosity for the normal component.
         g = reference_metric()
-        K = -sum(coefficients(Derivative(0, x, 2 - x)) * g[int(x < 1), int(x < 2)] for x in range(3)) / 2
+        xx, xy, yy = (coefficients(Derivative(0, 2 - y, y)) for y in range(3))
+        K = -(xx * g[0, 0] + xy * g[0, 1] + yy * g[1, 1]) / 2
         matrices = {
             "K": near_faces(K * inverse(g)[0, 0]) * CROSSES[0] + near_faces(K * inverse(g)[1, 1]) * CROSSES[1],
             "M": near_faces(coefficients(RATE)),
         }
-        lower = {"A": across_faces(system, part.laws, part.fluxes, 1), "C": near_faces(coefficients(VALUE))}
+        lower = {"A": system.across_faces(part.laws, part.fluxes, 1), "C": near_faces(coefficients(VALUE))}
         self.has_inertia = system.symbol.has_rate(part.laws, part.fluxes)
         self.margin = WEAKNESS if self.has_inertia else MARGIN
         self._lower = Sampler(lower, self._grid)
@@ -77,8 +78,8 @@ class Resistance:
         """The highest that the law's transport and reaction have now."""
         self._sampler.update()
         self._lower.update()
-        self._is_stale, over_M = True, _pseudoinverses(_finite(self._sampler["M"]))
-        A, C = (_sizes(over_M @ _finite(self._lower[name])) for name in "AC")
+        self._is_stale, over_M = True, _left_inverses(finite(self._sampler["M"]))
+        A, C = (_sizes(over_M @ finite(self._lower[name])) for name in "AC")
         return largest(self._grid, A + C)
 
     def start(self, own_rate: float, step: float) -> None:
@@ -90,21 +91,19 @@ class Resistance:
         """Set `inverse` for the present fields. It is a new array if they have changed it."""
         if not (self._sampler.update() or self._is_stale):
             return
-        Z, M = self.margin * self._sigma * _finite(self._sampler["K"]), _finite(self._sampler["M"])
+        Z, M = self.margin * self._sigma * finite(self._sampler["K"]), finite(self._sampler["M"])
         if self.has_inertia:
-            is_viscous = not anywhere(self._grid, _sizes(_pseudoinverses(M) @ Z) < 1 / (self._step * MOST_STEPS))
-            self.rate = 1 / self._stated if self._stated else 0 if is_viscous else self._rate_at_start
+            is_viscous = not anywhere(self._grid, _sizes(_left_inverses(M) @ Z) < 1 / (self._step * MOST_STEPS))
+            self.rate = 0 if is_viscous else self._rate_at_start
+            if self._stated:
+                self.rate = 1 / self._stated
             Z = Z + WEAKNESS * self.rate * M
         else:
-            Z = Z + _finite(self._sampler["C"]) / (2 * self._sigma)
-        self.inverse, self._is_stale = _pseudoinverses(Z), False
+            Z = Z + finite(self._sampler["C"]) / (2 * self._sigma)
+        self.inverse, self._is_stale = _left_inverses(Z), False
 
 
-def _finite(values: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(values, posinf=0, neginf=0)
-
-
-def _pseudoinverses(matrices: np.ndarray) -> np.ndarray:
+def _left_inverses(matrices: np.ndarray) -> np.ndarray:
     """Laws that are combined with balances make more rows than there are fluxes."""
     rows, columns = matrices.shape[-2:]
     return inverses(matrices) if rows == columns else np.linalg.pinv(matrices)
@@ -152,9 +151,10 @@ class Stabilisation:
             return False
         self._inverse, sampled, grid = self.resistance.inverse, self._sampler, self._grid
         with np.errstate(all="ignore"):
-            # A conservative law has the transport of the flux in B [a], and that resists too.
+            # A conservative law has the transport A of the flux in B [a]. So Z is raised by that, with its margin.
             transport = _sizes(self._inverse @ sampled["B"] @ sampled["fluxes"])[..., None, None]
-            F = sampled["G"] @ self._inverse / (2 + 2 * self.resistance.margin * transport)
+            over_Z = self._inverse / (1 + self.resistance.margin * transport)
+            F = sampled["G"] @ over_Z / 2
             changes = [self._glued.set(F, sampled["B"])]
             if self._open:
                 is_open = grid.manifold.is_open[grid.regions, :, None, None, None]

@@ -1,58 +1,86 @@
 """Refuse systems in time that are ill-posed, or that the scheme cannot treat stably."""
 
+import logging
+from collections.abc import Collection
+
 import numpy as np
 
-from ..coupling.faces import CROSSES
+from ..coupling.faces import OUTWARD
 from ..coupling.open_faces import on_boundary
 from ..errors import EquationError
-from ..symbolic.symbol import RATE, VALUE, Derivative, Subsystem
-from .frozen import Sampler, anywhere, eigensystems, inverses
+from ..symbolic.fields import Field
+from ..symbolic.symbol import RATE, VALUE, Subsystem
+from .batched import eigensystems, inverses
+from .frozen import Sampler, anywhere
 from .system import PDESystem
 
-# Of the highest speed: an imaginary part that is more than what round-off makes of a multiple eigenvalue
-COMPLEX = 1e-3
+logger = logging.getLogger(__name__)
+
+NEGLIGIBLE = 1e-3  # of the highest speed: more than round-off makes of a multiple eigenvalue, or of a flow along a wall
+DIRECTIONS = [(1, 0), (0, 1), (1, 1), (1, -1)]  # of the waves that are tried, in a region's coordinates
+FIRST_ORDER_FORM = (
+    "Write the equations in first-order form: make the gradient an unknown w of its own, with dt(w) = grad(...) of "
+    "the right side of its field's equation, and write div(w) for the Laplacian."
+)
 
 
 class Speeds:
-    """The speeds across each face of a subsystem in which time and space derivatives balance. Collective."""
+    """The speeds, on each face, of a subsystem in which time and space derivatives balance. Collective."""
 
     def __init__(self, system: PDESystem, part: Subsystem):
-        self._system, self._part = system, part
+        self._system, self._part, self._grid = system, part, system.domain.grid
+        derivatives = dict.fromkeys([RATE, VALUE, *(term.derivative for term in part.terms)])
+        self._derivatives = [derivative for derivative in derivatives if derivative.in_space]
+        arrays: dict[object, np.ndarray] = {
+            each: on_boundary(system.principal(part, each), from_inside=True) for each in derivatives
+        }
+        self._sampler = Sampler({**arrays, "outward": OUTWARD}, self._grid)
+        self._has_passed = self._has_warned = False
 
-        def on_faces(derivative: Derivative) -> np.ndarray:
-            return on_boundary(system.principal(part, derivative), from_inside=True)
-
-        def across(order: int) -> np.ndarray:
-            by_axis = [on_faces(Derivative(0, x, order - x)) for x in (order, 0)]
-            return by_axis[0] * CROSSES[0] + by_axis[1] * CROSSES[1]
-
-        M, rest = on_faces(RATE), on_faces(VALUE)
-        if part.order == 1:  # an algebraic unknown goes with the time derivatives
-            M, rest = M + rest, rest * 0
-        self._sampler = Sampler({"M": M, "A": rest + across(1) + across(2)}, system.domain.grid)
-
-    def check(self) -> None:
-        if not self._sampler.update():
-            return
-        system, grid = self._system, self._system.domain.grid
+    def _along(self, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the speeds of plane waves with that covector, and at each point whether all are real."""
+        sampled, (x, y) = self._sampler, np.moveaxis(direction, -1, 0)[..., None, None]
+        A = sum(sampled[each] * x**each.x * y**each.y for each in self._derivatives)
+        # An algebraic unknown goes with the time derivatives, and the dt(u) = v of a second-order wave with the rest.
+        M, A = (sampled[RATE] + sampled[VALUE], A) if self._part.order == 1 else (sampled[RATE], A + sampled[VALUE])
         with np.errstate(all="ignore"):
-            speeds, _ = eigensystems(inverses(self._sampler["M"]) @ self._sampler["A"])
+            speeds, _ = eigensystems(inverses(M) @ A)
         highest = np.abs(speeds).max(axis=(1, 2, 3), keepdims=True, initial=0)
-        is_real = (np.abs(speeds.imag) <= COMPLEX * highest).all(axis=-1)
-        names = system.names(self._part.unknowns)
-        if self._part.order == 1 and anywhere(grid, ~is_real):
+        return speeds.real, np.all(np.abs(speeds.imag) <= NEGLIGIBLE * highest, axis=-1)
+
+    def check(self, unset: Collection[Field]) -> None:
+        """The verdict waits while it depends on fields that are still `unset`."""
+        if not self._sampler.reads.isdisjoint(unset) or (not self._sampler.update() and self._has_passed):
+            return
+        self._has_passed = False
+        names = self._system.names(self._part.unknowns)
+        if self._part.order == 1:
+            self._require_real(names)
+        else:
+            self._require_slow_flow(names)
+        self._has_passed = True
+
+    def _require_real(self, names: str) -> None:
+        if anywhere(self._grid, ~np.array([self._along(np.array(each))[1] for each in DIRECTIONS])):
             raise EquationError(
                 f"The equations for {names} have wave speeds that are not real, so short waves grow without bound, "
                 "and the problem is ill-posed.\nCheck the signs: sound is dt(h) + div(v) = 0 with "
                 "dt(v) + grad(h) = 0. If they are right, add a diffusion."
             )
-        if self._part.order > 1 and anywhere(
-            grid, is_real & (np.abs(np.sign(speeds.real).sum(axis=-1)) == speeds.shape[-1])
-        ):
+
+    def _require_slow_flow(self, names: str) -> None:
+        speeds, is_real = self._along(self._sampler["outward"])
+        if anywhere(self._grid, is_real & (np.abs(np.sign(speeds).sum(axis=-1)) == speeds.shape[-1])):
             raise EquationError(
                 f"The flow that carries {names} outruns their waves. In second-order form the interior penalty is "
-                "unstable there.\nWrite the equations in first-order form: make the gradient an unknown w of its own, "
-                "with dt(w) = grad(...) of the right side of its field's equation, and write div(w) for the Laplacian."
+                f"unstable there.\n{FIRST_ORDER_FORM}"
+            )
+        crosses = is_real & (np.abs(speeds.sum(axis=-1)) > NEGLIGIBLE * np.abs(speeds).sum(axis=-1))
+        if anywhere(self._grid, crosses[self._grid.manifold.is_open[self._grid.regions]]) and not self._has_warned:
+            self._has_warned = True
+            logger.warning(
+                f"The flow that carries {names} crosses the boundary. Waves in second-order form may then grow where "
+                f"they should not. {FIRST_ORDER_FORM}"
             )
 
 

@@ -10,8 +10,7 @@ from ..errors import InputError
 from ..symbolic.fields import Field
 from ..symbolic.kinds import common_domain, describe
 from ..symbolic.operand import Operand, as_operand, is_complex
-
-FLUXES = ("riemann", "rusanov")
+from .upwinding import FLUXES
 
 Directions = Mapping[Field, Operand] | Mapping[str, Operand]
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
+from ..coupling.faces import CROSSES
 from ..geometry.tensors import tensor
 from ..kernels import graph
 from ..kernels.derivatives import depends
@@ -13,6 +15,8 @@ from ..kernels.graph import Node
 from ..kernels.identities import is_singular
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.symbol import RATE, VALUE, Derivative, Subsystem, Symbol, Term, equations_of, unknowns_of
+from .equations import with_indices
+from .frozen import near_faces
 
 SOME_EIGENVALUE = 0.7316  # stands in the symbol for the one that is sought. No coefficient is likely to cancel it.
 
@@ -64,6 +68,9 @@ class PDESystem:
 
     def reads_unknowns(self, nodes: Iterable[Node]) -> bool:
         return depends(nodes, self.inputs)
+
+    def unknowns_in(self, nodes: Iterable[Node]) -> set[Field]:
+        return set(fields_in(nodes)).intersection(self.fields)
 
     def leaves(self, unknowns: Iterable[int]) -> set[Node]:
         return {leaf for number in unknowns for leaf in self.fields[number].leaves}
@@ -118,18 +125,63 @@ class PDESystem:
         return part.evolves and part.order == 1 and not is_second_order and not is_singular(self.mass(part))
 
     def _steady_transport(self, part: Subsystem) -> Subsystem | None:
-        """A diffusion beside it may turn out to be 0, if the script sets its coefficient."""
+        """Return its transport terms, if each of its unknowns has a velocity of its own in whatever equations.
+
+        A diffusion beside them may turn out to be 0, if the script sets its coefficient.
+        """
         terms = self.symbol.select(part.equations, part.unknowns)
-        transport = tuple(term for term in terms if term.order == 1)
+        transport = Subsystem(part.equations, part.unknowns, tuple(term for term in terms if term.order == 1))
         diffusion = [node for term in terms if term.order > 1 for node in self.symbol.terms[term].flat]
         may_vanish = not diffusion or not set(fields_in(diffusion)) <= set(self.fields)
-        if self.domain.has_boundary and len(part.unknowns) == len(part.equations) == 1 and transport and may_vanish:
-            return Subsystem(part.equations, part.unknowns, transport)
-        return None
+        if not (self.domain.has_boundary and may_vanish and unknowns_of(transport.terms) == part.unknowns):
+            return None
+        if len(part.unknowns) == len(part.equations) == 1:
+            return transport
+        kinds = {(self.fields[number].indices, len(self.rows[number])) for number in part.equations + part.unknowns}
+        if len(kinds) > 1 or any(term.order != 1 for term in part.terms):
+            return None
+        velocities = [[self._velocity(equation, unknown) for equation in part.equations] for unknown in part.unknowns]
+        are_parallel = all(is_singular(np.stack(pair)) for column in velocities for pair in combinations(column, 2))
+        return transport if are_parallel else None
+
+    def _velocity(self, equation: int, unknown: int) -> np.ndarray:
+        return tensor([self.symbol.trace(equation, unknown, Derivative(0, 1 - axis, axis)) for axis in range(2)])
+
+    def carrier(self, part: Subsystem, unknown: int) -> int:
+        """Return the equation whose coefficient counts as the velocity of an unknown in steady transport."""
+        equations = equations_of(term for term in part.terms if term.unknown == unknown)
+        return unknown if unknown in equations else equations[0]
 
     def mass(self, part: Subsystem) -> np.ndarray:
-        """M, from the principal terms without a derivative in space."""
-        return self.principal(part, RATE) + self.principal(part, VALUE)
+        """Return M, from the principal terms without a derivative in space.
+
+        Steady transport gets the M that the time derivatives of its unknowns would have, but for their signs.
+        """
+        if self.evolves:
+            return self.principal(part, RATE) + self.principal(part, VALUE)
+
+        def entry(equation: int, unknown: int) -> np.ndarray:
+            u, carrier = self.fields[unknown], self.carrier(part, unknown)
+            identity = self.symbol_of([with_indices(self.fields[equation], u.nodes, u.indices)]).block(
+                [0], [unknown], VALUE
+            )
+            if equation == carrier:
+                return identity
+            v, w = self._velocity(carrier, unknown), self._velocity(equation, unknown)
+            return identity * (v @ w / (v @ v))
+
+        return np.block([[entry(equation, unknown) for unknown in part.unknowns] for equation in part.equations])
+
+    def by_component(self, part: Subsystem, factors: Mapping[int, int]) -> np.ndarray:
+        """Repeat each unknown's factor, which is 1 by default, for each of its components."""
+        return np.array([factors.get(unknown, 1) for unknown in part.unknowns for _ in self.symbol.columns[unknown]])
+
+    def across_faces(self, equations: Sequence[int], unknowns: Sequence[int], order: int) -> np.ndarray:
+        """Return the coefficients, near each face, of that many derivatives by the coordinate which crosses it."""
+        in_x, in_y = (
+            near_faces(self.symbol.block(equations, unknowns, Derivative(0, x, order - x))) for x in (order, 0)
+        )
+        return self.with_eigenvalue(in_x * CROSSES[0] + in_y * CROSSES[1], 0)
 
     def principal(self, part: Subsystem, derivative: Derivative) -> np.ndarray:
         """The matrix of one derivative in a subsystem."""

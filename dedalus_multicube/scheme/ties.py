@@ -72,9 +72,17 @@ class Ties:
         for equation in equations:
             for row in system.rows[equation]:
                 ties = list(_ties(row))
-                on_unknowns = [tie for tie in ties if system.reads_unknowns(tie.slopes)]
-                self._terms.append([tie for tie in on_unknowns if counts(_arguments(tie), tie.coefficient)])
-                self._known.append([tie for tie in ties if not system.reads_unknowns([tie.coefficient, *tie.slopes])])
+                counted = [
+                    tie
+                    for tie in ties
+                    if system.reads_unknowns(tie.slopes) and counts(_arguments(tie), tie.coefficient)
+                ]
+                known = [tie for tie in ties if not system.reads_unknowns(tie.slopes)]
+                # In h ∇(h + b) the step in b must be frozen together with the factor that it shares with h.
+                factors = [system.unknowns_in([tie.coefficient]) for tie in counted]
+                shared = [tie for tie in known if system.unknowns_in([tie.coefficient]) in filter(None, factors)]
+                self._terms.append(counted + shared)
+                self._known.append([tie for tie in known if not system.reads_unknowns([tie.coefficient])])
                 self._equation_of |= {mean: equation for tie in self._terms[-1] for mean in tie.slopes}
         self.means = list(self._equation_of)
 

@@ -8,155 +8,180 @@ flux. Unlike Rusanov's, it is dissipative however the coefficients jump.
 Its matrices are frozen for a step or a Newton iteration: they multiply jumps of the size of the truncation error.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..coupling.face_pair import FacePair
-from ..coupling.faces import CROSSES, reference_metric
+from ..coupling.faces import OUTWARD, reference_metric
 from ..coupling.fluxes import damping
-from ..coupling.open_faces import to_frame
+from ..coupling.open_faces import frame, to_frame
 from ..geometry import tensors
 from ..kernels.derivatives import depends
 from ..kernels.graph import ZERO, Node, Place
 from ..symbolic.divergences import metric_of
-from ..symbolic.symbol import RATE, Derivative, Subsystem
+from ..symbolic.symbol import RATE, Subsystem
+from .batched import eigensystems, inverses
 from .equations import whole_tensor, with_indices
-from .frozen import Frozen, Sampler, eigensystems, inverses, near_faces, opposite
+from .frozen import Frozen, Sampler, near_faces, opposite
 from .system import PDESystem
 from .ties import Shifts, Ties
 
-# Both are parts of the highest speed in a region. A slower wave counts as standing, and is left to the mean flux.
+# A wave that is slower than this part of the highest speed in its region keeps the mean flux.
 ROUND_OFF_SPEED = 1e-9
-# Its amplitude is a jump over its speed, which must not amplify a jump that is not its own, or a speed that moves.
+# A wave's amplitude is the jump of the flux divided by its speed. So this larger part applies if sources, other waves
+# or changing speeds contribute to that jump.
 UNSURE_SPEED = 1e-3
-FAST = 0.1  # of the highest speed at a point: a wave whose boundary value may be moved by a flux over its speed
+FAST = 0.1  # of the highest speed at a point. Only such waves get offsets, which are divided by their speed too.
 
 
-def mass_matrix(system: PDESystem, part: Subsystem) -> np.ndarray:
-    """M. Steady transport has the one that a time derivative would have, up to the sense of its flow."""
-    if system.evolves:
-        return system.mass(part)
-    u, row = system.fields[part.unknowns[0]], system.fields[part.equations[0]]
-    return system.symbol_of([with_indices(row, u.nodes, u.indices)]).block([0], part.unknowns, Derivative())
+class Upwinding(ABC):
+    """`terms` are what the rows of the subsystem's equations gain. All methods are collective."""
 
+    terms: list[Node]
 
-def across_faces(system: PDESystem, equations: tuple[int, ...], unknowns: tuple[int, ...], order: int) -> np.ndarray:
-    """Near each face, the coefficients of that many derivatives by the coordinate which crosses it."""
-    by_axis = [system.symbol.block(equations, unknowns, Derivative(0, x, order - x)) for x in (order, 0)]
-    return system.with_eigenvalue(near_faces(by_axis[0]) * CROSSES[0] + near_faces(by_axis[1]) * CROSSES[1], 0)
-
-
-class Upwinding:
-    """`terms` are what the rows of the subsystem's equations gain. Collective.
-
-    A divergence sees the interpolant of its flux on an open face, and not the flux of the fields' values there. The
-    waves must leave that one alone, or the energy estimate fails. So a gap counts with its entry of `offsets` added.
-    """
-
-    def __init__(self, system: PDESystem, part: Subsystem, rusanov: bool):
-        self.part, self._system, self._grid = part, system, system.domain.grid
-        self._ties = ties = Ties(system, part.equations, self._counts)
-        self._rusanov = rusanov and system.evolves
-        self._sense = 0
+    def __init__(self, system: PDESystem, part: Subsystem, ties: Ties):
+        self.part, self._system, self._grid, self._ties = part, system, system.domain.grid, ties
         self.offsets: dict[Node, Node] = {}
-        self._to_offsets: Frozen | None = None
-        if not ties.means:
-            self.terms = [ZERO] * len(mass_matrix(system, part))
-            return
-        G = ties.slopes(part.unknowns)
-        self._moved = [number for number, slopes in enumerate(G) if any(slope is not ZERO for slope in slopes)]
+        self._G = ties.slopes(part.unknowns)
         matrices = {
-            "M": near_faces(mass_matrix(system, part)),
+            "M": near_faces(system.mass(part)),
             "B": ties.weights(),
-            "G": G,
-            "K": across_faces(system, part.equations, part.unknowns, 2),
+            "G": self._G,
+            "K": system.across_faces(part.equations, part.unknowns, 2),
+            "coordinate per length": tensors.tensor([OUTWARD @ frame()[0]]),
         }
         self._sampler = Sampler(matrices, self._grid)
-        if self._rusanov:
-            self._speed = Frozen((), self._grid, "speed")
-            self.terms = self._rusanov_terms()
-            return
-        self._shifts = Shifts(ties, len(self._moved), self._grid, with_sources=not self._is_carried_by_unknown)
+        self._senses = np.empty(0)
+
+    def update(self, senses: Mapping[int, int]) -> bool:
+        """Freeze the flux at the present fields, and say whether it has changed. `senses` are as for `Boundary`."""
+        old, self._senses = self._senses, self._system.by_component(self.part, senses)
+        if not self._sampler.update() and np.array_equal(old, self._senses):
+            return False
+        sampled = self._sampler
+        with np.errstate(all="ignore"):
+            over_M = inverses(sampled["M"] * self._senses)
+            return self._freeze(over_M, *eigensystems(over_M @ sampled["B"] @ sampled["G"]))
+
+    @abstractmethod
+    def _freeze(self, over_M: np.ndarray, speeds: np.ndarray, R: np.ndarray) -> bool:
+        """Set the flux for waves with these outward `speeds`, and say whether it has changed."""
+
+
+class Riemann(Upwinding):
+    """Upwinds each wave at its own speed.
+
+    On an open face a divergence sees the interpolant of its flux, and not the flux of the fields' values there. The
+    energy estimate needs the outgoing waves of that one left alone. So each gap counts with its entry of `offsets`.
+    """
+
+    def __init__(self, system: PDESystem, part: Subsystem, ties: Ties):
+        super().__init__(system, part, ties)
+        G = self._G
+        self._moved = [number for number, slopes in enumerate(G) if any(slope is not ZERO for slope in slopes)]
+        self._shifts = Shifts(ties, len(self._moved), self._grid, with_sources=not _carries_itself(system, part))
         shifts = tensors.tensor(np.zeros(len(G)))
         shifts[self._moved] = self._shifts.nodes
         self.terms = ties.lifted(shifts)
-        has_foreign_jumps = self._shifts.has_sources or len(self._moved) < len(G)
-        speeds_move = len(part.unknowns) > 1 and not self._sampler.reads.isdisjoint(system.fields)
-        self._slowest = UNSURE_SPEED if has_foreign_jumps or speeds_move else ROUND_OFF_SPEED
+
+        is_system = len(part.unknowns) > 1
+        has_other_jumps = self._shifts.has_sources or len(self._moved) < len(G)
+        speeds_change = is_system and not self._sampler.reads.isdisjoint(system.fields)
+        self._slowest = UNSURE_SPEED if has_other_jumps or speeds_change else ROUND_OFF_SPEED
 
         has_tensor = any(system.fields[unknown].indices for unknown in part.unknowns)
         is_first_order = system.symbol.order(part.equations, part.unknowns) == 1
-        if system.domain.has_boundary and has_tensor and is_first_order and len(part.unknowns) > 1:
+        self._to_offsets = None
+        if system.domain.has_boundary and is_system and has_tensor and is_first_order:
             self._to_offsets = Frozen(G.T.shape, self._grid, "offsets")
-            components = iter(self._to_offsets.nodes @ ties.mismatches())
-            for u in [system.fields[unknown] for unknown in part.unknowns]:
-                T = u.tensor_of([next(components) for _ in u.leaves])
-                if u.tracefree:
-                    T[1, 1] = tensors.last_of_tracefree(T, u.indices, reference_metric(Place.FACE))
-                self.offsets.update(zip(u.gap_leaves, map(to_frame(T, u.indices).item, u.independent)))
+            self._name_offsets(self._to_offsets.nodes @ ties.mismatches())
 
-    def _counts(self, argument: list[Node], coefficient: Node) -> bool:
-        """The subsystem's own first derivatives count, and those of other waves, which may balance their jumps."""
-        system, part = self._system, self.part
-        if depends(argument, system.leaves(part.unknowns)):
-            return any(term.order == 0 for term in system.symbol_of([argument]).select(unknowns=part.unknowns))
-        waves = {unknown for wave in system.waves for unknown in wave.unknowns}
-        others = system.leaves(set(range(len(system.fields))) - waves)
-        return not (depends(argument, others) or system.reads_unknowns([coefficient]) or self._is_carried_by_unknown)
+    def _name_offsets(self, in_coordinates: np.ndarray) -> None:
+        components = iter(in_coordinates)
+        for u in [self._system.fields[unknown] for unknown in self.part.unknowns]:
+            T = u.tensor_of([next(components) for _ in u.leaves])
+            if u.tracefree:
+                T[1, 1] = tensors.last_of_tracefree(T, u.indices, reference_metric(Place.FACE))
+            self.offsets.update(zip(u.gap_leaves, map(to_frame(T, u.indices).item, u.independent)))
 
-    @property
-    def _is_carried_by_unknown(self) -> bool:
-        """Such a flow may start from rest, and then has no speed beside which a wave would be slow."""
-        speeds = [node for term in self.part.terms for node in self._system.symbol.terms[term].flat]
-        return len(self.part.unknowns) == 1 and self._system.reads_unknowns(speeds)
-
-    def _rusanov_terms(self) -> list[Node]:
-        """lift({m s} ½[u]) for each term m ∂ₜu, where s is the highest speed."""
-        system, terms = self._system, []
-        for equation in self.part.equations:
-            row, gained = system.fields[equation], np.array(ZERO)
-            density = tensors.determinant(metric_of(system.rows[equation])) ** 0.5
-            for unknown in self.part.unknowns:
-                u = system.fields[unknown]
-                if len(u.leaves) == len(row.leaves) and system.symbol.has_rate([equation], [unknown]):
-                    rate = system.symbol_of([with_indices(u, whole_tensor(row, system.rows[equation]), row.indices)])
-                    strength = near_faces(rate.trace(0, unknown, RATE) * density).item() * self._speed.nodes.item()
-                    jumps = damping(FacePair(u.jet.faces.ours, u.jet.indices), FacePair(strength))
-                    gained = gained + np.array(with_indices(row, jumps, u.jet.indices)) / density
-            terms += list(np.broadcast_to(gained, len(row.leaves)))
-        return terms
-
-    def update(self, sense: int = 1) -> bool:
-        """Freeze the flux at the present fields, and say whether it has changed. `sense` is that of a steady flow."""
-        if not self._ties.means or not (self._sampler.update() or sense != self._sense):
-            return False
-        self._sense, sampled = sense, self._sampler
-        with np.errstate(all="ignore"):
-            over_M = sense * inverses(sampled["M"])
-            speeds, R = eigensystems(over_M @ sampled["B"] @ sampled["G"])
-            if self._rusanov:
-                return self._speed.set(np.abs(speeds).max(axis=-1))
-            return self._shifts.set(self._riemann(over_M, speeds.real, R)[..., self._moved, :], sampled["B"])
-
-    def _riemann(self, over_M: np.ndarray, speeds: np.ndarray, R: np.ndarray) -> np.ndarray:
-        """The F of `Shifts`. The `speeds` count outwards."""
-        grid, sampled = self._grid, self._sampler
-        to_waves = inverses(R) @ over_M
+    def _freeze(self, over_M: np.ndarray, speeds: np.ndarray, R: np.ndarray) -> bool:
+        speeds, B = speeds.real, self._sampler["B"]
+        to_waves = inverses(R) @ over_M  # from the rows of the equations
         if self._to_offsets:
             is_fast = np.abs(speeds) > FAST * np.abs(speeds).max(axis=-1, keepdims=True)
-            self._to_offsets.set(R * np.where(is_fast, 1 / speeds, 0)[..., None, :] @ to_waves @ sampled["B"])
-        # The penalty of a diffusion damps jumps too. Only what it leaves to do is done: 1 − 1/Pe, for the cell's Pe.
-        diffusion = self._system.domain.sigma * np.abs(np.einsum("...ij,...jk,...ki->...i", to_waves, sampled["K"], R))
-        least = self._slowest * np.abs(speeds).max(axis=(1, 2, 3), keepdims=True, initial=0)
-        shares = np.where(np.abs(speeds) > least, np.maximum(1 - diffusion / np.abs(speeds), 0), 0)
+            self._to_offsets.set((R * np.where(is_fast, 1 / speeds, 0)[..., None, :]) @ to_waves @ B)
 
-        # The neighbour's waves are in the reverse order, since its outward direction is our inward one.
-        ours = np.concatenate([sampled["G"] @ R, (shares * np.sign(speeds))[..., None, :]], axis=-2)
-        theirs = opposite(grid, ours)[..., ::-1]
-        (W, outward), (their_W, their_outward) = ((each[..., :-1, :], each[..., -1:, :]) for each in (ours, theirs))
+        # Each wave's change of the arguments a, and its upwind share with the sign of its speed. The neighbour's waves
+        # are in the reverse order, since its outward direction is our inward one.
+        W, outward = self._sampler["G"] @ R, (self._upwind_shares(to_waves, speeds, R) * np.sign(speeds))[..., None, :]
+        theirs = opposite(self._grid, np.concatenate([W, outward], axis=-2))[..., ::-1]
+        their_W, their_outward = theirs[..., :-1, :], theirs[..., -1:, :]
         enters, leaves = (outward < 0) & (their_outward > 0), (outward > 0) & (their_outward < 0)
 
-        # B([a] + W α − W′ α′) = 0, in the basis of our waves. A wave that stands takes up what is left.
-        X = to_waves @ sampled["B"]
+        # Solve B([a] + W α − W′ α′) = 0 in the basis of our waves. A wave that stands takes up what is left.
+        X = to_waves @ B
         columns = np.where(enters, X @ W, np.where(leaves, -X @ their_W, np.eye(speeds.shape[-1])))
         amplitudes = -inverses(columns) @ to_waves
-        return (enters * W + leaves * their_W) * np.minimum(np.abs(outward), np.abs(their_outward)) @ amplitudes / 2
+        shifts_of_waves = (enters * W + leaves * their_W) * np.minimum(np.abs(outward), np.abs(their_outward)) / 2
+        return self._shifts.set((shifts_of_waves @ amplitudes)[..., self._moved, :], B)
+
+    def _upwind_shares(self, to_waves: np.ndarray, speeds: np.ndarray, R: np.ndarray) -> np.ndarray:
+        """The penalty of a diffusion damps jumps too. So the share is 1 − 1/Pe, for a point's Péclet number Pe."""
+        diffusivities = np.abs(np.einsum("...ij,...jk,...ki->...i", to_waves, self._sampler["K"], R))
+        shares = np.maximum(1 - self._system.domain.sigma * diffusivities / np.abs(speeds), 0)
+        true_speeds = np.abs(speeds) / self._sampler["coordinate per length"]
+        moves = true_speeds > self._slowest * true_speeds.max(axis=(1, 2, 3), keepdims=True, initial=0)
+        return np.where(moves, shares, 0)
+
+
+class Rusanov(Upwinding):
+    """Adds lift({m s} ½[u]) for each term m ∂ₜu, where s is the highest speed."""
+
+    def __init__(self, system: PDESystem, part: Subsystem, ties: Ties):
+        super().__init__(system, part, ties)
+        self._speed = Frozen((), self._grid, "speed")
+        self.terms = [term for equation in part.equations for term in self._terms_of(equation)]
+
+    def _terms_of(self, equation: int) -> list[Node]:
+        system = self._system
+        kind, rows = system.fields[equation], system.rows[equation]
+        density = tensors.determinant(metric_of(rows)) ** 0.5
+        gained = tensors.tensor(np.zeros(len(rows)))
+        for unknown in self.part.unknowns:
+            u = system.fields[unknown]
+            if len(u.leaves) == len(rows) and system.symbol.has_rate([equation], [unknown]):
+                symbol = system.symbol_of([with_indices(u, whole_tensor(kind, rows), kind.indices)])
+                strength = near_faces(symbol.trace(0, unknown, RATE) * density).item() * self._speed.nodes.item()
+                jumps = damping(FacePair(u.jet.faces.ours, u.jet.indices), FacePair(strength))
+                gained += np.array(with_indices(kind, jumps, u.jet.indices)) / density
+        return list(gained)
+
+    def _freeze(self, over_M: np.ndarray, speeds: np.ndarray, R: np.ndarray) -> bool:
+        return self._speed.set(np.abs(speeds).max(axis=-1))
+
+
+FLUXES: dict[str, type[Upwinding]] = {"riemann": Riemann, "rusanov": Rusanov}
+
+
+def upwinding(system: PDESystem, part: Subsystem, flux: str) -> Upwinding | None:
+    """Make the flux of that name, or None if the subsystem's derivatives do not reach across faces."""
+    in_waves = {unknown for wave in system.waves for unknown in wave.unknowns}
+    in_no_wave = system.leaves(set(range(len(system.fields))) - in_waves)
+
+    def counts(arguments: list[Node], coefficient: Node) -> bool:
+        """The subsystem's own first derivatives count, and those of other waves, which may balance their jumps."""
+        if depends(arguments, system.leaves(part.unknowns)):
+            return any(term.order == 0 for term in system.symbol_of([arguments]).select(unknowns=part.unknowns))
+        is_unsafe = system.reads_unknowns([coefficient]) or _carries_itself(system, part)
+        return not (is_unsafe or depends(arguments, in_no_wave))
+
+    ties = Ties(system, part.equations, counts)
+    return FLUXES[flux](system, part, ties) if ties.means else None
+
+
+def _carries_itself(system: PDESystem, part: Subsystem) -> bool:
+    """Whether it is one field on an unknown flow. That may start from rest, with no speed to divide a jump by."""
+    speeds = [node for term in part.terms for node in system.symbol.terms[term].flat]
+    return len(part.unknowns) == 1 and system.reads_unknowns(speeds)

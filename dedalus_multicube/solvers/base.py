@@ -9,7 +9,7 @@ from ..output.evaluator import Evaluator
 from ..regions.discretisation import Discretisation
 from ..scheme.equations import Equation, in_order, require_matching_counts
 from ..scheme.explanation import formatted, sections
-from ..scheme.plan import lower
+from ..scheme.plan import discretise
 from ..scheme.statements import Statements
 from ..symbolic.fields import Field
 from ..symbolic.from_dedalus import instead_of
@@ -75,7 +75,7 @@ class Solver:
         parts = [part for field in self.state for part in field.parts]
         require_matching_counts(in_order(parts), problem.equations)
         require_tracefree(parts, problem.equations)
-        self.plan = lower(parts, problem.equations, stated, time, eigenvalue, explicit_right)
+        self.plan = discretise(parts, problem.equations, stated, time, eigenvalue, explicit_right)
         self.discrete = DiscreteProblem(self.plan, scales)
         self.unknowns, self.space = self.discrete.unknowns, self.discrete.space
         self.evaluator = Evaluator(self.domain, problem.namespace)
@@ -85,7 +85,7 @@ class Solver:
         return f"<{type(self).__name__} for {self.state}>"
 
     def explain(self) -> str:
-        """Say what the solver has made of the problem, for the fields as they are now. Collective.
+        """Say what the solver has made of the problem, as of its last solve or step. Collective.
 
         That is the type of the system, its hidden unknowns, what is tied across faces and by which flux, what each
         condition fixes, the linear solver, and the sizes.
@@ -98,8 +98,6 @@ class Solver:
             f"{space.global_size - in_volume - space.constants} boundary values and "
             f"{counted(space.constants, 'constant', 'constants')}, on {counted(ranks, 'rank', 'ranks')}."
         )
-        if self.plan.boundary:
-            self.plan.boundary.look()
         return formatted(sections(self.plan) | {"Linear solver": [self.system.description], "Sizes": [sizes]})
 
     def _warn_once(self, warning: str) -> None:

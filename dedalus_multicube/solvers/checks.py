@@ -34,6 +34,7 @@ def regular_inverse(problem: DiscreteProblem, system: System, alpha: complex, be
         if trial.converged:
             return inverse
         if not system.escalate():
+            problem.plan.require_well_posed()  # a verdict on the conditions may have waited for the first step
             raise _singular(problem, system, inverse, trial)
 
 

@@ -30,8 +30,8 @@ class DiscreteProblem:
         self.unknowns = Unknowns(plan.fields, scales, rows.gaps if rows else [], rows.owners if rows else [])
         self.space = self.unknowns.space
         if plan.boundary:
-            plan.boundary.follow()
-            plan.boundary.check(self._unset_fields())
+            plan.boundary.update_rows()
+            plan.require_well_posed(self._unset_fields())
 
     def _unset_fields(self) -> Sequence[Field]:
         """The unknowns, and the fields that are 0 everywhere: a script may yet give them values."""

@@ -59,7 +59,7 @@ class _Pencil:
     def __init__(self, solver: "EigenvalueSolver"):
         self._space = space = solver.space
         solver.plan.follow()
-        solver.plan.check()
+        solver.plan.require_well_posed()
         self.product = InnerProduct(solver.unknowns, solver.M, metric_of(solver.discrete.residual))
         solver.system.operator.refresh()
         self.M: Map = self.product.mass

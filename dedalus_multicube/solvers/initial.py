@@ -56,6 +56,7 @@ class InitialValueSolver(Solver):
         self.stops: Iterable[float] = []
         self.interrupted: int | None = None  # the signal that ended the loop
         self._agreed_wall_time = 0.0
+        self._was_well_posed = False  # for a state of the run
         self._signal_seen = False  # by this rank, when `proceed` was last read
         self._finished: tuple[int, float, int] | None = None  # the moment of the last final write
         self._loaded: np.ndarray | None = None  # the state, if all of it has just come from a checkpoint
@@ -185,8 +186,7 @@ class InitialValueSolver(Solver):
         stepper = self.timestepper
         self._take_state(request)
         stepper.follow_fields()
-        # A flow that starts from rest is all round-off until it has taken a step.
-        self.plan.check(unsettled=self.plan.fields if len(stepper.history.times) == 1 else ())
+        self._require_well_posed()
         if self.evaluator.handlers:
             self.evaluator.start(self._clock())
         try:
@@ -196,6 +196,20 @@ class InitialValueSolver(Solver):
             stepper.show(self.sim_time, stepper.history[0])
         if self.evaluator.handlers:
             self.evaluator.write_scheduled(self._clock(), self._visit)
+
+    def _require_well_posed(self) -> None:
+        # A flow that starts from rest is all round-off until it has taken a step.
+        is_at_start = len(self.timestepper.history.times) == 1
+        try:
+            self.plan.require_well_posed(unset=self.plan.fields if is_at_start else ())
+        except EquationError as error:
+            if not self._was_well_posed:
+                raise
+            raise EquationError(
+                f"At t = {self.sim_time:g} the flow has changed its kind. {error}\nThat holds from now on. The fields "
+                "have the present state: go on with a new problem and solver, and set its sim_time."
+            ) from None
+        self._was_well_posed |= not is_at_start
 
     def _take_state(self, request: Request) -> None:
         """Start afresh on the first step, and whenever the script has changed the fields or the time."""

@@ -123,7 +123,7 @@ class LBVP(Problem):
     def build_solver(
         self, matsolver: str = "auto", scales: Scales | None = None, *, directions: Directions | None = None
     ) -> LinearBoundaryValueSolver:
-        """Lower the equations, and make the solver for them. Collective.
+        """Discretise the equations, and make the solver for them. Collective.
 
         matsolver: "auto", "direct", "mumps" or "iterative".
         scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
@@ -139,7 +139,7 @@ class NLBVP(Problem):
     def build_solver(
         self, matsolver: str = "auto", scales: Scales | None = None, *, directions: Directions | None = None
     ) -> NonlinearBoundaryValueSolver:
-        """Lower the equations, and make the Newton solver for them. Collective.
+        """Discretise the equations, and make the Newton solver for them. Collective.
 
         matsolver: "auto", "direct", "mumps" or "iterative".
         scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
@@ -182,7 +182,7 @@ class EVP(Problem):
     def build_solver(
         self, matsolver: str = "auto", scales: Scales | None = None, *, directions: Directions | None = None
     ) -> EigenvalueSolver:
-        """Lower the equations, and make the eigenvalue solver for them. Collective.
+        """Discretise the equations, and make the eigenvalue solver for them. Collective.
 
         matsolver: "auto", "direct", "mumps" or "iterative".
         scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
@@ -284,7 +284,7 @@ class IVP(Problem):
         flux: str = "riemann",
         time_scale: float | None = None,
     ) -> InitialValueSolver:
-        """Lower the equations, and make the solver that steps them in time. Collective.
+        """Discretise the equations, and make the solver that steps them in time. Collective.
 
         timestepper: `dm.BDF`, or one of Dedalus's IMEX classes, or the name of either.
         tolerance: the relative error of each step of `dm.BDF`.

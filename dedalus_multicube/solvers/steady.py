@@ -70,7 +70,7 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
         scheme_changed = any(self.plan.follow())
         if scheme_changed or self._coefficients.changed() or rebuild_matrices or self._solve is None:
             self._solve = None  # so that a failure leaves no stale factors
-            self.plan.check()
+            self.plan.require_well_posed()
             self._solve = LinearSolver(self.discrete, self.system, 0, 1)
             self._coefficients.remember()
         b = self._source()
@@ -163,7 +163,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
 
     def _residual(self) -> np.ndarray:
         self.plan.follow()
-        self.plan.check(unsettled=self.plan.fields)
+        self.plan.require_well_posed(unset=self.plan.fields)
         residual = self._evaluate()
         require_finite(self.discrete, residual, f" after {self.iteration} Newton iterations")
         return residual
@@ -211,7 +211,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
             allowed = np.maximum(tolerance * sizes, noise)
             if np.all(changes <= allowed):
                 self._accept(x, update)
-                self.plan.check()
+                self.plan.require_well_posed()
                 self._check_resolution(x + update, solve)
                 return
             scales = np.maximum(allowed / tolerance, changes)

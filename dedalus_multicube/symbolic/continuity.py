@@ -42,17 +42,20 @@ def two_derivatives(g: Operand) -> tuple[np.ndarray, np.ndarray]:
 
 
 def needs_own_jet(T: Operand) -> bool:
-    """Whether it has a test of the position, or a term in which two fields are combined other than by adding them."""
+    """Whether it has a comparison of the position, or several fields that are not only added."""
     nodes = _in_volume(T.nodes.flat)
-    tests = [node for node in nodes if node.op in JUMPING and node.place == Place.VOLUME]
-    has_switch = any(not _fields([test]) for test in tests)
+    comparisons = [node for node in nodes if node.op in JUMPING and node.place == Place.VOLUME]
+    has_switch = any(not _fields([comparison]) for comparison in comparisons)
     if not has_switch and len(_fields(nodes)) < 2:
         return False
     if placeholders_in(nodes):  # it exists only on the boundary, where there is nothing to tie
         return False
     terms = (term for component in dict.fromkeys(T.nodes.flat) for term in partials(component).items())
-    factors = ((_fields([variable]), _fields([coefficient])) for variable, coefficient in terms)
-    return has_switch or any(own and beside and len(own | beside) > 1 for own, beside in factors)
+    factors = [(_fields([variable]), _fields([coefficient])) for variable, coefficient in terms]
+    nonlinear = [own | beside for own, beside in factors if own and beside]
+    # Beside a derivative, as in c**3 - lap(c) + V, a function of one field is continuous, since that field is.
+    has_derivative = any(node.op == "diff" for node in nodes)
+    return has_switch or any(len(fields) > 1 or not has_derivative for fields in nonlinear)
 
 
 def _stage(T: Operand) -> Stage:
@@ -60,12 +63,12 @@ def _stage(T: Operand) -> Stage:
 
 
 def _in_volume(formulas: Iterable[Node]) -> list[Node]:
-    """Their nodes, but for those within integrals."""
+    """Return their nodes, but for those within integrals."""
     return graph.walk(formulas, lambda node: node.place == Place.UNIFORM)
 
 
 def _fields(formulas: Iterable[Node]) -> set[Field]:
-    """Those that may jump."""
+    """Return the fields in the formulas that may jump."""
     fields = fields_in(node for node in _in_volume(formulas) if node.op == "input" and node.place == Place.VOLUME)
     return {_owner(field) for field in fields if not field.is_coordinate}
 

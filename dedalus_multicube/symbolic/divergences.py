@@ -39,7 +39,7 @@ class Divergence(StageComponent):
     flux: Flux = Flux.INTERIOR_PENALTY
 
     def derivative(self, axis: int) -> Node:
-        """One of the first order ties its own value, which leaves the tangential part of its argument free."""
+        """The gradient of a first-order divergence ties only that across a face, and not the whole of its argument."""
         stage = self.stage
         if placeholders_in(stage.formulas.flat):
             with contextlib.suppress(UnknownDerivative):

@@ -2,7 +2,7 @@
 
 Where the chain rule does not hold on faces (see `continuity`), or ends, as it does at a field's second derivatives,
 the argument of a derivative is a *stage* with a jet of its own. In a problem, a stage with second derivatives of the
-unknowns becomes one more unknown: see `solvers.nesting`.
+unknowns becomes one more unknown: see `scheme.nesting`.
 """
 
 from __future__ import annotations
@@ -124,7 +124,7 @@ class WithoutSeam:
 
 
 def _across_seams(T: np.ndarray) -> np.ndarray:
-    """With a coordinate that jumps where a periodic surface is glued taken from one side by both, except in tests.
+    """On a periodic seam, make both sides use one side's coordinate, except inside comparisons.
 
     A derivative leaves that jump out, as grad(u + X) must for a mean gradient.
     """

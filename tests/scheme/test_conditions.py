@@ -43,6 +43,9 @@ WRONG = [
     ("u v", [*SOUND, "(u + normal@v)(boundary='all') = 0"], "what leaves cannot be chosen"),
     ("u v", [*SOUND, "v(boundary='all') = 0"], "take 1 condition"),
     ("u v", [*SOUND, "(normal@grad(u))(boundary='all') = 0"], "rate of change of normal@v"),
+    ("u v", [*SOUND, "(u + 0.5*normal@v)(boundary='all') = 0"], "grow without bound"),
+    ("u", ["dt(u) - lap(u) = 0", "(dt(u) - normal@grad(u))(boundary='all') = 0"], "grow without bound"),
+    ("u p", ["dt(u) + east@grad(p) + 1e-13*(dt(p) + east@grad(u)) = 0", "dt(p) + east@grad(u) = 0"], "1 wave enters"),
     ("u v", on_flow(0.5), "enter"),
     ("u v", [*on_flow(0.5), "u(boundary='all') = 0", "v(boundary='all') = 0"], "cannot be chosen"),
     ("u v", [*on_flow(2), "u(boundary='all') = 0"], "3 waves enter"),
@@ -189,7 +192,7 @@ def test_conditions_are_judged_again_when_a_flow_turns_supersonic():
     conditions = ["v(boundary='left') = 0", "u(boundary='right') = 0"]
     solver = posed(dm.IVP, [u, v], equations + conditions, locals()).build_solver(d3.RK443)
     solver.stop_sim_time = 1
-    with pytest.raises(dm.EquationError, match="'left'.* 3 waves enter|'right'.* no wave enters"):
+    with pytest.raises(dm.EquationError, match="changed its kind.*('left'.* 3 waves enter|'right'.* no wave enters)"):
         solver.evolve(0.01)
     assert solver.sim_time == pytest.approx(0.5, abs=0.04)
 
@@ -223,6 +226,79 @@ def test_an_axis_of_symmetry(flux, source):
     psi, exact = domain.Field("psi"), r**4 + r * r * z * z
     posed(dm.LBVP, [psi], [f"div({flux}) = {source}", "psi(boundary='all') = exact"], locals()).build_solver().solve()
     assert largest(psi - exact) < 1e-10
+
+
+@pytest.mark.parametrize("momentum", ["dt(u) + east@grad(u*u/2 + h)", "dt(h*u) + div(east*(h*u*u + h*h/2))"])
+def test_a_piston_sends_a_wave_into_water_at_rest(momentum):
+    """To first order in its speed, u = f(t − X)."""
+    domain = dm.Domain(dm.shapes.rectangle(2, 1, (4, 1), periodic="y"), 8)
+    h, u, east = domain.Field("h"), domain.Field("u"), dm.from_cartesian(domain, (1, 0))
+    h["g"] = 1
+    conditions = ["u(boundary='left') = 1e-5*sin(t)**4", "u(boundary='right') = 0"]
+    problem = posed(dm.IVP, [h, u], ["dt(h) + div(east*h*u) = 0", f"{momentum} = 0", *conditions], locals())
+    solver = problem.build_solver(dm.BDF)
+    solver.stop_sim_time = 1
+    solver.evolve()
+    assert u.at_point(0.3, 0.5) == pytest.approx(1e-5 * np.sin(0.7) ** 4, rel=1e-3)
+
+
+def test_a_slow_flow_turns_beside_a_fast_one():
+    domain = dm.Domain(dm.shapes.rectangle(1, 1, (2, 1), periodic="y"), 5)
+    u, X = domain.Field("u"), domain.embedding[0]
+    east, north = dm.from_cartesian(domain, (1, 0)), dm.from_cartesian(domain, (0, 1))
+    equation = "dt(u) + 200*(2 + X)*north@grad(u) = -2*cos(t)*east@grad(u)"
+    problem = posed(dm.IVP, [u], [equation, "u(boundary='left') = 0", "u(boundary='right') = 1"], locals())
+    solver = problem.build_solver(d3.RK222)
+    solver.stop_sim_time = 3.5
+    solver.evolve(0.005)
+    assert u.at_point(0.9, 0.5) == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("stated", [False, True])
+@pytest.mark.parametrize("equations", [("A", "B"), ("A + B", "A - B"), ("0.3*A - 2*B", "-B")])
+def test_steady_streams_may_be_combined(equations, stated):
+    """The values that are given where a stream leaves are wrong, and must not matter."""
+    domain = dm.Domain(dm.shapes.rectangle(regions=(2, 1)), 10)
+    a, b, X, east = domain.Field("a"), domain.Field("b"), domain.embedding[0], dm.from_cartesian(domain, (1, 0))
+    A, B = east @ dm.grad(a) + a, -2 * east @ dm.grad(b) + b
+    conditions = ["a(boundary='all') = 1", "b(boundary='all') = 1"]
+    problem = posed(dm.LBVP, [a, b], [f"{each} = 0" for each in equations] + conditions, locals())
+    problem.build_solver(directions={a: east, b: -east} if stated else None).solve()
+    assert largest(a - np.exp(-X)) + largest(b - np.exp((X - 1) / 2)) < 1e-11
+
+
+def test_a_direction_for_what_no_flow_carries_is_refused():
+    domain = dm.Domain(dm.shapes.rectangle(), 4)
+    u, east = domain.Field("u"), dm.from_cartesian(domain, (1, 0))
+    with pytest.raises(dm.InputError, match="u is in directions"):
+        posed(dm.LBVP, [u], ["lap(u) = 0", "u(boundary='all') = 0"]).build_solver(directions={u: east})
+
+
+def test_a_condition_on_an_unknown_that_is_not_differentiated():
+    domain = dm.Domain(dm.shapes.rectangle(periodic="y"), 10)
+    h, v, X = domain.Field("h"), domain.TensorField("v", "d"), domain.embedding[0]
+    equations = ["lap(h) = 0", "v + grad(h) = 0", "h(boundary='left') = 0", "(normal@v)(boundary='right') = 1"]
+    posed(dm.LBVP, [h, v], equations).build_solver().solve()
+    assert largest(h + X) < 1e-11
+
+    w = domain.Field("w")
+    h["g"], w["g"] = np.sin(X), -np.cos(X)
+    equations = ["dt(h) - w = 0", "dt(w) - lap(h) = 0", "w(boundary='all') = -cos(X - t)"]
+    solver = posed(dm.IVP, [h, w], equations, locals()).build_solver(d3.RK443)
+    for _ in range(50):
+        solver.step(0.002)
+    assert largest(h - np.sin(X - 0.1)) < 1e-6
+
+
+def test_a_plate_with_free_corners_warns(caplog):
+    moment = "(0.3*lap(u) + 0.7*n@H@n)(boundary='all') = 0"
+    shear = "(n@grad(lap(u)) + 0.7*(n@(s@grad(H))@s + div(n)*(s@H@s - n@H@n)))(boundary='all') = 0"
+    for shape, has_corners in (dm.shapes.disk(), False), (dm.shapes.rectangle(), True):
+        domain = dm.Domain(shape, 6)
+        u = domain.Field("u")
+        names = {"H": dm.grad(dm.grad(u)), "n": domain.normal, "s": domain.tangent}
+        posed(dm.LBVP, [u], ["lap(lap(u)) + u = 1", moment, shear], names).build_solver()
+        assert ("free edges" in caplog.text) == has_corners
 
 
 REFUSED_ON_RANKS = """

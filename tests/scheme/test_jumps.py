@@ -107,7 +107,9 @@ def test_darcy_flow_stays_steady(layers, stepper):
     assert largest(v + ex + k * ey) < 1e-8
 
 
-@pytest.mark.parametrize("force", ["raise_index(grad(u + k))", "raise_index(grad(u) + grad(k))"])
+@pytest.mark.parametrize(
+    "force", ["raise_index(grad(u + k))", "raise_index(grad(u) + grad(k))", "u*raise_index(grad(u + k))/40"]
+)
 def test_a_lake_over_a_step_stays_at_rest_and_keeps_a_slip(layers, force):
     u, v, k, ey = (layers[name] for name in ("u", "v", "k", "ey"))
     u["g"], v["g"] = 40 - k, k * ey
@@ -116,6 +118,21 @@ def test_a_lake_over_a_step_stays_at_rest_and_keeps_a_slip(layers, force):
     for _ in range(20):
         solver.step(0.002)
     assert largest(u + k - 40) < 1e-10 and largest(v - k * ey) < 1e-10
+
+
+def test_a_stream_over_a_step_keeps_its_head(layers):
+    """Bernoulli's h + v²/2 + b and the discharge h v are continuous, and none of their parts is."""
+    u, v, ex = (layers[name] for name in ("u", "v", "ex"))
+    depth = 2 - layers["k"] / 60
+    u["g"], v["g"] = depth, ex / depth
+    names = {**layers, "bed": 3 - depth - 0.5 / depth**2, "depth": depth}
+    equations = ["dt(u) = -div(u*v)", "dt(v) = -raise_index(grad(u + bed + v@v/2))"]
+    solver = posed(dm.IVP, [u, v], [*equations, "(normal@(v - ex/depth))(boundary='all') = 0"], names).build_solver(
+        d3.RK443
+    )
+    for _ in range(20):
+        solver.step(0.002)
+    assert largest(u - depth) < 1e-11
 
 
 def test_sound_is_reflected_by_the_impedance():

@@ -128,10 +128,35 @@ def test_a_shift_faster_than_light_needs_the_first_order_form():
     assert largest(psi - np.cos(0.5**0.5) * (X * np.cos(1) - Y * np.sin(1))) < 1e-4
 
 
-def test_waves_with_imaginary_speeds_are_refused(sphere):
-    h, v = sphere.Field("h"), sphere.VectorField("v")
-    with pytest.raises(dm.EquationError, match="not real"):
-        stepped(posed(dm.IVP, [h, v], ["dt(h) = -div(v)", "dt(v) = raise_index(grad(h))"]), [1e-3])
+@pytest.mark.parametrize("second", ["c*east@grad(a)", "c*north@grad(a)"])
+def test_waves_with_imaginary_speeds_are_refused_at_every_try(second):
+    """In the second system they are so only along a diagonal."""
+    domain = dm.Domain(dm.shapes.rectangle(periodic="xy"), 4)
+    a, b, c = domain.Field("a"), domain.Field("b"), domain.Constant("c")
+    east, north = dm.from_cartesian(domain, (1, 0)), dm.from_cartesian(domain, (0, 1))
+    solver = posed(dm.IVP, [a, b], ["dt(a) = -east@grad(b)", f"dt(b) = {second}"], locals()).build_solver(d3.RK443)
+    c["g"] = 1
+    for _ in range(2):
+        with pytest.raises(dm.EquationError, match="not real"):
+            solver.step(1e-3)
+
+
+def test_second_order_waves_on_a_flow_through_the_boundary_warn(caplog):
+    domain = dm.Domain(dm.shapes.rectangle(), 4)
+    u, v, b = domain.Field("u"), domain.Field("v"), dm.from_cartesian(domain, (0.5, 0))
+    equations = ["dt(u) - b@grad(u) - v = 0", "dt(v) - b@grad(v) - lap(u) = 0", "u(boundary='all') = 0"]
+    stepped(posed(dm.IVP, [u, v], equations, locals()), [1e-3])
+    assert "first-order form" in caplog.text
+
+
+def test_a_multiplier_beside_explicit_waves():
+    domain = dm.Domain(dm.shapes.rectangle(np.pi, 1, (2, 1), periodic="y"), 8)
+    E, H, f, X = domain.TensorField("E", "d"), domain.Field("H"), domain.Field("f"), domain.embedding[0]
+    H["g"] = np.cos(X)
+    equations = ["dt(E) + grad(f) = -skew(grad(H))", "dt(H) = -curl(E)", "div(E) = 0"]
+    conditions = ["(tangent@E)(boundary='all') = 0", "f(boundary='all') = 0"]
+    stepped(posed(dm.IVP, [E, H, f], equations + conditions), [0.01] * 50)
+    assert largest(H - np.cos(X) * np.cos(0.5)) < 1e-6
 
 
 def test_a_tensor_equation_for_scalars_is_refused(sphere):

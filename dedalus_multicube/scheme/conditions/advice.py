@@ -96,7 +96,8 @@ def wrong_conditions(
         )
     if set(read) & set(lacking):
         return EquationError(
-            f"The conditions for {together(read)} on {place} are not independent, or prescribe what cannot be chosen: "
+            f"The conditions for {together(read)} on {place} are not independent, prescribe what cannot be chosen, "
+            "or let short waves grow without bound: "
             f"{quote(given)}. They leave {together(lacking)} free. {needs}\n{drop} there, and add {add}."
         )
     has_some = any(_reads(condition, u) for condition in given for u in lacking)

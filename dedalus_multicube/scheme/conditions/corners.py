@@ -1,10 +1,11 @@
-"""Find forms of Maxwell's equations that miss the singular fields at a reflex corner (Costabel and Dauge, 2002).
+"""Find problems whose conditions are right on each edge, and yet miss something at a corner.
 
 A scheme that controls both the divergence and the curl of a vector keeps it in H¹. At a reflex corner of a conducting
-wall the true field is not in H¹, and the scheme converges to another one.
+wall Maxwell's field is not in H¹, and such a scheme converges to another one (Costabel and Dauge, 2002). Where two free
+edges of a plate meet, the twisting moment must not jump, which is a condition at a point.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,34 +15,43 @@ from ...symbolic.symbol import Derivative, Term
 from ...topology.square import face_ends
 from ..frozen import anywhere
 from ..system import PDESystem
-from .directions import Kind
 from .judge import PieceState
+from .subspaces import Kind
 
 STRAIGHT = 1e-2  # in radians: more than the kink between two curved faces that are meant to join smoothly
 ROUND_OFF = 1e-8  # of the largest coefficient in a condition
 
 
-def reflex_corner_warning(system: PDESystem, states: Sequence[PieceState]) -> str | None:
+def corner_warnings(system: PDESystem, states: Sequence[PieceState]) -> Iterator[str]:
     """Collective."""
     grid = system.domain.grid
+    if free_edges := [state.piece.faces for state in states if state.piece.is_free_edge]:
+        angles, ends = _corners(grid, np.any(free_edges, axis=0))
+        if np.any((ends == 2) & (np.abs(angles - np.pi) > STRAIGHT)):
+            yield (
+                "Two free edges of the plate meet at a corner. There its twisting moment must not jump, which the "
+                "conditions on the edges do not say, so the results are wrong at any N. Round that corner."
+            )
     for unknown, E in enumerate(system.fields):
         if len(E.indices) != 1 or system.symbol.order(unknowns=[unknown]) < 2:
             continue
         faces = [state.piece.faces for state in states if anywhere(grid, _forces_smoothness(system, state, unknown))]
-        if faces and _has_reflex_corner(grid, np.any(faces, axis=0)):
-            return (
+        if not faces:
+            continue
+        angles, ends = _corners(grid, np.any(faces, axis=0))
+        if np.any((ends > 0) & (angles > np.pi + STRAIGHT)):
+            yield (
                 f"The boundary has a reflex corner, and the equations control both div({E}) and curl({E}), which keeps "
                 f"{E} from being singular there. Maxwell's fields are, so some modes are missing and others are wrong, "
                 f"at any N. Solve for the scalar H = curl({E}), as in -lap(H) = lam*H with "
                 f"(normal@grad(H))(boundary=...) = 0; or write -skew(grad(curl({E}))) alone, without div({E})."
             )
-    return None
 
 
 def _forces_smoothness(system: PDESystem, state: PieceState, unknown: int) -> bool:
     """By curl curl with a multiplier for the divergence, or by a Laplacian with a condition on the div or the curl."""
     columns = system.symbol.columns[unknown]
-    diffusing = np.rint(state.directions.spans[Kind.CONSTRAINED][:, columns, columns].sum(axis=1))
+    diffusing = np.rint(state.subspaces.spans[Kind.CONSTRAINED][:, columns, columns].sum(axis=1))
     terms = [state.conditions.terms.get(Term(0, unknown, Derivative(0, 1 - y, y))) for y in range(2)]
     if np.any(diffusing == 1):
         has_multiplier = any(unknown in part.fluxes for part in system.constrained)
@@ -62,8 +72,8 @@ def _gives_whole_vector(state: PieceState, unknown: int) -> bool:
     return values is not None and bool(np.all(np.linalg.matrix_rank(values) == 2))
 
 
-def _has_reflex_corner(grid: Grid, faces: np.ndarray) -> bool:
-    """At an end of one of faces[region, face]."""
+def _corners(grid: Grid, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the angle at each vertex, and how many of faces[region, face] end there."""
     manifold, ends = grid.manifold, np.array(BOUNDS)
     angles = np.zeros(manifold.corner_vertex.shape)
     if len(grid.regions):
@@ -72,4 +82,4 @@ def _has_reflex_corner(grid: Grid, faces: np.ndarray) -> bool:
         angles[grid.regions] = np.arccos(np.clip(cosines, -1, 1))
     at_vertices = np.bincount(manifold.corner_vertex.ravel(), grid.total(angles).ravel())
     vertices = manifold.corner_vertex.ravel()[face_ends(manifold.regions)[faces.ravel()]]
-    return bool(np.any(at_vertices[vertices] > np.pi + STRAIGHT))
+    return at_vertices, np.bincount(vertices.ravel(), minlength=len(at_vertices))

@@ -13,13 +13,14 @@ from ..equations import Equation
 from ..frozen import anywhere, largest
 from ..system import PDESystem
 from . import advice
-from .directions import LAPSING, NEGLIGIBLE, Choice, Directions, Kind
 from .local import LocalSymbol, undirected
 from .lopatinskii import FrozenProblem
 from .pieces import Piece
+from .subspaces import LAPSING, NEGLIGIBLE, Choice, GapSubspaces, Kind
 from .verdict import Point, PointConditions
 
-MOST_SAMPLES = 8  # of a piece's points, for the test of Lopatinskii. The waves are counted at all of them.
+# The test of Lopatinskii takes milliseconds, so it is made at this many points of a piece. Waves are counted at all.
+MOST_SAMPLES = 8
 DEFINITE = 1e-6  # the ratio of a coefficient's two eigenvalues from which the smaller is more than round-off
 SOME_OF_IT = 0.01  # the share of a condition from which it counts as lapsing, or as holding
 SAME_DIGITS = 10  # of the coefficients at two points that need only one test
@@ -27,19 +28,19 @@ SAME_DIGITS = 10  # of the coefficients at two points that need only one test
 
 @dataclass(frozen=True)
 class PieceState:
-    """A piece as the fields are now, at this rank's points. See `PieceRows.follow` for the last three."""
+    """A piece as the fields are now, at this rank's points."""
 
     piece: Piece
     equations: LocalSymbol
     conditions: LocalSymbol
-    directions: Directions
-    responses: np.ndarray
-    row_sizes: np.ndarray
-    units: np.ndarray
+    subspaces: GapSubspaces
+    responses: np.ndarray  # [point, condition, component]: how the conditions change with the gaps, in rows of size 1
+    row_sizes: np.ndarray  # [point, condition]: what those rows were divided by
+    units: np.ndarray  # [point, component]: what their columns were multiplied by
 
     @cached_property
     def choice(self) -> Choice:
-        return self.directions.choose(self.responses)
+        return self.subspaces.choose(self.responses)
 
     def lapsing(self, kinds: Sequence[Kind]) -> np.ndarray:
         """At each point, the projector on the part of the conditions that directions of these kinds meet."""
@@ -48,12 +49,23 @@ class PieceState:
     @property
     def lacks(self) -> np.ndarray:
         """At each point, how many boundary values that the scheme needs are left free."""
-        return np.maximum(self.directions.required - self.choice.ranks, 0).sum(axis=1)
+        return np.maximum(self.subspaces.required - self.choice.ranks, 0).sum(axis=1)
 
     @property
     def leaves(self) -> np.ndarray:
         """At each point, whether a condition lapses because its wave leaves."""
         return self.choice.ranks[:, Kind.CARRIED_OUT :].sum(axis=1) > 0
+
+    @property
+    def signature(self) -> bytes:
+        """It changes with the kinds of the points, the terms that are present, and the signs in the conditions."""
+        parts = [np.unique(np.concatenate([self.subspaces.required, self.choice.ranks], axis=1), axis=0)]
+        parts += [np.array(size.any()) for size in self.equations.sizes().values()]
+        sizes = self.conditions.sizes()
+        for term, matrices in self.conditions.terms.items():
+            least = NEGLIGIBLE * sizes[undirected(term)][:, None, None]
+            parts += [np.any(matrices > least, axis=0), np.any(matrices < -least, axis=0)]
+        return b"".join(part.tobytes() for part in parts)
 
     @property
     def is_imperfect(self) -> bool:
@@ -67,7 +79,7 @@ class _Sample:
     face: tuple[int, int]
     equations: LocalSymbol
     conditions: PointConditions
-    directions: Directions
+    subspaces: GapSubspaces
     inflows: Sequence[int]
 
 
@@ -77,21 +89,20 @@ class Judge:
     def __init__(self, system: PDESystem, wavenumber: float):
         self._system, self._grid, self._wavenumber = system, system.domain.grid, wavenumber
         self._passed: dict[Piece, bytes] = {}
-        self._last: tuple[Sequence[PieceState], bool] | None = None
+        self._wholly_judged: Sequence[PieceState] = []
 
-    def check(self, states: Sequence[PieceState], flow_may_turn: bool, slopes_may_grow: bool) -> None:
-        """A condition whose slope is 0 for now is let pass if `slopes_may_grow`."""
-        if self._last is not None and self._last[0] is states and self._last[1] <= slopes_may_grow:
+    def check(self, states: Sequence[PieceState], flow_may_turn: bool, has_unset_coefficients: bool) -> None:
+        """A condition that no gap changes is let pass for now, if the problem `has_unset_coefficients`."""
+        if states is self._wholly_judged:
             return
         for state in states:
             is_unmet = self._on_whole_faces(state.choice.unmet > 0)
-            if slopes_may_grow and anywhere(self._grid, is_unmet):
+            if has_unset_coefficients and anywhere(self._grid, is_unmet):
                 continue
             self._refuse_slopes_of_waves(state)
-            free_waves = state.directions.required[:, Kind.ENTERING] > state.choice.ranks[:, Kind.ENTERING]
+            free_waves = state.subspaces.required[:, Kind.ENTERING] > state.choice.ranks[:, Kind.ENTERING]
             self._refuse_at(state, free_waves | self._on_whole_faces(state.lacks > 0) | is_unmet)
-            kinds = np.unique(np.concatenate([state.directions.required, state.choice.ranks], axis=1), axis=0)
-            signature = kinds.tobytes() + bytes(bool(size.any()) for size in state.equations.sizes().values())
+            signature = state.signature
             if anywhere(self._grid, self._passed.get(state.piece) != signature):
                 self._refuse_laplacians(state)
                 self._test_samples(state)
@@ -99,7 +110,8 @@ class Judge:
         self._refuse_radiated(states)
         if not flow_may_turn:
             self._refuse_carried_out(states)
-        self._last = states, slopes_may_grow
+        if not has_unset_coefficients:
+            self._wholly_judged = states
 
     def refuse_surplus(self, states: Sequence[PieceState]) -> None:
         """For a piece that has more conditions than their unknowns have components."""
@@ -126,11 +138,11 @@ class Judge:
         ours = []
         for point in points:
             region, face = faces[point // grid.N]
-            directions = state.directions.at([point])
+            subspaces = state.subspaces.at([point])
             conditions = PointConditions(state.conditions.at([point]), state.responses[[point]])
-            inflows = [each.item() for each in directions.inflows.values()]
+            inflows = [each.item() for each in subspaces.inflows.values()]
             ours.append(
-                _Sample((grid.regions[region], face), state.equations.at([point]), conditions, directions, inflows)
+                _Sample((grid.regions[region], face), state.equations.at([point]), conditions, subspaces, inflows)
             )
         return sorted((sample for each in grid.comm.allgather(ours) for sample in each), key=lambda sample: sample.face)
 
@@ -140,9 +152,9 @@ class Judge:
             sample.equations,
             sample.conditions.symbol,
             self._wavenumber,
-            bool(state.piece.borrowed),
+            bool(state.piece.stand_ins),
         )
-        return Point(self._system, problem, sample.directions, strict)
+        return Point(self._system, problem, sample.subspaces, strict)
 
     def _test_samples(self, state: PieceState) -> None:
         grid, faces = self._grid, state.piece.faces
@@ -170,10 +182,10 @@ class Judge:
         """At the point where most waves enter, since conditions that are right there lapse at the others."""
         if not anywhere(self._grid, wrong):
             return
-        entering = state.directions.required[:, Kind.ENTERING]
+        entering = state.subspaces.required[:, Kind.ENTERING]
         worst = wrong & (entering == largest(self._grid, entering * wrong))
         sample = self._samples(state, np.flatnonzero(worst)[:1])[0]
-        for inflow, there in zip(state.directions.inflows.values(), sample.inflows):
+        for inflow, there in zip(state.subspaces.inflows.values(), sample.inflows):
             worst &= inflow == there
         raise self._refusal(state, sample, self._faces(state, worst))
 
@@ -184,7 +196,7 @@ class Judge:
             remedy = None
         waves = ""
         if sample.inflows:
-            entering = int(sample.directions.required[0, Kind.ENTERING])
+            entering = int(sample.subspaces.required[0, Kind.ENTERING])
             names = system.names(u for part in system.waves for u in part.unknowns)
             what = counted(entering, "wave enters", "waves enter") if entering else "no wave enters"
             waves = f" Of {names}, {what}, and what leaves cannot be chosen."
@@ -238,13 +250,13 @@ class Judge:
     def _refuse_slopes_of_waves(self, state: PieceState) -> None:
         """Such a condition may pass the test of Kreiss, but the penalty on its derivative is not dissipative."""
         system, sizes = self._system, state.conditions.sizes()
-        for part in system.waves if state.directions.inflows else []:
+        for part in system.waves if state.subspaces.inflows else []:
             for unknown in part.unknowns:
                 if (term := Term(0, unknown, Derivative(0, 1))) not in state.conditions.terms:
                     continue
                 columns = system.symbol.columns[unknown]
                 enters = (
-                    np.abs(state.directions.spans[Kind.ENTERING][:, columns]).max(axis=(1, 2), initial=0) > NEGLIGIBLE
+                    np.abs(state.subspaces.spans[Kind.ENTERING][:, columns]).max(axis=(1, 2), initial=0) > NEGLIGIBLE
                 )
                 slopes = np.abs(state.conditions.terms[term]).max(axis=2) > NEGLIGIBLE * sizes[term][:, None]
                 for row, condition in enumerate(state.piece.conditions):
@@ -268,7 +280,7 @@ class Judge:
 
 def _fingerprint(sample: _Sample) -> bytes:
     """The same for points at which the test must come out the same."""
-    parts = [sample.directions.required, sample.directions.slow]
+    parts = [sample.subspaces.required, sample.subspaces.slow]
     for symbol in (sample.equations, sample.conditions.symbol):
         sizes = symbol.sizes()
         for term, matrices in symbol.terms.items():

@@ -1,50 +1,66 @@
 """The test of Lopatinskii and Shapiro, and in time that of Kreiss, at one point of the boundary.
 
 Freeze the principal part of the equations, and try exp(s t + κ x + i ω y) with x outwards. The solutions with Re κ > 0
-decay into the surface. The conditions are right if they determine just those.
+decay into the surface. The conditions are right if they determine just those, and in time for every s with Re s > 0.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import schur
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from ...symbolic.symbol import Subsystem, Symbol, Term
-from .local import LocalSymbol, Scales, balance, undirected
+from .equilibration import Equilibration, equilibrate
+from .local import LocalSymbol, undirected
 
-# In the units of `Scales`. These points are chosen so that no symmetry of a problem holds at them.
-RATE, SHIFT = 0.83 + 0.31j, 0.27 - 1.39j
+# In the units of `Equilibration`. These points are chosen so that no symmetry of a problem holds at them.
+SAMPLE_S, SHIFT = 0.83 + 0.31j, 0.27 - 1.39j
 NEGLIGIBLE = 1e-7  # of 1: a singular value, or the real part of a root
 # A root beyond the first is too large to trust, as that of a flow along a wall. Beyond the second it is infinite.
 LARGE, INFINITE = 3e2, 1e7
-SINGULAR = 1e11  # a condition number
+SINGULAR = 1e11  # a condition number that leaves the roots no more than five digits
+
+# The search for a growing mode
+SHORT = 1e4  # times the surface's own wavenumber, so that the lower terms of a condition count for nothing
+STARTS = (0.4, 0.5 + 0.9j, 0.5 - 0.9j, 2.5)
+MOST_SECANTS = 14
+LEAST_GROWTH = 0.02  # of |s|, and of the fastest wave's frequency. A surface wave has a zero on the imaginary axis.
 
 
 @dataclass(frozen=True)
 class DecayingSolutions:
     """They are U exp(K x) c for any c. There are `doubtful` further roots, which may count or not."""
 
+    basis: np.ndarray  # orthonormal columns of (U, U K, …)
     U: np.ndarray
     K: np.ndarray
+    needs_time: bool  # whether the equations have s, and so set its unit
     doubtful: int
     on_axis: bool  # whether a root is imaginary
+    s: complex
     omega: float
-    scales: Scales
+    scales: Equilibration
 
     @property
     def count(self) -> int:
         return len(self.K)
 
+    def moments(self, conditions: LocalSymbol) -> tuple[np.ndarray, np.ndarray]:
+        """Return the conditions on these solutions, and the size of each one's terms."""
+        by_power = _polynomial(conditions, list(conditions.terms), self.scales, self.s, self.omega)
+        moments = [B @ self.U @ np.linalg.matrix_power(self.K, power) for power, B in enumerate(by_power)]
+        sizes = np.abs(by_power).max(axis=(0, 2))[:, None]
+        return np.sum(moments, axis=0), np.where(sizes > 0, sizes, 1)
+
     def determined_by(self, conditions: LocalSymbol) -> int:
-        """The rank of the conditions on these solutions."""
+        """Return the rank of the conditions on these solutions."""
         if not (self.count and conditions.terms):
             return 0
-        by_power = _polynomial(conditions, list(conditions.terms), self.scales, self.omega)
-        moments = sum(B @ self.U @ np.linalg.matrix_power(self.K, power) for power, B in enumerate(by_power))
-        sizes = np.abs(by_power).max(axis=(0, 2))[:, None]
-        return int(np.linalg.matrix_rank(moments / np.where(sizes > 0, sizes, 1), NEGLIGIBLE))
+        moments, sizes = self.moments(conditions)
+        return int(np.linalg.matrix_rank(moments / sizes, NEGLIGIBLE))
 
 
 class FrozenProblem:
@@ -62,21 +78,27 @@ class FrozenProblem:
         rates = [term for term in sizes if term.derivative.t]
         self._variants: list[list[DecayingSolutions]] = []
 
-        def solutions(terms: Sequence[Term], omega: float) -> DecayingSolutions | None:
-            scales = balance(symbol, {term: sizes[term] for term in terms}, of_conditions, wavenumber)
-            return _decaying(equations, equations.like(terms), scales, omega)
+        def solutions(terms: Sequence[Term], wavenumber: float) -> Callable[..., DecayingSolutions | None]:
+            scales = equilibrate(symbol, {term: sizes[term] for term in terms}, of_conditions, wavenumber)
+            return partial(_decaying, equations, equations.like(terms), scales)
 
-        steady = [term for term in sizes if term not in rates]
-        for terms in [*_principal_parts(symbol.subsystems(sizes), list(sizes)), *[steady] * with_lower_terms]:
-            oblique = solutions(terms, 1)
+        choices = list(_principal_parts(symbol.subsystems(sizes), list(sizes)))
+        if with_lower_terms:
+            choices.append([term for term in sizes if term not in rates])
+        self._short_waves: Callable[[complex, float], DecayingSolutions | None] | None = None
+        for terms in choices:
+            oblique = (at := solutions(terms, wavenumber))(SAMPLE_S, 1)
             if oblique and oblique.on_axis and rates:  # an odd order, whose direction only the time can tell
-                oblique = solutions(list({*terms, *rates}), 1)
-            if oblique:
-                # Only a wave that meets the boundary head on shows that a condition prescribes what leaves.
-                has_waves = any(term.derivative.t for term in terms)
-                head_on = _decaying(equations, equations.like(terms), oblique.scales, 0) if has_waves else None
-                is_clear = head_on and not head_on.on_axis and head_on.count == oblique.count
-                self._variants.append([oblique, head_on] if head_on and is_clear else [oblique])
+                oblique = solutions(list(dict.fromkeys([*terms, *rates])), wavenumber)(SAMPLE_S, 1)
+            if not oblique:
+                continue
+            # Only a wave that meets the boundary head on shows that a condition prescribes what leaves.
+            has_waves = any(term.derivative.t for term in terms)
+            head_on = at(SAMPLE_S, 0) if has_waves else None
+            is_clear = head_on and not head_on.on_axis and head_on.count == oblique.count
+            self._variants.append([oblique, head_on] if head_on and is_clear else [oblique])
+            if len(self._variants) == 1 and (has_waves or any(term.derivative.t for term in of_conditions)):
+                self._short_waves = solutions(terms, SHORT * wavenumber)
 
     @property
     def is_regular(self) -> bool:
@@ -94,6 +116,45 @@ class FrozenProblem:
     def determined_by(self, conditions: LocalSymbol) -> int:
         """Conditions are right if they are so for some choice of Douglis–Nirenberg weights."""
         return max(min(each.determined_by(conditions) for each in variant) for variant in self._variants)
+
+    def has_growing_mode(self, conditions: LocalSymbol) -> bool:
+        """Whether the conditions' determinant has a zero with Re s > 0 for short waves, which then grow without bound.
+
+        That determinant is analytic, so the secant method finds its zeros, from a few starts.
+        """
+        if self._short_waves is None or len(conditions.rows[0]) != self.count or not self.count:
+            return False
+        return any(_has_zero_near(start, self._short_waves, conditions) for start in STARTS)
+
+
+def _has_zero_near(
+    start: complex, solutions: Callable[[complex, float], DecayingSolutions | None], conditions: LocalSymbol
+) -> bool:
+    first = solutions(start, 1)
+    if first is None or first.count != len(conditions.rows[0]):
+        return False
+    basis, (_, sizes) = first.basis, first.moments(conditions)
+
+    def determinant(s: complex) -> complex:
+        """It is taken in the basis that is nearest to the first one, and so is analytic."""
+        found = solutions(s, 1) if s.real > LEAST_GROWTH * abs(s) else None
+        if found is None or found.count != first.count:
+            return np.nan
+        return np.linalg.det(found.moments(conditions)[0] / sizes) / np.linalg.det(basis.conj().T @ found.basis)
+
+    s, t = start, 1.1 * start
+    at_start = f = determinant(s)
+    with np.errstate(all="ignore"):
+        for _ in range(MOST_SECANTS):
+            g = determinant(t)
+            if not np.isfinite(g) or g == f:
+                return False
+            if abs(g) < NEGLIGIBLE * abs(at_start):
+                return abs(at_start) > NEGLIGIBLE and (abs(t) > LEAST_GROWTH or not first.needs_time)
+            following = t - g * (t - s) / (g - f)
+            # A step across the imaginary axis goes only a part of the way there.
+            s, f, t = t, g, complex(max(following.real, t.real / 10), following.imag)
+    return False
 
 
 def _principal_parts(parts: Sequence[Subsystem], terms: Sequence[Term]) -> Iterator[list[Term]]:
@@ -117,18 +178,22 @@ def _principal_parts(parts: Sequence[Subsystem], terms: Sequence[Term]) -> Itera
         yield [undirected(term) for part in parts for term in part.terms] + driving
 
 
-def _polynomial(symbol: LocalSymbol, terms: Sequence[Term], scales: Scales, omega: float) -> np.ndarray:
+def _polynomial(
+    symbol: LocalSymbol, terms: Sequence[Term], scales: Equilibration, s: complex, omega: float
+) -> np.ndarray:
     """[power of κ, row, component]"""
     by_power = [symbol.matrix([])[0] + 0j for _ in range(1 + max(term.derivative.x for term in terms))]
     for term in terms:
         t, x, y = term.derivative
-        by_power[x] += symbol.matrix([term])[0] * RATE**t * (1j * omega) ** y * scales.of(term.derivative)
+        by_power[x] += symbol.matrix([term])[0] * s**t * (1j * omega) ** y * scales.of(term.derivative)
     return np.array(by_power) * scales.unknowns
 
 
-def _decaying(symbol: LocalSymbol, terms: Sequence[Term], scales: Scales, omega: float) -> DecayingSolutions | None:
+def _decaying(
+    symbol: LocalSymbol, terms: Sequence[Term], scales: Equilibration, s: complex, omega: float
+) -> DecayingSolutions | None:
     """From the Schur form of the shifted and inverted companion pencil, which copes with multiple roots."""
-    P = _polynomial(symbol, terms, scales, omega) * scales.equations[:, None]
+    P = _polynomial(symbol, terms, scales, s, omega) * scales.equations[:, None]
     P = np.concatenate([P, 0 * P]) if len(P) == 1 else P
     size, degree = P.shape[-1], len(P) - 1
     if P.shape[1] != size or not np.linalg.cond(sum(part * SHIFT**power for power, part in enumerate(P))) < SINGULAR:
@@ -145,4 +210,7 @@ def _decaying(symbol: LocalSymbol, terms: Sequence[Term], scales: Scales, omega:
     is_large = np.abs(roots - SHIFT) >= LARGE
     on_axis = ~is_large & (np.abs(roots.real) <= np.sqrt(NEGLIGIBLE) * (1 + np.abs(roots - SHIFT)))
     K = SHIFT * np.eye(count) + np.linalg.inv(T[:count, :count])
-    return DecayingSolutions(Z[:size, :count], K, int(np.sum(is_large | on_axis)), bool(on_axis.any()), omega, scales)
+    needs_time, doubtful = any(term.derivative.t for term in terms), int(np.sum(is_large | on_axis))
+    return DecayingSolutions(
+        Z[:, :count], Z[:size, :count], K, needs_time, doubtful, bool(on_axis.any()), s, omega, scales
+    )

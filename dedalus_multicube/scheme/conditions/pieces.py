@@ -88,6 +88,15 @@ def definitions(system: PDESystem, equations: Sequence[Equation]) -> list[Defini
     for term in symbol.terms:
         equation, defined = term.equation, term.unknown
         is_algebraic = symbol.select([equation], [defined]) == [Term(equation, defined, VALUE)]
+        # An unknown that has no gap of its own, as the v of v + grad(h) = 0 beside lap(h) = 0, is replaced wholly.
+        is_principal = any(term in part.terms for part in system.subsystems)
+        if (
+            is_algebraic
+            and is_principal
+            and symbol.order(unknowns=[defined]) == 0
+            and equation not in system.algebraic_equations
+        ):
+            found.append(Definition(components(equations[equation], system.fields), defined, defined, 0))
         if not is_algebraic or symbol.has_rate([equation]) or symbol.order(unknowns=[defined]) < 1:
             continue
         for source in range(len(system.fields)):
@@ -132,16 +141,18 @@ class Piece:
         self._separated = separated
         self.indicator = by_face("piece", lambda manifold: faces)
         self.symbol = system.symbol_of([[condition.residual for condition in conditions]])
+        self.is_free_edge = False  # whether second derivatives are all that the conditions have of a plate's deflection
         self.discrete = [self._reduced(condition) for condition in conditions]
-        self.borrowed: dict[int, int] = {}  # for an unknown without a condition, the one whose slope stands in
-        self._borrow(self._owners().count(None))
+        self.stand_ins: dict[int, int] = {}  # for a w without a condition, the u whose ∂ₙu stands in for one
+        self._find_stand_ins(self._owners().count(None))
         owners = self._owners()
-        self.solved = self._with_partners({u for u in range(len(system.fields)) if any(self._reads(u))})
+        self.solved = self._with_partners({u for u in range(len(system.fields)) if any(self.reads(u))})
         free = {u: list(range(len(system.fields[u].leaves))) for u in self.solved}
         self.slots = [(u, free[u].pop(0)) for u in owners if u is not None]
         self.slots += [(u, component) for u in self.solved for component in free[u]]
 
-    def _reads(self, unknown: int, left_only: bool = False) -> list[bool]:
+    def reads(self, unknown: int, left_only: bool = False) -> list[bool]:
+        """Say for each condition whether it depends on that unknown's gap."""
         u = self._system.fields[unknown]
         gaps = {*u.gap_leaves, *u.time_derivative.gap_leaves}
         return [depends([each.left] if left_only else [each.left, each.right], gaps) for each in self.discrete]
@@ -152,9 +163,9 @@ class Piece:
         gaps = [unknown for unknown, u in enumerate(system.fields) for _ in u.leaves]
         # Each reason outweighs all that follow it.
         reasons = [
-            np.array([self._reads(u) for u in gaps]),
+            np.array([self.reads(u) for u in gaps]),
             np.array([[system.symbol.order(unknowns=[u]) >= 2] for u in gaps]),
-            np.array([self._reads(u, left_only=True) for u in gaps]),
+            np.array([self.reads(u, left_only=True) for u in gaps]),
         ]
         merit = reasons[0] * sum(reason * (len(gaps) + 1.0) ** -rank for rank, reason in enumerate(reasons))
         chosen = dict(zip(*linear_sum_assignment(-merit.T)))
@@ -182,6 +193,7 @@ class Piece:
             if self._order(condition, source) != definition.order:
                 continue
             if definition.order > 1 and not any(0 <= self._order(each, source) < 2 for each in self.conditions):
+                self.is_free_edge = True
                 continue
             sides = across(system, [condition.left, condition.right], source, definition.order)
             in_left, in_right = sides @ definition.solved_for_source(system)
@@ -195,7 +207,7 @@ class Piece:
         present = [term for term in terms if any(node is not ZERO for node in self.symbol.terms[term][row])]
         return max((term.derivative.in_space for term in present), default=-1)
 
-    def _borrow(self, wanted: int) -> None:
+    def _find_stand_ins(self, wanted: int) -> None:
         """Two conditions on u and none on w = Δu would leave the gap of w open at the corners.
 
         So the slope of u is moved by what that gap amounts to across the width 1/τ that the penalty reaches. The sign
@@ -204,12 +216,12 @@ class Piece:
         system = self._system
         tau = BOUNDARY_PENALTY * system.domain.sigma * (OUTWARD @ frame()[0])
         for w in reversed(range(len(system.fields))):
-            if wanted <= 0 or any(self._reads(w)) or system.symbol.order(unknowns=[w]) < 2:
+            if wanted <= 0 or any(self.reads(w)) or system.symbol.order(unknowns=[w]) < 2:
                 continue
             for source, shift in self._shifts([w], tensor(system.fields[w].gap_leaves), tau):
                 has_slope = any(self._order(each, source) == 1 for each in self.conditions)
-                if has_slope and sum(self._reads(source)) > len(shift) and source not in self.borrowed.values():
-                    self.borrowed[w], wanted = source, wanted - len(shift)
+                if has_slope and sum(self.reads(source)) > len(shift) and source not in self.stand_ins.values():
+                    self.stand_ins[w], wanted = source, wanted - len(shift)
                     for number, each in enumerate(self.conditions):
                         moved = across(system, [each.left, each.right], source, 1) @ shift * tau
                         self.discrete[number] = self.discrete[number].plus(*moved)

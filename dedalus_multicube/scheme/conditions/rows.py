@@ -15,17 +15,17 @@ from ...symbolic.fields import fields_in
 from ..equations import Equation
 from ..frozen import Frozen, Sampler, anywhere
 from ..system import PDESystem
-from .directions import LAPSING, Choice
 from .pieces import Piece
+from .subspaces import LAPSING, Choice
 
-# The change of a projector, in units in which it is of size 1, that is worth new matrices
-DRIFT = 0.05
+# A projector, whose entries are of size 1, is kept while it has changed by less than this, or than the caller's drift.
+ROUND_OFF = 1e-10
 
 
 class PieceRows:
     """T (conditions) + Z (gaps + offsets) = 0, for the slots of one piece. See `Upwinding` for the offsets.
 
-    Where all conditions hold, T = 1, and the rows of Z after theirs keep the gaps within the chosen directions. Where
+    Where all conditions hold, T = 1, and the rows of Z after theirs keep the gaps within the chosen subspaces. Where
     some lapse, their part of T gives way to rows of Z that make the amplitudes of those directions 0.
     """
 
@@ -61,7 +61,9 @@ class PieceRows:
             self.sides[1, self._first_of_Z :] -= self._Z.nodes @ tensor([offsets.get(gap, ZERO) for gap in gaps])
         self._projectors: np.ndarray | None = None
 
-    def follow(self, choice: Choice, responses: np.ndarray, row_sizes: np.ndarray, units: np.ndarray) -> bool:
+    def follow(
+        self, choice: Choice, responses: np.ndarray, row_sizes: np.ndarray, units: np.ndarray, drift: float
+    ) -> bool:
         """Take the choice for the `responses`, unless the rows are close to it already. Collective.
 
         Those are the true ones times the `units` [point, component] of the gaps, over the `row_sizes`.
@@ -75,7 +77,9 @@ class PieceRows:
         is_unmet = (choice.unmet > 0)[:, None, None]
         gaps, lapsing = np.where(is_unmet, np.eye(len(self._columns), count), gaps), lapsing * ~is_unmet
         projectors = np.stack([gaps @ B, lapsing @ B])
-        if self._projectors is not None and not anywhere(self._grid, np.abs(projectors - self._projectors) > DRIFT):
+        if self._projectors is not None and not anywhere(
+            self._grid, np.abs(projectors - self._projectors) > max(drift, ROUND_OFF)
+        ):
             return False
         self._projectors = projectors
 

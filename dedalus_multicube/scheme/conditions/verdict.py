@@ -11,11 +11,11 @@ from ...symbolic.symbol import Derivative, Term
 from ..equations import Equation
 from ..nesting import Auxiliary
 from ..system import PDESystem
-from .directions import Directions, Kind
 from .local import LocalSymbol
 from .lopatinskii import FrozenProblem
+from .subspaces import GapSubspaces, Kind
 
-MOST_DROPPED = 3  # in the search for a set of conditions that works
+MOST_DROPPED = 3  # The search for advice tries each set of up to this many conditions to drop, and then drops all.
 
 
 @dataclass(frozen=True)
@@ -70,20 +70,24 @@ class Remedy:
 class Point:
     """The equations at one point of the boundary. If it is `strict`, no condition may lapse for a leaving wave."""
 
-    def __init__(self, system: PDESystem, problem: FrozenProblem, directions: Directions, strict: bool):
-        self._system, self._problem, self.directions, self._strict = system, problem, directions, strict
+    def __init__(self, system: PDESystem, problem: FrozenProblem, subspaces: GapSubspaces, strict: bool):
+        self._system, self._problem, self.subspaces, self._strict = system, problem, subspaces, strict
 
     def judge(self, conditions: PointConditions) -> Verdict:
         """By the test of Lopatinskii, and by whether they determine the boundary values that the scheme needs."""
-        directions, problem = self.directions, self._problem
-        choice = directions.choose(conditions.responses)
-        missing = int(np.maximum(directions.required - choice.ranks, 0).sum())
-        surplus = choice.unmet.item() + self._strict * int(choice.ranks[0, Kind.CARRIED_OUT :].sum())
+        subspaces, problem = self.subspaces, self._problem
+        choice = subspaces.choose(conditions.responses)
+        missing = int(np.maximum(subspaces.required - choice.ranks, 0).sum())
+        surplus = choice.unmet.item()
+        if self._strict:
+            surplus += int(choice.ranks[0, Kind.CARRIED_OUT :].sum())
         if problem.is_regular:
             holding = choice.holding.item()
             determined = min(problem.determined_by(conditions.symbol), holding)
-            missing += max(problem.count - directions.slow.item() - determined, 0)
-            surplus += max(holding - determined - problem.doubtful - directions.unconstrained_waves.item(), 0)
+            missing += max(problem.count - subspaces.slow.item() - determined, 0)
+            surplus += max(holding - determined - problem.doubtful - subspaces.unconstrained_waves.item(), 0)
+            if missing == surplus == 0 and problem.has_growing_mode(conditions.symbol):
+                missing = surplus = 1
         return Verdict(missing, surplus)
 
     def remedy(self, conditions: PointConditions, wholes: Sequence[Equation]) -> Remedy | None:
@@ -107,7 +111,7 @@ class Point:
     def _additions(self) -> Iterator[tuple[Addition, int, np.ndarray]]:
         """The usual ones first: the values of the script's own unknowns, those that diffuse and tensors leading."""
         system = self._system
-        diffusing = np.abs(self.directions.spans[Kind.CONSTRAINED][0]).any(axis=0)
+        diffusing = np.abs(self.subspaces.spans[Kind.CONSTRAINED][0]).any(axis=0)
 
         def place(candidate: tuple[int, bool]) -> tuple[bool, bool, bool, int]:
             (unknown, slope), u = candidate, system.fields[candidate[0]]

@@ -75,6 +75,8 @@ class IMEX(Stepper):
                         "that the condition gives to the left, or use dm.BDF."
                     )
                 if depends(linearise(equation.left.flat, increments), set(self.time.leaves)):
+                    if depends(linearise(equation.left.flat, self.unknowns.rate_increments), set(self.time.leaves)):
+                        fix = "It multiplies dt(...), which must stay on the left. Use dm.BDF."
                     raise EquationError(f"a coefficient of an implicit term depends on time.\n{fix}")
 
     def _fix_for_implicit(self, nested: Field | None) -> str:

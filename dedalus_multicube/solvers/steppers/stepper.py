@@ -90,7 +90,7 @@ class Stepper(ABC):
             self._has_begun = True
             self.problem.plan.start(step)
         self.follow_fields()
-        self.problem.plan.check(unsettled=self.problem.plan.fields)
+        self.problem.plan.require_well_posed(unset=self.problem.plan.fields)
 
     def unresolved(self) -> str | None:
         """A warning if N does not resolve the present state."""

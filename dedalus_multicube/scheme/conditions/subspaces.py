@@ -4,19 +4,21 @@ Boundary values are Û = U + V α, where V has one column for each scalar condit
 components that diffuse, from the waves that enter, and so on down `Kind`. Each kind gives as many as add to the rank
 of the conditions. So no condition is matched with an unknown, and none of this depends on how they are combined.
 
-Matrices have a first axis for the points, and are in the units of `Scales`.
+Matrices have a first axis for the points, and are in the units of `Equilibration`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
 from ...symbolic.symbol import RATE, VALUE, Derivative, Subsystem, Term
-from ..frozen import eigensystems, inverses
+from ..batched import eigensystems, inverses, pseudoinverses
 from ..system import PDESystem
-from .local import LocalSymbol, Scales, undirected
+from .crossings import Crossing
+from .equilibration import Equilibration
+from .local import LocalSymbol, undirected
 
 NEGLIGIBLE = 1e-8  # of 1: a singular value that is round-off, with a margin for thin regions
 
@@ -56,8 +58,8 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Directions:
-    """`spans[kind]` has columns that span those directions. `slow` counts the waves that may enter or not."""
+class GapSubspaces:
+    """`spans[kind]` has columns that span those subspaces. `slow` counts the waves that may enter or not."""
 
     spans: Mapping[Kind, np.ndarray]
     required: np.ndarray  # [point, kind]: how many the conditions must determine
@@ -65,10 +67,10 @@ class Directions:
     inflows: Mapping[Subsystem, np.ndarray]  # [point]: the waves that enter, less those that leave
     unconstrained_waves: np.ndarray  # [point]: those that enter, in subsystems that are nothing but waves
 
-    def at(self, points: np.ndarray | Sequence[int]) -> "Directions":
+    def at(self, points: np.ndarray | Sequence[int]) -> "GapSubspaces":
         spans = {kind: each[points] for kind, each in self.spans.items()}
         inflows = {part: each[points] for part, each in self.inflows.items()}
-        return Directions(spans, self.required[points], self.slow[points], inflows, self.unconstrained_waves[points])
+        return GapSubspaces(spans, self.required[points], self.slow[points], inflows, self.unconstrained_waves[points])
 
     def choose(self, responses: np.ndarray) -> Choice:
         """For conditions that have these responses [point, condition, component], in rows of size 1."""
@@ -80,7 +82,7 @@ class Directions:
             if ranks.sum() == points * count or not span.any():
                 continue
             image = remaining @ responses @ span
-            inverse, ranks[:, kind] = _pseudoinverses(image)
+            inverse, ranks[:, kind] = pseudoinverses(image, NEGLIGIBLE)
             new = span @ inverse @ remaining
             for earlier in list(Kind)[:kind]:
                 parts[earlier] -= parts[earlier] @ responses @ new
@@ -88,19 +90,11 @@ class Directions:
         return Choice(parts, ranks, count - ranks.sum(axis=1))
 
 
-def _pseudoinverses(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """And the ranks."""
-    U, values, Vt = np.linalg.svd(matrices, full_matrices=False)
-    counts = values > NEGLIGIBLE
-    over_values = np.divide(1, values, out=np.zeros_like(values), where=counts)
-    return Vt.swapaxes(1, 2) * over_values[:, None] @ U.swapaxes(1, 2), counts.sum(axis=1)
-
-
 @dataclass(frozen=True)
 class Waves:
-    """Of one subsystem. `speeds[point, wave]` count outwards, and are NaN for what is no wave at that point."""
+    """The waves of one subsystem, from the fastest inward to the fastest outward."""
 
-    speeds: np.ndarray
+    crossings: np.ndarray  # [point, wave]
     vectors: np.ndarray  # [point, component, wave]
     is_transport: np.ndarray  # [point]: whether each wave is carried on its own, whatever its direction
 
@@ -108,7 +102,7 @@ class Waves:
 class Analysis:
     """The equations at some points, for finding their `directions`. `parts` are their subsystems there."""
 
-    def __init__(self, system: PDESystem, local: LocalSymbol, parts: Sequence[Subsystem], scales: Scales):
+    def __init__(self, system: PDESystem, local: LocalSymbol, parts: Sequence[Subsystem], scales: Equilibration):
         self._system, self._local, self._scales = system, local, scales
         self._identity = np.eye(local.columns[-1].stop)
         principal = [term for part in parts for term in part.terms] if parts else list(local.terms)
@@ -146,10 +140,10 @@ class Analysis:
         for rows in local.rows:
             sizes[:, rows] = sizes[:, rows].max(axis=1, keepdims=True)
         across = self._scaled(terms) / np.where(sizes > 0, sizes, 1)[..., None]
-        projector = _pseudoinverses(across)[0] @ across
+        projector = pseudoinverses(across, NEGLIGIBLE)[0] @ across
         return np.where(np.abs(projector) > NEGLIGIBLE, projector, 0)
 
-    def waves(self, part: Subsystem, mass: np.ndarray | None) -> Waves:
+    def waves(self, part: Subsystem, mass: np.ndarray | None, classify: Callable[[np.ndarray], np.ndarray]) -> Waves:
         """`mass` stands in for M in a problem without time."""
         rows = [row for equation in part.equations for row in self._local.rows[equation]]
         columns = np.flatnonzero(self._mask(part.unknowns))
@@ -164,16 +158,16 @@ class Analysis:
         commutator, size = (
             np.abs(each).max(axis=(1, 2), initial=0) for each in (C @ along - along @ C, np.abs(C) + np.abs(along))
         )
-        beyond = 2 * len(columns) * np.abs(C).max(axis=(1, 2), initial=0)  # above every speed
+        # The components that take no part get an eigenvalue beyond every speed, by which they are then told apart.
+        beyond = 2 * len(columns) * np.abs(C).max(axis=(1, 2), initial=0)
         beyond = np.where(beyond > 0, beyond, 1)[:, None]
         speeds, vectors = eigensystems(C + 2 * beyond[..., None] * (np.eye(len(columns)) - free))
         is_wave = (speeds.real < beyond) & (np.abs(speeds.imag) <= np.abs(speeds.real) + NEGLIGIBLE * beyond)
         R = np.zeros((len(C), len(self._identity), len(columns)))
         R[:, columns] = vectors
-        return Waves(np.where(is_wave, speeds.real, np.nan), R, commutator <= NEGLIGIBLE * size**2)
+        return Waves(classify(np.where(is_wave, speeds.real, np.nan)), R, commutator <= NEGLIGIBLE * size**2)
 
-    def directions(self, waves: Mapping[Subsystem, Waves]) -> Directions:
-        """The speeds of the `waves` are given as their `Flow.signs`."""
+    def subspaces(self, waves: Mapping[Subsystem, Waves]) -> GapSubspaces:
         system, local = self._system, self._local
         spans = {kind: local.matrix([]) for kind in Kind}
         spans[Kind.DIFFUSING] += self._diffusing @ (self._identity - self._constrained)
@@ -183,15 +177,15 @@ class Analysis:
         slow, unconstrained, inflows = np.zeros(local.points, int), np.zeros(local.points, int), {}
         not_in_waves = np.tile(self._identity, (local.points, 1, 1))
         for part, its in waves.items():
-            columns, signs = self._mask(part.unknowns), its.speeds
+            columns, is_wave = self._mask(part.unknowns), its.crossings != Crossing.NO_WAVE
             for kind, chosen in self._kinds(part, its).items():
                 spans[kind][..., columns] += its.vectors * chosen[:, None]
-            entering = np.sum(signs == -1, axis=1)
-            required[:, Kind.ENTERING] += entering
-            slow += np.sum(np.abs(signs) < 1, axis=1)
-            unconstrained += entering * np.isfinite(signs).all(axis=1)
-            inflows[part] = entering - np.sum(signs == 1, axis=1)
-            not_in_waves -= self._in_waves * columns * (np.isfinite(signs).sum(axis=1) > 0)[:, None, None]
+            count = {crossing: np.sum(its.crossings == crossing, axis=1) for crossing in Crossing}
+            required[:, Kind.ENTERING] += count[Crossing.ENTERS]
+            slow += count[Crossing.GRAZES]
+            unconstrained += count[Crossing.ENTERS] * is_wave.all(axis=1)
+            inflows[part] = count[Crossing.ENTERS] - count[Crossing.LEAVES]
+            not_in_waves -= self._in_waves * columns * (is_wave.sum(axis=1) > 0)[:, None, None]
 
         for kind, is_tensor in [(Kind.TENSOR, True), (Kind.SCALAR, False)]:
             terms = [
@@ -205,22 +199,23 @@ class Analysis:
                 mask = self._mask(term.unknown for term in part.terms if term.derivative.in_space >= 2)
                 vanishes = np.count_nonzero(self._diffusing[:, mask], axis=(1, 2)) == 0
                 spans[Kind.STANDING] += not_in_waves * mask * vanishes[:, None, None]
-        return Directions(self._following_algebra(spans, not_in_waves), required, slow, inflows, unconstrained)
+        return GapSubspaces(self._following_algebra(spans, not_in_waves), required, slow, inflows, unconstrained)
 
     def _kinds(self, part: Subsystem, waves: Waves) -> dict[Kind, np.ndarray]:
         """[point, wave], for each kind."""
-        signs, is_fastest = waves.speeds, np.zeros(waves.speeds.shape, bool)
+        crossings, is_fastest = waves.crossings, np.zeros(waves.crossings.shape, bool)
         if len(part.unknowns) > 1:
-            is_fastest[:, [0, -1]] = (np.isfinite(signs).all(axis=1) & ~waves.is_transport)[:, None]
+            is_fastest[:, [0, -1]] = (np.all(crossings != Crossing.NO_WAVE, axis=1) & ~waves.is_transport)[:, None]
         # Without a flow, a wave that stands while others move will never enter, and can have no condition.
         has_flow = any(term.derivative.in_space and Term(*term[:2], RATE) in part.terms for term in part.terms)
-        may_enter = has_flow or len(part.unknowns) == 1 or ~np.nan_to_num(signs).any(axis=1, keepdims=True)
+        all_stand = np.all(crossings == Crossing.STANDS, axis=1, keepdims=True)
+        may_enter = has_flow or len(part.unknowns) == 1 or not self._system.evolves or all_stand
         return {
-            Kind.ENTERING: signs == -1,
-            Kind.GRAZING: (signs > -1) & (signs < 0),
-            Kind.STANDING: (signs >= 0) & (signs < 1) & may_enter,
-            Kind.CARRIED_OUT: (signs == 1) & ~is_fastest,
-            Kind.RADIATED: (signs == 1) & is_fastest,
+            Kind.ENTERING: crossings == Crossing.ENTERS,
+            Kind.GRAZING: crossings == Crossing.GRAZES,
+            Kind.STANDING: (crossings == Crossing.STANDS) & may_enter,
+            Kind.CARRIED_OUT: (crossings == Crossing.LEAVES) & ~is_fastest,
+            Kind.RADIATED: (crossings == Crossing.LEAVES) & is_fastest,
         }
 
     def _following_algebra(self, spans: Mapping[Kind, np.ndarray], not_in_waves: np.ndarray) -> dict[Kind, np.ndarray]:
@@ -235,8 +230,9 @@ class Analysis:
         for kind, span in spans.items():
             # Undifferentiated unknowns give way first. Others do only for a direction that comes before their own.
             followers = [np.diag(~differentiated)[None] * 1.0]
-            followers += [not_in_waves @ (self._identity - self._diffusing)] * (kind < Kind.TENSOR)
+            if kind < Kind.TENSOR:
+                followers.append(not_in_waves @ (self._identity - self._diffusing))
             for follower in followers:
-                span = span - follower @ _pseudoinverses(L @ follower)[0] @ L @ span
+                span = span - follower @ pseudoinverses(L @ follower, NEGLIGIBLE)[0] @ L @ span
             spans[kind] = span
         return spans

@@ -1,0 +1,43 @@
+"""Linear algebra on many small matrices at once, which are the last two axes of an array."""
+
+import numpy as np
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    """Put 0 in the place of whatever is not finite."""
+    return np.nan_to_num(values, posinf=0, neginf=0)
+
+
+def pseudoinverses(matrices: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pseudoinverse and the rank of each matrix, without the singular values below `least`."""
+    U, values, Vt = np.linalg.svd(matrices, full_matrices=False)
+    counts = values > least
+    over_values = np.divide(1, values, out=np.zeros_like(values), where=counts)
+    return (Vt.swapaxes(-1, -2) * over_values[..., None, :]) @ U.swapaxes(-1, -2), counts.sum(axis=-1)
+
+
+def inverses(matrices: np.ndarray) -> np.ndarray:
+    """Of each square matrix, or 0 where it has none."""
+    identity = np.eye(matrices.shape[-1])
+    finite = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
+    if matrices.shape[-1] == 1:
+        return np.divide(1, matrices, out=np.zeros(matrices.shape), where=finite & (matrices != 0))
+    matrices = np.where(finite, matrices, identity)
+    try:
+        return np.linalg.inv(matrices) * finite
+    except np.linalg.LinAlgError:
+        regular = finite & (np.linalg.slogdet(matrices)[0] != 0)[..., None, None]
+        return np.linalg.inv(np.where(regular, matrices, identity)) * regular
+
+
+def eigensystems(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues of each matrix, by ascending real part, and real columns that span their eigenvectors."""
+    matrices = np.where(np.isfinite(matrices).all(axis=(-2, -1), keepdims=True), matrices, 0)
+    identity = np.eye(matrices.shape[-1])
+    if np.any(matrices * (1 - identity)):
+        values, vectors = np.linalg.eig(matrices)
+        vectors = np.where(values.imag[..., None, :] < 0, vectors.imag, vectors.real)
+    else:  # as for any transport
+        values, vectors = np.einsum("...ii->...i", matrices), np.broadcast_to(identity, matrices.shape)
+    ascending = np.argsort(values.real, axis=-1, kind="stable")
+    return np.take_along_axis(values, ascending, -1), np.take_along_axis(vectors, ascending[..., None, :], -1)
