@@ -94,6 +94,18 @@ class ProductJet(Jet):
         return each(graph.on_faces, self.inside)
 
 
+class PiecewiseJet(ProductJet):
+    """Of a formula in the position alone that has a comparison. Its derivatives are exact, but for its own jumps."""
+
+    @cached_property
+    def _first_on_boundary(self) -> np.ndarray:
+        return on_boundary(partial(self._T))
+
+    @cached_property
+    def second(self) -> np.ndarray:
+        return partial(partial(self._T))
+
+
 class FluxJet(Jet):
     """Of a function T of fields and their first derivatives, such as k ∇u. The nodes `names` stand for its components.
 

@@ -29,6 +29,7 @@ LINEAR_SOLVES, NEWTON_SOLVES = 2, 2
 
 INCOMPATIBLE = 1e-4  # the part of a right side that a gauge constant may absorb as truncation error
 NOISE = 1e-10  # of its terms: a sum, or what it drives, that is smaller than this may be all round-off
+STALLED = 10  # times what is allowed: round-off is estimated from one sample, and may be this much larger
 DAMPINGS = 0.5 ** np.arange(14)
 
 
@@ -210,13 +211,12 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
             noise = round_off.uncertainty(solve.inverse, self.discrete.term_sizes(), space.sizes(x))
             allowed = np.maximum(tolerance * sizes, noise)
             if np.all(changes <= allowed):
-                self._accept(x, update)
-                self.plan.require_well_posed()
-                self._check_resolution(x + update, solve)
-                return
+                return self._finish(x, update, solve)
             scales = np.maximum(allowed / tolerance, changes)
             size = float((changes / np.where(scales > 0, scales, 1)).max())
             damping = self._damping(x, update, solve, scales)
+            if damping is None and np.all(changes <= STALLED * allowed):
+                return self._finish(x, update, solve)
             if damping is None:
                 # An unknown that is about to be woken by another has no scale yet. A short step gives it one.
                 if not reprieves:
@@ -229,6 +229,11 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
             f"{size:.1e}.\nStart from a better guess, approach the solution through a parameter, or check that a "
             "solution exists."
         )
+
+    def _finish(self, x: np.ndarray, update: np.ndarray, solve: LinearSolver) -> None:
+        self._accept(x, update)
+        self.plan.require_well_posed()
+        self._check_resolution(x + update, solve)
 
     def _damping(self, x: np.ndarray, update: np.ndarray, solve: LinearSolver, scales: np.ndarray) -> float | None:
         """The longest part of the update after which the next one, by the same matrix, is smaller (Deuflhard)."""

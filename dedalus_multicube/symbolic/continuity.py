@@ -12,7 +12,7 @@ import numpy as np
 
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.derivatives import UnknownDerivative, partials
+from ..kernels.derivatives import UnknownDerivative, is_variable, partials
 from ..kernels.functions import JUMPING
 from ..kernels.graph import Node, Place
 from .divergences import first_order_stage
@@ -44,7 +44,9 @@ def two_derivatives(g: Operand) -> tuple[np.ndarray, np.ndarray]:
 def needs_own_jet(T: Operand) -> bool:
     """Whether it has a comparison of the position, or several fields that are not only added."""
     nodes = _in_volume(T.nodes.flat)
-    comparisons = [node for node in nodes if node.op in JUMPING and node.place == Place.VOLUME]
+    comparisons = [
+        node for node in graph.walk(T.nodes.flat, is_variable) if node.op in JUMPING and node.place == Place.VOLUME
+    ]
     has_switch = any(not _fields([comparison]) for comparison in comparisons)
     if not has_switch and len(_fields(nodes)) < 2:
         return False

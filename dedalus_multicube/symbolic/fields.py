@@ -32,7 +32,6 @@ class Field(Stored):
     """Stored values that formulas read, through one input node for each component and each gap."""
 
     time_derivative_of: Field | None = None
-    is_coordinate = False  # whether it is X, Y or Z, which no material makes jump
 
     def __init__(
         self,

@@ -82,6 +82,7 @@ class Operand(Foreign):
     """A tensor on a domain: one node for each component. `indices` has a "u" or a "d" for each up or down index."""
 
     time_derivative_of: Operand | None = None  # the field u, if this is the field that stands for dt(u)
+    is_coordinate = False  # whether it is the field X, Y or Z, which no material makes jump
     has_seams = False  # whether it is a coordinate in space that jumps where the surface is glued, as X may
 
     def __init__(
@@ -466,6 +467,10 @@ class Component:
     @property
     def has_seams(self) -> bool:
         return self.field.has_seams
+
+    @property
+    def is_coordinate(self) -> bool:
+        return self.field.is_coordinate
 
 
 def components_in(nodes: Iterable[Node]) -> list[Component]:

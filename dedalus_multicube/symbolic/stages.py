@@ -18,7 +18,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from ..coupling.faces import SIDE
-from ..coupling.formulas import FluxJet, Formula, ProductJet
+from ..coupling.formulas import FluxJet, Formula, PiecewiseJet, ProductJet
 from ..coupling.jets import FirstDerivative, Jet
 from ..coupling.open_faces import OPEN, from_frame
 from ..errors import EquationError
@@ -107,7 +107,14 @@ class Stage:
         if self.is_pointwise:
             with contextlib.suppress(UnknownDerivative):  # as that of a curvature is
                 partial(self.formulas)
-                return ProductJet(self.nodes, self.formulas, _across_seams(self.formulas), self.indices, sigma)
+                inputs = [
+                    node.value for node in graph.walk(self.formulas.flat, _is_uniform) if node.place == Place.VOLUME
+                ]
+                is_of_position = all(each.is_coordinate for each in inputs if isinstance(each, _FieldInput))
+                if is_of_position:
+                    partial(partial(self.formulas))
+                kind = PiecewiseJet if is_of_position else ProductJet
+                return kind(self.nodes, self.formulas, _across_seams(self.formulas), self.indices, sigma)
         return Jet(self.nodes, self.indices, sigma, from_frame(self.gap_leaves, self.indices) if has_boundary else None)
 
 
@@ -117,6 +124,9 @@ class _FieldInput(Protocol):
 
     @property
     def has_seams(self) -> bool: ...
+
+    @property
+    def is_coordinate(self) -> bool: ...
 
 
 class WithoutSeam:

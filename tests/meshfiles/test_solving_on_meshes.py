@@ -94,7 +94,7 @@ steady.add_equation("div(stress) = 0")
 unsteady.add_equation("dt(u) - div(stress) = 0")
 solver = conditions(unsteady).build_solver(d3.SBDF1)
 if restart:
-    solver.load_state("run")
+    solver.load_state("run", 0)
 else:
     conditions(steady).build_solver().solve()
     solver.evaluator.add_file_handler("run", iter=1).add_tasks(solver.state)

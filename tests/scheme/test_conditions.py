@@ -236,7 +236,7 @@ def test_a_piston_sends_a_wave_into_water_at_rest(momentum):
     h["g"] = 1
     conditions = ["u(boundary='left') = 1e-5*sin(t)**4", "u(boundary='right') = 0"]
     problem = posed(dm.IVP, [h, u], ["dt(h) + div(east*h*u) = 0", f"{momentum} = 0", *conditions], locals())
-    solver = problem.build_solver(dm.BDF)
+    solver = problem.build_solver(dm.BDF, scales={u: 1e-5})
     solver.stop_sim_time = 1
     solver.evolve()
     assert u.at_point(0.3, 0.5) == pytest.approx(1e-5 * np.sin(0.7) ** 4, rel=1e-3)

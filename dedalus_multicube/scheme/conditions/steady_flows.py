@@ -43,7 +43,7 @@ class _Coefficients:
             return np.sum([symbol.block(part.equations, [unknown], each) for each in derivatives], axis=0)
 
         damping = column(VALUE)
-        of_gradient = [node for node in dependents(damping.flat, system.inputs) if node.op == "diff"]
+        of_gradient = [node for node in dependents(damping.flat, system.inputs) if node.op in ("diff", "lift")]
         arrays = {
             "M": system.mass(part),
             "damping": tensor(graph.substitute(damping.flat, dict.fromkeys(of_gradient, ZERO))).reshape(damping.shape),
