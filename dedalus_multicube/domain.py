@@ -19,6 +19,7 @@ from .symbolic.complex_fields import ComplexConstant, ComplexField, is_complex_t
 from .symbolic.from_dedalus import ignoring, instead_of
 from .symbolic.kinds import require_boundary
 from .symbolic.operand import Operand
+from .symbolic.stored import all_down
 from .topology.boundaries import listed
 
 
@@ -88,7 +89,7 @@ class Domain(Discretisation):
     ) -> fields.Field:
         """`indices` has a "u" for each up index and a "d" for each down one. By default all `order` are down."""
         kind = ComplexField if self._is_complex(dtype) else fields.Field
-        return kind(self, name, "d" * order if indices is None else indices, symmetric, tracefree)
+        return kind(self, name, all_down(order) if indices is None else indices, symmetric, tracefree)
 
     def _is_complex(self, dtype: DTypeLike | None) -> bool:
         return is_complex_type(self.dtype if dtype is None else dtype)

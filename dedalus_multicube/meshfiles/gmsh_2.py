@@ -1,6 +1,7 @@
 """The sections of MSH 2, in which every element carries its own type and physical group."""
 
 import re
+import warnings
 from array import array
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from .gmsh_model import Block, Model
 from .gmsh_types import element_type
 
 AFFINE_NUMBERS = 16  # a 4 × 4 matrix, which the pairs of nodes make needless
+PARTITION_TAG = 3  # an element's extra tags are its group, its entity, a count of partitions, and then its own
 
 _END_OF_TEXT = re.compile(rb"\$|\Z")
 
@@ -68,6 +70,7 @@ class Version2:
 
         kind, tag_at, extras_at, nodes_at = records.T
         group = np.where(nodes_at > extras_at, numbers[extras_at], 0)  # the first of the extra tags, or none
+        _warn_of_one_partition(numbers[extras_at[nodes_at - extras_at > PARTITION_TAG] + PARTITION_TAG])
         order = np.lexsort([group, kind])
         changes = np.flatnonzero(np.diff(kind[order]) | np.diff(group[order])) + 1
         for chosen in np.split(order, changes) if count else []:
@@ -88,6 +91,16 @@ class Version2:
                 pairs = cursor.array(2 * cursor.take_one("i"), "i").reshape(-1, 2)
                 if dimension == 1:
                     self.model.links.append(pairs)
+
+
+def _warn_of_one_partition(partitions: np.ndarray) -> None:
+    """Version 2 does not say how many partitions there are, but nobody cuts a mesh into one."""
+    if len(np.unique(partitions)) == 1 and partitions[0] > 0:
+        warnings.warn(
+            f"The file holds only partition {partitions[0]}. If there are others, save the whole surface with "
+            "Mesh.PartitionSplitMeshFiles = 0.",
+            stacklevel=2,
+        )
 
 
 def _words_in_section(cursor: Cursor) -> int:

@@ -92,14 +92,23 @@ class Model:
         return {name: np.concatenate(found) for name, found in by_name.items()}
 
     def _name(self, dimension: int, group: int) -> str:
-        name = self.names.get((dimension, group)) or str(group)
-        if dimension == 1 and name == EVERY_BOUNDARY:
+        """A group without a usable name goes by its number."""
+        name = self.names.get((dimension, group))
+        if name and not (dimension == 1 and name == EVERY_BOUNDARY):
+            return name
+        is_taken = any(of == dimension and other == str(group) for (of, _), other in self.names.items())
+        number = f"group {group}" if is_taken else str(group)
+        if name:
             warnings.warn(
-                f"The physical curve {name!r} goes by its number, '{group}', since {name!r} means every boundary.",
+                f"The physical curve {name!r} goes by its number, {number!r}, since {name!r} means every boundary.",
                 stacklevel=2,
             )
-            return str(group)
-        return name
+        elif is_taken:
+            warnings.warn(
+                f"The physical group {group} is called {number!r}, since another one has the name '{group}'.",
+                stacklevel=2,
+            )
+        return number
 
     def _warn_of_lost_groups(self, blocks: list[Block]) -> None:
         if any(dimension in (1, 2) for dimension, _ in self.names) and not any(block.groups for block in blocks):

@@ -24,16 +24,35 @@ _OFFSETS = re.compile(rb"\s*OFFSETS", re.IGNORECASE)  # how version 5 starts a l
 
 def read(data: bytes) -> PolygonMesh:
     cursor = Cursor(data, binary=re.search(rb"(?i)\nBINARY\s+DATASET", data[:4096]) is not None, order=">")
-    if not cursor.seek(rb"DATASET[ \t]+(?:POLYDATA|UNSTRUCTURED_GRID)"):
+    dataset = cursor.seek(rb"DATASET[ \t]+(?:POLYDATA|UNSTRUCTURED_GRID)")
+    if not dataset:
         raise InputError("There is no DATASET POLYDATA or UNSTRUCTURED_GRID. Save the surface as either.")
-    words = _require(cursor, "POINTS")
+    # Field data come first, and may have a name or a string "points". A faulty header gets its own message below.
+    words = cursor.seek(rb"POINTS(?=[ \t]+\d+[ \t]+[a-z]\w*[ \t\r]*$)") or _require(cursor, "POINTS")
     (count,) = cursor.parse(words[1:], "i", 1)
     cursor.claim_vertices(count)
     points = cursor.table(count, 3 * _code(cursor, words))
     sections = []
     while header := cursor.seek(rb"(?:CELLS|%s)(?=[ \t]+\d+[ \t]+\d+[ \t\r]*$)" % b"|".join(_SECTIONS)):
         sections.append(_cells(cursor, header))
-    return as_mesh(points, Cells.joined(sections))
+    cells = Cells.joined(sections)
+    ghost_types = _ghost_types(cursor, len(cells.kinds))
+    if dataset[1].lower() == b"polydata":  # its cells are numbered by section, in whatever order the file has those
+        ranks = np.select([cells.kinds == kind for kind in _SECTIONS.values()], range(len(_SECTIONS)))
+        ghost_types[np.argsort(ranks, kind="stable")] = ghost_types.copy()
+    return as_mesh(points, cells.without_ghosts(ghost_types))
+
+
+def _ghost_types(cursor: Cursor, count: int) -> np.ndarray:
+    """The cells' array "vtkGhostType", or zeros if there is none. The points may have one of that name too."""
+    if cursor.seek(rb"CELL_DATA"):
+        header = cursor.seek(rb"POINT_DATA|(?:SCALARS[ \t]+)?vtkGhostType")
+        if header and header[0].lower() == b"scalars":
+            _require(cursor, "LOOKUP_TABLE")
+            return cursor.array(count, _code(cursor, header[:3], "Biq"))
+        if header and header[0].lower() != b"point_data":
+            return cursor.array(count, _code(cursor, header, "Biq"))
+    return np.zeros(count, int)
 
 
 def _require(cursor: Cursor, keyword: str) -> list[bytes]:

@@ -29,6 +29,9 @@ _SURFACES = [*_FIXED, STRIP, POLYGON, _LAGRANGE_TRIANGLE, _LAGRANGE_QUAD]
 _POINTS_AND_LINES = [EMPTY, VERTEX, 2, LINE, 4, 21, 35, 68, 75]
 _SOLIDS = [*range(10, 17), *range(24, 28), 29, 31, 32, 33, 37, 41, 42, *range(71, 75), *range(78, 82)]
 
+# The bits of "vtkGhostType" that mark a copy of another piece's cell, and a cell that is blanked out
+_DUPLICATE_CELL, _HIDDEN_CELL = 1, 32
+
 _LAGRANGE_TRIANGLES = {
     element.nodes: element for element in [elements.bubble_triangle(), *map(elements.triangle, range(1, MAX_ORDER + 1))]
 }
@@ -52,6 +55,10 @@ class Cells(NamedTuple):
     def joined(cls, pieces: list["Cells"]) -> "Cells":
         none = cls.from_offsets(np.zeros(0, int), np.zeros(1, int), np.zeros(0, int))
         return cls(*map(np.concatenate, zip(none, *pieces)))
+
+    def without_ghosts(self, ghost_types: np.ndarray) -> "Cells":
+        """Ghost and hidden cells become empty ones, so that the others keep their numbers."""
+        return self._replace(kinds=np.where(ghost_types & (_DUPLICATE_CELL | _HIDDEN_CELL), EMPTY, self.kinds))
 
 
 def least_regions(kinds: np.ndarray, sizes: np.ndarray) -> int:

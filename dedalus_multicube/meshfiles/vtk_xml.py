@@ -12,10 +12,9 @@ from ..topology.polygon_mesh import PolygonMesh
 from .cursor import check_number_count, check_vertex_count
 from .files import decode
 from .vtk_arrays import Arrays, whole_number
-from .vtk_cells import EMPTY, LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, least_regions
+from .vtk_cells import LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, least_regions
 
 MAX_TAGS = 1_000_000  # each costs far more memory than its text. This is enough for tens of thousands of pieces.
-DUPLICATE_CELL = 1  # the bit of "vtkGhostType" that marks a copy of another piece's cell
 
 _APPENDED = re.compile(rb"(<AppendedData[^<>]*>)\s*_")  # what follows may be raw bytes, and so is not XML
 _SECTIONS = {"Verts": VERTEX, "Lines": LINE, "Polys": POLYGON, "Strips": STRIP}  # in the order of their numbering
@@ -83,8 +82,7 @@ class _PieceReader:
                     degrees = self._arrays.read(array, 3 * len(cells.kinds), int).reshape(-1, 3)
                     cells = cells._replace(degrees=degrees[:, :2])
                 elif array.get("Name") == "vtkGhostType":
-                    is_copy = self._arrays.read(array, len(cells.kinds), int) & DUPLICATE_CELL
-                    cells = cells._replace(kinds=np.where(is_copy, EMPTY, cells.kinds))
+                    cells = cells.without_ghosts(self._arrays.read(array, len(cells.kinds), int))
         return cells
 
     def _cells(self, piece: Element, section: str, kinds: np.ndarray) -> Cells:

@@ -41,21 +41,50 @@ class Evaluator:
     @ignoring("group parallel")
     def add_file_handler(
         self,
-        base_path: PathLike,
+        base_path: PathLike | None = None,
         sim_dt: float | None = None,
         wall_dt: float | None = None,
         iter: int | None = None,
         custom_schedule: CustomSchedule | None = None,
         max_writes: int | None = None,
         mode: str | None = None,
+        filename: PathLike | None = None,
     ) -> FileHandler:
-        """Write to the folder `base_path` at the start, at the end, and whenever a schedule says so.
+        """Add a handler that writes HDF5 files at the start, at the end, and whenever a schedule says so.
 
-        A set holds up to `max_writes` writes. Earlier sets are deleted at the first write (mode="overwrite",
-        Dedalus's default) or kept (mode="append").
+        Parameters
+        ----------
+        base_path : str or path
+            The folder. Its files, called sets, are <name>/<name>_s<k>.h5.
+        sim_dt : float, optional
+            Write at each multiple of this time, interpolating within a step.
+        wall_dt : float, optional
+            Write after every so many seconds.
+        iter : int, optional
+            Write after every so many iterations.
+        custom_schedule : callable, optional
+            Says whether to write, given the keywords `iteration`, `wall_time`, `sim_time` and `timestep`.
+        max_writes : int, optional
+            The most writes in one set.
+        mode : {"overwrite", "append"}, optional
+            Whether the folder's earlier sets are deleted at the first write, or kept. The default is Dedalus's.
+        filename : str or path, optional
+            Dedalus's name for `base_path`.
+
+        Returns
+        -------
+        FileHandler
+            Give it tasks with `add_task` or `add_tasks`.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be made, or another handler of this solver has it.
         """
+        if base_path is not None and filename is not None:
+            raise InputError("base_path and filename are two names for the folder. Give only one.")
         schedule = Schedule(sim_dt, wall_dt, iter, custom_schedule)
-        path = as_path(base_path)
+        path = as_path(filename if base_path is None else base_path)
         require_positive("max_writes", max_writes, whole=True)
         mode = str(config["analysis"]["FILEHANDLER_MODE_DEFAULT"] if mode is None else mode).lower()
         if mode not in ("overwrite", "append"):

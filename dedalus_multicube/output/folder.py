@@ -8,6 +8,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..regions.discretisation import Discretisation
 from . import shadow
+from .claims import Claim
 from .schedule import Clock
 from .sets import SetFile, sets_in
 from .tasks import Task
@@ -23,6 +24,8 @@ class Folder:
         self.path, self._domain, self._max_writes = path, domain, max_writes
         self._writer: SetWriter | None = None
         self._write_number = 0
+        self._claim: Claim | None = None
+        self._changed_when_left = 0  # what `_last_change` gave when the run ended
         try:
             path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -36,6 +39,8 @@ class Folder:
 
     def take_over(self, overwrite: bool, sources: Collection[Path]) -> SetFile | None:
         """Clear the folder or go on from its last set, which is returned. A run never deletes its own `sources`."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        self._claim = Claim(self.path)
         sets = list(self._sets().values())
         for stale in self.path.glob(f".*{shadow.SUFFIX}"):  # left by a killed run
             stale.unlink()
@@ -63,9 +68,9 @@ class Folder:
     ) -> None:
         try:
             if new_set or self._writer is None:
-                self.tidy()
-                number = max(self._sets(), default=0) + 1
-                self._writer = SetWriter(self.path / f"{self.path.name}_s{number}.h5", number, self._domain, tasks)
+                self._drop_shadow()
+                number = self._next_number()
+                self._writer = SetWriter(self._set_path(number), number, self._domain, tasks)
             self._writer.append({**asdict(clock), "write_number": self._write_number + 1}, attributes, parts)
         except OSError as error:
             raise OSError(
@@ -75,9 +80,41 @@ class Folder:
             ) from None
         self._write_number += 1
         if self._writer.writes == self._max_writes:
-            self.tidy()
+            self._drop_shadow()
 
-    def tidy(self) -> None:
-        """Leave nothing but the sets."""
+    def _set_path(self, number: int) -> Path:
+        return self.path / f"{self.path.name}_s{number}.h5"
+
+    def _next_number(self) -> int:
+        """The folder is listed only at first, or if someone has changed it, since that takes longer with each set."""
+        last = self._writer
+        if last and last.file.path.exists() and not self._set_path(last.number + 1).exists():
+            return last.number + 1
+        return max(self._sets(), default=0) + 1
+
+    def leave(self) -> None:
+        """End a run: leave nothing but the sets, and let another process have the folder."""
+        if self._claim and self._claim.is_held:
+            self._drop_shadow()
+            self._changed_when_left = self._last_change()
+            self._claim.release()
+
+    def resume(self) -> None:
+        """Make sure that the folder is still this run's. A script may go on after its run has ended."""
+        if self._claim is None or self._claim.is_held:
+            return
+        changed = self._last_change()
+        self._claim.hold()
+        if changed > self._changed_when_left:
+            self._claim.release()
+            raise InputError(
+                f"Another run has written to the folder {self.path} since this one ended there. "
+                "Go on with a handler on another folder."
+            )
+
+    def _last_change(self) -> int:
+        return max((path.stat().st_mtime_ns for path in self._sets().values()), default=0)
+
+    def _drop_shadow(self) -> None:
         if self._writer:
             self._writer.file.drop_shadow()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 from ..errors import InputError
 from ..regions.discretisation import Discretisation
@@ -61,7 +62,7 @@ class FileHandler(Handler):
     def finish(self, clock: Clock) -> None:
         self.write(clock)
         if self._folder:
-            self._folder.tidy()
+            self._folder.leave()
 
     def write(self, clock: Clock, again_if_changed: bool = False) -> None:
         """Write, unless this moment has been written already."""
@@ -91,9 +92,11 @@ class FileHandler(Handler):
 
     def _append(self, clock: Clock, values: dict[str, np.ndarray]) -> None:
         comm, folder = self._comm, self._folder
-        new_set = comm.bcast(folder.needs_new_set(self.tasks) if folder else None)
         with together(comm):
             attributes = _as_json(self.attributes)
+            if folder:
+                folder.resume()
+        new_set = comm.bcast(folder.needs_new_set(self.tasks) if folder else None)
         part = Part(self._domain.regions, values, series_to_store(self._domain) if new_set else {})
         with together(comm), _through_rank_0(comm, part) as parts:
             if folder:
@@ -111,6 +114,7 @@ def _as_json(attributes: Mapping[str, object]) -> str:
 @contextlib.contextmanager
 def _through_rank_0(comm: MPI.Intracomm, own: Part) -> Iterator[Iterator[Part]]:
     """On rank 0, the part of each rank in turn. A rank sends only when asked, so that parts never pile up."""
+    comm = pkl5.Intracomm(comm)  # a plain communicator cannot send an object of 2 GiB
 
     def all_parts() -> Iterator[Part]:
         yield own

@@ -1,7 +1,7 @@
 """Fill a solver's unknowns, or one field, from a write."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import h5py
 import numpy as np
@@ -15,6 +15,8 @@ from .stored_references import require_same_geometry
 from .tasks import usable_name
 
 logger = logging.getLogger(__name__)
+
+Conversion = Callable[[np.ndarray], np.ndarray]
 
 
 def load_fields(fields: Sequence[Field], file: SetFile, index: int, allow_missing: bool) -> None:
@@ -41,20 +43,22 @@ def load_fields(fields: Sequence[Field], file: SetFile, index: int, allow_missin
         field["g"] = values
 
 
-def _read_fitting(file: SetFile, name: str, index: int, field: Field) -> np.ndarray:
+def _read_fitting(file: SetFile, name: str, index: int, field: Field, check_dtype: bool = True) -> np.ndarray:
     task = file.task(name)
     if task.indices != field.indices or (task.kind == "constant") != field.uniform or task.kind == "boundary":
         raise InputError(
             f'The task {name} in {file.path} is of the kind "{task.kind}" with the indices "{task.indices}", '
             f"unlike the unknown {field}. Give the unknowns the names that they had in that run."
         )
-    if not np.can_cast(task.dtype, field.dtype):
+    if check_dtype and not np.can_cast(task.dtype, field.dtype):
         raise InputError(f"The task {name} in {file.path} is complex, and {field} is real. Make it with dtype=complex.")
     return read_field(file, name, index, field)
 
 
-def read_task(source: h5py.File | PathLike, index: int, name: str, field: Field) -> np.ndarray:
-    """One write of a task, on the grid and the regions of `field`. Collective."""
+def read_task(
+    source: h5py.File | PathLike, index: int, name: str, field: Field, convert: Conversion | None
+) -> np.ndarray:
+    """One write of a task, on the grid and the regions of `field`, passed through `convert`. Collective."""
     domain = field.domain
     if isinstance(source, h5py.File) and not source:
         raise InputError("The file has been closed. Load from it inside its with block, or give its path.")
@@ -62,4 +66,5 @@ def read_task(source: h5py.File | PathLike, index: int, name: str, field: Field)
     file, index = locate(shared_sets(path, domain.comm), index)
     with together(domain.comm):
         require_same_geometry(file, domain)
-        return _read_fitting(file, name, index, field)
+        values = _read_fitting(file, name, index, field, check_dtype=convert is None)
+    return values if convert is None else convert(values)

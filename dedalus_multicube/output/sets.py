@@ -37,7 +37,12 @@ def consecutive(regions: np.ndarray) -> Iterator[tuple[slice, slice]]:
         yield slice(int(regions[start]), int(regions[stop - 1]) + 1), slice(start, stop)
 
 
-def as_path(path: PathLike) -> Path:
+def storable(name: str) -> str:
+    """HDF5 takes only UTF-8, and a name that comes from the file system may be anything."""
+    return name.encode(errors="replace").decode()
+
+
+def as_path(path: PathLike | None) -> Path:
     if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
         raise InputError(f'{path!r} is not a path. Give one such as "snapshots".')
     return Path(path).expanduser().resolve()
@@ -85,6 +90,17 @@ def locate(sets: list["SetFile"], index: int) -> tuple["SetFile", int]:
     return sets[-1], place
 
 
+def _open_to_read(path: Path) -> h5py.File:
+    """If the script has this file open, HDF5 opens it again only with the same choice of locking."""
+    for locking in (None, False, True):
+        try:
+            return h5py.File(path, "r", locking=locking)
+        except OSError as error:
+            if "flag values don't match" not in str(error):
+                raise
+    return h5py.File(path, "r", locking="best-effort")
+
+
 @dataclass(frozen=True)
 class StoredTask:
     kind: str  # "field", "symmetric", "metric", "boundary" or "constant"
@@ -115,7 +131,7 @@ class SetFile:
         if not self.path.exists():
             raise InputError(f"{self.path} does not exist. Give a set file, or the folder of a file handler.")
         try:
-            with h5py.File(self.path, "r") as file:
+            with _open_to_read(self.path) as file:
                 self._check(file.attrs)
                 yield file
         except InputError:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..regions.basis import basis
 from ..regions.discretisation import Discretisation
-from .sets import FORMAT_VERSION, TIME_SCALES, consecutive
+from .sets import FORMAT_VERSION, TIME_SCALES, consecutive, storable
 from .shadow import ShadowedFile
 from .tasks import Task
 
@@ -97,13 +97,13 @@ class SetWriter:
             format_version=FORMAT_VERSION,
             set_id=uuid.uuid4().hex,
             set_number=self.number,
-            handler_name=self.file.path.parent.name.encode(errors="replace").decode(),  # HDF5 takes only UTF-8
+            handler_name=storable(self.file.path.parent.name),
             writes=0,
             N=domain.N,
         )
         file["manifold"] = domain.manifold.to_json()
         file.create_group("reference").attrs.update(
-            name=domain.reference.name, definition=json.dumps(domain.reference.definition())
+            name=storable(domain.reference.name), definition=json.dumps(domain.reference.definition())
         )
         scales = file.create_group("scales")
         for name, dtype in TIME_SCALES.items():

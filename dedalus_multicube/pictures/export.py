@@ -59,8 +59,22 @@ def paraview(
     with together(domain.comm):
         if domain.comm.rank == 0:
             for series in [stem, f"{stem}_boundary"] if domain.boundaries else [stem]:
-                write_pvd(Path(folder, f"{series}.pvd"), {_file(series, k): time for k, time in enumerate(times)})
+                write_pvd(
+                    Path(folder, f"{series}.pvd"), {_file(series, k): time for k, time in enumerate(_distinct(times))}
+                )
     return collection
+
+
+def _distinct(times: list[float]) -> list[float]:
+    """ParaView shows writes with equal times as one. Those of a steady solver all have the time 0."""
+    if len(times) > 1 and len(set(times)) == 1:
+        return [float(write) for write in range(len(times))]
+    distinct: dict[float, None] = {}
+    for time in times:
+        while time in distinct:
+            time = float(np.nextafter(time, np.inf))
+        distinct[time] = None
+    return list(distinct)
 
 
 def _file(series: str, write: int) -> str:
@@ -148,6 +162,7 @@ class _ExportedMesh:
         manifold = self._lattice.domain.manifold
         on_faces = faces_of(self._numbers)[manifold.is_open]
         used, numbers = np.unique(on_faces, return_inverse=True)
+        numbers = numbers.reshape(on_faces.shape)  # numpy 1 flattens them
         lines = np.stack([numbers[:, :-1], numbers[:, 1:]], axis=-1).reshape(-1, 2)
         names = {
             f"boundary {name}": manifold.faces_of([name])[manifold.is_open].repeat(self._lattice.n - 1).astype(np.uint8)

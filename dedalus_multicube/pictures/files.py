@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LONGEST_STEM = 200  # bytes, which leaves room for an ending below the usual limit of 255
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")  # SVG is XML, which forbids these
 
 
 @contextlib.contextmanager
@@ -29,6 +30,10 @@ def writing(path: PathLike) -> Iterator[Path]:
 
 
 def save(figure: "Figure", path: PathLike | None) -> None:
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        text.set_text(_UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", text.get_text()))
     if path is None:
         return
     with writing(path) as file:

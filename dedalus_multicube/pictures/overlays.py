@@ -14,7 +14,7 @@ from .defects import Defects
 from .directions import VECTOR, Directions
 from .scene import Scene
 from .sight import Sight, as_pairs
-from .streamlines import streamlines
+from .streamlines import streamlines, unit_tangents
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +122,7 @@ def _draw_streamlines(pen: Pen, directions: Directions, reach: float) -> None:
         width = _THINNEST_CURVE + (_THICKEST_CURVE - _THINNEST_CURVE) * np.sqrt(strength)
         if curve[0] != curve[-1]:
             width *= np.sqrt(np.minimum(np.minimum(length, length[-1] - length) / _TAPER + 0.1, 1))
-        forwards = np.sign(np.gradient(curve))
+        forwards = unit_tangents(curve)
         sideways = 0.5j * forwards * width * pen.point
         strokes.append(np.concatenate([curve + sideways, (curve - sideways)[::-1]]))
         if directions.order == VECTOR:

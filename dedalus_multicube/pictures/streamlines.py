@@ -18,6 +18,11 @@ _ROOM_FOR_SEED = 0.93  # a little under the distance at which seeds are tried
 _SHORTEST = 2
 
 
+def unit_tangents(curve: np.ndarray) -> np.ndarray:
+    """The direction of a curve in the complex plane, at each of its points."""
+    return np.exp(1j * np.angle(np.gradient(curve)))
+
+
 def streamlines(image: np.ndarray, order: int, spacing: float) -> list[np.ndarray]:
     """The phase of `image` is `order` times the direction's angle. Curves end where it is 0."""
     tracer = _Tracer(image, order, spacing)
@@ -32,7 +37,7 @@ def streamlines(image: np.ndarray, order: int, spacing: float) -> list[np.ndarra
         if len(curve) * _STEP >= _SHORTEST * spacing:
             curves.append(curve)
             tracer.occupy(curve)
-            sideways = 1j * spacing * np.sign(np.gradient(curve))
+            sideways = 1j * spacing * unit_tangents(curve)
             from_middle = np.argsort(np.abs(np.arange(len(curve)) - len(curve) / 2), kind="stable")[::3]
             beside_curves += np.stack([curve + sideways, curve - sideways], axis=1)[from_middle].ravel().tolist()
     return curves

@@ -51,7 +51,7 @@ class WholeSurface:
         "build_matrices": "Drop the call: a solve builds its matrices whenever a coefficient has changed.",
         "evaluate_handlers_now": "Use evaluate_handlers.",
         "world_time": "Use wall_time.",
-        "initial_iteration initial_sim_time": "Keep iteration or sim_time from before the first step.",
+        "initial_sim_time": "Keep iteration or sim_time from before the first step.",
         "eigenvalue_subproblem": "All wavenumbers are solved together. Leave the subproblem out.",
         "enforce_hermitian_symmetry": "Drop the call: there are no Fourier coefficients.",
     }

@@ -109,15 +109,14 @@ class EigenvalueSolver(Solver, Eigenvectors):
 
     def __init__(self, problem: Posed, eigenvalue: Field, matsolver: str, scales: Scales | None, stated: Statements):
         super().__init__(problem, scales, stated, eigenvalue=eigenvalue)
+        self._eigenvalue = eigenvalue
+        self._forget()
         self.M, self.L = self._operators(eigenvalue)
         self.system = System(self.space, self.discrete.residual, self.M, self.L, matsolver, EXPECTED_SOLVES)
-        self._forget()
 
     def _operators(self, eigenvalue: Field) -> tuple[list[Node], list[Node]]:
-        """M and L"""
+        """Return M and L of L x + λ M x = 0. The real part of a complex `eigenvalue` stands for all of λ."""
         discrete, lam = self.discrete, eigenvalue.parts[0].leaves[0]
-        for unused in eigenvalue.parts[1:]:  # the first part stands for all of λ
-            unused["g"] = 0
         M = linearise(linearise(discrete.residual, {lam: ONE}), self.unknowns.increments)
         L = linearise(graph.substitute(discrete.coupled, {lam: ZERO}), self.unknowns.increments)
         if all(node is ZERO for node in M):
@@ -126,6 +125,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
 
     def _forget(self) -> None:
         """A solve that fails must not leave the results of an earlier one."""
+        self._eigenvalue["g"] = 0  # M and L still hold its imaginary part, which `set_state` may have set
         self.eigenvalues, self.residuals, self.truncation_errors = np.empty((3, 0))
         self._vectors = np.empty((self.space.size, 0))
         self._offered = {}
@@ -232,6 +232,9 @@ class EigenvalueSolver(Solver, Eigenvectors):
             restricted = complex_mass(self.discrete, pencil.M, LinearSolver(self.discrete, self.system, rate, 1), True)
         self._is_complex_linear = restricted is not None
         L, M = whole(space, pencil.L(columns)), whole(space, (restricted or pencil.M)(columns))
+        if restricted:
+            # The conjugate modes have lost their mass. A shift keeps L regular on them, also if 0 is an eigenvalue.
+            L = L + rate * (whole(space, pencil.M(columns)) - M)
         gram = whole(space, typical[:, None] * pencil.product.weigh(columns), constants_are_shared=False)
         with progress.shown(space.grid.comm, f"Finding all {size} eigenvalues", at_once=size > SLOW_DENSE):
             found = on_one_rank(space.grid.comm, lambda: finite_pairs(L, M, gram))
@@ -283,9 +286,27 @@ class EigenvalueSolver(Solver, Eigenvectors):
         return (tails / typical).max(axis=0) / np.where(largest > 0, largest, 1)
 
     def set_state(self, index: int, subsystem: object = None, imaginary: bool = False) -> None:
-        """Put an eigenfunction into the unknowns. Real ones get its real part, or else its imaginary part."""
+        """Put an eigenfunction into the unknowns, and its eigenvalue into the problem's `eigenvalue`.
+
+        Parameters
+        ----------
+        index : int
+            The mode's place in `eigenvalues`.
+        subsystem : optional
+            Accepted for scripts from Dedalus. There is only one.
+        imaginary : bool, optional
+            Whether real unknowns take the mode's imaginary part in place of its real part. A real `Constant`
+            always takes the eigenvalue's real part.
+
+        Raises
+        ------
+        InputError
+            If the last solve has found no such mode.
+        """
         if not -len(self.eigenvalues) <= index < len(self.eigenvalues):
             raise InputError(f"There is no mode {index} among the {len(self.eigenvalues)} found. Solve for more first.")
         # Of (ψ, −iψ) the real part is ψ as two real fields, and has half of the whole's squared length.
         vector = self._vectors[:, index] * (np.sqrt(2) if self._is_complex_linear else 1)
         self.unknowns.set(np.array(vector.imag if imaginary else vector.real))
+        value = self.eigenvalues[index]
+        self._eigenvalue["g"] = value if is_complex(self._eigenvalue) else value.real

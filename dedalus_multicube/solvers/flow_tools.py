@@ -101,7 +101,7 @@ class CFL:
         self.solver, self.stored_dt, self.cadence, self.safety = solver, float(initial_dt), cadence, safety
         self.max_dt, self.min_dt, self.threshold = max_dt, min_dt, threshold
         self.max_change, self.min_change = max_change, min_change
-        self._first_iteration = solver.iteration
+        self._made_at_iteration = solver.iteration
         self._frequencies: list[Operand] = []
         self._inverse_spacing = [Field(solver.domain, f"inverse spacing {axis}") for axis in "xy"]
         inverse = 2 / solver.domain.grid.basis.weights
@@ -129,8 +129,9 @@ class CFL:
         self.add_frequency(speeds[0] * self._inverse_spacing[0] + speeds[1] * self._inverse_spacing[1])
 
     def compute_timestep(self) -> float:
-        """Collective. As in Dedalus, the first step is `initial_dt`."""
-        steps = self.solver.iteration - self._first_iteration
+        """Collective. As in Dedalus, the first step is `initial_dt`, also after `load_state`."""
+        now, starts = self.solver.iteration, (self._made_at_iteration, self.solver.initial_iteration)
+        steps = min((now - start for start in starts if start <= now), default=now)
         if steps > 0 and (steps - 1) % self.cadence == 0:
             highest = _largest(self.solver, np.sum([frequency["g"] for frequency in self._frequencies], axis=0))
             if not highest < np.inf:

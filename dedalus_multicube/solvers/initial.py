@@ -52,6 +52,7 @@ class InitialValueSolver(Solver):
         self.timestepper = scheme.make_stepper(self.discrete, clock)
         self.system = self.timestepper.system
         self.sim_time, self.iteration, self.dt = float(clock), 0, 0.0
+        self.initial_iteration = 0
         self.stop_sim_time = self.stop_wall_time = self.stop_iteration = np.inf
         self.stops: Iterable[float] = []
         self.interrupted: int | None = None  # the signal that ended the loop
@@ -72,6 +73,7 @@ class InitialValueSolver(Solver):
     @sim_time.setter
     def sim_time(self, t: float) -> None:
         self._sim_time = _number(t, "sim_time")
+        self._time["g"] = self._sim_time
 
     @property
     def wall_time(self) -> float:
@@ -83,10 +85,10 @@ class InitialValueSolver(Solver):
         """How often the equations or their linearisation have been evaluated."""
         return self.timestepper.applications
 
-    def _clock(self) -> Clock:
-        """Collective: all ranks must agree on the time."""
+    def _clock(self, dt: float | None = None) -> Clock:
+        """The moment that a write records, with `dt` or else the last step. Collective, since the ranks must agree."""
         self._agreed_wall_time = self.space.grid.comm.bcast(self.wall_time)
-        return Clock(self.iteration, self.sim_time, self.dt, self._agreed_wall_time)
+        return Clock(self.iteration, self.sim_time, self.dt if dt is None else dt, self._agreed_wall_time)
 
     @property
     def proceed(self) -> bool:
@@ -140,7 +142,7 @@ class InitialValueSolver(Solver):
         load_fields(self.state, file, index, allow_missing)
         clock, write = file.clock(index), int(file.scales["write_number"][index])
         self.sim_time, self.iteration, self.dt = clock.sim_time, clock.iteration, clock.timestep
-        self._time["g"] = self.sim_time
+        self.initial_iteration = clock.iteration
         is_whole = not (allow_missing or clock.iteration == 0 or self.discrete.plan.auxiliaries)
         self._loaded = self.unknowns.get() if is_whole else None
         self.evaluator.restarted_from(file.path)
@@ -188,7 +190,7 @@ class InitialValueSolver(Solver):
         stepper.follow_fields()
         self._require_well_posed()
         if self.evaluator.handlers:
-            self.evaluator.start(self._clock())
+            self.evaluator.start(self._clock(request.dt))
         try:
             self.dt = stepper.step(request)
             self.sim_time, self.iteration = stepper.history.times[0], self.iteration + 1
@@ -254,12 +256,20 @@ class InitialValueSolver(Solver):
         finally:
             stepper.show(self.sim_time, stepper.history[0])
 
-    @ignoring("dt")
-    def evaluate_handlers(self, handlers: Sequence[Handler] | None = None) -> None:
-        """Write the tasks of these handlers now, or of all."""
+    @ignoring()
+    def evaluate_handlers(self, handlers: Sequence[Handler] | None = None, dt: float | None = None) -> None:
+        """Evaluate the tasks now, whatever their schedules say. Collective.
+
+        Parameters
+        ----------
+        handlers : list of handlers, optional
+            Those that write. By default all of this solver's do.
+        dt : float, optional
+            The time step to record, which `load_state` returns. By default it is the last one taken.
+        """
         self._time["g"] = self.sim_time
         with guard.busy():
-            self.evaluator.write(self._clock(), handlers)
+            self.evaluator.write(self._clock(None if dt is None else _number(dt, "dt")), handlers)
 
     def evolve(self, timestep_function: Callable[[], float] | float | None = None, log_cadence: int = 100) -> None:
         """Step until a stopping rule holds. The step is a number, a function, or None for BDF."""

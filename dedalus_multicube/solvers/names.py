@@ -24,7 +24,7 @@ def _names_in(sides: Iterable[object]) -> set[str]:
         if isinstance(side, str):
             try:
                 tree = ast.parse(f"({side}\n)")
-            except (SyntaxError, ValueError):  # `parse` explains it
+            except (SyntaxError, ValueError, RecursionError):  # `parse` explains it
                 continue
             names |= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
     return names

@@ -45,6 +45,11 @@ def parse(expression: object, namespace: Mapping[str, object]) -> Operand:
         raise EquationError(
             f'"{expression}" is not valid Python ({error.msg}). Check its brackets and signs.'
         ) from None
+    except RecursionError:
+        raise EquationError(
+            "the expression is too long or too deeply nested for Python.\n"
+            "Build its parts in the script, with sum(...) for a long sum, and use their names."
+        ) from None
     except (TypeError, AttributeError, ZeroDivisionError) as error:
         called = re.findall(r"(?<![\w.])(\w+)\s*\(", expression)
         hidden = [name for name in called if name in BUILT_IN and not callable(names[name])]

@@ -180,7 +180,8 @@ def stage_of(
     domain: Discretisation, formulas: np.ndarray, indices: str, name: str, meaning: Meaning = StageComponent
 ) -> Stage:
     """The one stage with these formulas, so that the lap(u) of a condition is that of the equation."""
-    identity = (domain, indices, *formulas.flat)
+    # The stage keeps these objects alive. The table must not, since the formulas lead back to the stage.
+    identity = (id(domain), indices, *map(id, formulas.flat))
     stage = _stages.get(identity)
     if stage is None:
         stage = _stages[identity] = Stage(domain, formulas, indices, name, meaning)

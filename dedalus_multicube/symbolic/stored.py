@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -209,8 +210,7 @@ class Stored(Operand):
         func: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
         """Take one write of a task, by default that of this field's name, and pass it through `func`. Collective."""
-        values = self.domain.read_task(file, index, task or self.name, self)
-        self["g"] = values if func is None else func(values)
+        self["g"] = self.domain.read_task(file, index, task or self.name, self, func)
 
     def _local_index(self, region: int) -> int:
         regions = self.domain.regions
@@ -265,10 +265,19 @@ def region_generator(seed: object, region: int) -> np.random.Generator:
     return np.random.default_rng([int(seed), region])
 
 
+def all_down(order: int) -> str:
+    """The indices of a tensor of this order that has no up index."""
+    if not isinstance(order, int | np.integer) or not 0 <= order <= _MOST_INDICES:
+        raise InputError(f"order = {reprlib.repr(order)} must be a whole number from 0 to {_MOST_INDICES}.")
+    return "d" * order
+
+
 def _check_indices(indices: object, symmetric: bool, tracefree: bool) -> None:
     if tracefree and not symmetric:
         raise InputError("A trace-free field must be symmetric too. Add symmetric=True.")
     if not isinstance(indices, str) or set(indices) - set("ud") or len(indices) > _MOST_INDICES:
-        raise InputError(f'indices = {indices!r} must be up to six letters "u" (up) or "d" (down), like "ud".')
+        raise InputError(
+            f'indices = {reprlib.repr(indices)} must be up to six letters "u" (up) or "d" (down), like "ud".'
+        )
     if symmetric and indices not in ("uu", "dd"):
         raise InputError(f'A symmetric field has the indices "uu" or "dd", not {indices!r}.')

@@ -4,9 +4,9 @@ Each rank hands over the matrices of its own regions, and MUMPS sums them. Right
 """
 
 import atexit
+import functools
 import importlib
 import weakref
-from functools import cached_property
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -27,6 +27,7 @@ OUT_OF_MEMORY = {-5, -7, -13, -19}
 OUT_OF_WORKSPACE = {-8, -9, -11, -14, -17, -20}  # pivoting has filled in more than the analysis foresaw
 
 MOST_DOUBLINGS = 8  # of the spare workspace, which starts at about a quarter
+MOST_ENTRIES = 2**31 - 1  # pymumps passes the number of a rank's entries as a 32-bit integer
 
 
 def library() -> ModuleType | None:
@@ -58,7 +59,8 @@ class _Instance(NamedTuple):
     owner: weakref.ref
 
 
-# Ending an instance is collective, so the garbage collector must not do it. The next factorisation does.
+# Ending an instance is collective, so the garbage collector must not do it. The next factorisation does,
+# or else the freeing of its communicator.
 _instances: list[_Instance] = []
 
 
@@ -67,6 +69,18 @@ def _end_unused(comm: MPI.Intracomm) -> None:
         if comm.allreduce(instance.owner() is None, MPI.LAND):
             _instances.remove(instance)
             instance.context.destroy()
+
+
+@functools.cache
+def _ending_key() -> int:
+    """The MPI attribute that ends a communicator's instances when it is freed."""
+
+    def end_all(comm: MPI.Comm, key: int, value: object) -> None:
+        for instance in [instance for instance in _instances if instance.context.comm == comm]:
+            _instances.remove(instance)
+            instance.context.destroy()
+
+    return MPI.Comm.Create_keyval(delete_fn=end_all)
 
 
 @atexit.register
@@ -90,17 +104,28 @@ class MumpsEdges:
         self._of_ranks = self._comm.gather(self._distinct) or []
 
         self._is_finite = bool(self._comm.allreduce(bool(np.isfinite(matrices).all()), MPI.LAND))
+        self._require_countable(matrices, symmetric)
         _end_unused(self._comm)
+        if self._comm.Get_attr(_ending_key()) is None:
+            self._comm.Set_attr(_ending_key(), True)
         kind = module.ZMumpsContext if matrices.dtype.kind == "c" else module.DMumpsContext
         self._context = kind(sym=SYMMETRIC if symmetric else UNSYMMETRIC, comm=self._comm)
         _instances.append(_Instance(self._context, weakref.ref(self)))
         self._context.set_silent()
         self._enter(variables, matrices, symmetric)
 
-    @cached_property
+    @functools.cached_property
     def _regular(self) -> bool:
         """It factorises on first use, when the regions' matrices no longer take memory beside their copies."""
         return self._is_finite and self._run(ANALYSE) and self._factorise()
+
+    def _require_countable(self, matrices: np.ndarray, symmetric: bool) -> None:
+        regions, slots, _ = matrices.shape
+        entries = self._comm.allreduce(regions * slots * (slots + 1) // 2 if symmetric else matrices.size, MPI.MAX)
+        if entries > MOST_ENTRIES:
+            raise InputError(
+                f"One rank would hand MUMPS {entries:,} entries, and the limit is {MOST_ENTRIES:,}. Use more ranks."
+            )
 
     def _enter(self, variables: np.ndarray, matrices: np.ndarray, symmetric: bool) -> None:
         """Of a symmetric matrix, one triangle. Indices start at 1."""
@@ -116,16 +141,23 @@ class MumpsEdges:
         self._domain.require_bytes(need, "MUMPS")
         return self._run(FACTORISE)
 
-    def _run(self, job: int) -> bool:
-        """Whether the matrix is regular. INFOG is the same on every rank, so all take one way."""
+    def _run(self, job: int, right_sides: np.ndarray | None = None) -> bool:
+        """Whether the matrix is regular. A solve overwrites `right_sides` with the solutions.
+
+        INFOG is the same on every rank, so all take one way.
+        """
         context = self._context
-        for _ in range(MOST_DOUBLINGS):
+        given = None if right_sides is None else right_sides.copy()
+        for attempt in range(MOST_DOUBLINGS):
             try:
+                if attempt and right_sides is not None:  # only a factorisation can give a solve more workspace
+                    context.run(FACTORISE)
+                    right_sides[...] = given
                 context.run(job)
                 return True
             except RuntimeError:
                 status = context.get_infog(STATUS)
-            if status not in OUT_OF_WORKSPACE or job != FACTORISE:
+            if status not in OUT_OF_WORKSPACE or job == ANALYSE:
                 break
             context.set_icntl(SPARE_PERCENT, 2 * context.get_icntl(SPARE_PERCENT))
         if status in SINGULAR:
@@ -151,6 +183,6 @@ class MumpsEdges:
             whole[variables] += part
         fields = self._context.id
         fields.nrhs, fields.lrhs, fields.rhs = columns, self._size, whole.ctypes.data
-        self._run(SOLVE)
+        self._run(SOLVE, whole)
         ours = self._comm.scatter([whole[variables] for variables in self._of_ranks] or None)
         return ours[self._slots].reshape(sources.shape)
