@@ -1,9 +1,8 @@
 """A tensor on both sides of every face."""
 
-from functools import cached_property
-
 import numpy as np
 
+from ..geometry.collectable import collectable
 from ..geometry.tensors import each, tensor, transform
 from ..kernels import graph
 from ..kernels.graph import Node
@@ -17,11 +16,14 @@ class FacePair:
     is the boundary value: ours, plus the `gap` of `open_faces`.
     """
 
+    ours = collectable[np.ndarray]()
+    gap = collectable[np.ndarray]()
+
     def __init__(self, ours: np.ndarray | Node, indices: str = "", gap: np.ndarray | None = None):
         self.ours, self.indices = tensor(ours), indices
         self.gap = tensor(self.ours * 0 if gap is None else gap)
 
-    @cached_property
+    @collectable
     def mean(self) -> np.ndarray:
         """{u}. Both sides turn to the frame of their edge, where the mean is one of plain numbers, and back."""
         there = {"d": EDGE_FRAME, "u": EDGE_COFRAME}
@@ -29,12 +31,12 @@ class FacePair:
         in_edge_frame = transform(self.ours, [there[kind] for kind in self.indices])
         return tensor(transform(each(graph.mean, in_edge_frame), [back[kind] for kind in self.indices]) + self.gap)
 
-    @cached_property
+    @collectable
     def jump(self) -> np.ndarray:
         """[u] = ours − theirs"""
         return tensor(2 * (self.ours - self.mean))
 
-    @cached_property
+    @collectable
     def theirs(self) -> np.ndarray:
         """The neighbour's value, transported by the Jacobian."""
         return tensor(self.ours - self.jump)

@@ -1,9 +1,8 @@
 """Formulas of fields as the arguments of derivatives. Each is tied across faces as a whole."""
 
-from functools import cached_property
-
 import numpy as np
 
+from ..geometry.collectable import collectable
 from ..geometry.tensors import dual, each, lowered, partial, tensor
 from ..kernels import graph
 from ..kernels.derivatives import partials
@@ -17,6 +16,9 @@ from .penalty import Diffusion, common_tensor
 
 class Formula:
     """A tensor T(u, q) as a function of fields u and of their first derivatives q."""
+
+    T = collectable[np.ndarray]()
+    inside = collectable[np.ndarray]()
 
     def __init__(self, T: np.ndarray):
         self.T = T
@@ -72,6 +74,8 @@ class ProductJet(Jet):
     jump of T that is lifted, which may vanish where all of its fields jump. There T is taken as `on_faces`.
     """
 
+    _T = collectable[np.ndarray]()
+
     def __init__(self, names: np.ndarray, T: np.ndarray, on_faces: np.ndarray, indices: str, sigma: float):
         super().__init__(names, indices, sigma)
         self._T = lowered(T, indices, reference_metric())
@@ -80,7 +84,7 @@ class ProductJet(Jet):
         ours = graph.substitute(there.flat, dict.fromkeys((gap for gap in gaps if gap.level > Level.GEOMETRY), ZERO))
         self.faces = FacePair(tensor(ours).reshape(T.shape), self.indices, there - tensor(ours).reshape(T.shape))
 
-    @cached_property
+    @collectable
     def inside(self) -> np.ndarray:
         return Formula(partial(self._T)).inside
 
@@ -97,11 +101,11 @@ class ProductJet(Jet):
 class PiecewiseJet(ProductJet):
     """Of a formula in the position alone that has a comparison. Its derivatives are exact, but for its own jumps."""
 
-    @cached_property
+    @collectable
     def _first_on_boundary(self) -> np.ndarray:
         return on_boundary(partial(self._T))
 
-    @cached_property
+    @collectable
     def second(self) -> np.ndarray:
         return partial(partial(self._T))
 
@@ -120,7 +124,7 @@ class FluxJet(Jet):
             gap = each(lambda a, b: graph.where(OPEN, a - b, ZERO), self._formula.on_boundary(), self.faces.ours)
             self.faces = FacePair(self.faces.ours, self.indices, gap)
 
-    @cached_property
+    @collectable
     def correction(self) -> np.ndarray:
         formula, diffusions = self._formula, []
         for jet in formula.jets:

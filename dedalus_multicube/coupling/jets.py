@@ -11,10 +11,11 @@ then covariant derivatives obey the Ricci identity exactly.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from ..geometry.collectable import collectable
 from ..geometry.tensors import covariant, each, lowered, restored, tensor
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node, Place
@@ -47,13 +48,16 @@ class Jet:
     whereas the up ones are rational. So it is u that is differentiated, taken to the faces, and interpolated.
     """
 
+    tensor = collectable[np.ndarray]()
+    u = collectable[np.ndarray]()
+
     def __init__(self, T: np.ndarray, indices: str, sigma: float, gap: np.ndarray | None = None):
         self.tensor, self._kinds = T, indices
         self.u, self.indices, self.sigma = lowered(T, indices, reference_metric()), "d" * len(indices), sigma
         gap = None if gap is None else lowered(gap, indices, reference_metric(Place.FACE))
         self.faces = FacePair(each(graph.on_faces, self.u), self.indices, gap)
 
-    @cached_property
+    @collectable
     def inside(self) -> np.ndarray:
         """[a, ...] = ∂_a u from inside the region alone."""
         return np.stack([each(lambda node, a=a: graph.diff(node, ZERO, a), self.u) for a in (X, Y)])
@@ -62,7 +66,7 @@ class Jet:
         """∂_a u, with the lift that ties it to its neighbours."""
         return graph.diff(self.u[index], self.correction[index], axis)
 
-    @cached_property
+    @collectable
     def derivatives(self) -> np.ndarray:
         """[a, ...] = ∂_a T. Raising an index commutes with the covariant derivative."""
         if self._kinds == self.indices:
@@ -71,19 +75,19 @@ class Jet:
         gradient = restored(covariant(self.first, self.u, self.indices, gamma), self._kinds, reference_metric())
         return covariant(gradient, tensor(-self.tensor), self._kinds, gamma)
 
-    @cached_property
+    @collectable
     def on_boundary(self) -> np.ndarray:
         """û"""
         return tensor(self.faces.ours + self.faces.gap)
 
-    @cached_property
+    @collectable
     def _first_on_boundary(self) -> np.ndarray:
         """The part of q̂ that is a partial derivative. Its terms with Γ̃ are added later, from û."""
         q0 = covariant(self.inside, self.u, self.indices, lambda: reference_christoffel(Place.VOLUME))
         q_hat = boundary_gradient(self.faces, each(graph.on_faces, q0), self.sigma)
         return covariant(q_hat, tensor(-self.on_boundary), self.indices, lambda: reference_christoffel(Place.FACE))
 
-    @cached_property
+    @collectable
     def first(self) -> np.ndarray:
         """[a, ...] = ∂_a u. The nodes are marked, so that the chain rule finds `second` behind them."""
         result = np.empty((2, *self.u.shape), dtype=object)
@@ -103,12 +107,12 @@ class Jet:
         marked.face_rule = lambda: self._first_on_boundary[(axis, *index)]
         return marked
 
-    @cached_property
+    @collectable
     def correction(self) -> np.ndarray:
         """The common value of u on each face, less our own."""
         return value_correction(self.faces)
 
-    @cached_property
+    @collectable
     def second(self) -> np.ndarray:
         """[a, b, ...] = ∂_a ∂_b u"""
         q0 = self._gradient_on_faces()

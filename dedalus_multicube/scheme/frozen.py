@@ -10,6 +10,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from mpi4py import MPI
 
+from ..geometry.collectable import collectable
 from ..geometry.tensors import each, tensor
 from ..kernels import graph
 from ..kernels.graph import Level, Node, Place
@@ -66,6 +67,8 @@ class Sampler(Generic[Key]):
 
 class Frozen:
     """An array of inputs on the faces, `nodes`, whose `values` stay fixed between two calls of `set`."""
+
+    nodes = collectable[np.ndarray]()
 
     def __init__(self, shape: tuple[int, ...], grid: Grid, label: str):
         self._grid = grid

@@ -12,6 +12,7 @@ from ..coupling.faces import reference_metric
 from ..coupling.jets import Jet
 from ..coupling.open_faces import from_frame
 from ..geometry import tensors
+from ..geometry.collectable import collectable
 from ..kernels import graph
 from ..kernels.graph import ZERO, Level, Node, Place
 from ..regions.basis import resample_faces
@@ -116,7 +117,7 @@ class Field(Stored):
             gap[1, 1] = -gap[0, 0]
         return gap
 
-    @cached_property
+    @collectable
     def _gap(self) -> np.ndarray | None:
         """In coordinate components."""
         return from_frame(self.gap_in_frame, self.indices) if self.gaps else None
@@ -127,7 +128,7 @@ class Field(Stored):
         assert self._gap is not None
         return [self._gap.item(index) for index in self.independent]
 
-    @cached_property
+    @collectable
     def _on_boundary(self) -> np.ndarray:
         inside = tensors.each(graph.on_faces, tensors.lowered(self.nodes, self.indices, reference_metric()))
         inside = tensors.restored(inside, self.indices, reference_metric(Place.FACE))
@@ -137,7 +138,7 @@ class Field(Stored):
     def jet(self) -> Jet:
         return self.jet_with(self._gap)
 
-    @cached_property
+    @collectable
     def _first_derivatives(self) -> np.ndarray:
         return _derivatives_inside(self.leaves[0]) if self.has_seams else self.jet.derivatives
 
@@ -185,7 +186,7 @@ class MetricField(Field):
         super().__init__(domain, name, "dd", symmetric=True)
         self["g"] = domain.grid.metric()[0]
 
-    @cached_property
+    @collectable
     def _first_derivatives(self) -> np.ndarray:
         # Near a uniform reference, only the small difference needs spectral derivatives. A blended reference
         # is rougher than the metrics that evolve from it, and subtracting it would cost digits.

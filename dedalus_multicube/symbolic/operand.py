@@ -20,6 +20,7 @@ from ..coupling.jets import Jet
 from ..coupling.open_faces import on_boundary
 from ..errors import EquationError, InputError
 from ..geometry import tensors
+from ..geometry.collectable import collectable
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node, Place
 from ..kernels.program import Program
@@ -81,6 +82,7 @@ def linear_in(count: int | None) -> Callable[[Function], Function]:
 class Operand(Foreign):
     """A tensor on a domain: one node for each component. `indices` has a "u" or a "d" for each up or down index."""
 
+    nodes = collectable[np.ndarray]()
     time_derivative_of: Operand | None = None  # the field u, if this is the field that stands for dt(u)
     is_coordinate = False  # whether it is the field X, Y or Z, which no material makes jump
     has_seams = False  # whether it is a coordinate in space that jumps where the surface is glued, as X may

@@ -22,6 +22,7 @@ from ..coupling.formulas import FluxJet, Formula, PiecewiseJet, ProductJet
 from ..coupling.jets import FirstDerivative, Jet
 from ..coupling.open_faces import OPEN, from_frame
 from ..errors import EquationError
+from ..geometry.collectable import collectable
 from ..geometry.tensors import each, partial, tensor
 from ..kernels import graph
 from ..kernels.derivatives import UnknownDerivative, is_variable
@@ -56,9 +57,14 @@ Meaning = Callable[["Stage", tuple[int, ...]], StageComponent]
 class Stage:
     """`nodes` are the `formulas` under names of their own. `gap_leaves` are 0, until a problem replaces them."""
 
+    formulas = collectable[np.ndarray]()
+    nodes = collectable[np.ndarray]()
+    conservative = collectable[np.ndarray | None]()
+    gap_leaves = collectable[np.ndarray]()
+
     def __init__(self, domain: Discretisation, formulas: np.ndarray, indices: str, name: str, meaning: Meaning):
         self.domain, self.formulas, self.indices, self.name = domain, formulas, indices, name
-        self.conservative: np.ndarray | None = None  # the same with divergences, if `formulas` have those expanded
+        self.conservative = None  # the same with divergences, if `formulas` have those expanded
         # Equal components share their mark, so that a symmetric tensor stays one.
         marks = {formulas[index]: self._marked(meaning(self, index)) for index in np.ndindex(formulas.shape)}
         self.nodes = each(marks.__getitem__, formulas)
@@ -92,7 +98,7 @@ class Stage:
         variables = [node for node in graph.walk(self.formulas.flat, is_variable) if node.place == Place.VOLUME]
         return all(_is_value_or_slope(node) for node in variables if is_variable(node))
 
-    @cached_property
+    @collectable
     def on_boundary(self) -> np.ndarray:
         return Formula(self.formulas).on_boundary()
 
