@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 from common import posed
 from launch import run_python
+from mpi4py import MPI
 
 import dedalus_multicube as dm
 from dedalus_multicube.linear.direct import mumps
@@ -102,3 +103,46 @@ def test_without_it_the_message_says_how_to_install_it(monkeypatch):
         problem.build_solver(matsolver="mumps")
     problem.build_solver().solve()
     assert u["g"] == pytest.approx(1)
+
+
+def helmholtz(comm=MPI.COMM_SELF):
+    """Solves u − Δu = 1, and returns the mean of u."""
+    u = dm.Domain("sphere_6", 4, comm=comm).Field("u")
+    posed(dm.LBVP, [u], "u - lap(u) = 1").build_solver(matsolver="mumps").solve()
+    return float(dm.ave(u))
+
+
+@needs_mumps
+def test_instances_end_with_their_communicator():
+    comm, before = MPI.COMM_SELF.Dup(), len(mumps._instances)
+    helmholtz(comm)
+    assert len(mumps._instances) == before + 1
+    comm.Free()
+    assert len(mumps._instances) == before
+
+
+@needs_mumps
+def test_a_solve_that_lacks_workspace_gets_more(monkeypatch):
+    spare_in_solves, real = [], mumps.library().DMumpsContext
+
+    class Cramped(real):
+        def run(self, job):
+            super().run(job)  # which overwrites the right sides
+            if job == mumps.SOLVE:
+                spare_in_solves.append(self.get_icntl(mumps.SPARE_PERCENT))
+                if len(spare_in_solves) == 1:
+                    raise RuntimeError
+
+        def get_infog(self, place):
+            return -14 if place == mumps.STATUS and len(spare_in_solves) == 1 else super().get_infog(place)
+
+    monkeypatch.setattr(mumps.library(), "DMumpsContext", Cramped)
+    assert helmholtz() == pytest.approx(1, abs=1e-12)
+    assert spare_in_solves[1] == 2 * spare_in_solves[0]
+
+
+@needs_mumps
+def test_more_entries_than_mumps_can_count_are_refused(monkeypatch):
+    monkeypatch.setattr(mumps, "MOST_ENTRIES", 100)
+    with pytest.raises(dm.InputError, match="more ranks"):
+        helmholtz()

@@ -7,6 +7,7 @@ import meshio
 import numpy as np
 import pytest
 from meshers import BALL, OCC, SQUARE, generate, grid, measure, meshed, read_grid, session, write_vtk
+from vtkmodules.vtkCommonCore import vtkStringArray
 from vtkmodules.vtkFiltersCore import vtkStripper
 from vtkmodules.vtkFiltersParallel import vtkExtractPolyDataPiece, vtkExtractUnstructuredGridPiece
 from vtkmodules.vtkFiltersSources import vtkPlaneSource, vtkSphereSource
@@ -168,3 +169,40 @@ def test_general_polygons_of_a_vtu_keep_their_order(tmp_path):
     faces = [(0, 1, 4), (0, 1, 2, 3), (1, 2, 4), (2, 3, 4), (3, 0, 4)]
     path = write_vtk(tmp_path / "a.vtu", grid(points, zip([7, 7, 7, 5, 7], faces)))
     assert dm.manifolds.load(path).same_gluing(dm.Manifold.from_faces(faces))
+
+
+@pytest.mark.parametrize("mark", [1, 32], ids=["duplicate", "hidden"])
+@pytest.mark.parametrize(
+    "name, settings",
+    [
+        ("a.vtp", {}),
+        *[("a.vtk", {"FileType": kind, "FileVersion": version}) for kind in (1, 2) for version in (42, 51)],
+    ],
+)
+def test_ghost_cells_and_field_data_are_no_part_of_the_surface(tmp_path, name, settings, mark):
+    plane, note = vtkPlaneSource(), vtkStringArray()
+    plane.SetResolution(4, 1)
+    plane.Update()
+    note.SetName("points")
+    note.InsertNextValue("POINTS")
+    data = plane.GetOutput()
+    data.GetFieldData().AddArray(note)
+    data.AllocatePointGhostArray().Fill(1)
+    assert dm.Domain(write_vtk(tmp_path / name, data, **settings), 4).volume == pytest.approx(1)
+    data.AllocateCellGhostArray().SetValue(3, mark)
+    assert dm.Domain(write_vtk(tmp_path / name, data, **settings), 4).volume == pytest.approx(3 / 4)
+
+
+@pytest.mark.parametrize("binary", [0, 1])
+def test_one_partition_in_version_2_does_not_pass_for_the_whole(tmp_path, binary):
+    options = {"MshFileVersion": 2.2, "Binary": binary, "PartitionSplitMeshFiles": 1, "PartitionCreateGhostCells": 1}
+    meshed(tmp_path / "a.msh", SQUARE + "Physical Surface(1) = {1};", size=0.2, partitions=2, **options)
+    with pytest.warns(UserWarning, match="only partition 2"):
+        dm.manifolds.load(tmp_path / "a_2.msh")
+
+
+def test_a_name_that_is_the_number_of_another_group(tmp_path):
+    groups = 'Physical Surface(1) = {1}; Physical Curve("5", 2) = {1}; Physical Curve(5) = {2, 3};\n'
+    with pytest.warns(UserWarning, match="group 5"):
+        manifold = dm.Domain(meshed(tmp_path / "a.msh", SQUARE + groups), 4).manifold
+    assert [length(manifold, name) for name in ("5", "group 5")] == pytest.approx([1, 2])
