@@ -8,7 +8,7 @@ import logging
 import sys
 
 GROUPS = {
-    "flow": ("flagship", "growth", "first_release", "cold_start", "floors"),
+    "flow": ("flagship", "growth", "cold_start", "floors"),
     "peers": ("eigenvalues", "linear_elements", "poisson"),
     "shallow_water": ("jet",),
     "corners": ("l_shape",),

@@ -1,18 +1,15 @@
-"""The Ricci-DeTurck flow: on more ranks, at other sizes, against the first release, and with no kernels cached."""
+"""The Ricci-DeTurck flow: on more ranks, at other sizes, and with no kernels cached."""
 
-import subprocess
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 
-from tests.expected import FLOORS
+from tests.regression import FLOORS
 
 from .measure import Row, python, require
 
 LINK_FLOOR = FLOORS["smooth"]["genus2_10"]  # a chain of genus G has 3 (G − 1) / (G + 1) times this
-FIRST_RELEASE = "c21bf30"
 ROUNDS = 4  # of which the best counts
 
 
@@ -51,19 +48,6 @@ def growth():
     ]:
         base = float(np.median([each[key] for each in small]))
         yield Row(work, run[key] / base, {"larger": run[key], "smaller": base})
-
-
-def first_release():
-    """It needs a clone with the project's history."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], capture_output=True, check=True).stdout
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        Path(folder, "dedalus_multicube", "problems").symlink_to(Path(folder, "problems"))
-        rounds = [[to_time_5("genus5", 40, 5e-8, folder=where) for where in (folder, None)] for _ in range(ROUNDS)]
-    old, new = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds))
-    require(new["E_R"] < 1.01 * old["E_R"], "both reach the same E_R")
-    details = {key: (old[key], new[key]) for key in ("seconds", "steps", "operator_applications", "E_R")}
-    yield Row(f"Flow: the time of {FIRST_RELEASE} over today's", old["seconds"] / new["seconds"], details)
 
 
 def cold_start():

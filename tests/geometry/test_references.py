@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from expected import GAUSS_BONNET, VOLUMES
+from expected import VOLUMES
+from regression import GAUSS_BONNET
 
 import dedalus_multicube as dm
 from dedalus_multicube.kernels.graph import Place

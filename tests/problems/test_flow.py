@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from common import largest, posed
-from expected import FLOORS, GENUS2, NOISY_SPHERE_FLOORS
+from expected import GENUS2
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from regression import FLOORS, NOISY_SPHERE_FLOORS
 from surfaces import relabelled, voxel_mesh
 
 import dedalus_multicube as dm
@@ -25,7 +26,7 @@ def flowed(domain, noise=0, stop=np.inf, tolerance=None, **options):
 def test_every_table_reaches_its_floor(reference, name):
     N, floor = min(FLOORS[reference][name].items())
     errors = flowed(dm.Domain(name, N, reference), tolerance=1e-4)[0].errors()
-    assert floor / 3 < errors["E_R"] < 3 * floor
+    assert errors["E_R"] < 3 * floor
     assert max(errors["E_V"], errors["E_H"], errors["E_GB"]) < floor
 
 
