@@ -95,9 +95,14 @@ class Inverse:
             return Solution(x, 0.0, 0.0)
         if self.exact:
             source = self.space.cell_sizes(b)
-            backward_error = self.scaling.backward_error(b - self.apply(x), self._scales(x, least), source)
-            if backward_error <= max(target, TARGET_BACKWARD_ERROR):
-                return Solution(x, backward_error, 0.0)
+            for may_correct in (True, False):
+                residual = b - self.apply(x)
+                backward_error = self.scaling.backward_error(residual, self._scales(x, least), source)
+                if backward_error <= max(target, TARGET_BACKWARD_ERROR):
+                    return Solution(x, backward_error, 0.0)
+                if may_correct:  # one plain correction makes good factors backward stable (Skeel, 1980)
+                    x = x + self.approximate(residual)
+                    self.iterations += 1
         return self._refine(b, x, target, least)
 
     def _scales(self, x: np.ndarray, least: np.ndarray | float = 0, source: np.ndarray | None = None) -> np.ndarray:

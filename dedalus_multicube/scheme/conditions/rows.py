@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ...geometry.tensors import tensor
 from ...kernels import graph
@@ -12,6 +13,7 @@ from ...kernels.graph import ZERO, Level, Node
 from ...kernels.program import stored
 from ...linear.layout import NO_CONDITION, GapRow, Layout
 from ...symbolic.fields import fields_in
+from ...symbolic.symbol import VALUE
 from ..equations import Equation
 from ..frozen import Frozen, Sampler, anywhere
 from ..system import PDESystem
@@ -53,12 +55,15 @@ class PieceRows:
         if self._may_lapse and any(node is not ZERO for node in self.sides[1]):
             slopes = tensor([linearise(self.sides[1, :count], {gap: piece.indicator}) for gap in gaps]).T
             self._explicit = Sampler({None: slopes}, self._grid), Frozen((count, slots), self._grid, "explicit")
-            self.sides[:, :count] -= self._explicit[1].nodes @ gaps
+            self.sides[:, :count] -= np.where(slopes == ZERO, ZERO, self._explicit[1].nodes) @ gaps
+        # The entries of T and Z between independent slots are 0. Without them a solver can take those apart.
+        is_coupled = _coupled_slots(system, piece)
+        Z = np.where(is_coupled[self._first_of_Z :], self._Z.nodes, ZERO)
         if self._may_lapse:
-            self.sides[:, :count] = self.sides[:, :count] @ self._T.nodes.T
+            self.sides[:, :count] = self.sides[:, :count] @ np.where(is_coupled[:count, :count], self._T.nodes, ZERO).T
         if not self.is_plain:
-            self.sides[0, self._first_of_Z :] += self._Z.nodes @ gaps
-            self.sides[1, self._first_of_Z :] -= self._Z.nodes @ tensor([offsets.get(gap, ZERO) for gap in gaps])
+            self.sides[0, self._first_of_Z :] += Z @ gaps
+            self.sides[1, self._first_of_Z :] -= Z @ tensor([offsets.get(gap, ZERO) for gap in gaps])
         self._projectors: np.ndarray | None = None
 
     def follow(
@@ -97,6 +102,28 @@ class PieceRows:
 
     def _put(self, frozen: Frozen, by_point: np.ndarray) -> None:
         frozen.values[self._ours] = by_point.reshape(np.count_nonzero(self._ours), self._grid.N, *by_point.shape[1:])
+
+
+def _coupled_slots(system: PDESystem, piece: Piece) -> np.ndarray:
+    """[slot, slot]: whether the row of the first may involve the second.
+
+    Unknowns are coupled on the boundary by a condition, by a derivative in one another's equations, or by any
+    principal or algebraic term. The rows that have no condition mix all slots.
+    """
+    symbol, unknowns = system.symbol, [unknown for unknown, _ in piece.slots]
+    is_linked = np.eye(len(system.fields), dtype=bool)
+    for part in [*system.subsystems, *system.waves]:
+        is_linked[np.ix_(part.unknowns, part.unknowns)] = True
+    for term in symbol.terms:
+        if term.derivative != VALUE or term.equation in system.algebraic_equations:
+            is_linked[term.equation, term.unknown] = True
+    responds = (piece.responses(False) != ZERO) | (piece.responses(True) != ZERO)
+    for unknown, to_components in zip(unknowns, responds):
+        is_linked[unknown] |= [to_components[symbol.columns[other]].any() for other in range(len(is_linked))]
+    group = connected_components(is_linked, directed=False)[1][unknowns]
+    is_coupled = group[:, None] == group
+    is_coupled[len(piece.conditions) :] = True
+    return is_coupled
 
 
 def _is_linear(system: PDESystem, formula: Node) -> bool:
