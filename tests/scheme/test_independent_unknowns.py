@@ -20,4 +20,4 @@ def test_conditions_do_not_tie_a_temperature_to_the_flow_that_carries_it():
     problem = posed(dm.IVP, [u, p, T, tau], equations, {"up": dm.from_cartesian(domain, (0, 1, 0))})
     solver = problem.build_solver(d3.RK222, matsolver="direct")
     solver.step(0.01)
-    assert [group.space.field_rows for group in solver.system._direct.assemblies] == [1, 3]
+    assert [len(group.space.blocks) for group in solver.system._direct.assemblies] == [1, 2]  # T, and then u and p

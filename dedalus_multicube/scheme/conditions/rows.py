@@ -55,12 +55,12 @@ class PieceRows:
         if self._may_lapse and any(node is not ZERO for node in self.sides[1]):
             slopes = tensor([linearise(self.sides[1, :count], {gap: piece.indicator}) for gap in gaps]).T
             self._explicit = Sampler({None: slopes}, self._grid), Frozen((count, slots), self._grid, "explicit")
-            self.sides[:, :count] -= np.where(slopes == ZERO, ZERO, self._explicit[1].nodes) @ gaps
+            self.sides[:, :count] -= (self._explicit[1].nodes * (slopes != ZERO)) @ gaps
         # The entries of T and Z between independent slots are 0. Without them a solver can take those apart.
         is_coupled = _coupled_slots(system, piece)
-        Z = np.where(is_coupled[self._first_of_Z :], self._Z.nodes, ZERO)
+        Z = self._Z.nodes * is_coupled[self._first_of_Z :]
         if self._may_lapse:
-            self.sides[:, :count] = self.sides[:, :count] @ np.where(is_coupled[:count, :count], self._T.nodes, ZERO).T
+            self.sides[:, :count] = self.sides[:, :count] @ (self._T.nodes * is_coupled[:count, :count]).T
         if not self.is_plain:
             self.sides[0, self._first_of_Z :] += Z @ gaps
             self.sides[1, self._first_of_Z :] -= Z @ tensor([offsets.get(gap, ZERO) for gap in gaps])
