@@ -33,9 +33,23 @@ def _diffuse(u: Field, width: float, what: str) -> None:
 
 
 def random_field(domain: Discretisation, length: float, seed: int = 0, name: str | None = None) -> Field:
-    """A smooth Gaussian field of mean 0 and variance 1, whose correlation is about exp(−distance² / 2 length²).
+    """Make a smooth Gaussian random field, of mean 0 and variance 1. Collective.
 
-    The same seed gives the same field on any number of ranks, and at any N that resolves it.
+    Parameters
+    ----------
+    domain : Domain
+        The surface and its grid.
+    length : float
+        The correlation is about exp(−distance² / 2 length²).
+    seed : int, optional
+        The same seed gives the same field on any number of ranks, and at any N that resolves it.
+    name : str, optional
+        Its name in equations, messages and output.
+
+    Returns
+    -------
+    Field
+        A scalar.
     """
     u, N = Field(domain, name), domain.N
     # Coefficients are drawn in order of degree, so that a larger N only adds to them.
@@ -52,7 +66,24 @@ def random_field(domain: Discretisation, length: float, seed: int = 0, name: str
 
 
 def bump(domain: Discretisation, point: tuple[int, float, float], width: float, name: str | None = None) -> Field:
-    """About exp(−distance² / 2 width²) around the point (region, x, y), where it is 1; smooth across faces."""
+    """Make a bump that is smooth across faces. Collective.
+
+    Parameters
+    ----------
+    domain : Domain
+        The surface and its grid.
+    point : tuple
+        Its centre, as (region, x, y).
+    width : float
+        A length in the reference metric.
+    name : str, optional
+        Its name in equations, messages and output.
+
+    Returns
+    -------
+    Field
+        It is about exp(−distance² / 2 width²), and is 1 at the point.
+    """
     if np.shape(point) != (3,):
         raise InputError(f"{point!r} is not a point. Give (region, x, y), such as (0, 0.0, 0.0).")
     region, x, y = (value.item() for value in check_points(domain, *point))

@@ -30,12 +30,35 @@ from .topology.boundaries import listed
     }
 )
 class Domain(Discretisation):
-    """A surface with N × N Gauss-Legendre points in each region, shared out over the ranks of `comm`.
+    """A surface with N × N Gauss-Legendre points in each region. Making one is collective.
 
-    `surface` is a Manifold, a Shape, a built-in name or a file. `reference` is the metric that operators use
-    by default and that defines smoothness across faces; left out, it is a shape's own or else "smooth".
-    Nonlinear terms are evaluated on `dealias` × N points, and `penalty` multiplies the strength with which
-    regions are tied together. `dtype` is that of the fields that do not state their own.
+    Parameters
+    ----------
+    surface : Manifold, Shape, str or path
+        The surface, the name of a built-in one, or a gluing or mesh file.
+    N : int
+        The number of points along a side of a region.
+    reference : str, path or Reference, optional
+        The metric that operators use by default, and that defines smoothness across faces. By default it is a shape's
+        own, or else "smooth".
+    comm : MPI.Intracomm, optional
+        The ranks that share out the regions. By default all do.
+    dealias : float, optional
+        Nonlinear terms are evaluated on `dealias` × N points.
+    penalty : float, optional
+        It multiplies the strength with which regions are tied together.
+    dtype : {float, complex}, optional
+        That of the fields which do not state their own.
+
+    Raises
+    ------
+    InputError
+        If the surface cannot be read, the reference metric does not fit it, or a number is out of range.
+
+    Examples
+    --------
+    >>> domain = dm.Domain(dm.shapes.disk(), N=12)
+    >>> u = domain.Field(name="u")
     """
 
     read_task = staticmethod(restart.read_task)  # for `Field.load_from_hdf5`, whose layer knows no files
@@ -70,11 +93,38 @@ class Domain(Discretisation):
 
     @ignoring()
     def Field(self, name: str | None = None, dtype: DTypeLike | None = None) -> fields.Field:
+        """Make a scalar field.
+
+        Parameters
+        ----------
+        name : str, optional
+            Its name in equations, messages and output.
+        dtype : {float, complex}, optional
+            By default it is the domain's.
+
+        Returns
+        -------
+        Field
+            It starts as zero.
+        """
         return self.TensorField(name, "", dtype=dtype)
 
     @ignoring()
     def VectorField(self, name: str | None = None, dtype: DTypeLike | None = None) -> fields.Field:
-        """A field with one up index."""
+        """Make a field with one up index.
+
+        Parameters
+        ----------
+        name : str, optional
+            Its name in equations, messages and output.
+        dtype : {float, complex}, optional
+            By default it is the domain's.
+
+        Returns
+        -------
+        Field
+            It starts as zero.
+        """
         return self.TensorField(name, "u", dtype=dtype)
 
     @ignoring()
@@ -87,7 +137,33 @@ class Domain(Discretisation):
         tracefree: bool = False,
         dtype: DTypeLike | None = None,
     ) -> fields.Field:
-        """`indices` has a "u" for each up index and a "d" for each down one. By default all `order` are down."""
+        """Make a field with any indices.
+
+        Parameters
+        ----------
+        name : str, optional
+            Its name in equations, messages and output.
+        indices : str, optional
+            A "u" for each up index and a "d" for each down one, up to six in all.
+        symmetric : bool, optional
+            Whether it is symmetric, which needs the indices "uu" or "dd".
+        order : int, optional
+            If `indices` is left out, it has this many down ones.
+        tracefree : bool, optional
+            Whether a symmetric field has no trace in the reference metric.
+        dtype : {float, complex}, optional
+            By default it is the domain's.
+
+        Returns
+        -------
+        Field
+            It starts as zero.
+
+        Raises
+        ------
+        InputError
+            If there is no such tensor.
+        """
         kind = ComplexField if self._is_complex(dtype) else fields.Field
         return kind(self, name, all_down(order) if indices is None else indices, symmetric, tracefree)
 
@@ -96,12 +172,36 @@ class Domain(Discretisation):
 
     @ignoring()
     def MetricField(self, name: str | None = None) -> fields.Field:
-        """A metric that starts as the reference metric."""
+        """Make a metric: a symmetric field with two down indices, which solvers keep positive definite.
+
+        Parameters
+        ----------
+        name : str, optional
+            Its name in equations, messages and output.
+
+        Returns
+        -------
+        Field
+            It starts as the reference metric.
+        """
         return fields.MetricField(self, name)
 
     @ignoring()
     def Constant(self, name: str | None = None, dtype: DTypeLike | None = None) -> fields.Field:
-        """One number for the whole surface: a gauge unknown, an eigenvalue, or a parameter that changes."""
+        """Make one number for the whole surface: a gauge unknown, an eigenvalue, or a parameter that changes.
+
+        Parameters
+        ----------
+        name : str, optional
+            Its name in equations, messages and output.
+        dtype : {float, complex}, optional
+            By default it is the domain's.
+
+        Returns
+        -------
+        Field
+            It starts as zero.
+        """
         return ComplexConstant(self, name) if self._is_complex(dtype) else fields.Constant(self, name)
 
     @cached_property
@@ -152,7 +252,23 @@ class Domain(Discretisation):
         return tuple(self.manifold.parts)
 
     def indicator(self, name: str) -> fields.Field:
-        """A field that is 1 on that part, and 0 elsewhere."""
+        """Make a field that marks a part of the surface.
+
+        Parameters
+        ----------
+        name : str
+            One of `parts`.
+
+        Returns
+        -------
+        Field
+            It is 1 on that part, and 0 elsewhere.
+
+        Raises
+        ------
+        InputError
+            If there is no such part.
+        """
         name = str(name)  # a group without a name goes by its number
         if name not in self.parts:
             choice = f"Choose from {listed(self.parts)}." if self.parts else "Only a mesh with named faces has parts."

@@ -132,7 +132,25 @@ class Output:
 
 
 def open_output(path: PathLike, comm: MPI.Intracomm | None = None) -> Output:
-    """Open a set file, or a file handler's folder. Collective over `comm`, by default COMM_WORLD."""
+    """Open what a file handler has written. Collective.
+
+    Parameters
+    ----------
+    path : str or path
+        One set, or the handler's folder.
+    comm : MPI.Intracomm, optional
+        The ranks that share the fields. By default all do.
+
+    Returns
+    -------
+    Output
+        It has the times, the tasks and a domain for them.
+
+    Raises
+    ------
+    InputError
+        If there is no such output, or it is damaged, or a newer release has written it.
+    """
     return Output(path, MPI.COMM_WORLD if comm is None else comm)
 
 

@@ -135,9 +135,35 @@ class EigenvalueSolver(Solver, Eigenvectors):
         return natural_rate(self.space, self.M, self.L, principal=True) or pencil.rate_on_boundary()
 
     def solve_sparse(self, *arguments: Any, **options: Any) -> None:
-        """solve_sparse(N, target=0, tolerance=1e-10, left=False): the N eigenvalues nearest the target, with copies.
+        """Find the eigenvalues nearest a target, each as often as it is repeated. Collective.
 
-        Dedalus's subproblem may come first. Every solve takes the coefficients as they are now.
+        Dedalus's subproblem may come before the other arguments. Every solve takes the coefficients as they are now.
+
+        Parameters
+        ----------
+        N : int
+            How many to find.
+        target : complex, optional
+            By default it is 0.
+        tolerance : float, optional
+            The relative accuracy of the search, by default 1e-10.
+        max_restarts : int, optional
+            The most restarts of the search, by default 40.
+        left : bool, optional
+            Whether to find the left eigenvectors too.
+        normalize_left : bool, optional
+            Whether the modified left eigenvectors are biorthonormal to `eigenvectors`. Otherwise the left ones have
+            length 1.
+
+        Raises
+        ------
+        SolverError
+            If the search does not converge.
+
+        Examples
+        --------
+        >>> solver.solve_sparse(10, target=0)
+        >>> solver.set_state(1)
         """
         if arguments and arguments[0] is self.subproblems[0]:
             arguments = arguments[1:]
@@ -213,7 +239,25 @@ class EigenvalueSolver(Solver, Eigenvectors):
     def solve_dense(
         self, subproblem: object = None, rebuild_matrices: bool = False, left: bool = False, normalize_left: bool = True
     ) -> None:
-        """All finite eigenvalues. Every rank holds the whole matrices, so this is for small problems."""
+        """Find all finite eigenvalues. Collective.
+
+        Every rank holds the whole matrices, so this is for small problems.
+
+        Parameters
+        ----------
+        subproblem, rebuild_matrices : optional
+            Accepted for scripts from Dedalus, and not needed.
+        left : bool, optional
+            Whether to find the left eigenvectors too.
+        normalize_left : bool, optional
+            Whether the modified left eigenvectors are biorthonormal to `eigenvectors`. Otherwise the left ones have
+            length 1.
+
+        Raises
+        ------
+        InputError
+            If there are too many unknowns.
+        """
         space, size = self.space, self.space.global_size
         if size > LARGEST_DENSE:
             raise InputError(

@@ -30,8 +30,12 @@ class _Property(NamedTuple):
 class GlobalFlowProperty:
     """Reductions of named expressions over the surface. Each is collective, and uses the present state.
 
-    `cadence` and `precompute_integral` are there for scripts from Dedalus. They have nothing to save here, where
-    a property is computed only when it is asked for.
+    Parameters
+    ----------
+    solver : InitialValueSolver
+        The solver of the run.
+    cadence : int, optional
+        Accepted for scripts from Dedalus. Here a property is computed only when it is asked for.
     """
 
     def __init__(self, solver: InitialValueSolver, cadence: int = 1):
@@ -39,6 +43,22 @@ class GlobalFlowProperty:
         self._properties: dict[str, _Property] = {}
 
     def add_property(self, property: Operand | str, name: str, precompute_integral: bool = False) -> None:
+        """Give an expression a name, by which to ask for its reductions.
+
+        Parameters
+        ----------
+        property : Operand or str
+            A real scalar.
+        name : str
+            Its name.
+        precompute_integral : bool, optional
+            Accepted for scripts from Dedalus, and not needed.
+
+        Raises
+        ------
+        EquationError
+            If it has an index, or is complex.
+        """
         f = parse(property, self.solver.problem.namespace)
         if f.indices:
             raise EquationError(f"The property {name} is {describe(f)}. Contract it first, as in u@u.")
@@ -58,20 +78,55 @@ class GlobalFlowProperty:
         return self._property(name).value["g"]
 
     def min(self, name: str) -> float:
+        """Return the least value on the grid. Collective.
+
+        Parameters
+        ----------
+        name : str
+            The name of a property.
+        """
         return -_largest(self.solver, -self._values(name))
 
     def max(self, name: str) -> float:
+        """Return the largest value on the grid. Collective.
+
+        Parameters
+        ----------
+        name : str
+            The name of a property.
+        """
         return _largest(self.solver, self._values(name))
 
     def grid_average(self, name: str) -> float:
+        """Return the mean of the grid values, without weights. Collective.
+
+        Parameters
+        ----------
+        name : str
+            The name of a property.
+        """
         values = self._values(name)
         total, count = self.solver.domain.grid.total(np.array([values.sum(), values.size]))
         return float(total / count)
 
     def volume_integral(self, name: str) -> float:
+        """Return the integral over the surface. Collective.
+
+        Parameters
+        ----------
+        name : str
+            The name of a property.
+        """
         return float(self._property(name).integral)
 
     def volume_average(self, name: str) -> float:
+        """Return the mean over the surface, by area. Collective.
+
+        Parameters
+        ----------
+        name : str
+            The name of a property.
+        """
         return float(self._property(name).mean)
 
 
@@ -84,6 +139,23 @@ class CFL:
     """The time step that explicit transport and waves allow.
 
     The spacing is half a Gauss point's quadrature weight, so that `RK443` is stable up to `safety=1`.
+
+    Parameters
+    ----------
+    solver : InitialValueSolver
+        The solver of the run.
+    initial_dt : float
+        The first step.
+    cadence : int, optional
+        The number of steps after which the step is computed again.
+    safety : float, optional
+        The factor on the time in which the flow crosses one spacing.
+    max_dt, min_dt : float, optional
+        The limits of the step.
+    max_change, min_change : float, optional
+        The limits of its ratio to the one before.
+    threshold : float, optional
+        The step is kept while it would change by less than this part, which saves factorisations.
     """
 
     def __init__(
@@ -108,18 +180,46 @@ class CFL:
         self._inverse_spacing[0]["g"], self._inverse_spacing[1]["g"] = inverse[:, None], inverse
 
     def add_frequency(self, frequency: Operand | float) -> None:
+        """Add a rate that the step must resolve.
+
+        Parameters
+        ----------
+        frequency : Operand or float
+            A scalar, of which the modulus counts.
+        """
         everywhere = 0 * self._inverse_spacing[0]  # makes a field of a plain number
         self._frequencies.append(abs(frequency) + everywhere)
 
     def add_velocity(self, velocity: Operand, metric: Operand | None = None) -> None:
-        """A vector, or a one-form that `metric` turns into one."""
+        """Add a flow that carries the unknowns.
+
+        Parameters
+        ----------
+        velocity : Operand
+            A vector or a one-form.
+        metric : Operand, optional
+            It makes a vector of a one-form. By default it is the reference metric.
+
+        Raises
+        ------
+        EquationError
+            If `velocity` does not have one index.
+        """
         if len(velocity.indices) != 1:
             raise EquationError(f"{velocity} is {describe(velocity)}, not a velocity. For a speed, use add_speed.")
         v = velocity if velocity.indices == "u" else algebra.raise_index(velocity, metric=metric)
         self._add_crossings([abs(algebra.component(v, axis)) for axis in range(2)])
 
     def add_speed(self, speed: Operand | float, metric: Operand | None = None) -> None:
-        """The speed, measured in `metric`, of waves that travel in every direction."""
+        """Add waves that travel in every direction.
+
+        Parameters
+        ----------
+        speed : Operand or float
+            A scalar.
+        metric : Operand, optional
+            That in which the speed is measured. By default it is the reference metric.
+        """
         reference = Operand(self.solver.domain, reference_metric(), "dd", "reference")
         inverse = algebra.inverse(reference if metric is None else metric)
         self._add_crossings([WAVE_STIFFNESS * speed * algebra.component(inverse, i, i) ** 0.5 for i in range(2)])

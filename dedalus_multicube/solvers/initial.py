@@ -137,7 +137,29 @@ class InitialValueSolver(Solver):
         self.interrupted = guard.collect(self.space.grid.comm) or self.interrupted
 
     def load_state(self, path: str | PathLike[str], index: int = -1, allow_missing: bool = False) -> tuple[int, float]:
-        """Go on from a write of a set file or an output folder. Returns its write number and time step."""
+        """Set the unknowns, the time and the iteration from a write. Collective.
+
+        The number of ranks and N may differ from those of the run that wrote it.
+
+        Parameters
+        ----------
+        path : str or path
+            One set, or a file handler's folder.
+        index : int, optional
+            The write, counted through all sets. By default it is the last.
+        allow_missing : bool, optional
+            Whether an unknown that has no task may keep its values.
+
+        Returns
+        -------
+        write, dt : int, float
+            The write's number, and its time step.
+
+        Raises
+        ------
+        InputError
+            If the file does not have these unknowns, or is of another surface or reference metric.
+        """
         file, index = locate(shared_sets(path, self.space.grid.comm), index)
         load_fields(self.state, file, index, allow_missing)
         clock, write = file.clock(index), int(file.scales["write_number"][index])
@@ -150,7 +172,20 @@ class InitialValueSolver(Solver):
         return write, self.dt
 
     def step(self, dt: float | None = None) -> None:
-        """Advance by `dt`. BDF chooses its own step, and takes `dt`, if given, as its limit."""
+        """Take one step in time, and write what is due. Collective.
+
+        Parameters
+        ----------
+        dt : float, optional
+            The step of an IMEX scheme. `dm.BDF` chooses its own, and takes this as its limit.
+
+        Raises
+        ------
+        SolverError
+            If the step fails. The fields then keep the last good state.
+        EquationError
+            If the conditions do not suit the present flow.
+        """
         with guard.busy():
             request = self._request(dt)
             # A signal that one rank had before the loop's test ends the loop there, on all ranks.
@@ -272,7 +307,20 @@ class InitialValueSolver(Solver):
             self.evaluator.write(self._clock(None if dt is None else _number(dt, "dt")), handlers)
 
     def evolve(self, timestep_function: Callable[[], float] | float | None = None, log_cadence: int = 100) -> None:
-        """Step until a stopping rule holds. The step is a number, a function, or None for BDF."""
+        """Step until a stopping rule holds. Collective.
+
+        Parameters
+        ----------
+        timestep_function : callable or float, optional
+            The step, or a function that gives it. `dm.BDF` needs none.
+        log_cadence : int, optional
+            The number of steps between two lines of the log.
+
+        Raises
+        ------
+        InputError
+            If none of `stop_sim_time`, `stop_wall_time` and `stop_iteration` is set.
+        """
         if min(self.stop_sim_time, self.stop_wall_time, self.stop_iteration) == np.inf:
             raise InputError("Nothing would stop this run. Set solver.stop_sim_time, stop_wall_time or stop_iteration.")
         try:
@@ -284,7 +332,15 @@ class InitialValueSolver(Solver):
             self.log_stats()
 
     def log_stats(self, format: str = ".4g") -> None:
-        """Never communicates, so it is safe in a `finally` that only one rank reaches."""
+        """Log the run's totals.
+
+        It never communicates, so it is safe in a `finally` that only one rank reaches.
+
+        Parameters
+        ----------
+        format : str, optional
+            How the wall time is formatted.
+        """
         guard.release()  # the usual end of a loop, however it was left
         logger.info(f"Final iteration: {self.iteration}")
         logger.info(f"Final sim time: {self.sim_time}")

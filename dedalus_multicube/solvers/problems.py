@@ -32,7 +32,15 @@ Namespace = Mapping[str, object]
 
 
 class Problem:
-    """`variables` are the unknown fields. Strings can use their names, those in `namespace`, and the operators."""
+    """Unknowns, and the equations that they obey.
+
+    Parameters
+    ----------
+    variables : list of Field
+        The unknowns.
+    namespace : mapping, optional
+        The names that strings may use beside those of the unknowns and the operators. It is usually `locals()`.
+    """
 
     def __init__(self, variables: Sequence[Field], namespace: Namespace | None = None):
         self.variables: list[Field] = [variables] if isinstance(variables, Field) else list(variables)
@@ -51,7 +59,25 @@ class Problem:
         return self._names.namespace
 
     def add_equation(self, equation: str | tuple[object, object], condition: str = "True") -> None:
-        """Add "left = right", or the pair (left, right) of expressions or strings."""
+        """Add an equation, or a condition if it is taken on a boundary. They may come in any order.
+
+        Parameters
+        ----------
+        equation : str or pair
+            "left = right", or (left, right) as expressions or strings.
+        condition : str, optional
+            Accepted for scripts from Dedalus, if it is "True". Here all wavenumbers are solved together.
+
+        Raises
+        ------
+        EquationError
+            If it cannot be read, its sides have different indices, or it does not suit this kind of problem.
+
+        Examples
+        --------
+        >>> problem.add_equation("lap(u) = f")
+        >>> problem.add_equation("u(boundary='all') = 0")
+        """
         if str(condition) != "True":
             raise EquationError(
                 f"condition = {condition!r} picks wavenumbers, and here all are solved together.\n"
@@ -111,7 +137,15 @@ def _split(text: str) -> tuple[str, str]:
 
 
 class LBVP(Problem):
-    """L X = F: the left sides are linear in the unknowns, and the right sides are known."""
+    """A linear boundary-value problem, L X = F: the left sides are linear, and the right sides are known.
+
+    Parameters
+    ----------
+    variables : list of Field
+        The unknowns.
+    namespace : mapping, optional
+        The names that strings may use beside those of the unknowns and the operators. It is usually `locals()`.
+    """
 
     def _check(self, equation: Equation) -> None:
         super()._check(equation)
@@ -125,15 +159,38 @@ class LBVP(Problem):
     ) -> LinearBoundaryValueSolver:
         """Discretise the equations, and make the solver for them. Collective.
 
-        matsolver: "auto", "direct", "mumps" or "iterative".
-        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
-        directions: for an unknown that a flow only carries, a vector along which that flow runs, such as {u: v}.
+        Parameters
+        ----------
+        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+            How linear systems are solved. "auto" chooses by the estimated time and memory.
+        scales : mapping, optional
+            The typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        directions : mapping, optional
+            For an unknown that a steady flow only carries, a vector along which that flow runs, such as {u: v}.
+
+        Returns
+        -------
+        LinearBoundaryValueSolver
+            Call its `solve`.
+
+        Raises
+        ------
+        EquationError
+            If the equations do not match the unknowns, or the scheme cannot treat them.
         """
         return LinearBoundaryValueSolver(self, matsolver, scales, Statements(directions=directions))
 
 
 class NLBVP(Problem):
-    """Any equations without time, solved by Newton's method from the unknowns' present values."""
+    """A nonlinear boundary-value problem, which Newton's method solves from the unknowns' present values.
+
+    Parameters
+    ----------
+    variables : list of Field
+        The unknowns.
+    namespace : mapping, optional
+        The names that strings may use beside those of the unknowns and the operators. It is usually `locals()`.
+    """
 
     @ignoring(MATRIX_OPTIONS)
     def build_solver(
@@ -141,15 +198,40 @@ class NLBVP(Problem):
     ) -> NonlinearBoundaryValueSolver:
         """Discretise the equations, and make the Newton solver for them. Collective.
 
-        matsolver: "auto", "direct", "mumps" or "iterative".
-        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
-        directions: for an unknown that a flow only carries, a vector along which that flow runs, such as {u: v}.
+        Parameters
+        ----------
+        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+            How linear systems are solved. "auto" chooses by the estimated time and memory.
+        scales : mapping, optional
+            The typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        directions : mapping, optional
+            For an unknown that a steady flow only carries, a vector along which that flow runs, such as {u: v}.
+
+        Returns
+        -------
+        NonlinearBoundaryValueSolver
+            Call its `solve`, or `newton_iteration` in a loop.
+
+        Raises
+        ------
+        EquationError
+            If the equations do not match the unknowns, or the scheme cannot treat them.
         """
         return NonlinearBoundaryValueSolver(self, matsolver, scales, Statements(directions=directions))
 
 
 class EVP(Problem):
-    """λ M X + L X = 0, where `eigenvalue` is the `domain.Constant` that stands for λ."""
+    """An eigenvalue problem, λ M X + L X = 0.
+
+    Parameters
+    ----------
+    variables : list of Field
+        The unknowns.
+    eigenvalue : Field
+        The `domain.Constant` that stands for λ.
+    namespace : mapping, optional
+        The names that strings may use beside those of the unknowns and the operators. It is usually `locals()`.
+    """
 
     def __init__(self, variables: Sequence[Field], eigenvalue: Field, namespace: Namespace | None = None):
         super().__init__(variables, namespace)
@@ -184,9 +266,24 @@ class EVP(Problem):
     ) -> EigenvalueSolver:
         """Discretise the equations, and make the eigenvalue solver for them. Collective.
 
-        matsolver: "auto", "direct", "mumps" or "iterative".
-        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
-        directions: for an unknown that a flow only carries, a vector along which that flow runs, such as {u: v}.
+        Parameters
+        ----------
+        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+            How linear systems are solved. "auto" chooses by the estimated time and memory.
+        scales : mapping, optional
+            The typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        directions : mapping, optional
+            For an unknown that a steady flow only carries, a vector along which that flow runs, such as {u: v}.
+
+        Returns
+        -------
+        EigenvalueSolver
+            Call its `solve_sparse` or `solve_dense`.
+
+        Raises
+        ------
+        EquationError
+            If the equations do not match the unknowns, or the scheme cannot treat them.
         """
         return EigenvalueSolver(self, self.eigenvalue, matsolver, scales, Statements(directions=directions))
 
@@ -220,18 +317,44 @@ class LinearisedEVP(EVP):
     ) -> EigenvalueSolver:
         """Make the eigenvalue solver, with the scheme that the IVP has for the same arguments. Collective.
 
-        matsolver: "auto", "direct", "mumps" or "iterative".
-        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
-        flux: "riemann" upwinds each wave by its own speed. "rusanov" damps all by the highest, which helps
-            under-resolved flows, but needs coefficients that do not jump.
-        time_scale: a time that the flow resolves, for the penalty on a pressure without viscosity.
+        Parameters
+        ----------
+        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+            How linear systems are solved. "auto" chooses by the estimated time and memory.
+        scales : mapping, optional
+            The typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        flux : {"riemann", "rusanov"}, optional
+            "riemann" upwinds each wave at its own speed. "rusanov" damps all at the highest, which helps an
+            under-resolved flow, but needs coefficients that do not jump.
+        time_scale : float, optional
+            A time that the flow resolves, for the penalty on a pressure without viscosity.
+
+        Returns
+        -------
+        EigenvalueSolver
+            Each solve takes the backgrounds as they are then.
+
+        Raises
+        ------
+        EquationError
+            If the equations do not match the unknowns, or the scheme cannot treat them.
         """
         stated = Statements(flux, time_scale=time_scale)
         return StabilitySolver(self, self._evolution, self._backgrounds, matsolver, scales, stated)
 
 
 class IVP(Problem):
-    """Equations with dt(...), and constraints. `time` is the name of the time in strings, or a `domain.Constant`."""
+    """An initial-value problem: equations with dt(...), and constraints.
+
+    Parameters
+    ----------
+    variables : list of Field
+        The unknowns.
+    time : str or Field, optional
+        The name of the time in strings, or the `domain.Constant` that holds it.
+    namespace : mapping, optional
+        The names that strings may use beside those of the unknowns and the operators. It is usually `locals()`.
+    """
 
     def __init__(self, variables: Sequence[Field], time: str | Field = "t", namespace: Namespace | None = None):
         super().__init__(variables, namespace)
@@ -263,7 +386,29 @@ class IVP(Problem):
         perturbations: Sequence[Field] | None = None,
         namespace: Namespace | None = None,
     ) -> "LinearisedEVP":
-        """The problem for perturbations that grow as exp(λ t) about `backgrounds`, by default the unknowns."""
+        """Linearise the equations and conditions, for perturbations that grow as exp(λ t).
+
+        Parameters
+        ----------
+        eigenvalue : Field, optional
+            The `domain.Constant` that stands for λ. By default a new one is made.
+        backgrounds : list, optional
+            A field, an expression or a number for each unknown. By default they are the unknowns themselves.
+        perturbations : list of Field, optional
+            The fields that take the modes. By default new ones are made.
+        namespace : mapping, optional
+            Names for the new problem.
+
+        Returns
+        -------
+        EVP
+            Its `variables` are the perturbations.
+
+        Raises
+        ------
+        EquationError
+            If the equations depend on the time.
+        """
         require_autonomous(self, self._clock)
         return LinearisedEVP(
             self,
@@ -286,13 +431,39 @@ class IVP(Problem):
     ) -> InitialValueSolver:
         """Discretise the equations, and make the solver that steps them in time. Collective.
 
-        timestepper: `dm.BDF`, or one of Dedalus's IMEX classes, or the name of either.
-        tolerance: the relative error of each step of `dm.BDF`.
-        matsolver: "auto", "direct", "mumps" or "iterative".
-        scales: typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
-        flux: "riemann" upwinds each wave by its own speed. "rusanov" damps all by the highest, which helps
-            under-resolved flows, but needs coefficients that do not jump.
-        time_scale: a time that the flow resolves, for the penalty on a pressure without viscosity.
+        Parameters
+        ----------
+        timestepper : class or str
+            `dm.BDF`, which is implicit and chooses its own steps, or one of Dedalus's IMEX classes, or the name of
+            either.
+        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+            How linear systems are solved. "auto" chooses by the estimated time and memory.
+        tolerance : float, optional
+            The relative error of one step of `dm.BDF`, by default 1e-6.
+        scales : mapping, optional
+            The typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
+        flux : {"riemann", "rusanov"}, optional
+            "riemann" upwinds each wave at its own speed. "rusanov" damps all at the highest, which helps an
+            under-resolved flow, but needs coefficients that do not jump.
+        time_scale : float, optional
+            A time that the flow resolves, for the penalty on a pressure without viscosity.
+
+        Returns
+        -------
+        InitialValueSolver
+            Call its `step` in a loop on `proceed`, or its `evolve`.
+
+        Raises
+        ------
+        EquationError
+            If the equations do not match the unknowns, or the scheme cannot treat them.
+
+        Examples
+        --------
+        >>> solver = problem.build_solver(d3.RK222)
+        >>> solver.stop_sim_time = 1
+        >>> while solver.proceed:
+        ...     solver.step(0.01)
         """
         scheme = stepper_for(timestepper, matsolver, tolerance)
         return InitialValueSolver(self, self._clock, scheme, scales, Statements(flux, time_scale=time_scale))

@@ -39,7 +39,13 @@ class BoundaryValueSolver(Solver):
         self.iteration = 0
 
     def evaluate_handlers(self, handlers: Sequence[Handler] | None = None) -> None:
-        """Write the tasks of these handlers now, or of all."""
+        """Evaluate the tasks now, whatever their schedules say. Collective.
+
+        Parameters
+        ----------
+        handlers : list of handlers, optional
+            Those that write. By default all of this solver's do.
+        """
         self.evaluator.write(Clock(iteration=self.iteration), handlers)
 
     def _check_resolution(self, x: np.ndarray, solve: LinearSolver) -> float:
@@ -67,7 +73,22 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
 
     @ignoring("subproblems")
     def solve(self, rebuild_matrices: bool = False) -> None:
-        """Solve for the present right sides. The factors are reused for as long as the left sides stay the same."""
+        """Solve for the present right sides, and put the solution into the unknowns. Collective.
+
+        The factors are reused for as long as the left sides stay the same.
+
+        Parameters
+        ----------
+        rebuild_matrices : bool, optional
+            Whether to factorise again in any case. A changed coefficient is noticed without it.
+
+        Raises
+        ------
+        EquationError
+            If the problem is singular, or its conditions are wrong.
+        SolverError
+            If the solve does not converge, or the solution is not finite.
+        """
         scheme_changed = any(self.plan.follow())
         if scheme_changed or self._coefficients.changed() or rebuild_matrices or self._solve is None:
             self._solve = None  # so that a failure leaves no stale factors
@@ -177,6 +198,13 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         self.evaluator.write_scheduled(Clock(iteration=self.iteration))
 
     def newton_iteration(self, damping: float = 1) -> None:
+        """Take one step of Newton's method, and keep it in `perturbations`. Collective.
+
+        Parameters
+        ----------
+        damping : float, optional
+            The part of the full step that is taken.
+        """
         self.unknowns.require_symmetric()
         self.discrete.set_auxiliaries()
         residual = self._residual()
@@ -184,9 +212,19 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         self._accept(x, damping * solve(-residual))
 
     def solve(self, tolerance: float = 1e-10, max_iterations: int = 50) -> None:
-        """Damped Newton, until each unknown's update is below `tolerance` times its size, or is round-off.
+        """Iterate by a damped Newton's method, from the unknowns' present values. Collective.
 
-        If that fails, the unknowns get their first values back and SolverError is raised.
+        Parameters
+        ----------
+        tolerance : float, optional
+            It ends when each unknown's update is below this part of its size, or is round-off.
+        max_iterations : int, optional
+            The most steps to take.
+
+        Raises
+        ------
+        SolverError
+            If it does not converge. The unknowns then have their first values back.
         """
         if not 0 <= tolerance < np.inf:
             raise InputError(f"tolerance = {tolerance!r} must be a small positive number. The default is 1e-10.")

@@ -44,7 +44,20 @@ def require_orientable(call: str, domain: Discretisation) -> None:
 
 
 def dot(a: object, b: object, metric: Operand | None = None) -> Operand:
-    """`a @ b` in any metric."""
+    """Contract the last index of one tensor with the first of another, as `a @ b` does, in any metric.
+
+    Parameters
+    ----------
+    a, b : Operand
+        Tensors with at least one index each.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        It has the remaining indices of `a`, and then those of `b`.
+    """
     _, first, g = unpack_arguments("dot", a, metric)
     return contract_ends(first, as_operand(b), g)
 
@@ -57,7 +70,20 @@ def norm_squared(T: Operand) -> Operand:
 
 @linear_in(1)
 def trace(operand: object, metric: Operand | None = None) -> Operand:
-    """Contract the first two indices."""
+    """Contract the first two indices.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with at least two indices.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        It has the remaining indices.
+    """
     domain, T, g = unpack_arguments("trace", operand, metric)
     require_rank("trace", T, 2)
     return Operand(domain, tensors.trace(T.nodes, T.indices, g), T.indices[2:], f"trace({T})")
@@ -65,7 +91,20 @@ def trace(operand: object, metric: Operand | None = None) -> Operand:
 
 @linear_in(1)
 def tracefree(operand: object, metric: Operand | None = None) -> Operand:
-    """The part that has no trace over the first two indices."""
+    """Take the part that has no trace over the first two indices.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with at least two indices.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        It has the operand's indices.
+    """
     domain, T, g = unpack_arguments("tracefree", operand, metric)
     require_rank("tracefree", T, 2)
     return Operand(domain, tensors.tracefree(T.nodes, T.indices, g), T.indices, f"tracefree({T})")
@@ -73,7 +112,18 @@ def tracefree(operand: object, metric: Operand | None = None) -> Operand:
 
 @linear_in(1)
 def transpose(operand: object) -> Operand:
-    """Swap the first two indices."""
+    """Swap the first two indices.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with at least two indices.
+
+    Returns
+    -------
+    Operand
+        Each index stays up or down as it moves.
+    """
     T = as_operand(operand)
     require_rank("transpose", T, 2)
     indices = T.indices[1] + T.indices[0] + T.indices[2:]
@@ -82,14 +132,41 @@ def transpose(operand: object) -> Operand:
 
 @linear_in(1)
 def sym(operand: object) -> Operand:
-    """The part that is symmetric in the first two indices."""
+    """Take the part that is symmetric in the first two indices.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with at least two indices.
+
+    Returns
+    -------
+    Operand
+        The mean of the tensor and its transpose.
+    """
     T = as_operand(operand)
     require_rank("sym", T, 2)
     return Operand(T.domain, ((T + transpose(T)) / 2).nodes, T.indices, f"sym({T})")
 
 
 def inverse(operand: object) -> Operand:
-    """The inverse of a tensor with two indices: g^ij for g_ij."""
+    """Invert a tensor as a matrix, at each point.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with two indices.
+
+    Returns
+    -------
+    Operand
+        Its inverse, such as g^ij for g_ij.
+
+    Raises
+    ------
+    EquationError
+        If the operand does not have two indices.
+    """
     T = as_operand(operand)
     if len(T.indices) != 2:
         raise EquationError(f"inverse(...) needs two indices, and {T} is {describe(T)}. For a scalar write 1/{T}.")
@@ -106,19 +183,71 @@ def _move(call: str, kind: str, operand: object, index: int, metric: Operand | N
 
 @linear_in(1)
 def raise_index(operand: object, index: int = 0, metric: Operand | None = None) -> Operand:
-    """Move the index at that position up."""
+    """Move one index up.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with a down index at that position.
+    index : int, optional
+        The position of the index, from 0.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        The tensor with that index up.
+
+    Examples
+    --------
+    >>> force = -dm.raise_index(dm.grad(p))
+    """
     return _move("raise_index", "d", operand, index, metric)
 
 
 @linear_in(1)
 def lower_index(operand: object, index: int = 0, metric: Operand | None = None) -> Operand:
-    """Move the index at that position down."""
+    """Move one index down.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with an up index at that position.
+    index : int, optional
+        The position of the index, from 0.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        The tensor with that index down.
+    """
     return _move("lower_index", "u", operand, index, metric)
 
 
 @linear_in(1)
 def skew(operand: object, metric: Operand | None = None) -> Operand:
-    """Turn the first index anticlockwise by a right angle: (−v_y, v_x) in the plane, as in Dedalus."""
+    """Turn the first index anticlockwise by a right angle.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with at least one index.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        In the plane it is (−v_y, v_x), as in Dedalus.
+
+    Raises
+    ------
+    EquationError
+        If the operand is a scalar, or the surface is not orientable.
+    """
     domain, T, g = unpack_arguments("skew", operand, metric)
     require_rank("skew", T, 1)
     require_orientable("skew", domain)
@@ -129,7 +258,29 @@ def skew(operand: object, metric: Operand | None = None) -> Operand:
 
 @linear_in(None)
 def einsum(subscripts: str, *operands: object) -> Operand:
-    """Products and contractions in numpy's notation. A repeated letter must be once up and once down."""
+    """Multiply and contract tensors, in the notation of `numpy.einsum`.
+
+    Parameters
+    ----------
+    subscripts : str
+        One letter for each index. A repeated letter must be once up and once down.
+    *operands : Operand
+        The factors.
+
+    Returns
+    -------
+    Operand
+        It has the indices that the subscripts leave.
+
+    Raises
+    ------
+    EquationError
+        If the subscripts do not fit the factors.
+
+    Examples
+    --------
+    >>> traction = dm.einsum("ij,j->i", stress, velocity)
+    """
     factors = [as_operand(operand) for operand in operands]
     name = f"einsum({subscripts!r}, {', '.join(map(str, factors))})"
     inputs, arrow, output = "".join(subscripts.split()).partition("->")
@@ -164,7 +315,25 @@ def _free_letters(name: str, words: list[str], factors: list[Operand]) -> dict[s
 
 @linear_in(1)
 def component(operand: object, *index: int) -> Operand:
-    """One component in each region's own coordinates, as a scalar. It jumps at faces, as coordinates do."""
+    """Take one component, in each region's own coordinates.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor.
+    *index : int
+        For each of its indices, 0 for x or 1 for y.
+
+    Returns
+    -------
+    Operand
+        A scalar. It jumps at the faces, as the coordinates do.
+
+    Raises
+    ------
+    EquationError
+        If the tensor has no such component.
+    """
     T = as_operand(operand)
     if len(index) != len(T.indices) or set(index) - {0, 1}:
         raise EquationError(f"{T} is {describe(T)}, so it has no component {index}. Give 0 or 1 for each index.")

@@ -29,7 +29,20 @@ def _christoffel(domain: Discretisation, g: np.ndarray) -> np.ndarray:
 
 @linear_in(1)
 def grad(operand: object, metric: Operand | None = None) -> Operand:
-    """The covariant derivative, whose new lower index comes first."""
+    """Take the covariant derivative.
+
+    Parameters
+    ----------
+    operand : Operand
+        A scalar or a tensor.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        It has a new down index in front.
+    """
     domain, T, g = unpack_arguments("grad", operand, metric)
     nodes = differentiable(T)
     nodes = tensors.covariant(tensors.partial(nodes), nodes, T.indices, lambda: _christoffel(domain, g))
@@ -38,7 +51,27 @@ def grad(operand: object, metric: Operand | None = None) -> Operand:
 
 @linear_in(1)
 def div(operand: object, metric: Operand | None = None) -> Operand:
-    """The divergence on the first index, in conservative form: the exact negative adjoint of `grad`."""
+    """Take the divergence on the first index.
+
+    It is in conservative form, and is the exact negative adjoint of `grad`.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with at least one index.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        It has the remaining indices.
+
+    Raises
+    ------
+    EquationError
+        If the operand is a scalar.
+    """
     return _divergence(operand, metric, f"div({operand})")
 
 
@@ -97,13 +130,50 @@ def _density(g: np.ndarray) -> Node:
 
 @linear_in(1)
 def lap(operand: object, metric: Operand | None = None) -> Operand:
-    """div(grad(...)), which is symmetric and negative."""
+    """Take the Laplacian, div(grad(...)), which is symmetric and negative.
+
+    Of a tensor this is the connection Laplacian.
+
+    Parameters
+    ----------
+    operand : Operand
+        A scalar or a tensor.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        It has the operand's indices.
+    """
     return _divergence(grad(operand, metric), metric, f"lap({operand})")
 
 
 @linear_in(1)
 def integ(operand: object, metric: Operand | None = None) -> Operand:
-    """The integral of a scalar over the surface, or by arc length if it is taken on a boundary."""
+    """Integrate over the surface, or by arc length along a boundary.
+
+    Parameters
+    ----------
+    operand : Operand
+        A scalar, on the surface or taken on a boundary.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        A single number that follows the fields. `float` gives its present value, and is collective.
+
+    Raises
+    ------
+    EquationError
+        If the operand has an index.
+
+    Examples
+    --------
+    >>> perimeter = float(dm.integ((1 + 0 * u)(boundary="all")))
+    """
     domain, f, g = unpack_arguments("integ", operand, metric)
     if f.indices:
         raise EquationError(f"only scalars can be integrated, and {f} is {describe(f)}. Contract it first.")
@@ -120,7 +190,25 @@ def _integral(f: Node, g: np.ndarray, boundary: frozenset[str] | None) -> Node:
 
 @linear_in(1)
 def ave(operand: object, metric: Operand | None = None) -> Operand:
-    """The mean of a scalar over the surface, or along a boundary."""
+    """Take the mean over the surface, or along a boundary.
+
+    Parameters
+    ----------
+    operand : Operand
+        A scalar, on the surface or taken on a boundary.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        A single number that follows the fields: the integral over the area, or over the length.
+
+    Raises
+    ------
+    EquationError
+        If the operand has an index.
+    """
     domain, f, g = unpack_arguments("ave", operand, metric)
     mean = integ(f, metric).nodes.item() / _integral(ONE, g, f.boundary)
     return Operand(domain, mean, "", f"ave({f})", uniform=True)
@@ -128,7 +216,23 @@ def ave(operand: object, metric: Operand | None = None) -> Operand:
 
 @linear_in(1)
 def dt(operand: object) -> Operand:
-    """The time derivative, for the equations of an IVP."""
+    """Take the time derivative, in an equation of an `IVP`.
+
+    Parameters
+    ----------
+    operand : Operand
+        An unknown, or an expression in unknowns and the time.
+
+    Returns
+    -------
+    Operand
+        It has the operand's indices.
+
+    Raises
+    ------
+    EquationError
+        If the operand has a time derivative already.
+    """
     domain, T, _ = unpack_arguments("dt", operand, None)
     fields = fields_in(T.nodes.flat)
     if any(field.time_derivative_of is not None for field in fields):
@@ -143,7 +247,18 @@ def dt(operand: object) -> Operand:
 
 
 def connection(metric: Operand) -> Operand:
-    """The tensor Γ^i_jk(metric) − Γ^i_jk(reference)."""
+    """Take the difference between a metric's Christoffel symbols and those of the reference metric.
+
+    Parameters
+    ----------
+    metric : Operand
+        A metric with two down indices.
+
+    Returns
+    -------
+    Operand
+        The tensor Γ^i_jk(metric) − Γ^i_jk(reference), with the indices "udd".
+    """
     g = require_metric(metric)
     require_curvature(g.domain, f"connection({g})")
     difference = _christoffel(g.domain, g.nodes) - _christoffel(g.domain, reference_metric())
@@ -151,7 +266,18 @@ def connection(metric: Operand) -> Operand:
 
 
 def scalar_curvature(metric: Operand) -> Operand:
-    """R = 2 R_xyxy / det g, which is twice the Gauss curvature."""
+    """Take the scalar curvature of a metric.
+
+    Parameters
+    ----------
+    metric : Operand
+        A metric with two down indices.
+
+    Returns
+    -------
+    Operand
+        R = 2 R_xyxy / det g, which is twice the Gauss curvature.
+    """
     g = require_metric(metric)
     require_curvature(g.domain, f"the curvature of {g}")
     dg, ddg = two_derivatives(g)
@@ -162,6 +288,17 @@ def scalar_curvature(metric: Operand) -> Operand:
 
 
 def ricci(metric: Operand) -> Operand:
-    """R_ij, which on a surface is ½ R g_ij."""
+    """Take the Ricci tensor of a metric.
+
+    Parameters
+    ----------
+    metric : Operand
+        A metric with two down indices.
+
+    Returns
+    -------
+    Operand
+        R_ij, which on a surface is ½ R g_ij.
+    """
     result = scalar_curvature(metric) * metric / 2
     return Operand(result.domain, result.nodes, "dd", f"ricci({metric})")

@@ -31,7 +31,23 @@ def require_embedding(domain: Discretisation, what: str) -> None:
 
 @linear_in(1)
 def cartesian(operand: object) -> tuple[Operand, ...]:
-    """The three components in space of a vector or a one-form."""
+    """Take the components in space of a vector on the surface.
+
+    Parameters
+    ----------
+    operand : Operand
+        A vector or a one-form.
+
+    Returns
+    -------
+    tuple of Operand
+        Three scalars, along X, Y and Z.
+
+    Raises
+    ------
+    EquationError
+        If the operand does not have one index, or the surface has no shape in space.
+    """
     v = as_operand(operand)
     if len(v.indices) != 1:
         raise EquationError(f"cartesian(...) needs one index, and {v} is {describe(v)}. Contract it first.")
@@ -41,7 +57,30 @@ def cartesian(operand: object) -> tuple[Operand, ...]:
 
 
 def from_cartesian(domain: Discretisation, components: Sequence[object]) -> Operand:
-    """The part of a vector in space that is tangent to the surface."""
+    """Take the part of a vector in space that is tangent to the surface.
+
+    Parameters
+    ----------
+    domain : Domain
+        The surface and its grid.
+    components : sequence
+        Numbers or scalars along X, Y and Z. The last may be left out.
+
+    Returns
+    -------
+    Operand
+        A vector, with an up index.
+
+    Raises
+    ------
+    EquationError
+        If the surface has no shape in space.
+
+    Examples
+    --------
+    >>> X, Y, Z = domain.embedding
+    >>> rotation = dm.from_cartesian(domain, (-Y, X, 0))
+    """
     is_list = isinstance(components, tuple | list) or (isinstance(components, np.ndarray) and components.ndim == 1)
     if not (isinstance(domain, Discretisation) and is_list and len(components) in (2, 3)):
         raise EquationError("write from_cartesian(domain, (a, b, c)), with the components along X, Y and Z.")

@@ -10,7 +10,25 @@ from .operand import Operand, as_operand, linear_in
 
 @linear_in(1)
 def curl(operand: object, metric: Operand | None = None) -> Operand:
-    """−div(skew(v)), which is ∂ₓv_y − ∂ᵧv_x in the plane. It acts on the first index, and is conservative."""
+    """Take the curl on the first index, −div(skew(v)), in conservative form.
+
+    Parameters
+    ----------
+    operand : Operand
+        A tensor with at least one index.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        It has the remaining indices. In the plane it is ∂ₓv_y − ∂ᵧv_x.
+
+    Raises
+    ------
+    EquationError
+        If the operand is a scalar, or the surface is not orientable.
+    """
     domain, v, _ = unpack_arguments("curl", operand, metric)
     if not v.indices:
         raise EquationError(
@@ -23,7 +41,27 @@ def curl(operand: object, metric: Operand | None = None) -> Operand:
 
 @linear_in(2)
 def lie(velocity: object, operand: object, metric: Operand | None = None) -> Operand:
-    """The Lie derivative of any tensor along a vector. The metric serves only to make a vector of a one-form."""
+    """Take the Lie derivative along a vector.
+
+    Parameters
+    ----------
+    velocity : Operand
+        A vector or a one-form.
+    operand : Operand
+        A scalar or a tensor.
+    metric : Operand, optional
+        It serves only to make a vector of a one-form. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        It has the operand's indices.
+
+    Raises
+    ------
+    EquationError
+        If `velocity` does not have one index.
+    """
     domain, v, _ = unpack_arguments("lie", velocity, metric)
     T = as_operand(operand)
     name = f"lie({v}, {T})"
