@@ -26,7 +26,7 @@ from .system import PDESystem
 WIDTH = 100
 FIXED = {
     Kind.DIFFUSING: "the boundary value of {}, which diffuses",
-    Kind.CONSTRAINED: "the boundary value of {}, which diffuses",
+    Kind.CONSTRAINED: "the part of {} that a constraint involves, such as its normal component",
     Kind.ENTERING: "the waves of {} that enter",
     Kind.TENSOR: "the boundary value of {}",
     Kind.SCALAR: "the boundary value of {}",
