@@ -38,9 +38,9 @@ class Domain(Discretisation):
         The surface, the name of a built-in one, or a gluing or mesh file.
     N : int
         The number of points along a side of a region.
-    reference : str, path or Reference, optional
+    reference : str, path, Reference or Operand, optional
         The metric that operators use by default, and that defines smoothness across faces. By default it is a shape's
-        own, or else "smooth".
+        own, or else "smooth". A metric on another domain of this surface is copied as it is now.
     comm : MPI.Intracomm, optional
         The ranks that share out the regions. By default all do.
     dealias : float, optional
@@ -67,7 +67,7 @@ class Domain(Discretisation):
         self,
         surface: shapes.Shape | ManifoldLike,
         N: int,
-        reference: references.ReferenceLike | None = None,
+        reference: references.ReferenceLike | Operand | None = None,
         comm: MPI.Intracomm | None = None,
         dealias: float = 1,
         penalty: float = 1,
@@ -75,6 +75,8 @@ class Domain(Discretisation):
     ):
         self.dtype = np.dtype(complex if is_complex_type(dtype) else float)
         comm = MPI.COMM_WORLD if comm is None else comm
+        if isinstance(reference, Operand):
+            reference = references.from_field(reference)
         with together(comm):
             surface = shapes.load(surface)
             if isinstance(surface, shapes.Shape):

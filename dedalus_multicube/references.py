@@ -1,8 +1,11 @@
-"""The reference metrics that `Domain(reference=...)` takes, by name, as objects or from output files."""
+"""The reference metrics that `Domain(reference=...)` takes, by name, as objects, or from fields or output files."""
 
 import os
 
+import numpy as np
+
 from .errors import InputError, did_you_mean
+from .geometry.flowed import Flowed
 from .geometry.geodesic import Geodesic
 from .geometry.mesh import MeshMetric, mesh_metric
 from .geometry.paper import Paper
@@ -11,6 +14,9 @@ from .geometry.round import Round
 from .geometry.smooth import Smooth
 from .geometry.uniform import uniform
 from .output.stored_references import last_metric
+from .regions.basis import basis, on_both_axes
+from .symbolic.kinds import describe
+from .symbolic.operand import Operand, is_complex
 from .topology import Manifold
 
 __all__ = ["Paper"]
@@ -24,6 +30,22 @@ NAMED: dict[str, Reference] = {
     "round": Round(),
 }
 NAMES = [*NAMED, "mesh", "uniform"]
+ASYMMETRY = 1e-12  # of √(g_xx g_yy): round-off may tell g_xy from g_yx by this much
+
+
+def from_field(metric: Operand) -> Flowed:
+    """A copy of a metric's present values, as a reference metric. Collective over the ranks of its domain."""
+    if metric.indices != "dd" or is_complex(metric) or metric.boundary:
+        raise InputError(
+            f"A reference metric is real, has two down indices, and is known on the whole surface. "
+            f"Give one in place of {metric}, which is {describe(metric)}."
+        )
+    domain, g = metric.domain, metric.evaluate().allgather_data("g")
+    if np.any(np.abs(g[0, 1] - g[1, 0]) > ASYMMETRY * np.sqrt(np.abs(g[0, 0])) * np.sqrt(np.abs(g[1, 1]))):
+        raise InputError(f"{metric} is not symmetric, so it is no metric. Give dm.sym({metric}).")
+    g[1, 0] = g[0, 1]
+    series = np.moveaxis(on_both_axes(basis(domain.N).forward, g), 2, 0)
+    return Flowed(f"flowed ({metric})", None, domain.manifold, domain.reference, series.__getitem__)
 
 
 def as_reference(reference: ReferenceLike | None, manifold: Manifold, own: Reference | None = None) -> Reference:

@@ -1,4 +1,4 @@
-"""A computed metric, read from an output file, as the reference metric of a new domain."""
+"""A computed metric, from an output file or a field, as the reference metric of a new domain."""
 
 import functools
 from collections.abc import Callable
@@ -16,8 +16,8 @@ from .tensors import is_positive_definite
 class Flowed(Reference):
     """A Legendre series in each region of `manifold`, which was computed with the reference `evolved_with`.
 
-    `read(regions)` gives Dedalus's coefficients [region, i, j, degree in x, degree in y] from the file `source`.
-    Only the regions that are asked for are read, and they are kept.
+    `read(regions)` gives Dedalus's coefficients [region, i, j, degree in x, degree in y] from the file `source`,
+    which is None for a field. Only the regions that are asked for are read, and they are kept.
     """
 
     has_units = True
@@ -25,7 +25,7 @@ class Flowed(Reference):
     def __init__(
         self,
         name: str,
-        source: Path,
+        source: Path | None,
         manifold: Manifold,
         evolved_with: Reference,
         read: Callable[[np.ndarray], np.ndarray],
@@ -42,10 +42,12 @@ class Flowed(Reference):
         return self._normals_from
 
     def check(self, manifold: Manifold, regions: np.ndarray) -> None:
+        what = f"The metric in {self.source}" if self.source else f"The metric {self.name}"
         if not manifold.same_gluing(self._manifold):
+            surface = "dm.open_output(path).manifold" if self.source else "its domain's manifold"
             raise InputError(
-                f"The metric in {self.source} lives on {self._manifold}, which is glued differently from "
-                f"{manifold}. Take the surface from the file too: dm.open_output(path).manifold."
+                f"{what} lives on {self._manifold}, which is glued differently from "
+                f"{manifold}. Take the surface from there too: {surface}."
             )
         self.normals_from.check(manifold, regions)
         own_grid = jacobi.build_grid(self._size, 0, 0) / 2
@@ -53,8 +55,7 @@ class Flowed(Reference):
         positive = is_positive_definite(g).all(axis=(1, 2))
         if not positive.all():
             raise InputError(
-                f"The metric in {self.source} is not positive definite in region {regions[~positive][0]}. "
-                "Use the output of a run that ended well."
+                f"{what} is not positive definite in region {regions[~positive][0]}. Use that of a run that ended well."
             )
 
     def metric(

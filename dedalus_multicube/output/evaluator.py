@@ -22,7 +22,7 @@ class Evaluator:
         self._domain, self._namespace = domain, namespace
         self.handlers: list[Handler] = []
         self._sources: set[Path] = set()  # the files that this run came from, which it must not delete
-        if isinstance(domain.reference, Flowed):
+        if isinstance(domain.reference, Flowed) and domain.reference.source:
             self._sources.add(domain.reference.source)
 
     @ignoring("group")
