@@ -71,6 +71,10 @@ class Handler(ABC):
         if due_now:
             self.write(clock)
 
+    def write_now(self, clock: Clock) -> None:
+        """Write because the script asks, unless these very values have just been written."""
+        self.write(clock, again_if_changed=True)
+
     def finish(self, clock: Clock) -> None:
         self.write(clock)
 

@@ -117,7 +117,7 @@ class Evaluator:
         if not (isinstance(handlers, list | tuple) and all(handler in self.handlers for handler in handlers)):
             raise InputError(f"handlers = {handlers!r} must be a list of this solver's handlers, or left out.")
         for handler in handlers:
-            handler.write(clock, again_if_changed=True)
+            handler.write_now(clock)
 
     def evaluate_handlers(
         self,

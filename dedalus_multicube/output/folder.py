@@ -25,7 +25,7 @@ class Folder:
         self._writer: SetWriter | None = None
         self._write_number = 0
         self._claim: Claim | None = None
-        self._changed_when_left = 0  # what `_last_change` gave when the run ended
+        self._changed_when_left = 0  # what `_last_change` gave when the folder was unlocked
         try:
             path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -92,28 +92,42 @@ class Folder:
             return last.number + 1
         return max(self._sets(), default=0) + 1
 
+    @property
+    def is_locked(self) -> bool:
+        """Whether this run keeps other processes out."""
+        return self._claim is not None and self._claim.is_held
+
     def leave(self) -> None:
         """End a run: leave nothing but the sets, and let another process have the folder."""
+        self._drop_shadow()
+        self.unlock()
+
+    def unlock(self) -> None:
         if self._claim and self._claim.is_held:
-            self._drop_shadow()
             self._changed_when_left = self._last_change()
             self._claim.release()
 
     def resume(self) -> None:
-        """Make sure that the folder is still this run's. A script may go on after its run has ended."""
+        """Lock the folder again, if it is still this run's. A script may go on after its run has ended."""
         if self._claim is None or self._claim.is_held:
             return
-        changed = self._last_change()
+        self.path.mkdir(parents=True, exist_ok=True)
         self._claim.hold()
-        if changed > self._changed_when_left:
+        if self._last_change() > self._changed_when_left:
             self._claim.release()
             raise InputError(
-                f"Another run has written to the folder {self.path} since this one ended there. "
+                f"Another run has written to the folder {self.path} since this one last did. "
                 "Go on with a handler on another folder."
             )
 
     def _last_change(self) -> int:
-        return max((path.stat().st_mtime_ns for path in self._sets().values()), default=0)
+        """When a set was last written. Another run would have replaced our last set, or added the next."""
+        last = self._writer
+        if last and last.file.path.exists():
+            paths = [path for path in (last.file.path, self._set_path(last.number + 1)) if path.exists()]
+        else:
+            paths = list(self._sets().values())
+        return max((path.stat().st_mtime_ns for path in paths), default=0)
 
     def _drop_shadow(self) -> None:
         if self._writer:

@@ -59,6 +59,13 @@ class FileHandler(Handler):
             )
         self.tasks[name] = found
 
+    def write_now(self, clock: Clock) -> None:
+        """Outside a run this may be the last write, and nothing would end it. So it leaves the folder unlocked."""
+        is_in_run = self._folder is not None and self._folder.is_locked
+        super().write_now(clock)
+        if self._folder and not is_in_run:
+            self._folder.unlock()
+
     def finish(self, clock: Clock) -> None:
         self.write(clock)
         if self._folder:

@@ -105,3 +105,11 @@ def test_the_name_of_a_mesh_file_need_not_be_utf_8():
     solver.evaluator.add_file_handler("out", iter=1).add_task(u)
     solver.solve()
     assert np.isclose(float(dm.integ(dm.open_output("out").field("u"))), 6)
+
+
+def test_a_single_write_leaves_the_folder_free():
+    solver = ramp()
+    solver.evaluate_handlers()
+    assert elsewhere("s = ramp()\ns.load_state('out')\ns.step(1)").returncode == 0
+    with pytest.raises(dm.InputError, match="Another run has written"):
+        solver.step(1)
