@@ -18,7 +18,9 @@ needs_mumps = pytest.mark.skipif(mumps.library() is None, reason="pymumps is not
 
 SCRIPT = """
 import gc, numpy as np, pytest, dedalus_multicube as dm
+from types import SimpleNamespace
 from dedalus_multicube.linear.direct import mumps
+from dedalus_multicube.linear.direct.dissection import edge_variables
 
 alive = set()
 
@@ -64,6 +66,21 @@ with pytest.raises(dm.EquationError, match="singular"):
     solver(dm.LBVP, [u], ["div(nothing*grad(u)) = Z"]).solve()
 with pytest.raises(dm.EquationError, match="singular"):  # which MUMPS itself finds
     solver(dm.LBVP, [u, tau], ["u - lap(u) + grad(Z)@grad(u) + nothing*tau = Z", "integ(u) = 0"]).solve()
+
+# The inertia of a sum of random matrices is that of LAPACK's eigenvalues, before a solve and after one.
+grid = sphere.grid
+assembly = SimpleNamespace(space=SimpleNamespace(grid=grid, domain=sphere), width=2, shared=0)
+variables, count = edge_variables(grid, 2)
+matrices = np.random.default_rng(grid.comm.rank).normal(size=(*variables.shape, variables.shape[1]))
+matrices = matrices + matrices.swapaxes(1, 2) + 5 * np.eye(variables.shape[1])
+whole = np.zeros((count, count))
+np.add.at(whole, (variables[:, :, None], variables[:, None, :]), matrices)
+negative = np.sum(np.linalg.eigvalsh(grid.comm.allreduce(whole)) < 0)
+fresh, used = (mumps.MumpsEdges(assembly, matrices, True) for _ in range(2))
+used(np.ones((*variables.shape, 1)))
+assert fresh.negative_pivots == used.negative_pivots == negative
+assert mumps.MumpsEdges(assembly, matrices, False).negative_pivots is None
+del fresh, used
 
 # MUMPS's own refusal, under a limit on its memory; and ours, from its estimate
 class Limited(Counted):
