@@ -22,6 +22,7 @@ from ..symbolic.expression import is_complex
 from ..symbolic.fields import Field
 from ..symbolic.from_dedalus import ignoring
 from ..symbolic.operand import Operand
+from . import mode_signs
 from .base import Posed, Solver
 from .dense_modes import dense_modes
 from .eigenproblem import Eigenproblem, Modes
@@ -37,7 +38,6 @@ logger = logging.getLogger(__name__)
 
 LARGEST_DENSE = 8000  # A dense solve with this many unknowns takes about ten minutes and 6 GB.
 EXPECTED_SOLVES = 400  # A typical search makes this many solves with its matrix.
-UNRESOLVED = 0.02  # A mode with this truncation error has an eigenvalue of about four digits.
 TOLERANCE = 1e-10  # A search has this relative accuracy, unless the script asks for another.
 SPARE_MODES = 2  # At another N the order of the eigenvalues may differ, so a search there finds this many more.
 ARRAYS, ARRAYS_PER_MODE = 500, 14  # A search holds about this many vectors, and this many more for each mode.
@@ -69,6 +69,8 @@ class EigenvalueSolver(Solver, Eigenvectors):
         The problem that the solver was built from.
     evaluator : Evaluator
         It holds the handlers for output.
+    warn_if_unresolved : bool
+        Whether each solve warns of modes that N does not resolve.
     subproblems, subsystems : tuple
         Each has one entry, which scripts from Dedalus may pass to the methods.
 
@@ -234,7 +236,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
         values, vectors = modes.pairs
         order = ordered(values, by=values.real)
         self.eigenvalues, self._vectors, self.residuals = values[order], vectors[:, order], modes.residuals[order]
-        self.truncation_errors = self._truncation_errors(modes.scales)
+        self.truncation_errors = mode_signs.truncation_errors(self.discrete, self._vectors, modes.scales)
         results = self.eigenvalues.copy(), self.truncation_errors.copy(), self._vectors, modes.scales
         round_off = problem.eigenvalue_round_off(modes.scales)
         self._spectrum = Spectrum(self.domain, self.unknowns, self._eigenvalue, *results, round_off)
@@ -242,19 +244,12 @@ class EigenvalueSolver(Solver, Eigenvectors):
         self._gather_right(self._vectors)
         if modes.left:
             self._gather_left(LeftModes(*(columns[:, order] for columns in modes.left)), normalize_left)
-        if (poor := np.flatnonzero(self.truncation_errors > UNRESOLVED)).size:
-            logger.warning(
-                f"{len(poor)} of the {len(order)} modes are not resolved by N = {self.domain.N}, the first being "
-                f"number {poor[0]}, at {self.eigenvalues[poor[0]]:.6g}. Raise N: those that then move are spurious. "
-                "solver.truncation_errors tells them apart."
+        if self.warn_if_unresolved and (
+            warning := mode_signs.warning(
+                self.discrete, self.eigenvalues, self._vectors, self.truncation_errors, modes.scales
             )
-
-    def _truncation_errors(self, scales: np.ndarray) -> np.ndarray:
-        """Fields are compared at their typical sizes, so that one which vanishes in a mode does not count."""
-        tails, wholes = self.unknowns.legendre_sizes(self._vectors)
-        typical = scales[: len(wholes), None]
-        largest = (wholes / typical).max(axis=0)
-        return (tails / typical).max(axis=0) / np.where(largest > 0, largest, 1)
+        ):
+            logger.warning(warning)
 
     def set_state(self, index: int, subsystem: object = None, imaginary: bool = False) -> None:
         """Put an eigenfunction into the unknowns, and its eigenvalue into the problem's `eigenvalue`.
@@ -339,6 +334,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
     def _solve_on(self, domain: Discretisation) -> Callable[[], Spectrum]:
         """Return a function that repeats the last solve on the domain at another N, as often as it is called."""
         other = self._rebuilt_on(domain)
+        other.warn_if_unresolved = False
 
         def solve() -> Spectrum:
             self._repeat(other)
