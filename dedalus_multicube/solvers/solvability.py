@@ -8,7 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..kernels.derivatives import partials
+from ..coupling.penalty import BOUNDARY_PENALTY
+from ..kernels.derivatives import depends, partials
+from ..kernels.graph import ZERO, Place
 from ..linear.scaling import Scaling
 from . import round_off
 from .discrete import DiscreteProblem, Point
@@ -20,7 +22,8 @@ logger = logging.getLogger(__name__)
 INCOMPATIBLE = 1e-4
 # Derivatives magnify round-off, so a sum may be nothing else if it is below this share of its terms.
 NOISE = 1e-10
-SHRUNK = 0.5  # What a gauge may absorb is measured again once an unknown has fallen to this share of its size.
+# What a gauge may absorb is measured again once an unknown has fallen to this share of its size.
+SHRUNK_UNKNOWN = 0.5
 
 
 class Matrix(Protocol):
@@ -54,27 +57,37 @@ def resonance(problem: DiscreteProblem, solution: Point, matrix: Matrix, b: np.n
 
 
 class Gauge(NamedTuple):
-    """A constant that is only added to one scalar equation, and is 0 if that equation can be met without it."""
+    """A constant that is only added to one equation or condition, and is 0 if that can be met without it."""
 
     unknown: int
     equation: int
     coefficient: float
 
 
-def _added_constants(problem: DiscreteProblem) -> list[Gauge]:
+def _added_constants(problem: DiscreteProblem, matrix: Matrix) -> list[Gauge]:
     """Return those of the unknown constants that have the form of a gauge."""
     space, gauges = problem.space, []
     for unknown in range(len(space.blocks), space.unknowns):
         (leaf,) = problem.unknowns.fields[unknown].leaves
-        coefficients = {row: partials(node).get(leaf) for row, node in enumerate(problem.residual)}
-        uses = [(row, coefficient) for row, coefficient in coefficients.items() if coefficient is not None]
-        if len(uses) != 1:
-            continue
-        row, coefficient = uses[0]
-        if row < space.rows and coefficient.op == "number":
-            equation = next(number for number, block in enumerate(space.blocks) if row in block.rows)
-            gauges.append(Gauge(unknown, equation, coefficient.value))
+        slopes = [partials(node).get(leaf, ZERO) for node in problem.residual]
+        uses = [row for row, slope in enumerate(slopes) if slope is not ZERO]
+        if len(uses) == 1 and uses[0] < space.rows and slopes[uses[0]].op == "number":
+            equation = next(number for number, block in enumerate(space.blocks) if uses[0] in block.rows)
+            gauges.append(Gauge(unknown, equation, slopes[uses[0]].value))
+        elif all(space.places[row] == Place.FACE for row in uses) and not depends(slopes, problem.unknowns.increments):
+            # Several conditions share a row of formulas, so only the matrix tells which of them has the constant.
+            coefficients = _response(problem, matrix, unknown)[space.unknowns :]
+            if coefficients.any():
+                first = int(np.flatnonzero(coefficients)[0])
+                gauges.append(Gauge(unknown, space.unknowns + first, coefficients[first]))
     return gauges
+
+
+def _response(problem: DiscreteProblem, matrix: Matrix, unknown: int) -> np.ndarray:
+    """Return how much each equation changes when a scalar unknown is raised by 1 everywhere."""
+    space = problem.space
+    shift = space.select(np.arange(space.unknowns) == unknown).astype(float)
+    return space.mean_by_area(space.cell_sizes(matrix.apply(shift)))
 
 
 class Gauges:
@@ -82,7 +95,7 @@ class Gauges:
 
     def __init__(self, problem: DiscreteProblem, signs: Signs):
         self._problem, self._space, self._signs = problem, problem.space, signs
-        self._watched = _added_constants(problem)
+        self._watched: list[Gauge] | None = None  # They are found with the first matrix.
         # The shift that each equation may have, and the sizes of the fields at which that was measured.
         self._allowed, self._sizes = np.zeros(self._space.equations), np.zeros(len(self._space.blocks))
 
@@ -92,23 +105,26 @@ class Gauges:
         If the right side b is at hand, its size settles most cases without an evaluation of the terms.
         """
         problem, space = self._problem, self._space
+        if self._watched is None:
+            self._watched = _added_constants(problem, matrix)
         for gauge in list(self._watched):
             value = float(solution.x[space.of_constants][gauge.unknown - len(space.blocks)])
             shift = abs(value * gauge.coefficient)
             if b is not None and shift <= INCOMPATIBLE * space.mean_by_area(space.cell_sizes(b))[gauge.equation]:
                 continue
             sizes = space.sizes(solution.x)[: len(space.blocks)]
-            if shift > self._allowed[gauge.equation] or np.any(sizes < SHRUNK * self._sizes):
+            if shift > self._allowed[gauge.equation] or np.any(sizes < SHRUNK_UNKNOWN * self._sizes):
                 self._allowed, self._sizes = self._allowed_shifts(solution, matrix.scaling), sizes
             if not shift > self._allowed[gauge.equation]:
                 continue
             self._watched.remove(gauge)
             if self._has_free_level(gauge, matrix):
+                constant = problem.unknowns.fields[gauge.unknown]
+                equation = next(each for each in problem.plan.posed if depends(each.nodes, constant.leaves))
                 logger.warning(
-                    f'In "{problem.plan.equations[gauge.equation].text}", the right side is incompatible: it can be '
-                    f"met only after a shift by {problem.unknowns.fields[gauge.unknown]} = {value:.3g}. If that is not "
-                    "intended, subtract its mean with ave(...), balance the fluxes through the boundary, or raise N "
-                    "if it is not resolved."
+                    f'In "{equation.text}", the right side is incompatible: it can be met only after a shift by '
+                    f"{constant} = {value:.3g}. If that is not intended, subtract the source's mean with ave(...), "
+                    "balance the fluxes through the boundary, or raise N if it is not resolved."
                 )
 
     def _allowed_shifts(self, solution: Point, scaling: Scaling) -> np.ndarray:
@@ -119,6 +135,13 @@ class Gauges:
             for sign in self._signs.of_equations(solution):
                 if sign.kind is Kind.FLUX:
                     data[sign.number] += sign.size / np.sqrt(space.domain.volume)
+            # The terms of a condition may all vanish, as on an insulated wall. So it is measured by the flux that the
+            # unknowns' variation would give. Its gains are those of noise, which the penalty magnifies.
+            variations = np.zeros(space.unknowns)
+            for sign in self._signs.of_variations(solution.x):
+                variations[sign.number] = sign.size / self._signs.coefficient_of_one
+            fluxes = space.mean_by_area(scaling.terms(variations)) / (BOUNDARY_PENALTY * space.domain.sigma)
+            data[space.unknowns :] += fluxes[space.unknowns :]
         # The right side may be all round-off, and so may the derivatives of a constant solution.
         noise = NOISE * problem.noise_sizes(solution)
         noise += round_off.ERROR_OF_A_SUM * scaling.terms(scaling.driven(space.sizes(solution.x)))
@@ -132,8 +155,8 @@ class Gauges:
         space = self._space
         for number in [number for number, block in enumerate(space.blocks) if not block.indices]:
             alone = np.arange(space.unknowns) == number
-            change = space.mean_by_area(space.cell_sizes(matrix.apply(space.select(alone).astype(float))))
-            is_unchanged = change <= NOISE * space.mean_by_area(matrix.scaling.terms(alone.astype(float)))
+            terms = space.mean_by_area(matrix.scaling.terms(alone.astype(float)))
+            is_unchanged = _response(self._problem, matrix, number) <= NOISE * terms
             if is_unchanged[[number, gauge.equation, *range(space.unknowns, space.equations)]].all():
                 return True
         return False

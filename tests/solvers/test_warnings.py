@@ -348,6 +348,41 @@ def test_equations_without_a_solution(kind, equations, good, bad, warning, caplo
     assert caplog.text.count(warning) == 1
 
 
+@pytest.mark.parametrize("unit", [1, 1e-7])
+@pytest.mark.parametrize("mean", [0, 0.05])
+def test_a_gauge_within_a_condition(caplog, mean, unit):
+    """The flux through the rim of a disc of radius R must be R/2 times the source's mean."""
+    domain = dm.Domain(dm.shapes.disk(unit), 6)
+    u, tau, (X, Y, _) = domain.Field("u"), domain.Constant("tau"), domain.embedding
+    source = (mean + np.cos(2 * X / unit) - np.cos(2 * Y / unit) + X / unit) / unit**2
+    solve([u, tau], ["lap(u) = source", "(normal@grad(u) + tau)(boundary='all') = 0", "ave(u) = 30"], locals())
+    assert float(tau) * unit == pytest.approx(-mean / 2, abs=1e-6)
+    assert [text.startswith('In "(normal@grad(u) + tau)') for text in warnings(caplog)] == [True] * bool(mean)
+
+
+def test_an_electrode_is_no_gauge(caplog):
+    domain = dm.Domain(dm.shapes.rectangle(periodic="y"), 4)
+    u, V = domain.Field("u"), domain.Constant("V")
+    conditions = ["u(boundary='left') = 0", "u(boundary='right') - V = 0", "integ(u) = 1"]
+    solve([u, V], ["lap(u) = 0", *conditions])
+    assert float(V) == pytest.approx(2) and not warnings(caplog)
+
+
+@pytest.mark.parametrize(("diffusivity", "is_resolved"), [(1e-8, False), (1, True)])
+def test_a_layer_between_the_points_of_a_mode(caplog, diffusivity, is_resolved):
+    """v follows the smooth u, but for a layer at the wall that is as thick as the root of its diffusivity."""
+    domain = dm.Domain(dm.shapes.rectangle(periodic="y"), 8)
+    u, v = domain.Field("u"), domain.Field("v")
+    equations = ["lap(u) + lam*u = 0", "v - k*lap(v) - u = 0", "(normal@grad(u))(boundary='all') = 0"]
+    problem = posed(
+        dm.EVP, [u, v], [*equations, "v(boundary='all') = 0"], {"k": diffusivity}, eigenvalue=domain.Constant("lam")
+    )
+    solver = problem.build_solver()
+    solver.solve_sparse(2)
+    assert solver.truncation_errors.max() < 0.02
+    assert ["v is not resolved" in text for text in warnings(caplog)] == [True] * (not is_resolved)
+
+
 def test_a_multiplier_is_no_gauge(caplog):
     """The force that drives a given flux through a pipe is 8/π, and the one that holds a mean against a source is 1."""
     pipe, sphere = dm.Domain(dm.shapes.disk(), 8), ball(6)
