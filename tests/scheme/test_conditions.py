@@ -60,7 +60,7 @@ WRONG = [
 
 def followed(message, equations, everywhere):
     """The equations after the advice, which drops conditions only from the boundaries that it names."""
-    advice = message.partition("\n")[2]
+    advice = message.splitlines()[1]
     named = re.findall(r"'(\w+)'", re.search(r"the boundar(?:y|ies) ((?:'\w+'(?:, )?)+)", message)[1])
     added = re.findall(r'add_equation\("(.*?)"\)', advice)
     dropped = [
@@ -97,6 +97,18 @@ def test_following_the_advice_mends_wrong_conditions(unknowns, equations, reason
     else:
         solver.solve()
     assert max(map(largest, fields)) < 100
+
+
+def test_following_the_advice_for_a_free_edge_gives_the_cantilever():
+    """A strip of length 1 bends by 1/8 under a unit load, whatever Poisson's ratio is."""
+    domain = dm.Domain(dm.shapes.rectangle(periodic="y"), 6)
+    u, clamped = domain.Field("u"), ["u(boundary='left') = 0", "(normal@grad(u))(boundary='left') = 0"]
+    as_for_a_beam = ["lap(u)(boundary='right') = 0", "(normal@grad(lap(u)))(boundary='right') = 0"]
+    with pytest.raises(dm.EquationError, match="free edge") as error:
+        posed(dm.LBVP, [u], ["lap(lap(u)) = 1", *clamped, *as_for_a_beam]).build_solver()
+    free = re.findall(r'add_equation\("(.*?)"\)', str(error.value).splitlines()[-1])
+    posed(dm.LBVP, [u], ["lap(lap(u)) = 1", *clamped, *free], {"nu": 0.3}).build_solver().solve()
+    assert u.at_point(1, 0.5) == pytest.approx(1 / 8)
 
 
 def plate_frequency(domain, conditions):

@@ -11,9 +11,16 @@ from ...topology import Manifold
 from ...topology.boundaries import listed
 from ...topology.checks import counted
 from ..equations import Equation, quote
+from ..nesting import Auxiliary
 from .verdict import Addition, Remedy
 
 MOST_NAMES = 6  # A suggested line names at most this many boundaries, to stay readable.
+# These are Kirchhoff's moment and shear. In their place, lap(u) and its slope would leave every harmonic u free.
+FREE_EDGE = (
+    "(nu*lap({u}) + (1 - nu)*normal@{H}@normal)",
+    "(normal@grad(lap({u})) + (1 - nu)*(normal@(tangent@grad({H}))@tangent "
+    "+ div(normal)*(tangent@{H}@tangent - normal@{H}@normal)))",
+)
 
 
 def names_of(manifold: Manifold, faces: np.ndarray) -> list[str]:
@@ -111,8 +118,21 @@ def wrong_conditions(
     if remedy.dropped:
         return EquationError(
             f"{what} on {place}, and {_subject(read, 'has', 'have')} too many. {needs}\n{drop} there, and add {add}."
+            + _if_meant_as_free_edge(read, lacking, names)
         )
     return EquationError(f"{what} on {place}. {needs}\nAdd {add}.")
+
+
+def _if_meant_as_free_edge(read: Sequence[Field], lacking: Sequence[Field], names: Sequence[str]) -> str:
+    """Return further advice if a scalar lacks a condition, and its hidden Laplacian has `read` too many."""
+    u = lacking[0]
+    if u.indices or not all(isinstance(w, Auxiliary) and not w.indices for w in read):
+        return ""
+    lines = [line_to_add(each.format(u=u, H=f"grad(grad({u}))"), names, u.domain.manifold) for each in FREE_EDGE]
+    return (
+        f"\nThat holds {u} in place. For the free edge of a plate with Poisson's ratio nu, replace both conditions by "
+        f"{' and '.join(lines)}."
+    )
 
 
 def _subject(fields: Sequence[Field], singular: str, plural: str) -> str:
