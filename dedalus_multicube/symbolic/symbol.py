@@ -99,14 +99,18 @@ class Symbol:
                         found[term] = tensor(np.zeros((len(rows), len(unknowns[unknown]))))
                     found[term][row, component] = coefficient
         self.terms = _without_zeros(found)
-        self.terms = _without_zeros({term: self._without_curvature(term) for term in self.terms})
+        for equation, unknown in dict.fromkeys(term[:2] for term in self.terms):
+            self._remove_curvature(equation, unknown)
+        self.terms = _without_zeros(self.terms)
 
-    def _without_curvature(self, term: Term) -> np.ndarray:
-        """Return a term's matrix, in normal coordinates unless it has its equation's highest order."""
-        matrix = self.terms[term]
-        if term.derivative.in_space == self.order([term.equation]):
-            return matrix
-        return tensor(self.in_normal_coordinates(matrix.flat, term.equation, term.unknown)).reshape(matrix.shape)
+    def _remove_curvature(self, equation: int, unknown: int) -> None:
+        """Put an unknown's terms below the equation's highest order into normal coordinates."""
+        lower = [
+            term for term in self.select([equation], [unknown]) if term.derivative.in_space < self.order([equation])
+        ]
+        matrices = np.array([self.terms[term] for term in lower])  # They share most of their formulas.
+        matrices = tensor(self.in_normal_coordinates(matrices.flat, equation, unknown)).reshape(matrices.shape)
+        self.terms.update(zip(lower, matrices))
 
     def in_normal_coordinates(self, coefficients: Iterable[Node], equation: int, unknown: int) -> list[Node]:
         """Return coefficients of an unknown, without what the product rule leaves over from higher derivatives.
