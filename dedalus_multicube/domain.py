@@ -333,8 +333,7 @@ class Domain(Discretisation, FieldDomain[fields.Field]):
     @cached_property
     def embedding(self) -> tuple[fields.Field, ...]:
         """The scalar fields X, Y, Z, where the reference metric comes from a shape in space."""
-        points = self.grid.basis.points
-        positions = self.reference.embedding(self.manifold, self.regions, points, points)
+        positions = self.grid.positions()
         if positions is None:
             raise InputError(
                 f"The {self.reference.name} metric on {self.manifold.name} does not come from a shape in "

@@ -22,7 +22,8 @@ logger = logging.getLogger(__name__)
 MAX_GENUS = 200  # the 2G forms take memory in proportion to G², and their products time in proportion to G³
 POOR = 1e-4  # a relative error of the periods that must not pass unmentioned
 NEARLY_PARALLEL = 1e3  # the condition number of the cosines between the forms, by which round-off is amplified
-SAFETY = 3  # the bracket on the products leaves out the error of their quadrature, which can be as large again
+# The bracket on the products leaves out the error of their quadrature, which can be as large again.
+BRACKET_WIDENING = 3
 LEAST_ESTIMATE = 1e-14  # of the relative error: the sums over the grid have this much round-off
 
 
@@ -193,4 +194,4 @@ def _nearest_symplectic(G: np.ndarray) -> tuple[np.ndarray, float]:
     L = np.linalg.cholesky(G)
     _, stretch, directions = np.linalg.svd(L.T @ J @ L)  # each is 1 in the limit
     root = L @ directions.T / np.sqrt(stretch)
-    return root @ root.T, SAFETY * np.abs(stretch**2 - 1).max()
+    return root @ root.T, BRACKET_WIDENING * np.abs(stretch**2 - 1).max()

@@ -55,6 +55,10 @@ class Grid(Primitives):
         points = basis(N).points
         return self.reference.metric(self.manifold, self.regions, points, points)[0]
 
+    def positions(self) -> np.ndarray | None:
+        """Return X, Y and Z at the grid points, or None if the surface has no place in space."""
+        return self.reference.embedding(self.manifold, self.regions, self.basis.points, self.basis.points)
+
     def embedding(self, order: int, place: Place) -> np.ndarray:
         """Return the derivatives of this order of the position in space, on the grid or on its faces."""
         if (order, place) not in self._embeddings:

@@ -63,10 +63,10 @@ class Plan:
         terms = (self.implicit_terms if implicit else self.face_terms).terms
         return [row + term for row, term in zip(rows, terms + [ZERO] * (len(rows) - len(terms)))]
 
-    def start(self, step: float) -> None:
-        """Begin a run from the present fields. `step` is a typical one, for a fluid that has no time of its own."""
+    def start(self, step: float, forcing_rate: float) -> None:
+        """Begin a run from the present fields. The arguments serve a fluid that has no time of its own."""
         for resistance, of_whole_system in self._with_inertia:
-            resistance.start(of_whole_system.measure_flow(), step)
+            resistance.start(of_whole_system.measure_flow(), forcing_rate, step)
 
     def take_step(self, step: float) -> None:
         """Note the length of the step that an IMEX scheme is about to take."""

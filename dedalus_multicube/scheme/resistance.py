@@ -36,6 +36,7 @@ class TimeScale(Enum):
     VISCOUS = "the viscous one"
     STATED = "{:g}, as time_scale states"
     FLOW = "{:.3g}, from the speed, rotation and drag at the start. To state one, give time_scale"
+    FORCING = "{:.3g}, from the forcing and the waves at the start. To state one, give time_scale"
     STEP = (
         "that of the present steps, since the flow has none that they can resolve. The penalty vanishes with them. To "
         "state one, give time_scale"
@@ -48,7 +49,8 @@ class Resistance:
     Without inertia it is Z = 4σ K + C/2σ. With inertia it is Z = 1000 (σ K + M/T), as in the pressure stabilisation of
     Tezduyar (1992). T is the script's `time_scale`, or else the flow's own at the start. It is infinite if viscosity
     alone relaxes the penalty faster than that. A fluid that is at rest and has no viscosity has no time of its own.
-    There T is the time step, and the penalty is a part of the error in time.
+    An adaptive stepper then gives it that of its forcing or of its waves. Failing that, T is the time step, and the
+    penalty is a part of the error in time.
 
     `inverse` has Z⁻¹, as of `update`.
     """
@@ -56,7 +58,7 @@ class Resistance:
     def __init__(self, system: PDESystem, saddle_point: SaddlePoint, time_scale: float | None):
         self.saddle_point, self._grid, self._sigma = saddle_point, system.domain.grid, system.domain.sigma
         self._stated = time_scale
-        self._flow_rate = 0.0
+        self._flow_rate = self._forcing_rate = 0.0
         self._steps = (np.inf, np.inf)  # the last step and the present one
         self._source, self._rate = (TimeScale.STATED, 1 / time_scale) if time_scale else (TimeScale.VISCOUS, 0.0)
         self._viscous_rate = np.inf
@@ -102,11 +104,11 @@ class Resistance:
         A, C = (typical_eigenvalues(over_M @ finite(self._transport[name])) for name in "AC")
         return largest(self._grid, A + C)
 
-    def start(self, flow_rate: float, step: float) -> None:
-        """Begin a run with a flow of this rate, and with a typical `step`."""
+    def start(self, flow_rate: float, forcing_rate: float, step: float) -> None:
+        """Begin a run with a flow and a forcing of these rates, and with a typical `step`."""
         if not self._flow_rate / SAME_RATE_WITHIN < flow_rate < self._flow_rate * SAME_RATE_WITHIN:
             self._flow_rate = flow_rate
-        self._steps, self._has_started = (step, step), True
+        self._forcing_rate, self._steps, self._has_started = forcing_rate, (step, step), True
 
     def take_step(self, step: float) -> None:
         """Note the length of the next step, for a fluid that has no time of its own."""
@@ -131,16 +133,17 @@ class Resistance:
     def _time_scale(self) -> tuple[TimeScale, float]:
         """Return the source of T, and 1/T."""
         if self._stated:
-            source, rate = TimeScale.STATED, 1 / self._stated
+            own = TimeScale.STATED, 1 / self._stated
         elif self._viscous_rate >= self._flow_rate:
-            source, rate = TimeScale.VISCOUS, 0.0
+            own = TimeScale.VISCOUS, 0.0
         else:
-            source, rate = TimeScale.FLOW, self._flow_rate
+            own = TimeScale.FLOW, self._flow_rate
         # The longer of two steps counts, or a tiny last one would have to take up the change of the penalty.
         step = max(self._steps)
-        if self._viscous_rate + INERTIAL_MARGIN * rate < 1 / (MOST_STEPS_TO_RELAX * step):
-            return TimeScale.STEP, 1 / step
-        return source, rate
+        for source, rate in own, (TimeScale.FORCING, self._forcing_rate):
+            if self._viscous_rate + INERTIAL_MARGIN * rate >= 1 / (MOST_STEPS_TO_RELAX * step):
+                return source, rate
+        return TimeScale.STEP, 1 / step
 
 
 class BulkResistance:

@@ -153,10 +153,10 @@ class DiscreteProblem:
 
     # The numbers in the scheme
 
-    def start_at(self, point: Point, step: float) -> None:
-        """Tell the plan that a run starts from this point, with a typical step of this length."""
+    def start_at(self, point: Point, step: float, forcing_rate: float = 0.0) -> None:
+        """Tell the plan that a run starts from this point, with a typical step, and its forcing's rate if known."""
         self._load(point)
-        self.plan.start(step)
+        self.plan.start(step, forcing_rate)
 
     def follow(self, point: Point, in_a_run: bool = False) -> Changes:
         """Freeze the upwind fluxes and the kinds of the conditions at a point, and return what that has changed."""

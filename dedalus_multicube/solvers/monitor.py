@@ -26,7 +26,6 @@ from .signs import FLOOR, Kind, Sign, Signs
 from .solvability import Gauges, resonance
 from .steppers.stepper import Stepper
 from .unknowns import largest_of_last_degrees
-from .watch import Watch
 
 # These count applications of the equations. A look at the unknowns costs about one, and one at the fluxes about 30.
 BETWEEN_LOOKS, BETWEEN_FULL_LOOKS = 64, 2048
@@ -34,7 +33,6 @@ ADVANCED_LOOKS = 2  # Switches may bring so many full looks forward. Later ones 
 PATIENCE, SMOOTHER = 8, 0.99  # Within so many looks, the sign of rough data must fall to this share of itself.
 # After a start or a switch, an adaptive stepper has found its pace once its step no longer doubles within three looks.
 STEP_GROWTH, SETTLING_LOOKS = 2, 3
-COLLAPSE = 20  # An adaptive stepper shortens its step by this factor at once only where the data jump in time.
 KEPT_LOOKS = 1024  # So many show the growth of any instability that is fast enough to matter.
 
 GROWTH = 30  # Growth by this factor tells an exponential from a power of the time.
@@ -84,9 +82,9 @@ class Monitor:
         self._rough: dict[tuple[Kind, int], deque[float]] = defaultdict(lambda: deque(maxlen=PATIENCE))
         self._without_cascade: set[int] = set()  # unknowns that were well resolved, and not filled from below since
         self._steps: deque[float] = deque(maxlen=SETTLING_LOOKS)  # at the last looks since a start or a switch
-        self._parameters = Watch(stepper.parameters)
+        self._switches = 0  # the stepper's count of them, when it was last noticed
         self._floors = self._problem.unknowns.stated.copy()
-        self._last_step = self._longest_step = 0.0
+        self._longest_step = 0.0
         self._latest = np.inf  # the time of the last look
         self._last_switch = -np.inf  # in applications, as the next two are
         self._next_look = self._next_full_look = 0
@@ -95,12 +93,10 @@ class Monitor:
 
     def restart(self) -> None:
         """Take note of a start. It begins a new run only if the time has gone back, and not if only fields change."""
-        start = self._stepper.present
+        start, self._switches = self._stepper.present, self._stepper.switches
         if start.t >= self._latest:
             self._switch()
             return
-        self._last_step = 0.0
-        self._parameters.remember()
         self._allow_rough_data()
         self._floors, self._first_loss = self._problem.unknowns.stated.copy(), None
         self._next_full_look = self._stepper.applications + BETWEEN_FULL_LOOKS
@@ -108,12 +104,10 @@ class Monitor:
             signs = self._signs.of_variations(start.x)
         self._record([sign for sign in signs if self._stepper.evolves[sign.number]], start.t, counts=True)
 
-    def notice_switch(self, dt: float) -> None:
-        """Take note if the last step, of length dt, has begun at a switch or at a jump of the data in time."""
-        is_after_jump = not self._stepper.explicit_right and COLLAPSE * dt < self._last_step
-        self._last_step = dt
-        if self._parameters.changed() or is_after_jump:
-            self._parameters.remember()
+    def notice_switch(self) -> None:
+        """Take note if the last step has begun at a switch, or at a jump of the data in time."""
+        if self._stepper.switches > self._switches:
+            self._switches = self._stepper.switches
             self._switch()
 
     def _switch(self) -> None:

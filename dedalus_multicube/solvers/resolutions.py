@@ -74,17 +74,11 @@ def copy_on(domain: Discretisation, field: Field) -> Field:
     elif field.axis_in_space is None:
         assign(copy, resample_tensor(field["g"], field.indices, domain.grid, domain.N), taus_of=field)
     else:
-        by_script = field["g"] - _positions(field.domain)[field.axis_in_space]  # It may have shifted X in place.
-        copy["g"] = _positions(domain)[field.axis_in_space] + resample(by_script, domain.N)
+        before, now = field.domain.grid.positions(), domain.grid.positions()
+        assert before is not None and now is not None
+        by_script = field["g"] - before[field.axis_in_space]  # It may have shifted X in place.
+        copy["g"] = now[field.axis_in_space] + resample(by_script, domain.N)
     return copy
-
-
-def _positions(domain: Discretisation) -> np.ndarray:
-    """Return X, Y and Z at the grid points."""
-    points = domain.grid.basis.points
-    positions = domain.reference.embedding(domain.manifold, domain.regions, points, points)
-    assert positions is not None
-    return positions
 
 
 def assign(field: Field, values: np.ndarray, taus_of: Field) -> None:

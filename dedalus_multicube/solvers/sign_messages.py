@@ -1,9 +1,10 @@
-"""Put a bad `Sign` into words: what is not resolved, where, and what helps. Every function is collective."""
+"""Put a bad `Sign` into words: what is not resolved, where, and what helps."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry.induced import point_name
 from ..regions.basis import BOUNDS, on_both_axes
 from ..regions.grid import Grid
 from .discrete import DiscreteProblem
@@ -24,7 +25,7 @@ class Spot(NamedTuple):
 
 
 def locate(grid: Grid, sign: Sign) -> Spot:
-    """Return the place of a sign's largest defect."""
+    """Return the place of a sign's largest defect. Collective."""
     ours = None
     if sign.by_region.max(initial=-1) == sign.defect:
         local = int(np.argmax(sign.by_region))
@@ -54,18 +55,24 @@ def _spot(grid: Grid, region: int, i: int, j: int) -> Spot:
     ends = (2 * indices >= grid.N).astype(int)
     is_corner = bool(np.all(np.minimum(indices, grid.N - 1 - indices) <= min(1, grid.N // 6)))
     x, y = np.take(BOUNDS, ends) if is_corner else grid.basis.points[indices]
-    in_space = grid.reference.embedding(manifold, np.array([region]), np.array([x, *BOUNDS]), np.array([y, *BOUNDS]))
-    position = ""
-    if in_space is not None:
-        scale = np.abs(in_space).max()
-        point = np.round(in_space[:, 0, 0, 0] / scale, POSITION_DIGITS) * scale + 0.0
-        position = f"({', '.join(f'{each:.3g}' for each in point[: 3 if in_space[2].any() else 2])})"
     vertex = manifold.corner_vertex[region, ends[0], ends[1]]
-    return Spot(region, position, is_corner and bool(manifold.on_boundary[vertex]))
+    return Spot(region, position_name(grid, region, x, y), is_corner and bool(manifold.on_boundary[vertex]))
+
+
+def position_name(grid: Grid, region: int, x: float, y: float) -> str:
+    """Return the position of a point of a region, without Z in a plane, or nothing if it has no place in space."""
+    in_space = grid.reference.embedding(
+        grid.manifold, np.array([region]), np.array([x, *BOUNDS]), np.array([y, *BOUNDS])
+    )
+    if in_space is None:
+        return ""
+    scale = np.abs(in_space).max()
+    point = np.round(in_space[:, 0, 0, 0] / scale, POSITION_DIGITS) * scale
+    return point_name(point[: 3 if in_space[2].any() else 2])
 
 
 def unresolved(problem: DiscreteProblem, sign: Sign) -> str:
-    """Return the warning for a bad sign."""
+    """Return the warning for a bad sign. Collective."""
     spot, equation = locate(problem.space.grid, sign), problem.plan.equations[sign.number]
     subject = problem.unknowns.fields[sign.number].whole
     measure = " of its variation" if sign.is_of_variation else ""

@@ -87,18 +87,21 @@ class Evaluable(Expression):
             raise EquationError(f"{self} has dt(...), which only an IVP's equations can. Use their right side instead.")
 
     @cached_property
+    def final_formulas(self) -> list[Node]:
+        """The formula of each real component, on its boundary if it has one, and with its own choice of fluxes."""
+        nodes = on_boundary(tensors.tensor(self.all_nodes)).flat if self.boundary else self.all_nodes
+        return [formula for node in nodes for formula in choose_fluxes([node])]
+
+    @cached_property
     def _program(self) -> Program[Grid]:
         self.require_no_time_derivative()
-        nodes, place = tensors.tensor(self.all_nodes), Place.UNIFORM if self.uniform else Place.VOLUME
-        if self.boundary:
-            nodes, place = on_boundary(nodes), Place.FACE
-        formulas = [formula for node in nodes.flat for formula in choose_fluxes([node])]
-        return Program(formulas, self.domain.grid, [place] * nodes.size)
+        place = Place.FACE if self.boundary else Place.UNIFORM if self.uniform else Place.VOLUME
+        return Program(self.final_formulas, self.domain.grid, [place] * len(self.final_formulas))
 
     @cached_property
     def formulas_of_position(self) -> list[Node] | None:
         """Its formulas, if they read no field but X, Y, Z and constants, and so can be sampled at any N."""
-        formulas = [formula for node in self.all_nodes for formula in choose_fluxes([node])]
+        formulas = self.final_formulas
         return formulas if all(field.is_coordinate or field.uniform for field in sources_in(formulas)) else None
 
     def _compute(self) -> Sequence[np.ndarray]:

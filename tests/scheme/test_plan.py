@@ -94,15 +94,15 @@ def test_a_fluid_without_a_time_of_its_own_forgets_its_first_step():
     assert results[0] == pytest.approx(results[1], abs=1e-10)
 
 
-@pytest.mark.parametrize("terms", ["- 0.01*lap(v)", "+ v@grad(v)"])
+@pytest.mark.parametrize("terms", ["- 0.01*lap(v)", "+ v@grad(v)", "- sin(t)*push"])
 def test_the_stop_time_does_not_shape_the_problem(terms):
     domain = dm.Domain(dm.shapes.sphere(), 4)
     explanations = []
     for stop in 1e-3, 1e3:
         v, p, tau = domain.VectorField("v"), domain.Field("p"), domain.Constant("tau")
-        v["g"] = dm.raise_index(dm.skew(dm.grad(domain.embedding[2])))
+        v["g"] = push = dm.raise_index(dm.skew(dm.grad(domain.embedding[2])))
         equations = [f"dt(v) + raise_index(grad(p)) {terms} = 0", "div(v) + tau = 0", "integ(p) = 0"]
-        solver = posed(dm.IVP, [v, p, tau], equations).build_solver(dm.BDF, "direct")
+        solver = posed(dm.IVP, [v, p, tau], equations, {"push": push}).build_solver(dm.BDF, "direct")
         solver.stop_sim_time = stop
         solver.step()
         explanations.append(words(solver))

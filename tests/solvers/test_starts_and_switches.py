@@ -50,6 +50,16 @@ def test_a_flow_starts_from_rest_and_takes_tiny_steps(scheme):
         assert velocity < 1e-7 and pressure < 1e-4
 
 
+@pytest.mark.parametrize(("scheme", "bound"), [(d3.CNAB2, 1e-4), (d3.SBDF2, 1e-4), (d3.SBDF3, 1e-6)])
+def test_a_multistep_scheme_keeps_the_order_of_its_pressure_after_tiny_steps(scheme, bound):
+    """The bound is dt to the scheme's order."""
+    solver, errors = channel(scheme)
+    run_to(solver, 0.2, 0.01)
+    for dt in 1e-13, 1e-13, 0.01, 0.01:
+        solver.step(dt)
+        assert errors()[1] < bound
+
+
 @pytest.mark.parametrize("scheme", [d3.RK222, *ADAPTIVE])
 def test_a_tiny_step_may_follow_a_change_of_the_state(scheme):
     solver, errors = channel(scheme)

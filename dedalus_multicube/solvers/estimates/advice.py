@@ -6,11 +6,11 @@ far smaller ones where both are. A singularity at a point has about as much in b
 
 import numpy as np
 
-from ...geometry.induced import point_name
 from ...regions.basis import BOUNDS, on_both_axes
 from ...regions.components import lowered
 from ...symbolic.fields import Field
 from ...topology.square import corner_name
+from ..sign_messages import position_name
 from ..unknowns import Unknowns
 from .convergence import STEP
 
@@ -118,10 +118,7 @@ def _roughest_place(field: Field) -> tuple[int, int | None]:
 
 def _grading_at(field: Field, region: int, corner: int) -> str:
     """Name a corner, and say how to grade it."""
-    domain, name = field.domain, corner_name(4 * region + corner)
-    x, y = (np.array([BOUNDS[side]]) for side in divmod(corner, 2))
-    position = domain.reference.embedding(domain.manifold, np.array([region]), x, y)
-    if position is None:
-        return f"the {name}. A smooth reference metric helps there, or a finer mesh"
-    point = point_name(np.round(position.ravel() / np.sqrt(domain.volume), 12) * np.sqrt(domain.volume))
-    return f"the {name}. Grading helps there, as in shape.graded(8, points=[{point}])"
+    name, (x, y) = corner_name(4 * region + corner), (BOUNDS[side] for side in divmod(corner, 2))
+    if point := position_name(field.domain.grid, region, x, y):
+        return f"the {name}. Grading helps there, as in shape.graded(8, points=[{point}])"
+    return f"the {name}. A smooth reference metric helps there, or a finer mesh"

@@ -6,10 +6,8 @@ from numbers import Number
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.graph import Node
 from ...kernels.interpreter import interpret
 from ...regions.discretisation import Discretisation
-from ...symbolic.divergences import choose_fluxes
 from ...symbolic.fields import Field, fields_in
 from ...symbolic.operand import Operand
 from ..round_off import magnitudes
@@ -44,13 +42,9 @@ def require_number(number: object, domain: Discretisation, solved_for: Sequence[
 
 def value_on(domain: Discretisation, number: Operand) -> complex:
     """Return the value of a single number, from the fields that the domain's grid reads. Collective."""
-    return complex(*map(float, interpret(_formulas(number), domain.grid)))
+    return complex(*map(float, interpret(number.final_formulas, domain.grid)))
 
 
 def size_of_terms(domain: Discretisation, number: Operand) -> float:
     """Return the size that a single number would have if nothing in it cancelled. Collective."""
-    return sum(map(float, interpret(magnitudes(_formulas(number), of_derivatives=True), domain.grid)))
-
-
-def _formulas(number: Operand) -> list[Node]:
-    return [formula for node in number.all_nodes for formula in choose_fluxes([node])]
+    return sum(map(float, interpret(magnitudes(number.final_formulas, of_derivatives=True), domain.grid)))

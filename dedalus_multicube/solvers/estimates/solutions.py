@@ -18,7 +18,7 @@ from ..resolutions import held_on
 from ..unknowns import Unknowns
 from .advice import roughest_unknown
 from .numbers import value_on
-from .study import ROUND_OFF_MARGIN, Study
+from .study import WORST_ROUND_OFF, Study
 
 
 class Solved(NamedTuple):
@@ -114,7 +114,7 @@ class FieldStudy(Study[Solution]):
         sizes = np.maximum(self._sizes(self.present_answer()), self._own.unknowns.stated[self._in_vector])
         # What is exactly 0, as a gauge constant should be, has no size but that of the terms around it.
         is_constant = np.array([field.uniform for field in state])
-        is_zero = (sizes <= ROUND_OFF_MARGIN * estimate.round_off) | (is_constant & (sizes <= estimate.errors))
+        is_zero = (sizes <= WORST_ROUND_OFF * estimate.round_off) | (is_constant & (sizes <= estimate.errors))
         sizes = np.where(is_zero, np.maximum(sizes, estimate.round_off / EPSILON), sizes)
         errors = estimate.errors / np.where(sizes > 0, sizes, 1)
 

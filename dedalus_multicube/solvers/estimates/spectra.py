@@ -18,7 +18,7 @@ from ...symbolic.operand import Operand
 from ..unknowns import Unknowns
 from .advice import roughest_unknown
 from .numbers import size_of_terms, value_on
-from .study import ROUND_OFF_MARGIN, Study
+from .study import WORST_ROUND_OFF, Study
 
 # Round-off may leave only half the digits of an eigenvalue, if the operator is far from symmetric.
 HALF_THE_DIGITS = np.sqrt(EPSILON)
@@ -89,7 +89,7 @@ class EigenvalueStudy(Study[Numbers]):
         return np.full(len(answer.values), self._last.round_off)
 
     def largest_round_off(self, answer: Numbers, usual: np.ndarray) -> np.ndarray:
-        return np.maximum(ROUND_OFF_MARGIN * usual, HALF_THE_DIGITS * np.abs(answer.values))
+        return np.maximum(WORST_ROUND_OFF * usual, HALF_THE_DIGITS * np.abs(answer.values))
 
     def absolute_errors(self) -> np.ndarray:
         """Return the error of each eigenvalue, and log what would reduce the largest."""

@@ -21,8 +21,8 @@ from .data import lost_part
 logger = logging.getLogger(__name__)
 
 # Round-off is estimated from one sample of noise in the last digit. Many operations may make it this much larger.
-ROUND_OFF_MARGIN = 200
-SAFETY = 1.5  # The fit is only asymptotic, and an error bar should rather be too wide.
+WORST_ROUND_OFF = 200
+WIDENING = 1.5  # The fit is only asymptotic, and an error bar should rather be too wide.
 # These two only choose the advice. An answer is stale if it is this many times further from that at N + 2 than the one
 # at N − 2 is. Answers are erratic if that at N + 1 is this many times further away than the extrapolation allows.
 STALE, ERRATIC = 10, 3
@@ -45,7 +45,7 @@ class Estimate(NamedTuple):
 
     @property
     def errors(self) -> np.ndarray:
-        return SAFETY * (np.maximum(self.extrapolated, self.to_next_N) + self.of_data)
+        return WIDENING * (np.maximum(self.extrapolated, self.to_next_N) + self.of_data)
 
 
 class Study(ABC, Generic[Answer]):
@@ -91,7 +91,7 @@ class Study(ABC, Generic[Answer]):
 
     def largest_round_off(self, answer: Answer, usual: np.ndarray) -> np.ndarray:
         """Return the distances that round-off may explain at worst, given its `usual` ones."""
-        return ROUND_OFF_MARGIN * usual
+        return WORST_ROUND_OFF * usual
 
     def estimate(self) -> Estimate:
         """Return the estimate, which is infinite for a quantity that does not converge."""
@@ -110,7 +110,7 @@ class Study(ABC, Generic[Answer]):
         to_next_N = nothing if other_parity is None else self.distances(present, other_parity)
         to_finer = self.distances(present, finer)
         spread = np.inf if coarser is None else self.distances(coarser, finer)
-        is_stale = to_finer > STALE * spread + ROUND_OFF_MARGIN * round_off
+        is_stale = to_finer > STALE * spread + WORST_ROUND_OFF * round_off
         of_data = self._response_to_data(finer)
 
         # A first distance that is small by chance looks like divergence, so one more N has the last word.
@@ -193,7 +193,7 @@ class Study(ABC, Generic[Answer]):
             return
         if self._worst_data is not None and of_data > max(extrapolated, to_next_N):
             what_helps = advice.on_data(self._worst_data)
-        elif to_next_N > ERRATIC * extrapolated + ROUND_OFF_MARGIN * round_off:
+        elif to_next_N > ERRATIC * extrapolated + WORST_ROUND_OFF * round_off:
             what_helps = advice.ON_ERRATIC_ANSWERS
         elif is_stale:
             what_helps = advice.ON_A_STALE_ANSWER

@@ -35,7 +35,7 @@ MOST_ATTEMPTS = 40  # So many cuts to a quarter shorten a step by 24 digits, whi
 # These are shares of the problem's time scale at a start.
 TYPICAL_STEP = 1e-2  # A run takes about a hundred steps to cover it.
 FIRST_STEP = 1e-4  # Euler's error is the square of this, and so is below the usual tolerances.
-SHORT_STEP = 1e-6  # For a consistent start, this balances the error of Euler's method against round-off.
+SHORTEST_EULER_STEP = 1e-6  # For a consistent start, this balances the error of Euler's method against round-off.
 RETRY = 1e-3  # What still jumps in steps that are shorter by this ratio is inconsistent, and not merely fast.
 
 
@@ -130,7 +130,7 @@ class AdaptiveStepper(Stepper):
         t = self.present.t
         if self._landing.made_jump:
             self._begin(self.present, request, make_consistent=self.has_constraints)
-        if self._switches.changed():
+        if self._parameters.changed():
             self._switch()
         limit, shortest = self._landing.limit(t, request), self._shortest_step(t)
         if limit - t < shortest:
@@ -159,7 +159,7 @@ class AdaptiveStepper(Stepper):
         """Go on with known fields that the script has changed."""
         start = Point(self.present.x, self.present.t)
         self.weights.begin(self.space.sizes(start.x))
-        if self._switches_of_constraints.changed():
+        if self._parameters_of_constraints.changed():
             self._record(Point(self._consistent(start), start.t), is_start=True)
         else:
             self.present = start
@@ -220,14 +220,15 @@ class AdaptiveStepper(Stepper):
         """Forget the past states, at a start or after a jump. What is known of sizes and of the forcing is kept."""
         problem, start, is_first = self.problem, Point(start.x, start.t), not self.history.times
         self._forcing.look_ahead(start, request.stop_time)
-        time_scale = self._time_scale(start, request)
-        problem.start_at(start, TYPICAL_STEP * time_scale)
+        own_time = self._own_time(start)
+        time_scale = self._time_scale(start, own_time, request)
+        problem.start_at(start, TYPICAL_STEP * time_scale, 1 / own_time)
         self._follow(start)
         problem.require_well_posed(start, is_provisional=True)
         self.corrector.restart()
         self.weights.begin(self.space.sizes(start.x))
 
-        self._short_step = SHORT_STEP * time_scale
+        self._short_step = SHORTEST_EULER_STEP * time_scale
         if make_consistent:
             start = Point(self._consistent(start), start.t)
         self._record(start, is_start=True)
@@ -239,16 +240,20 @@ class AdaptiveStepper(Stepper):
         self._remember_parameters()
         self.switched_at = -np.inf
 
-    def _time_scale(self, start: Point, request: Request) -> float:
-        """Return the shortest of the times that the equations, the script and the forcing have."""
-        t = start.t
+    def _own_time(self, start: Point) -> float:
+        """Return the shorter of the times that the equations and their forcing have. It may be infinite."""
         self.problem.linearise_at(start)
         rate = natural_rate(self.space, self.corrector.M, self.corrector.L)
+        return min(1 / rate if rate else np.inf, self._forcing.first_change(start))
+
+    def _time_scale(self, start: Point, own_time: float, request: Request) -> float:
+        """Return the problem's `own_time`, or less if the script or a jump of the forcing asks for that."""
+        t = start.t
         of_script = self._typical_step(t, min(request.stop_time - t, request.dt or np.inf))
-        shortest = min(1 / rate if rate else np.inf, of_script, self._forcing.first_change(start))
+        shortest = min(own_time, of_script)
         if shortest == np.inf:  # Nothing has a time, so no first guess is better than another.
             shortest = 1.0
-        least = SAME_TIME * math.ulp(t) / SHORT_STEP  # Even the shortest steps must advance the time.
+        least = SAME_TIME * math.ulp(t) / SHORTEST_EULER_STEP  # Even the shortest steps must advance the time.
         smooth_until, _ = self._forcing.limit(start, t + max(shortest, least))
         return max(smooth_until - t, least)
 

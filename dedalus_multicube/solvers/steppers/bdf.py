@@ -19,7 +19,7 @@ from ..discrete import DiscreteProblem
 from .adaptive import AdaptiveStepper, Attempt
 from .corrector import Goal
 from .esdirk import Stages, solve_stages
-from .order_limit import UNRESOLVED, OrderLimit
+from .order_limit import UNRESOLVED_IN_TIME, OrderLimit
 from .stepper import Request
 from .tableau import EMBEDDED_ORDER
 
@@ -84,7 +84,7 @@ class BDF(AdaptiveStepper):
         if is_due and k > 2 and len(self.history.times) > k + 1 and self._stages is None:
             norm = self.error_norm(self.space.sizes(self.present.x), self.tolerance.value)
             lower, higher = self.history.difference(k), self.history.difference(k + 1)
-            if norm(higher) > UNRESOLVED * norm(lower):
+            if norm(higher) > UNRESOLVED_IN_TIME * norm(lower):
                 self._limit.judge(k, dt, self.corrector.modes(higher, norm))
                 self.controller.limit_order(self._limit.highest)
         return dt

@@ -34,7 +34,7 @@ SUBSTEPS = 3  # They give the four states that a scheme of the third order needs
 RATIO_DIGITS = 14  # Steps that agree to this many digits differ only by round-off, and share a matrix.
 
 # These are shares of the time step.
-SHORT_STEP = 1e-5  # For a consistent start, this balances the error of Euler's method against round-off.
+CONSISTENCY_STEP = 1e-5  # For a consistent start, this balances the error of Euler's method against round-off.
 STOP_SLACK = 1e-6  # A sum of many steps has round-off, and so has a restart at a multiple of sim_dt.
 
 
@@ -182,7 +182,7 @@ class IMEX(Stepper):
     def _consistent(self, start: Point, dt: float) -> np.ndarray:
         if self.history.times:  # A script that has changed the fields once may do so at every step.
             self._most_solvers = self._matrices + 1
-        h = max(SHORT_STEP * dt, self.problem.plan.shortest_step)
+        h = max(CONSISTENCY_STEP * dt, self.problem.plan.shortest_step)
         with np.errstate(all="ignore"):
             return consistent_state(self.space, self.evolves, start, h, self._euler(h), order=1).x
 
@@ -193,7 +193,7 @@ class IMEX(Stepper):
         assert request.dt is not None
         t, dt = self.present.t, request.dt
         self._last_stages = self._within_step = None
-        last_changes, self._changes = self._changes, self._switches.changes() if self._switches.changed() else None
+        last_changes, self._changes = self._changes, self._parameters.changes() if self._parameters.changed() else None
         if self._changes and last_changes and self._extrapolates(self._changes, last_changes):
             self._remember_parameters()
         elif self._changes:
@@ -209,7 +209,7 @@ class IMEX(Stepper):
         self.unknowns.require_valid(new.x, f"at t = {new.t:.6g}", fix)
         if is_sliver:
             self.present = new
-            self._forget_steps()
+            self._lengthen_last_step(dt)
         else:
             self._record(new)
         if t + dt > t:
@@ -223,7 +223,7 @@ class IMEX(Stepper):
     def _switch(self, dt: float) -> None:
         """Go on with known fields that the script has changed. No polynomial may reach back across the kink."""
         start = self.present
-        if self._switches_of_constraints.changed():
+        if self._parameters_of_constraints.changed():
             start = Point(self._consistent(start, dt), start.t)
         self._record(start, is_start=True)
         self._remember_parameters()
@@ -231,6 +231,9 @@ class IMEX(Stepper):
 
     def _forget_steps(self) -> None:
         """Take note that the next steps must not build on those before."""
+
+    def _lengthen_last_step(self, sliver: float) -> None:
+        """Take note that the present state has moved on by a sliver, which counts as a part of the step before."""
 
     def _by_stages(self, scheme: type[RungeKuttaIMEX], t: float, x: np.ndarray, dt: float) -> np.ndarray:
         """Return the last stage of M (X_i − X_0) + dt Σ_j H_ij L X_j = dt Σ_j A_ij F_j, which is the new state."""
@@ -305,6 +308,10 @@ class Multistep(IMEX):
         if self.scheme.steps > 1:
             self._steps_by_stages = self.scheme.steps
             self._most_solvers = self._matrices + 1  # A script that has switched once may do so again.
+
+    def _lengthen_last_step(self, sliver: float) -> None:
+        self._timesteps[0] += sliver
+        self._given_then = self.given(self.present.t)
 
     def _advance(self, t: float, x: np.ndarray, dt: float) -> np.ndarray:
         self._timesteps.appendleft(dt)

@@ -15,9 +15,10 @@ import numpy as np
 
 # The half-angles of the wedges, in degrees, by order (Hairer and Wanner, Solving ODEs II, section V.2).
 WEDGES = {2: 180.0, 3: 86.03, 4: 73.35, 5: 51.84}
-SHRUNK = 0.5  # A search costs several steps, so it waits until they have shrunk to this share, as they seldom do else.
+# A search costs several steps, so it waits until they have shrunk to this share, as they seldom do otherwise.
+SHRUNK_STEP = 0.5
 # Successive differences of a mode are in the ratio of about |hλ|. Below this, no order amplifies it by over 1% a step.
-UNRESOLVED = 0.4
+UNRESOLVED_IN_TIME = 0.4
 AMPLIFIED = 1.01  # Less growth than this is the ordinary error of a resolved mode.
 
 
@@ -45,7 +46,7 @@ class OrderLimit:
         if self._steps == self._lapses_at:
             self.highest = max(WEDGES)
         self._longest = max(self._longest, dt)
-        return dt < SHRUNK * self._longest
+        return dt < SHRUNK_STEP * self._longest
 
     def judge(self, order: int, dt: float, modes: np.ndarray) -> None:
         """Lower the limit if such steps amplify one of the modes λ that a search has found in the error estimate."""

@@ -53,6 +53,8 @@ class Stepper(ABC):
         For each unknown, whether it is a hidden one.
     parameters : list of Field
         The known fields. A change that the script makes to one between steps is a *switch*.
+    switches : int
+        How often the run has gone on with new data: at a start, after a switch, or after a jump of the forcing.
     has_constraints : bool
         Whether the script's data may have to be made consistent at a start.
     """
@@ -75,9 +77,9 @@ class Stepper(ABC):
 
         self.parameters = self._known_in(problem.residual)
         constraints = [row for row in problem.residual if not depends([row], set().union(*rates))]
-        self._last_step = 0.0
-        self._switches = Watch(self.parameters)
-        self._switches_of_constraints = Watch([] if self.evolves.all() else self._known_in(constraints))
+        self.switches, self._last_step = 0, 0.0
+        self._parameters = Watch(self.parameters)
+        self._parameters_of_constraints = Watch([] if self.evolves.all() else self._known_in(constraints))
 
     def _known_in(self, rows: Sequence[Node]) -> list[Field]:
         fields = (field for field in fields_in(rows) if field.time_derivative_of is None)
@@ -113,8 +115,9 @@ class Stepper(ABC):
         """Return how far short of the stop time a run may end, because of round-off."""
 
     def _remember_parameters(self) -> None:
-        self._switches.remember()
-        self._switches_of_constraints.remember()
+        self.switches += 1
+        self._parameters.remember()
+        self._parameters_of_constraints.remember()
 
     def _shortest_step(self, t: float) -> float:
         """Return the length below which a step from t is a *sliver*, whose own equations would give only round-off.
