@@ -4,6 +4,7 @@ Shapes are held in this form, and not on a Dedalus basis, because they must be s
 only then do neighbours meet exactly. Dedalus's grids leave out the ends.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
@@ -64,13 +65,34 @@ def derivatives(
     return {(a, b): in_x[a] @ in_y[b] for a in range(order + 1) for b in range(order + 1 - a)}
 
 
-def with_tangents(coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """[X or ∂ₓX or ∂ᵧX, k, component] of the polynomials coefficients[k], each at its own points[k, axis]."""
-    M = coefficients.shape[-1]
-    at_x, at_y = (_polynomials(M, coordinate) for coordinate in points.T)
-    in_y = coefficients @ np.stack([at_y, at_y @ _derivative(M, 1)], axis=-1)[:, None]
-    both = np.stack([at_x, at_x @ _derivative(M, 1)], axis=1)[:, None] @ in_y
-    return np.array([both[..., 0, 0], both[..., 1, 0], both[..., 0, 1]])
+def with_tangents(coefficients: np.ndarray, which: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return [X or ∂ₓX or ∂ᵧX, k, component] of the polynomials coefficients[which[k]] at points[k, axis].
+
+    Points with the same polynomial share one matrix product, if they follow one another.
+    """
+    _, components, _, M = coefficients.shape
+    at_points = _polynomials(M, points.ravel())
+    at_x, at_y = np.stack([at_points, at_points @ _derivative(M, 1)], axis=1).reshape(-1, 2, 2, M).swapaxes(0, 1)
+    group, place = _groups(which)
+    firsts, width = which[place == 0], place.max(initial=0) + 1
+    by_group = np.zeros((len(firsts), width, 2, M))
+    by_group[group, place] = at_y
+    matrices = coefficients[firsts].reshape(-1, components * M, M).swapaxes(1, 2)
+    in_y = (by_group.reshape(-1, 2 * width, M) @ matrices).reshape(-1, width, 2 * components, M)[group, place]
+    both = (in_y @ at_x.swapaxes(1, 2)).reshape(-1, 2, components, 2)  # [k, order in y, component, order in x]
+    return np.array([both[:, 0, :, 0], both[:, 0, :, 1], both[:, 1, :, 0]])
+
+
+def _groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut the runs of equal labels into groups, and return each entry's group and its place in that.
+
+    No group is longer than the mean run, so padding all to one length adds no more than about as many entries again.
+    """
+    starts = np.flatnonzero(np.diff(labels, prepend=-1))
+    lengths = np.diff(starts, append=len(labels))
+    mean_length = math.ceil(lengths.mean()) if len(labels) else 1
+    place = (np.arange(len(labels)) - starts.repeat(lengths)) % mean_length
+    return np.cumsum(place == 0) - 1, place
 
 
 def chop(coefficients: np.ndarray) -> list[np.ndarray | None]:

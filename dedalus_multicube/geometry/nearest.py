@@ -1,15 +1,18 @@
 """Which points of polynomial patches lie nearest to given points in space."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from . import chebyshev
 from .pointwise import unit
 
-NUMBERS_AT_ONCE = 2**20  # in the arrays that hold a patch for each point
+POINTS_AT_ONCE = 2**10  # enough to hide Python's overhead, and few enough for the cache
 MOST_STARTS = 12  # along a side: the points from the nearest of which a search begins
 MOST_STEPS = 40  # a point on the patch takes about five, and one far from a curved patch some halvings more
 CONVERGED = 1e-14  # a step in a region's coordinates
+LEAST_GAIN = 1e-3  # A search whose next step would gain less than this share of the distance is near its end.
 LEAST_BEND = 1e-9  # over a patch's size. A mesher leaves less in a straight face.
 
 
@@ -23,6 +26,7 @@ class Patches:
         self.half_widths = np.abs(self._centred).sum(axis=(2, 3))  # of boxes that hold them, since |T_n| ≤ 1
         self.sizes = np.linalg.norm(self.half_widths, axis=1)
 
+    @cached_property
     def are_curved(self) -> np.ndarray:
         """Whether a face of each is bent."""
         c = self._centred
@@ -41,17 +45,21 @@ class Patches:
         kept = outside_box.max(axis=1) <= reach[patch]
         return point[kept], patch[kept]
 
-    def nearest(self, points: np.ndarray, patch: np.ndarray, attempt: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """The coordinates [k, axis] on patch[k] that are locally nearest to points[k], and the distances.
+    def nearest(
+        self, points: np.ndarray, patch: np.ndarray, reach: np.ndarray, attempt: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coordinates [k, axis] on patch[k] that are locally nearest to points[k], and the distances.
 
-        A patch that curls up has several such places. Each further `attempt` searches from the next best start.
+        Both are rough for a point that stays beyond its patch's `reach`. A patch that curls up has several such
+        places, so each further `attempt` searches from the next best start.
         """
-        M = self._centred.shape[-1]
         coordinates, distances = np.empty((len(patch), 2)), np.empty(len(patch))
-        for batch in np.array_split(np.arange(len(patch)), 1 + 3 * M**2 * len(patch) // NUMBERS_AT_ONCE):
-            targets = points[batch] - self.centres[patch[batch]]
-            start = self._starts(targets, patch[batch], attempt)
-            coordinates[batch], distances[batch] = _descend(self._centred[patch[batch]], targets, start)
+        for first in range(0, len(patch), POINTS_AT_ONCE):
+            batch = slice(first, first + POINTS_AT_ONCE)
+            ours = patch[batch]
+            targets = points[batch] - self.centres[ours]
+            start = self._starts(targets, ours, attempt)
+            coordinates[batch], distances[batch] = self._descend(targets, ours, start, reach[ours])
         return coordinates, distances
 
     def _starts(self, targets: np.ndarray, patch: np.ndarray, attempt: int) -> np.ndarray:
@@ -63,29 +71,35 @@ class Patches:
         chosen = np.argpartition(squares, attempt, axis=1)[:, attempt]
         return inner[np.column_stack(np.divmod(chosen, count))]
 
+    def _descend(
+        self, targets: np.ndarray, patch: np.ndarray, start: np.ndarray, reach: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Apply Gauss and Newton's method within the square. A step that brings a point no nearer is halved.
 
-def _descend(coefficients: np.ndarray, targets: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss and Newton's method within the square. A step that brings a point no nearer is halved."""
-    best, distances = start.copy(), np.full(len(start), np.inf)
-    steps, active = np.zeros_like(start), np.arange(len(start))
-    for _ in range(MOST_STEPS):
-        trial = (best[active] + steps[active]).clip(-0.5, 0.5)
-        X, X_x, X_y = chebyshev.with_tangents(coefficients[active], trial)
-        miss = targets[active] - X
-        distance = np.linalg.norm(miss, axis=1)
-        nearer = distance < distances[active]
-        moved = active[nearer]
-        best[moved], distances[moved] = trial[nearer], distance[nearer]
-        steps[active] /= 2
-        steps[moved] = _step(best[moved], miss[nearer], X_x[nearer], X_y[nearer])
-        active = active[np.abs(steps[active]).max(axis=1) > CONVERGED]
-        if active.size == 0:
-            break
-    return best, distances
+        It converges only linearly for a point off a curved patch, so it gives up on one that will stay out of reach.
+        """
+        best, distances = start.copy(), np.full(len(start), np.inf)
+        steps, active = np.zeros_like(start), np.arange(len(start))
+        for _ in range(MOST_STEPS):
+            trial = (best[active] + steps[active]).clip(-0.5, 0.5)
+            X, X_x, X_y = chebyshev.with_tangents(self._centred, patch[active], trial)
+            miss = targets[active] - X
+            distance = np.linalg.norm(miss, axis=1)
+            nearer = distance < distances[active]
+            moved = active[nearer]
+            best[moved], distances[moved] = trial[nearer], distance[nearer]
+            steps[active] /= 2
+            steps[moved], expected = _step(best[moved], miss[nearer], X_x[nearer], X_y[nearer])
+            is_hopeless = expected > np.maximum(reach[moved], (1 - LEAST_GAIN) * distances[moved])
+            steps[moved[is_hopeless]] = 0
+            active = active[np.abs(steps[active]).max(axis=1) > CONVERGED]
+            if active.size == 0:
+                break
+        return best, distances
 
 
-def _step(position: np.ndarray, miss: np.ndarray, X_x: np.ndarray, X_y: np.ndarray) -> np.ndarray:
-    """To the point of the square that is nearest if the map is linear: inside it, or else on one of its faces."""
+def _step(position: np.ndarray, miss: np.ndarray, X_x: np.ndarray, X_y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the step to the point of the square that is nearest if the map is linear, and the distance there."""
     tangents = np.stack([X_x, X_y], axis=1)
     normal = np.cross(X_x, X_y)
     duals = np.stack([np.cross(X_y, normal), np.cross(normal, X_x)], axis=1)
@@ -98,4 +112,4 @@ def _step(position: np.ndarray, miss: np.ndarray, X_x: np.ndarray, X_y: np.ndarr
         step[:, other] = (rest * tangents[:, other]).sum(axis=1) / (tangents[:, other] ** 2).sum(axis=1)
         options.append(step.clip(lowest, highest))
     first, second = (np.linalg.norm(miss - np.einsum("ka,kac->kc", step, tangents), axis=1) for step in options)
-    return np.where((first <= second)[:, None], *options)
+    return np.where((first <= second)[:, None], *options), np.minimum(first, second)

@@ -2,6 +2,7 @@
 
 import reprlib
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from mpi4py import MPI
@@ -12,6 +13,7 @@ from ..geometry import chebyshev
 from ..geometry.induced import Induced, point_name
 from ..geometry.nearest import Patches
 from .discretisation import Discretisation
+from .grid import Grid
 from .parallel import together
 
 COORDINATE_ERROR = 4 * np.finfo(float).eps  # This is the relative round-off of a coordinate in space.
@@ -21,6 +23,8 @@ MESH_ERROR = 1e-2  # over a region's size: how far a mesh's curved element may l
 FARTHEST = 1e100  # a coordinate whose powers stay in range
 ATTEMPTS = 4  # one for each corner of a region that closes up on itself
 FORMULA_POINTS = 49  # along a side, on which the round sphere is a polynomial to round-off
+
+_patches: WeakKeyDictionary[Grid, Patches] = WeakKeyDictionary()  # They are made at a grid's first search.
 
 
 class _Places(NamedTuple):
@@ -35,21 +39,24 @@ def locate(domain: Discretisation, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0)
     """(region, x, y) of points that all ranks give alike. Of several regions the lowest counts. Collective."""
     comm = domain.grid.comm
     with together(comm):
-        patches = Patches(_coefficients(domain))
-        given = _as_points(X, Y, Z)
+        if domain.grid not in _patches:
+            _patches[domain.grid] = Patches(_coefficients(domain))
+        patches, given = _patches[domain.grid], _as_points(X, Y, Z)
     points = given.reshape(-1, 3)
     round_off = COORDINATE_ERROR * (np.abs(patches.centres).max(axis=1) + patches.sizes)
     inside = ON_PATCH * patches.sizes + round_off
     reach = SLACK * _size(patches, comm) + round_off
     if domain.manifold.patches is not None:
-        reach += MESH_ERROR * patches.sizes * patches.are_curved()
+        reach += MESH_ERROR * patches.sizes * patches.are_curved
 
     places = _Places(np.full(len(points), np.inf), np.zeros(len(points), int), np.zeros((len(points), 2)))
     point, patch = patches.candidates(points, reach)
     for attempt in range(ATTEMPTS):
-        coordinates, distance = patches.nearest(points[point], patch, attempt)
+        coordinates, distance = patches.nearest(points[point], patch, reach, attempt)
         distance = np.select([distance <= inside[patch], distance <= reach[patch]], [0, distance], np.inf)
         places = _best(places, point, _Places(distance, domain.regions[patch], coordinates), comm)
+        if not places.distance.any():
+            break
         unsettled = places.distance[point] > 0
         point, patch = point[unsettled], patch[unsettled]
     if np.isinf(places.distance).any():
@@ -69,7 +76,10 @@ def _coefficients(domain: Discretisation) -> np.ndarray:
             f"The {reference.name} metric on {manifold.name or 'this surface'} does not come from a shape in space, so "
             'it has no points (X, Y, Z). Use field.at(region, x, y), reference="mesh" on a mesh, or one of dm.shapes.'
         )
-    return chebyshev.without_noise(chebyshev.interpolate(positions.swapaxes(0, 1)))
+    if not len(domain.regions):
+        return np.empty((0, 3, 2, 2))
+    series = chebyshev.interpolate(positions.swapaxes(0, 1))
+    return chebyshev.stack([whole if short is None else short for whole, short in zip(series, chebyshev.chop(series))])
 
 
 def _as_points(*coordinates: ArrayLike) -> np.ndarray:
@@ -106,7 +116,9 @@ def _best(known: _Places, point: np.ndarray, found: _Places, comm: MPI.Intracomm
 
 def _off_surface(domain: Discretisation, patches: Patches, points: np.ndarray, lost: np.ndarray) -> InputError:
     first, every_patch = points[lost][0], np.arange(len(domain.regions))
-    _, distances = patches.nearest(np.tile(first, (len(every_patch), 1)), every_patch)
+    _, distances = patches.nearest(
+        np.tile(first, (len(every_patch), 1)), every_patch, np.full(len(every_patch), np.inf)
+    )
     distance = domain.grid.comm.allreduce(distances.min(initial=np.inf), MPI.MIN)
     others = f" In all, {lost.sum():,} of the {len(points):,} points are off it." if lost.sum() > 1 else ""
     return InputError(

@@ -8,6 +8,7 @@ from launch import run_python
 from surfaces import cube_mesh
 
 import dedalus_multicube as dm
+from dedalus_multicube.geometry import chebyshev
 from dedalus_multicube.regions.locating import locate
 
 ELL = np.array([(-1, -1), (0, -1), (0, 0), (1, 0), (1, 1), (-1, 1)])
@@ -66,6 +67,24 @@ def test_the_error_of_a_curved_mesh_is_allowed_for(order):
         np.testing.assert_allclose(domain.embedding[0].at(*locate(domain, rim.real, rim.imag)), rim.real, atol=1e-3)
         with pytest.raises(dm.InputError, match="0.05 away"):
             locate(domain, 2.05, 0)
+
+
+def test_a_sphere_takes_few_evaluations_of_a_low_degree(monkeypatch):
+    """Newton's method needs five steps in the right region, and the few wrong ones must not take more."""
+    domain, sizes, with_tangents = dm.Domain(dm.shapes.sphere(), 4), [], chebyshev.with_tangents
+
+    def counted(coefficients, which, points):
+        sizes.append((len(points), coefficients.shape[-1]))
+        return with_tangents(coefficients, which, points)
+
+    points = np.random.default_rng(0).normal(size=(3, 500))
+    points /= np.linalg.norm(points, axis=0)
+    locate(domain, 1, 0, 0)
+    monkeypatch.setattr(chebyshev, "with_tangents", counted)
+    monkeypatch.setattr(type(domain.reference), "embedding", None)  # The first search has sampled it.
+    locate(domain, *points)
+    counts, terms = np.transpose(sizes)
+    assert len(counts) <= 7 and counts.sum() <= 6 * 500 and terms.max() < 30
 
 
 def test_tiny_regions_far_from_the_origin():
