@@ -123,7 +123,6 @@ def test_regions_are_alike_only_with_the_same_coefficients_and_conditions(k, cou
 @pytest.mark.parametrize("width", [1, 6, 30])
 def test_a_few_functions_on_each_edge_precondition_as_well_as_all(width, monkeypatch):
     def applications():
-        edge_system._coarse_basis.cache_clear()
         domain = dm.Domain(dm.shapes.rectangle(width, 1, regions=(3, 3)), 28)
         u, f = domain.Field("u"), domain.Field("f")
         f.fill_random("g", seed=1)
@@ -131,7 +130,7 @@ def test_a_few_functions_on_each_edge_precondition_as_well_as_all(width, monkeyp
         return applications_in_a_solve(problem.build_solver("iterative"))
 
     with monkeypatch.context() as patch:
-        patch.setattr(edge_system, "WORTH_REDUCING", 0)
+        patch.setattr(edge_system, "LEAST_POLYNOMIALS", 28)
         with_all = applications()
     assert applications() <= 1.7 * with_all
 
