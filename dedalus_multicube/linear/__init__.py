@@ -6,6 +6,7 @@ methods, costs              the direct and the iterative way to invert those, an
 direct/, pivoting           factors, and the remedies for inaccurate ones
 preconditioner/, krylov/    approximate inverses, GMRES and Arnoldi's method
 inverse                     solves that are refined and checked against the true operator
+footprint                   the memory of factors, of which equal regions share theirs
 garbage                     the freeing of domains and factors that the script has dropped
 rates                       the time scale of a pencil
 dense_eigenpairs            the eigenvalues of small matrices

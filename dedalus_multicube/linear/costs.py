@@ -29,6 +29,7 @@ ITERATION = 1100  # for each unknown, in the operator, the preconditioner and GM
 ITERATION_ON_EDGES = 3000  # for each region, times the square of the number of functions on an edge
 PYTHON_FOR_ITERATION = 5e6  # for the interpreter's overhead in each field
 EDGE_FUNCTIONS = 13  # The preconditioner keeps about this many functions on an edge, if N is larger.
+SPIN_COMPONENTS = 2  # It solves for this many components of a tensor together.
 SET_UP = 8  # Setting up the preconditioner costs this many iterations, apart from its fronts.
 FEW_ITERATIONS = 13  # A scalar diffusion takes this many in a solve, since the preconditioner is close to it.
 MANY_ITERATIONS = 35  # Other operators take this many.
@@ -65,7 +66,7 @@ class Costs:
 def estimate(
     space: Layout, assemblies: Sequence[Assembly], distinct: Sequence[int] | None = None, columns: int = 1
 ) -> Costs:
-    """Return the costs, if each assembly has that many `distinct` matrices. By default all regions differ.
+    """Return the costs, if each assembly has that many `distinct` matrices on a rank. By default all regions differ.
 
     A substitution is for one of `columns` right sides, which share the cost of reading the factors from memory.
     """
@@ -75,7 +76,8 @@ def estimate(
         return FRONTS * math.sqrt(regions) * on_faces**3 + PYTHON_FOR_REGION
 
     factorisation = substitution = 0.0
-    for assembly, matrices in zip(assemblies, distinct or [regions] * len(assemblies)):
+    for assembly, on_a_rank in zip(assemblies, distinct or [regions] * len(assemblies)):
+        matrices = min(on_a_rank * space.grid.comm.size, regions)  # All ranks wait for the one that has the most.
         if not assembly.pointwise:
             size = assembly.interior + assembly.outer
             dense = CHOLESKY if assembly.width == 1 else INVERSION
@@ -93,11 +95,23 @@ def estimate(
     return Costs(factorisation, substitution, preconditioner, iteration_with_overhead, iterations)
 
 
-def favour_mumps(grid: Grid, assemblies: Sequence[Assembly]) -> bool:
-    """Return whether MUMPS would solve for the edges faster than nested dissection."""
-    if grid.comm.size < MUMPS_RANKS:
-        return False
+def direct_edge_unknowns(assemblies: Sequence[Assembly]) -> int:
+    """Return the number of unknowns on an edge, in the largest edge system of the direct method."""
+    return max(assembly.width * assembly.space.grid.N for assembly in assemblies)
+
+
+def coarse_edge_unknowns(space: Layout) -> int:
+    """Return about the number of unknowns on an edge, in the largest edge system of the preconditioner."""
+    components = max((len(block.rows) for block in space.blocks), default=0)
+    return min(components, SPIN_COMPONENTS) * min(space.grid.N, EDGE_FUNCTIONS)
+
+
+def edges_between_halves(grid: Grid) -> int:
+    """Return the number of edges between the two halves of the ranks, which the last front eliminates."""
     in_second_half = grid.owner >= grid.comm.size // 2
-    edges_between_halves = int(in_second_half[grid.manifold.neighbour[~in_second_half]].sum())
-    unknowns_on_edge = grid.N * max(assembly.width for assembly in assemblies)
-    return edges_between_halves * unknowns_on_edge >= MUMPS_FRONT
+    return int(in_second_half[grid.manifold.neighbour[~in_second_half]].sum())
+
+
+def favour_mumps(grid: Grid, unknowns_on_edge: int) -> bool:
+    """Return whether MUMPS would solve an edge system of this width faster than nested dissection."""
+    return grid.comm.size >= MUMPS_RANKS and edges_between_halves(grid) * unknowns_on_edge >= MUMPS_FRONT

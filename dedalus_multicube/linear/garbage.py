@@ -18,8 +18,8 @@ DOMAIN_ARRAYS = 24  # A domain's geometry and work arrays are about as large as 
 _bytes_taken: WeakKeyDictionary[object, float] = WeakKeyDictionary()  # by each owner, since the last collection
 
 
-def make_room(owner: object, domain: Discretisation, arrays: float) -> None:
-    """Note that `owner` is about to take the memory of that many scalar fields, and collect garbage if it is due.
+def make_room(owner: object, domain: Discretisation) -> None:
+    """Collect garbage if it is due, before `owner` makes factors on this domain.
 
     It does not communicate, and ranks need not agree: nothing that a collection frees ends with a collective call.
     """
@@ -27,5 +27,9 @@ def make_room(owner: object, domain: Discretisation, arrays: float) -> None:
     if of_others > WORTH_COLLECTING and gc.isenabled():
         gc.collect()
         _bytes_taken.clear()
+
+
+def note_taken(owner: object, domain: Discretisation, arrays: float) -> None:
+    """Note that `owner` has taken the memory of that many scalar fields."""
     _bytes_taken[owner] = domain.bytes_per_rank(arrays)
     _bytes_taken[domain] = domain.bytes_per_rank(DOMAIN_ARRAYS)

@@ -31,10 +31,11 @@ from . import costs
 from .direct import mumps
 from .direct.condensation import Hints, by_dissection
 from .direct.substitution import Substitution
-from .garbage import make_room
+from .footprint import Footprint
+from .garbage import make_room, note_taken
 from .inverse import FactorisedInverse, Inverse, Solution
 from .pencil import Pencil
-from .pivoting import COMPLEX_MEMORY, Remedies, is_affordable
+from .pivoting import COMPLEX_MEMORY, Remedies
 from .preconditioner.principal import PrincipalPreconditioner, conserving_factor
 from .scaling import Scaling
 
@@ -94,29 +95,35 @@ class Direct(Method):
     def __init__(self, pencil: Pencil, use_mumps: bool = False):
         super().__init__(pencil)
         self.use_mumps = use_mumps
-        self._remedies = Remedies(pencil.space.domain, partial(Substitution, pencil.space, pencil.complex_rows))
+        self._remedies = Remedies(pencil.space.domain, partial(Footprint, pencil, use_mumps))
         self._factorisations = 0
 
     @property
-    def elimination(self) -> Substitution:
-        """The structure of the factors, from which their memory and cost follow."""
+    def footprint(self) -> Footprint:
+        """The memory of the factors."""
         return self._remedies.elimination
+
+    @property
+    def elimination(self) -> Substitution:
+        """The structure of the factors, from which their cost follows."""
+        return self.footprint.elimination
 
     def invert(self, alpha: complex, beta: float) -> Inverse:
         space, apply = self.pencil.space, self.pencil.select(alpha, beta)
-        make_room(self, space.domain, self.elimination.arrays)
-        edges = mumps.MumpsEdges if self.use_mumps else by_dissection
+        make_room(self, space.domain)
+        edges = mumps.by_mumps if self.use_mumps else by_dissection
         with np.errstate(all="ignore"), progress.shown(space.grid.comm, "Factorising"):
             collocated = self.pencil.collocated(alpha, beta)
             scaling = Scaling(space, apply)
             hints = Hints(space.entry_scales(scaling.balanced()), self._symmetrising_weights())
 
-            def factorise(elimination: Substitution, perturbation: float) -> FactorisedInverse:
-                if alpha.imag:
-                    space.domain.require_memory(COMPLEX_MEMORY * elimination.arrays, "A complex target")
+            def factorise(footprint: Footprint, perturbation: float) -> FactorisedInverse:
+                multiple, what = (COMPLEX_MEMORY, "A complex target") if alpha.imag else (1, "The direct solver")
+                footprint.require(multiple, what)
                 self._factorisations += 1
-                factors = elimination.factorise(collocated, hints, edges, perturbation)
-                return FactorisedInverse(scaling, apply, factors, collocated, elimination.pointwise)
+                factors = footprint.elimination.factorise(collocated, hints, edges, perturbation)
+                note_taken(self, space.domain, multiple * footprint.latest_arrays)
+                return FactorisedInverse(scaling, apply, factors, collocated, footprint.elimination.pointwise)
 
             return self._remedies.best_inverse(factorise)
 
@@ -151,23 +158,23 @@ class Direct(Method):
 class Iterative(Method):
     """GMRES with a preconditioner from the principal part. That is real, so a complex α goes to `for_complex`."""
 
-    algorithm = "Iterative: GMRES, preconditioned by each unknown's principal part"
-
-    def __init__(self, pencil: Pencil, for_complex: Direct):
+    def __init__(self, pencil: Pencil, for_complex: Direct, use_mumps: bool = False):
         super().__init__(pencil)
+        self.use_mumps = use_mumps
         self._for_complex = for_complex
         self._preconditioners = 0
 
     @cached_property
     def preconditioner(self) -> PrincipalPreconditioner:
         pencil = self.pencil
-        return PrincipalPreconditioner(pencil.space, pencil.equations, pencil.rows, pencil.mass_rows)
+        return PrincipalPreconditioner(pencil.space, pencil.equations, pencil.rows, pencil.mass_rows, self.use_mumps)
 
     def invert(self, alpha: complex, beta: float) -> Inverse:
         if alpha.imag:
             return self._for_complex.invert(alpha, beta)
         space, apply = self.pencil.space, self.pencil.select(alpha, beta)
-        make_room(self, space.domain, ITERATIVE_ARRAYS * space.rows)
+        make_room(self, space.domain)
+        note_taken(self, space.domain, ITERATIVE_ARRAYS * space.rows)
         self._preconditioners += 1
         with np.errstate(all="ignore"):
             return Inverse(space, apply, self.preconditioner.factorise(apply))
@@ -181,8 +188,13 @@ class Iterative(Method):
         return True
 
     @property
+    def algorithm(self) -> str:
+        edges = ", with MUMPS on the edges" if self.use_mumps else ""
+        return f"Iterative: GMRES, preconditioned by each unknown's principal part{edges}"
+
+    @property
     def description(self) -> str:
-        return f'{self.algorithm}, as matsolver="iterative" asks.'
+        return f'{self.algorithm}, as matsolver="{"iterative-mumps" if self.use_mumps else "iterative"}" asks.'
 
 
 class Auto(Method):
@@ -190,17 +202,23 @@ class Auto(Method):
 
     - At the first matrix it chooses to iterate if the factors would not fit in memory, or if the preconditioner suits
       the operator and is estimated to be cheaper for `expected_solves` solves with each matrix.
+    - It also turns to iterating at a later matrix that sets so many regions apart that its factors would not fit.
     - A matrix that is then used much more often than expected gets factors after all. The next matrix starts anew.
     - Once the preconditioner has failed, all further matrices get factors, if those fit.
+    - Each method hands its edge system to MUMPS, if that is installed and many ranks share a long cut.
     """
 
     def __init__(self, pencil: Pencil, expected_solves: int):
         super().__init__(pencil)
         self._expected_solves = expected_solves
         self._direct, grid = Direct(pencil), pencil.space.grid
-        if costs.favour_mumps(grid, self._direct.elimination.assemblies) and mumps.is_installed(grid.comm):
+
+        def suits_mumps(unknowns_on_edge: int) -> bool:
+            return costs.favour_mumps(grid, unknowns_on_edge) and mumps.is_installed(grid.comm)
+
+        if suits_mumps(costs.direct_edge_unknowns(self._direct.elimination.assemblies)):
             self._direct = Direct(pencil, use_mumps=True)
-        self._iterative = Iterative(pencil, self._direct)
+        self._iterative = Iterative(pencil, self._direct, suits_mumps(costs.coarse_edge_unknowns(pencil.space)))
         self._chosen: Direct | Iterative | None = None  # This method takes each new matrix.
         self._latest: Direct | Iterative | None = None  # This one has made the latest inverse.
 
@@ -208,6 +226,11 @@ class Auto(Method):
         if self._chosen is None:
             self.pencil.select(alpha, beta)
             self._chosen = self._iterative if self._should_iterate() else self._direct
+        elif self._chosen is self._direct and not self._direct.footprint.is_always_affordable:
+            self.pencil.select(alpha, beta)
+            if not self._factors_fit():
+                logger.info("The factors of this matrix would not fit in memory; switching to the iterative solver.")
+                self._chosen = self._iterative
         self._latest = self._direct if alpha.imag else self._chosen
         return self._latest.invert(alpha, beta)
 
@@ -235,15 +258,13 @@ class Auto(Method):
         return True
 
     def _should_iterate(self) -> bool:
-        if not self._factors_fit():
+        has_derivatives = self._direct.elimination.largest > 0
+        if has_derivatives and not self._factors_are_cheaper() and self._iterative.preconditioner.describes_operator():
             return True
-        has_no_derivatives = self._direct.elimination.largest == 0
-        if has_no_derivatives or self._factors_are_cheaper():
-            return False
-        return self._iterative.preconditioner.describes_operator()
+        return not self._factors_fit()
 
     def _factors_fit(self) -> bool:
-        return is_affordable(self.pencil.space.domain, self._direct.elimination.arrays)
+        return self._direct.footprint.is_affordable()
 
     def _factors_are_cheaper(self) -> bool:
         """Regions with equal matrices only make the factors cheaper, so they are sought only if that may decide."""
@@ -260,10 +281,7 @@ class Auto(Method):
         inputs = [node for node in walk(self.pencil.rows) if node.op == "input" and node.level == Level.STATE]
         if any(node.place != Place.UNIFORM for node in inputs):
             return costs.estimate(space, elimination.assemblies, columns=self.columns)
-        with np.errstate(all="ignore"):
-            scales = Scaling(space, self.pencil.operator.apply).balanced()
-            distinct = elimination.count_distinct(space.entry_scales(scales))
-        return costs.estimate(space, elimination.assemblies, distinct, self.columns)
+        return costs.estimate(space, elimination.assemblies, self._direct.footprint.count_distinct(), self.columns)
 
     @property
     def factorisations(self) -> int:
@@ -289,12 +307,15 @@ def method_for(matsolver: str, pencil: Pencil, expected_solves: int) -> Method:
     # Users name a method and do not pass an object, so that `Pencil`, `Method` and `Inverse` need not be public.
     if matsolver == "auto":
         return Auto(pencil, expected_solves)
-    if matsolver == "iterative":
-        return Iterative(pencil, for_complex=Direct(pencil))
-    if matsolver not in ("direct", "mumps"):
-        raise InputError(f'matsolver = {matsolver!r} is not known. Use "auto", "direct", "mumps" or "iterative".')
-    if matsolver == "mumps":
-        mumps.require(pencil.space.grid.comm)
-    direct = Direct(pencil, use_mumps=matsolver == "mumps")
-    pencil.space.domain.require_memory(direct.elimination.arrays, f'matsolver="{matsolver}"')
+    if matsolver not in ("direct", "mumps", "iterative", "iterative-mumps"):
+        raise InputError(
+            f'matsolver = {matsolver!r} is not known. Use "auto", "direct", "mumps", "iterative" or "iterative-mumps".'
+        )
+    iterate, use_mumps = "iterative" in matsolver, "mumps" in matsolver
+    if use_mumps:
+        mumps.require(pencil.space.grid.comm, matsolver, built_in="iterative" if iterate else "direct")
+    direct = Direct(pencil, use_mumps)
+    if iterate:
+        return Iterative(pencil, direct, use_mumps)
+    direct.footprint.require_for_changing_fields(f'matsolver="{matsolver}"')
     return direct

@@ -8,12 +8,14 @@ it. Those equations are sums over regions,
 so the whole operator becomes a sum of matrices that each involve one region, as in the finite element method.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 from ...coupling.open_faces import OPEN
 from ...kernels import graph
@@ -29,6 +31,8 @@ from .blocks import Columns, Sheet, Unknown, products
 from .dissection import Dissection
 from .duplicates import Duplicates, find_duplicates
 from .matrices import RegionMatrices
+
+WORKING_MATRICES = 3  # While a Z is inverted, it is held together with a scaled copy and that one's LU factors.
 
 
 class EdgeUnknowns(Enum):
@@ -90,17 +94,22 @@ class Assembly:
         self.on_faces = 4 * self.width * space.grid.N
         self.shared = space.constants + len(self._integrals)
         self.outer = self.on_faces + self.shared
+        self._most_regions = math.ceil(space.grid.manifold.regions / space.grid.comm.size)
+        self._most_distinct = self._most_regions  # the matrices of the fullest rank, when they were last compared
 
     @property
     def arrays(self) -> float:
-        """Return an estimate of the factors' memory, in units of one scalar field.
+        """Return an estimate of the factors' peak memory on the fullest rank, in units of one scalar field.
 
-        A region needs its Z, and about one matrix on its outer unknowns for each level of the tree of fronts.
+        Each distinct Z counts once. It goes by the latest comparison of the regions, before which all of them differ.
+        Every region also needs matrices on its outer unknowns: its Schur complement, its share of those that wait for
+        their parents, and half a one for each level of the tree of fronts (George, 1973).
         """
         if self.pointwise:
             return 2 * self.space.rows**2
-        levels = 1 + np.log2(self.space.grid.manifold.regions)
-        return ((self.interior + self.outer) ** 2 + levels * self.outer**2) / self.space.grid.N**2
+        levels = 1 + math.log2(self.space.grid.manifold.regions)
+        in_regions = (self._most_distinct + WORKING_MATRICES) / self._most_regions * (self.interior + self.outer) ** 2
+        return (in_regions + (2 + levels / 2) * self.outer**2) / self.space.grid.N**2
 
     @cached_property
     def dissection(self) -> Dissection:
@@ -166,20 +175,26 @@ class Assembly:
             Z = self._point_matrices()
             return Matrices([], iter([Z]), Z.dtype)
         region_matrices = self._region_matrices()
-        batches = in_batches(self.space, self._duplicates(region_matrices, sizes), self.shared)
+        batches = in_batches(self.space, self._compare_regions(region_matrices, sizes), self.shared)
         values = (self._matrices_of(batch, region_matrices) for batch in batches)
         return Matrices(batches, values, region_matrices.dtype)
 
     def count_representatives(self, sizes: np.ndarray) -> int:
-        """Return the number of matrices that all ranks together would factorise. Collective."""
+        """Return the most matrices that any rank would factorise, for the coefficients as they are now. Collective."""
         if self.pointwise:
             return 0
-        duplicates = self._duplicates(self._region_matrices(), sizes)
-        return self.space.grid.comm.allreduce(len(np.unique(duplicates.representatives)))
+        self._compare_regions(self._region_matrices(), sizes)
+        return self._most_distinct
 
     def _region_matrices(self) -> RegionMatrices:
         places = [unknown.place for unknown in self._equations]
         return RegionMatrices(list(self._equations.values()), places, self.space.grid)
+
+    def _compare_regions(self, region_matrices: RegionMatrices, sizes: np.ndarray | None) -> Duplicates:
+        """Return this rank's duplicates, and note how many distinct matrices the fullest rank has. Collective."""
+        duplicates = self._duplicates(region_matrices, sizes)
+        self._most_distinct = self.space.grid.comm.allreduce(len(np.unique(duplicates.representatives)), MPI.MAX)
+        return duplicates
 
     def _duplicates(self, region_matrices: RegionMatrices, sizes: np.ndarray | None) -> Duplicates:
         space, regions = self.space, self.space.grid.regions

@@ -16,6 +16,9 @@ import numpy as np
 from mpi4py import MPI
 
 from ...errors import InputError, SolverError
+from ...regions.discretisation import Discretisation
+from ...regions.grid import Grid
+from ..space import Map
 from .assembly import Assembly
 from .dissection import edge_variables
 
@@ -30,6 +33,9 @@ SINGULAR = {-6, -10}
 OUT_OF_MEMORY = {-5, -7, -13, -19}
 OUT_OF_WORKSPACE = {-8, -9, -11, -14, -17, -20}  # pivoting has filled in more than the analysis foresaw
 
+# These are pymumps's classes for each type of matrix. Single precision serves the preconditioner.
+CONTEXTS = {"float32": "SMumpsContext", "float64": "DMumpsContext", "complex128": "ZMumpsContext"}
+
 MOST_ATTEMPTS = 8  # each doubles the spare workspace, which starts at about a quarter of the estimate
 MOST_ENTRIES = 2**31 - 1  # pymumps passes the number of a rank's entries as a 32-bit integer
 
@@ -40,7 +46,7 @@ def library() -> ModuleType | None:
         module = importlib.import_module("mumps")
     except ImportError:
         return None
-    return module if hasattr(module, "DMumpsContext") and hasattr(module, "ZMumpsContext") else None
+    return module if all(hasattr(module, name) for name in CONTEXTS.values()) else None
 
 
 def is_installed(comm: MPI.Intracomm) -> bool:
@@ -48,14 +54,14 @@ def is_installed(comm: MPI.Intracomm) -> bool:
     return bool(comm.allreduce(library() is not None, MPI.LAND))
 
 
-def require(comm: MPI.Intracomm) -> None:
-    """Raise InputError, with advice, unless pymumps works on every rank. Collective."""
+def require(comm: MPI.Intracomm, matsolver: str, built_in: str) -> None:
+    """Raise InputError unless pymumps works on every rank. `built_in` is the `matsolver` to advise. Collective."""
     if not is_installed(comm):
         raise InputError(
-            'matsolver="mumps" needs MUMPS and pymumps. On Debian or Ubuntu, run\n'
+            f'matsolver="{matsolver}" needs MUMPS and pymumps. On Debian or Ubuntu, run\n'
             "    sudo apt-get install libmumps-dev libopenblas0-serial\n"
             "    CC=mpicc pip install pymumps\n"
-            'Or use matsolver="direct".'
+            f'Or use matsolver="{built_in}".'
         )
 
 
@@ -90,10 +96,7 @@ def _start_instance(owner: object, comm: MPI.Intracomm, dtype: np.dtype, symmetr
     _end_instances(comm, only_unused=True)
     if comm.Get_attr(_ending_key()) is None:
         comm.Set_attr(_ending_key(), True)
-    module = library()
-    assert module is not None
-    kind = module.ZMumpsContext if dtype.kind == "c" else module.DMumpsContext
-    context = kind(sym=SYMMETRIC if symmetric else UNSYMMETRIC, comm=comm)
+    context = getattr(library(), CONTEXTS[dtype.name])(sym=SYMMETRIC if symmetric else UNSYMMETRIC, comm=comm)
     _instances.append(_Instance(context, weakref.ref(owner)))
     context.set_silent()
     return context
@@ -106,15 +109,33 @@ def _abandon_all() -> None:
         instance.context.id = None
 
 
-class MumpsEdges:
-    """The inverse of the sum of matrices[region, slot, slot], as an `EdgeMethod`. Collective."""
+def _face_variables(grid: Grid, width: int, points: int) -> tuple[np.ndarray, int]:
+    """Return the result of `edge_variables` for edges that have only their first `points` points."""
+    variables, count = edge_variables(grid, width)
+    value, point = np.divmod(variables, grid.N)
+    kept = (value * points + point)[point < points]
+    return kept.reshape(len(variables), 4 * width * points), count // grid.N * points
 
-    def __init__(self, assembly: Assembly, matrices: np.ndarray, symmetric: bool):
-        grid = assembly.space.grid
-        self._comm, self._dtype, self._domain = grid.comm, matrices.dtype, assembly.space.domain
-        of_faces, count = edge_variables(grid, assembly.width)
-        variables = np.hstack([of_faces, np.tile(count + np.arange(assembly.shared), (len(matrices), 1))])
-        self._size = count + assembly.shared
+
+def by_mumps(assembly: Assembly, matrices: np.ndarray, symmetric: bool) -> Map:
+    """Factorise the direct solver's edge system by MUMPS. This is an `EdgeMethod`."""
+    space = assembly.space
+    return MumpsEdges(space.domain, assembly.width, space.grid.N, assembly.shared, matrices, symmetric)
+
+
+class MumpsEdges:
+    """The inverse of the sum of matrices[region, slot, slot]. The constructor and a call are collective.
+
+    The slots are `width` unknowns at each of the `points` of a face, and `shared` further ones, as in a `Dissection`.
+    """
+
+    def __init__(
+        self, domain: Discretisation, width: int, points: int, shared: int, matrices: np.ndarray, symmetric: bool
+    ):
+        self._comm, self._dtype, self._domain = domain.grid.comm, matrices.dtype, domain
+        of_faces, count = _face_variables(domain.grid, width, points)
+        variables = np.hstack([of_faces, np.tile(count + np.arange(shared), (len(matrices), 1))])
+        self._size = count + shared
         self._has_inertia = symmetric and np.isrealobj(matrices)
         # This rank has a slot for each of `_our_variables`, and rank 0 knows those of every rank.
         self._our_variables, self._variable_of_slot = np.unique(variables.ravel(), return_inverse=True)
@@ -193,7 +214,7 @@ class MumpsEdges:
                 f"MUMPS has run out of memory (its error {status}). Lower N, use fewer regions, spread the run over "
                 'more machines, or try matsolver="iterative".'
             )
-        raise SolverError(f'MUMPS has failed with its error {status}. Try matsolver="direct".')
+        raise SolverError(f'MUMPS has failed with its error {status}. Try matsolver="direct" or "iterative".')
 
     def __call__(self, sources: np.ndarray) -> np.ndarray:
         """Return the solution [region, slot, column], given each region's share of the right sides in that shape."""

@@ -11,7 +11,7 @@ From the outside in, the files are:
     conditions     eliminates the taus, and says how near each boundary condition is to Dirichlet's
     elliptic       averages the coefficients of one unknown, and solves for it with the next three
       separable      solves in the regions' interiors, and forms their Schur complements
-      edge_system    solves for λ, with the multifrontal method of `direct.edges`
+      edge_system    solves for λ, with the multifrontal method of `direct.edges` or with MUMPS
       spin           splits a tensor on the edges into sets of components that do not mix
     tracefree      adapts `elliptic` to a trace-free tensor
 """

@@ -10,16 +10,18 @@ This is an additive Schwarz method (Toselli and Widlund, Domain Decomposition Me
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 from mpi4py import MPI
 
 from ...regions.basis import basis
+from ...regions.discretisation import Discretisation
 from ...regions.grid import Grid
 from ..direct.dissection import Dissection
 from ..direct.edges import EdgeSolver
+from ..direct.mumps import MumpsEdges
 from ..space import Map
 from .separable import Lines
 
@@ -30,12 +32,24 @@ LAYER_RATIO = 5
 # A coarse space with more than this share of an edge's unknowns saves too little, and all of them are taken instead.
 WORTH_REDUCING = 0.6
 
+# A solver for the coarse space. It takes the numbers of components and of functions on an edge, and the symmetric
+# matrices [region, slot, slot]. It returns the inverse of their sum, which acts on arrays [region, slot, column].
+CoarseMethod = Callable[[int, int, np.ndarray], Map]
+
+
+def coarse_method(domain: Discretisation, use_mumps: bool) -> CoarseMethod:
+    """Return the method that factorises by MUMPS, or else by the built-in nested dissection."""
+    if use_mumps:
+        return lambda width, functions, matrices: MumpsEdges(domain, width, functions, 0, matrices, symmetric=True)
+    dissection = cache(lambda width, functions: Dissection(domain.grid, width, functions, shared=0))
+    return lambda width, functions, matrices: EdgeSolver(dissection(width, functions), matrices, symmetric=True).solve
+
 
 @cache
 def _coarse_basis(N: int, polynomials: int, penalty: float) -> np.ndarray:
     """Return the basis P[point, function] of the coarse space on an edge, or the identity if N is too small.
 
-    Reversing the points reverses the order of the functions. So `Dissection` can treat the functions as points.
+    Reversing the points reverses the order of the functions. So an edge solver can treat the functions as points.
     """
     line = basis(N)
     lines = Lines(line, np.full((1, 2, 2), penalty), np.float64)
@@ -61,9 +75,8 @@ def _coarse_basis(N: int, polynomials: int, penalty: float) -> np.ndarray:
 class EdgeSystem:
     """The equations for λ[component, region, face, point]. Each of the `spins` has a system of its own."""
 
-    def __init__(self, grid: Grid, spins: Sequence[slice], penalty: float):
-        self._grid, self._spins, self._penalty = grid, spins, penalty
-        self._dissection = cache(lambda width, functions: Dissection(grid, width, functions, shared=0))
+    def __init__(self, grid: Grid, spins: Sequence[slice], penalty: float, coarse: CoarseMethod):
+        self._grid, self._spins, self._penalty, self._coarse = grid, spins, penalty, coarse
 
     def factorise(self, S: np.ndarray, aspect: np.ndarray, rotation: np.ndarray, robin: np.ndarray | None) -> Map:
         """Return an approximate inverse, which may overwrite its argument. Collective.
@@ -80,13 +93,13 @@ class EdgeSystem:
         solvers = []
         for spin in self._spins:
             matrices = _projected(S, rotation[spin, spin], None if robin is None else robin[spin], P)
-            solvers.append(EdgeSolver(self._dissection(spin.stop - spin.start, P.shape[1]), matrices, symmetric=True))
+            solvers.append(self._coarse(spin.stop - spin.start, P.shape[1], matrices))
 
         def solve_coarse(load: np.ndarray) -> np.ndarray:
-            for solver, spin in zip(solvers, self._spins):
+            for solve, spin in zip(solvers, self._spins):
                 by_region = load[spin].transpose(1, 2, 0, 3)
-                sources = by_region.reshape(regions, solver.dissection.per_region, 1)
-                by_region[...] = solver.solve(sources).reshape(by_region.shape)
+                sources = by_region.reshape(regions, math.prod(by_region.shape[1:]), 1)
+                by_region[...] = solve(sources).reshape(by_region.shape)
             return load
 
         if edge_by_edge is None:

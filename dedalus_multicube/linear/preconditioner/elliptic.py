@@ -23,7 +23,7 @@ from ...regions.grid import Grid
 from ...symbolic.divergences import Flux
 from ..layout import Block
 from ..space import Map
-from .edge_system import EdgeSystem
+from .edge_system import CoarseMethod, EdgeSystem
 from .separable import Lines, Separable
 from .spin import SpinBasis, act, square_root, times
 
@@ -62,12 +62,12 @@ class _EdgeFrames(NamedTuple):
 class Elliptic:
     """Approximate inverses for one block. Its second derivatives have this `flux`, or None if they are a jet's."""
 
-    def __init__(self, grid: Grid, block: Block, sigma: float, flux: Flux | None):
+    def __init__(self, grid: Grid, block: Block, sigma: float, flux: Flux | None, coarse: CoarseMethod):
         self.grid, self.block, self._flux = grid, block, flux
         self._penalty, self._kappa = _penalties(flux, sigma, grid.N)
         self._boundary_penalty = BOUNDARY_PENALTY * sigma
         self._basis = SpinBasis(block)
-        self._edges = EdgeSystem(grid, self._basis.spins, self._penalty)
+        self._edges = EdgeSystem(grid, self._basis.spins, self._penalty, coarse)
 
     @cached_property
     def _uniform_lines(self) -> Lines:

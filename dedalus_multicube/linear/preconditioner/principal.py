@@ -15,6 +15,7 @@ from ...symbolic.symbol import Derivative, Symbol
 from ..scaling import Scaling
 from ..space import Map, Space
 from .conditions import TauElimination
+from .edge_system import CoarseMethod, coarse_method
 from .elliptic import Elliptic
 from .spin import act
 from .tracefree import TraceFreeElliptic
@@ -42,8 +43,8 @@ def _flux_of(equation: Node) -> Flux | None:
 class _PrincipalPart:
     """The terms m u − a^ij ∂_i ∂_j u of one unknown in its own equation. It is `diffusive` if it has an a."""
 
-    def __init__(self, space: Space, number: int, equation: Node, whole: Symbol, mass: Symbol):
-        self.space, self.block = space, space.blocks[number]
+    def __init__(self, space: Space, number: int, equation: Node, whole: Symbol, mass: Symbol, coarse: CoarseMethod):
+        self.space, self.block, self._coarse = space, space.blocks[number], coarse
         self.rows = slice(self.block.rows.start, self.block.rows.stop)
 
         def coefficient(symbol: Symbol, x: int, y: int) -> Node:
@@ -60,7 +61,7 @@ class _PrincipalPart:
     def _elliptic(self) -> Elliptic:
         kind = TraceFreeElliptic if self.block.tracefree else Elliptic
         down = replace(self.block, indices="d" * len(self.block.indices))
-        return kind(self.space.grid, down, self.space.domain.sigma, self._flux)
+        return kind(self.space.grid, down, self.space.domain.sigma, self._flux, self._coarse)
 
     def is_regular(self) -> bool:
         """Evaluate the coefficients, and return whether a is definite, or m is nonzero if there is no a. Collective."""
@@ -96,13 +97,16 @@ class PrincipalPreconditioner:
     """A block Jacobi preconditioner, which treats each field on its own and leaves their coupling to GMRES.
 
     `nodes` is the linearisation of the `equations`, and `mass` has those of its terms that come from dt.
+    With `use_mumps`, MUMPS solves for the coarse space on the edges.
     """
 
-    def __init__(self, space: Space, equations: Sequence[Node], nodes: Sequence[Node], mass: Sequence[Node]):
-        self.space = space
+    def __init__(
+        self, space: Space, equations: Sequence[Node], nodes: Sequence[Node], mass: Sequence[Node], use_mumps: bool
+    ):
+        self.space, coarse = space, coarse_method(space.domain, use_mumps)
         whole, of_mass = space.symbol_of(nodes), space.symbol_of(mass)
         self._principal_parts = [
-            _PrincipalPart(space, number, equations[block.rows.start], whole, of_mass)
+            _PrincipalPart(space, number, equations[block.rows.start], whole, of_mass, coarse)
             for number, block in enumerate(space.blocks)
         ]
         self._suits_structure = (

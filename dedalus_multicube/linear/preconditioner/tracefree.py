@@ -7,6 +7,7 @@ from ...regions.grid import Grid
 from ...symbolic.divergences import Flux
 from ..layout import Block
 from ..space import Map
+from .edge_system import CoarseMethod
 from .elliptic import Elliptic
 
 SYMMETRIC = [(0, 0), (0, 1), (1, 1)]
@@ -18,8 +19,8 @@ class TraceFreeElliptic(Elliptic):
     The products with the metric alias the highest modes into the lowest. So it is good for short time steps only.
     """
 
-    def __init__(self, grid: Grid, block: Block, sigma: float, flux: Flux | None):
-        super().__init__(grid, Block(block.indices, SYMMETRIC, range(len(SYMMETRIC))), sigma, flux)
+    def __init__(self, grid: Grid, block: Block, sigma: float, flux: Flux | None, coarse: CoarseMethod):
+        super().__init__(grid, Block(block.indices, SYMMETRIC, range(len(SYMMETRIC))), sigma, flux, coarse)
 
     def factorise(
         self, m: np.ndarray, a: np.ndarray, conductivity: np.ndarray | None, dirichlet_weights: np.ndarray | None
