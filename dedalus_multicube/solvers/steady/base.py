@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import overload
+from typing import TypeVar, overload
 
 from ...errors import InputError
 from ...linear.inverse import Inverse
@@ -20,6 +20,8 @@ from ..unknowns import Scales
 # A matrix is expected to serve its trial and one solve. If a script goes on solving with it, it gets factors later.
 EXPECTED_SOLVES = 2
 
+Kind = TypeVar("Kind", bound="BoundaryValueSolver")
+
 
 class BoundaryValueSolver(Solver):
     """A solver for a problem without time. Its output goes by `iteration`."""
@@ -29,6 +31,7 @@ class BoundaryValueSolver(Solver):
         self.iteration = 0
         self._options = matsolver, scales, stated
         self._inverse: Inverse | None = None  # that of the last matrix, once there has been a solve
+        self._starts_from_a_solution = False  # whether the guess is the solution at a neighbouring N
 
     def solve(self) -> None:
         raise NotImplementedError
@@ -74,10 +77,14 @@ class BoundaryValueSolver(Solver):
         assert self._inverse is not None
         return Solved(self.domain, self.state, self.unknowns, self._inverse)
 
+    def _on(self: Kind, domain: Discretisation) -> Kind:
+        """Return a solver for this problem on the domain at another N."""
+        return type(self)(replace(self._posed, domain=domain), *self._options)
+
     def _solve_on(self, domain: Discretisation) -> Callable[[], Solved]:
         """Return a function that solves this problem on the domain at another N, as often as it is called."""
-        other = type(self)(replace(self._posed, domain=domain), *self._options)
-        other.warn_if_unresolved = False
+        other = self._on(domain)
+        other.warn_if_unresolved, other._starts_from_a_solution = False, True
 
         def solve() -> Solved:
             other.solve()

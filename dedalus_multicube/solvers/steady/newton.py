@@ -7,7 +7,14 @@ Each iteration solves L Δx = −G(x) with the Jacobian L at x, and goes to x + 
 
 It compares updates and not residuals, so the units of the equations do not matter (Deuflhard, Newton Methods for
 Nonlinear Problems, 2004).
+
+Factorisations are most of the cost. So `solve` keeps factors while they serve (`jacobians.py`), and a large problem
+starts from its solution at a smaller N (`coarse.py`).
 """
+
+import contextlib
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,18 +28,41 @@ from ...output.schedule import Clock
 from ...scheme.statements import Statements
 from .. import round_off
 from ..base import Posed
-from ..checks import LinearSolver, require_finite
+from ..checks import require_finite
 from ..discrete import Point
-from ..resolutions import held_on
-from ..singular import is_regular_nearby
+from ..estimates.study import _without_warnings
+from ..resolutions import held_on, with_copies
 from ..unknowns import Scales, counterparts
 from .answer import AnswerCheck
 from .base import EXPECTED_SOLVES, BoundaryValueSolver
+from .coarse import CoarseStart, is_same_guess, smaller_N
+from .jacobians import Jacobians, WornOut
 
-DAMPINGS = 0.5 ** np.arange(14)  # Steps below the last, about 1e-4, would get nowhere in any number of iterations.
+# Steps below the last, about 1e-4, would get nowhere in any number of iterations.
+DAMPINGS = [0.5**k for k in range(14)]
 LAST_DIGITS = 1e-10  # A solution whose Jacobian is another one after this relative change has no meaning.
 SETTLED = 1e-3  # After a smaller relative update an iterate has about six digits, and is checked as an answer.
 ROUND_OFF_MARGIN = 10  # Round-off is estimated from one sample of noise, and may be this many times larger.
+
+
+class _Goal(NamedTuple):
+    """What holds for all steps from one start."""
+
+    tolerance: float
+    least_sizes: np.ndarray  # An unknown that is smaller is measured against this size.
+    dampings: Sequence[float]  # the values of λ that may be tried
+    untested_steps: int  # how many tiny steps may be taken although no damping passes the test
+
+
+class _Step(NamedTuple):
+    """A full update Δx, with the inverse of the Jacobian that has given it, and what the tests say of it."""
+
+    update: np.ndarray
+    inverse: Inverse
+    is_last: bool = False  # whether it is within the tolerance
+    is_nearly_last: bool = False  # whether it is within ROUND_OFF_MARGIN times that
+    relative_size: float = 0.0
+    damping: float | None = None  # the largest λ that passes the test, if any does
 
 
 class NonlinearBoundaryValueSolver(BoundaryValueSolver):
@@ -45,7 +75,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
     perturbations : list of Field
         The last update that was added to each unknown.
     iteration : int
-        The number of Newton iterations so far.
+        The number of Newton iterations so far. Those at a smaller N do not count.
     evaluator : Evaluator
         It takes the handlers for output, which are due by `iteration`.
     warn_if_unresolved : bool
@@ -65,6 +95,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         self.perturbations = [held_on(self.domain, field).blank(f"δ{field}") for field in self.state]
         self._perturbation_of = counterparts(self.state, self.perturbations)
         self._answer = AnswerCheck(self.discrete)
+        self._jacobians = Jacobians(self.discrete, self.system)
         self._last_iterate: np.ndarray | None = None
 
     def newton_iteration(self, damping: float = 1) -> None:
@@ -83,13 +114,17 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
             If the unknowns or the equations are not finite.
         """
         x = self._read_guess()
-        update, inverse = self._full_update(Point(x), is_first=self.iteration == 0)
+        update, inverse = self._exact_update(Point(x), self._right_side(Point(x)), is_first=self.iteration == 0)
         if np.all(self.space.sizes(update) <= SETTLED * inverse.scaling.scales(self.space.sizes(x))):
             self._check_answer(Point(x + update), inverse, x)
         self.unknowns.set(self._accept(x, damping * update))
 
     def solve(self, tolerance: float = 1e-10, max_iterations: int = 50) -> None:
         """Iterate by a damped Newton's method, from the unknowns' present values. Collective.
+
+        Factors are reused while that is cheaper than making new ones, also from one call to the next. The first call
+        on a large problem solves it at a smaller N first, and goes on from there if that N resolves both the guess and
+        the solution. Handlers see only the steps at the script's N.
 
         Parameters
         ----------
@@ -108,7 +143,7 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         if not 0 <= tolerance < np.inf:
             raise InputError(f"tolerance = {tolerance!r} must be a small positive number. The default is 1e-10.")
         guess = self._read_guess()
-        x, inverse = self._iterate(guess, max(tolerance, round_off.ERROR_OF_A_SUM), max_iterations)
+        x, inverse = self._solution(guess, max(tolerance, round_off.ERROR_OF_A_SUM), max_iterations)
         self.discrete.require_well_posed(Point(x))
         self._check_answer(Point(x), inverse, guess)
         self.unknowns.set(x)
@@ -128,30 +163,21 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
             return x
         return self.discrete.with_auxiliaries(Point(x))
 
-    def _full_update(self, point: Point, is_first: bool) -> tuple[np.ndarray, Inverse]:
-        """Return Δx at a point, and the inverse of the Jacobian there."""
+    def _right_side(self, point: Point) -> np.ndarray:
+        """Freeze the scheme at a point, check it there, and return −G."""
         problem, when = self.discrete, f"after {self.iteration} Newton iterations"
         problem.follow(point)
         problem.require_well_posed(point, is_provisional=True)
         residual = problem.residual_at(point)
         require_finite(problem, residual, f" {when}")
         self.unknowns.require_valid(point.x, when, "Start from a better guess.")
-        problem.linearise_at(point)
+        return -residual
+
+    def _exact_update(self, point: Point, b: np.ndarray, is_first: bool) -> tuple[np.ndarray, Inverse]:
+        """Return Δx at a point, and a new inverse of the Jacobian there."""
         self._inverse = None  # The factors are freed before the next ones are made.
-        b = -residual
-        try:
-            solve = LinearSolver(problem, self.system, 0, 1, trial=is_first)
-            self._inverse = solve.inverse
-            return solve(b), solve.inverse
-        except EquationError:
-            problem.require_well_posed(point, is_provisional=True)
-            if not is_regular_nearby(problem, self.system, point, b):
-                raise
-        raise EquationError(
-            f"The Jacobian of {problem.quoted} is singular {'at the guess' if is_first else when}, but not at other "
-            "values of the unknowns.\nStart from a better guess: give the unknowns values of the size that you expect, "
-            "at which no coefficient vanishes as that of u**2 does at 0."
-        )
+        update, self._inverse = self._jacobians.exact_update(point, b, is_first, self.iteration)
+        return update, self._inverse
 
     def _accept(self, x: np.ndarray, update: np.ndarray) -> np.ndarray:
         """Return the next iterate, after counting it and writing the output that is due."""
@@ -163,40 +189,101 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
                 self.evaluator.write_scheduled(Clock(iteration=self.iteration))
         return x
 
-    def _iterate(self, x: np.ndarray, tolerance: float, max_iterations: int) -> tuple[np.ndarray, Inverse]:
-        """Return the solution from the guess x, and the inverse of the last Jacobian."""
-        space, relative_size = self.space, np.inf
+    def _solution(self, guess: np.ndarray, tolerance: float, max_iterations: int) -> tuple[np.ndarray, Inverse]:
+        """Return the solution that the guess leads to, and the inverse of the last Jacobian."""
         # A solution that is exactly 0 has no size of its own. It is reached when only round-off is left of the guess.
-        least_sizes = np.maximum(self.unknowns.stated, round_off.ERROR_OF_A_SUM * space.sizes(x))
+        least_sizes = np.maximum(self.unknowns.stated, round_off.ERROR_OF_A_SUM * self.space.sizes(guess))
         # A field that is still 0, and is driven only by another that is 0, has no scale, so every damping fails the
         # test. A tiny step gives it one. A chain of such fields needs one step for each link.
-        untested_steps = len(space.blocks) - 1
+        goal = _Goal(tolerance, least_sizes, DAMPINGS, untested_steps=len(self.space.blocks) - 1)
+        last_iteration = self.iteration + max_iterations
 
+        # Later solves, and those of an error estimate, start from a solution, which is better than one at a smaller N.
+        if self.iteration == 0 and not self._starts_from_a_solution:
+            try:
+                if start := self._coarse_start(guess, max_iterations):
+                    # A start that needs damping is not near a solution after all.
+                    return self._iterate(start.x, goal._replace(dampings=[1], untested_steps=0), max_iterations, start)
+            except (EquationError, InputError, SolverError):
+                if self.iteration == max_iterations:  # No step is left for the guess.
+                    raise
+        return self._iterate(guess, goal, last_iteration - self.iteration)
+
+    def _coarse_start(self, guess: np.ndarray, max_iterations: int) -> CoarseStart | None:
+        """Solve the problem at a smaller N, if that pays and can hold the guess."""
+        if (N := smaller_N(self.domain.N, self._jacobians.costs)) is None:
+            return None
+        self._right_side(Point(guess))  # A fault of the guess may show only at the script's N.
+        with _without_warnings():
+            other = self._on(with_copies(self.domain, N, self._posed.fields))
+            its_guess = other._read_guess()
+            if not is_same_guess(self.unknowns, guess, other.unknowns, its_guess):
+                return None
+            solution, inverse = other._solution(its_guess, SETTLED, max_iterations)
+        return CoarseStart(self.discrete, guess, other.discrete, its_guess, solution, inverse)
+
+    def _iterate(
+        self, x: np.ndarray, goal: _Goal, max_iterations: int, start: CoarseStart | None = None
+    ) -> tuple[np.ndarray, Inverse]:
+        """Return the solution from x, and the inverse of the last Jacobian. If x is a `start`, test that first."""
+        relative_size, untested_steps = np.inf, goal.untested_steps
         for iteration in range(max_iterations):
-            update, inverse = self._full_update(Point(x), is_first=iteration == 0)
-            sizes, changes = space.sizes(x), space.sizes(update)
-            noise = round_off.uncertainty(inverse, self.discrete.term_sizes(Point(x)), sizes)
-            allowed = np.maximum(tolerance * np.maximum(sizes, least_sizes), noise)
-            if np.all(changes <= allowed):
+            step = self._step(Point(x), goal, is_first=iteration == 0)
+            if iteration == 0 and start and not start.may_stand_in(step.update, step.inverse):
+                break
+            if step.is_last:
                 if iteration > 0 and relative_size > SETTLED:
-                    self._require_linear_nearby(x, inverse)
-                return self._accept(x, update), inverse
+                    self._require_linear_nearby(x, step.inverse)
+                return self._accept(x, step.update), step.inverse
 
-            scales = np.maximum(allowed / tolerance, changes)
-            relative_size = float((changes / np.where(scales > 0, scales, 1)).max())
-            damping = self._damping(x, update, inverse, scales)
+            relative_size, damping = step.relative_size, step.damping
             if damping is None:
-                if np.all(changes <= ROUND_OFF_MARGIN * allowed):
-                    return self._accept(x, update), inverse
+                if step.is_nearly_last:
+                    return self._accept(x, step.update), step.inverse
                 if untested_steps == 0:
                     break
                 damping, untested_steps = DAMPINGS[-1], untested_steps - 1
-            x = self._accept(x, damping * update)
-            del inverse  # The factors are freed before the next ones are made.
+            elif damping < 1:  # The Jacobian changes much within a step, and the path decides which solution is found.
+                self._jacobians.discard()
+            x = self._accept(x, damping * step.update)
+            del step  # The factors are freed before the next ones are made.
         raise SolverError(
             f"Newton's method did not converge on {self.discrete.quoted}: its last update had the relative size "
             f"{relative_size:.1e}.\nStart from a better guess, approach the solution through a parameter, or check "
             "that a solution exists."
+        )
+
+    def _step(self, point: Point, goal: _Goal, is_first: bool) -> _Step:
+        """Return the step from a point, by old factors if they serve, and else by new ones."""
+        b = self._right_side(point)
+        with contextlib.suppress(WornOut):
+            return self._step_by_old_factors(point, b, goal)
+        return self._tested(point.x, *self._exact_update(point, b, is_first), goal)
+
+    def _step_by_old_factors(self, point: Point, b: np.ndarray, goal: _Goal) -> _Step:
+        with self._jacobians.reusing(point, b) as (update, inverse):
+            step = self._tested(point.x, update, inverse, goal)
+            if step.is_last:
+                self._jacobians.require_regular(inverse)
+            elif step.damping is None:
+                raise WornOut
+        self._inverse = inverse
+        return step
+
+    def _tested(self, x: np.ndarray, update: np.ndarray, inverse: Inverse, goal: _Goal) -> _Step:
+        """Test an update against the tolerance, and find its damping unless it is the last."""
+        sizes, changes = self.space.sizes(x), self.space.sizes(update)
+        noise = round_off.uncertainty(inverse, self.discrete.term_sizes(Point(x)), sizes)
+        allowed = np.maximum(goal.tolerance * np.maximum(sizes, goal.least_sizes), noise)
+        if np.all(changes <= allowed):
+            return _Step(update, inverse, is_last=True)
+        scales = np.maximum(allowed / goal.tolerance, changes)
+        return _Step(
+            update,
+            inverse,
+            is_nearly_last=bool(np.all(changes <= ROUND_OFF_MARGIN * allowed)),
+            relative_size=float((changes / np.where(scales > 0, scales, 1)).max()),
+            damping=self._damping(x, update, inverse, scales, goal.dampings),
         )
 
     def _require_linear_nearby(self, x: np.ndarray, inverse: Inverse) -> None:
@@ -218,11 +305,13 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
                 "that are no solution.\nStart from a better guess, at which the Jacobian is not nearly singular."
             )
 
-    def _damping(self, x: np.ndarray, update: np.ndarray, inverse: Inverse, scales: np.ndarray) -> float | None:
+    def _damping(
+        self, x: np.ndarray, update: np.ndarray, inverse: Inverse, scales: np.ndarray, dampings: Sequence[float]
+    ) -> float | None:
         """Return the largest λ that passes the natural monotonicity test, or None if none does."""
         norm = self.unknowns.norm(scales, x)
         size = norm(update)
-        for damping in DAMPINGS:
+        for damping in dampings:
             trial = x + damping * update
             if self.unknowns.defect(trial):
                 continue
@@ -230,5 +319,5 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
                 residual = self.discrete.residual_at(Point(trial))
                 next_update = inverse.solve(-residual, round_off.ROUGH_ACCURACY * damping).x
                 if norm(next_update) < (1 - damping / 4) * size:
-                    return float(damping)
+                    return damping
         return None
