@@ -199,28 +199,27 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         last_iteration = self.iteration + max_iterations
 
         # Later solves, and those of an error estimate, start from a solution, which is better than one at a smaller N.
-        if self.iteration == 0 and not self._starts_from_a_solution:
-            try:
-                if start := self._coarse_start(guess, max_iterations):
-                    # A start that needs damping is not near a solution after all.
-                    return self._iterate(start.x, goal._replace(dampings=[1], untested_steps=0), max_iterations, start)
-            except (EquationError, InputError, SolverError):
-                if self.iteration == max_iterations:  # No step is left for the guess.
+        is_cold = self.iteration == 0 and not self._starts_from_a_solution
+        if is_cold and (start := self._coarse_start(guess, max_iterations)):
+            try:  # A start that needs damping is not near a solution after all.
+                return self._iterate(start.x, goal._replace(dampings=[1], untested_steps=0), max_iterations, start)
+            except (EquationError, SolverError):
+                if self.iteration == last_iteration:  # No step is left for the guess.
                     raise
         return self._iterate(guess, goal, last_iteration - self.iteration)
 
     def _coarse_start(self, guess: np.ndarray, max_iterations: int) -> CoarseStart | None:
-        """Solve the problem at a smaller N, if that pays and can hold the guess."""
+        """Solve the problem at a smaller N. Return None if that would not pay, cannot hold the guess, or fails."""
         if (N := smaller_N(self.domain.N, self._jacobians.costs)) is None:
             return None
         self._right_side(Point(guess))  # A fault of the guess may show only at the script's N.
-        with _without_warnings():
+        with _without_warnings(), contextlib.suppress(EquationError, InputError, SolverError):
             other = self._on(with_copies(self.domain, N, self._posed.fields))
             its_guess = other._read_guess()
-            if not is_same_guess(self.unknowns, guess, other.unknowns, its_guess):
-                return None
-            solution, inverse = other._solution(its_guess, SETTLED, max_iterations)
-        return CoarseStart(self.discrete, guess, other.discrete, its_guess, solution, inverse)
+            if is_same_guess(self.unknowns, guess, other.unknowns, its_guess):
+                solution, inverse = other._solution(its_guess, SETTLED, max_iterations)
+                return CoarseStart(self.discrete, guess, other.discrete, its_guess, solution, inverse)
+        return None
 
     def _iterate(
         self, x: np.ndarray, goal: _Goal, max_iterations: int, start: CoarseStart | None = None
