@@ -18,9 +18,10 @@ from ..space import Map, Space
 
 Result = TypeVar("Result")
 
-# A block is orthogonalised twice, which is enough. A direction of length 1 is dropped as round-off unless these squared
-# lengths are left of it after the first and after the second pass.
-LEAST_NEW_SQUARES = (1e-28, 0.01)
+# These bound the squared length that orthogonalisation leaves of a direction of length 1.
+LEAST_NEW = 1e-28  # Less than this is round-off, and the direction is dropped.
+NO_CANCELLATION = 0.5  # A pass that leaves this much need not be repeated (Daniel, Gragg, Kaufman and Stewart, 1976).
+LEAST_AFTER_REPEAT = 0.01  # Twice is enough, so a direction of which the repeated pass leaves less is round-off too.
 GRAM_ACCURACY = 1e-15  # The eigenvalues of a Gram matrix are this accurate, relative to the largest.
 SYMMETRIC = 1e-11  # Round-off explains this relative asymmetry of H.
 ZERO_EIGENVALUE = 1e-12  # A Ritz value this small beside the largest counts as 0, and is never wanted.
@@ -48,6 +49,11 @@ AT_FIRST_TEST, BEFORE_RESTART, AFTER_RESTART = _BasisSize(2, 6), _BasisSize(5, 2
 def on_one_rank(comm: MPI.Intracomm, compute: Callable[[], Result]) -> Result:
     """Compute on rank 0 and broadcast, since round-off may choose a basis, and all ranks need the same one."""
     return comm.bcast(compute() if comm.rank == 0 else None)
+
+
+def _times(tall: np.ndarray, small: np.ndarray) -> np.ndarray:
+    """Return the product, stored by columns, so that numpy's loops over it run along the long axis."""
+    return (small.T @ tall.T).T
 
 
 class Arnoldi:
@@ -95,30 +101,34 @@ class Arnoldi:
     def _absorb(self, Y: np.ndarray) -> np.ndarray:
         """Append to X the directions of Y that are new, and return Y's coefficients in V and X.
 
-        Each pass subtracts the known directions, and orthonormalises the rest by the eigenvectors of its Gram matrix
-        (the SVQB method of Stathopoulos and Wu, 2002).
+        Each pass subtracts known directions, and orthonormalises the rest by the eigenvectors of its Gram matrix (the
+        SVQB method of Stathopoulos and Wu, 2002). The first takes only the last two blocks. For a symmetric A that is
+        the Lanczos recurrence, after which one pass over the whole basis is enough.
         """
         used = len(self._HB)
         known = self._rows[:used].T
+        Y = np.array(Y, known.dtype, order="F")
         lengths = np.sqrt(np.abs(self.inner(Y, Y).diagonal()))
-        Y = Y / np.where(lengths > 0, lengths, 1)
-        # Throughout, the given Y equals known @ old + Y @ new.
-        old, new = np.zeros((used, len(lengths))), np.diag(lengths)
-        for least in LEAST_NEW_SQUARES:
-            along = self.inner(known, Y)
-            Y = Y - (along.T @ known.T).T
-            old = old + along @ new
+        Y /= np.where(lengths > 0, lengths, 1)
+        # Throughout, those unit columns equal known @ old + Y @ new.
+        old, new = np.zeros((used, len(lengths)), known.dtype), np.eye(len(lengths))
+        for first, least in ((max(0, used - 2 * self.block), 0), (0, 0), (0, LEAST_AFTER_REPEAT)):
+            along = self.inner(known[:, first:], Y)
+            Y -= _times(known[:, first:], along)
+            old[first:] += along @ new
             squares, axes = np.linalg.eigh(self.inner(Y, Y))
             squares = np.maximum(squares, GRAM_ACCURACY * squares.max(initial=0))
-            axes, sizes = axes[:, squares > least], np.sqrt(squares[squares > least])
-            Y = Y @ (axes / sizes)
-            new = (axes * sizes).conj().T @ new
+            new = (axes * np.sqrt(squares)).conj().T @ new
+            is_new = (squares > least) & (np.linalg.norm(new, axis=1) ** 2 > LEAST_NEW)
+            Y, new = _times(Y, axes[:, is_new] / np.sqrt(squares[is_new])), new[is_new]
+            if first == 0 and np.all(squares > NO_CANCELLATION):
+                break
         if used + len(new) > len(self._rows):
             self._rows = np.empty((2 * used + SPARE_BLOCKS * len(new), self.space.size), known.dtype)
             self._rows[:used] = known.T
         self._rows[used : used + len(new)] = Y.T
         self._HB = np.vstack([self._HB, np.zeros((len(new), self.size))])
-        return np.vstack([old, new])
+        return np.vstack([old, new]) * lengths
 
     def widen(self, count: int) -> None:
         """Add random columns to X, which one application of A has made smooth."""
@@ -149,19 +159,21 @@ def invariant_subspace(
     tolerance: float,
     max_restarts: int,
     narrow: Callable[[np.ndarray, np.ndarray], Map | None] = lambda theta, residuals: None,
+    copies: int = 0,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return orthonormal Q and H with A Q = Q H for the `count` eigenvalues of lowest `sort_key`, or None on failure.
 
     A block of b vectors finds at most b copies of an eigenvalue, so the block grows until it is larger than every
     multiplicity that it has found. Q has fewer columns if A has fewer eigenvalues with a finite key, besides 0.
-    A real A has a real subspace, which may hold conjugate modes as well.
+    A real A has a real subspace, which may hold conjugate modes as well. If an eigenvalue is expected to have many
+    `copies`, the first block is already larger than that.
 
     The search is slow if its basis is full, and at the present rate as many vectors again would not be enough. Then
     `narrow` is shown the Ritz values with a finite key, and the relative residuals of the wanted ones. It may return a
     new key, which leaves some of them out. Collective.
     """
     comm = arnoldi.space.grid.comm
-    block = first_block(count)
+    block = max(first_block(count), copies + 1)
     progress.report("modes converged", 0, count)
     arnoldi.widen(block)
     size_at_test = AT_FIRST_TEST.of(count, block)
