@@ -25,6 +25,7 @@ TARGET_BACKWARD_ERROR = 1e-13  # A stable solve stays well below this.
 LARGEST_BACKWARD_ERROR = 1e-11  # Where refinement stalls above this, round-off is not the cause.
 LARGEST_ERROR = 1e-5  # A matrix that leaves a larger error is singular, as far as double precision can tell.
 EXACT_FACTORS = 1e-10  # Factors count as exact if they leave a smaller error without refinement.
+SMALL_CORRECTION = 1e-6  # A first correction of this relative size leaves an error of about its square.
 
 CYCLE_REDUCTION = 1e-4  # A cycle aims no further, since a preconditioner in single precision is only that linear.
 LEAST_PROGRESS = 0.7  # Refinement has stalled if a cycle shrinks neither measure to this share.
@@ -79,6 +80,16 @@ class Inverse:
         """Solve to the error `target`, relative to each unknown's size or to its entry of `least` if that is more."""
         self.solves += 1
         return self._refine(b, self.approximate(b), target, least)
+
+    def solve_block(self, B: np.ndarray) -> np.ndarray | None:
+        """Solve for all columns of B at once with one plain correction, or return None if that is not enough."""
+        X = self.approximate(B)
+        corrections = self.approximate(B - self.apply(X))
+        for x, correction in zip(np.ascontiguousarray(X.T), np.ascontiguousarray(corrections.T)):
+            norm = self._norm(self._scales(x))
+            if not norm(correction) <= SMALL_CORRECTION * norm(x):
+                return None
+        return X + corrections
 
     def trial(self) -> Solution:
         """Solve for a right side of noise, which no singular matrix can meet."""

@@ -25,5 +25,6 @@ A factorisation passes through the files in this order:
       dissection      orders the eliminations in a tree, whose pairs of regions `joining` chooses
       fronts          does one elimination
 
-`dense` has the inverses of dense matrices that several of these need.
+`dense` has the inverses of dense matrices that several of these need. `inertia` makes the same eliminations to count
+the negative eigenvalues of a symmetric operator.
 """

@@ -19,7 +19,7 @@ from .symmetry import is_symmetric, make_symmetric
 ROUND_OFF_OF_SUMS = 3e-15
 
 
-def _mean_over_sides(assembly: Assembly, by_slot: np.ndarray) -> np.ndarray:
+def mean_over_sides(assembly: Assembly, by_slot: np.ndarray) -> np.ndarray:
     """Return the mean over the two sides of each edge, of values [region, slot] on the faces. Collective."""
     grid, width = assembly.space.grid, assembly.width
     by_value = by_slot.reshape(len(by_slot), 4, width, grid.N).transpose(2, 0, 1, 3)
@@ -50,7 +50,7 @@ class Equilibration:
         # An integral is as large as its terms, and the constants' equations are made of integrals and constants.
         integral_sizes = total(shared_terms.sum(axis=0))[len(constant_sizes) :]
         shared_rows = total(self._shared_block @ np.append(constant_sizes, integral_sizes))
-        face_rows = _mean_over_sides(assembly, face_terms)
+        face_rows = mean_over_sides(assembly, face_terms)
         return reciprocal_scales(np.hstack([face_rows, np.tile(shared_rows, (len(face_rows), 1))]))
 
 
@@ -89,10 +89,10 @@ class Symmetrisation:
         If they succeed, the round-off in the block's symmetry and in its row sums is removed. S is not yet scaled.
         """
         assembly = self._assembly
-        overlaps, squares = _mean_over_sides(assembly, self._overlaps), _mean_over_sides(assembly, self._squares)
+        overlaps, squares = mean_over_sides(assembly, self._overlaps), mean_over_sides(assembly, self._squares)
         scales = np.where(overlaps != 0, squares / overlaps, -1)  # an unused unknown has the equation −λ = 0
         block = S[:, : assembly.on_faces, : assembly.on_faces]
-        norms = _mean_over_sides(assembly, np.sqrt(np.einsum("rij,rij->ri", block, block.conj()).real))
+        norms = mean_over_sides(assembly, np.sqrt(np.einsum("rij,rij->ri", block, block.conj()).real))
         rows = SymmetricRows(scales, np.abs(scales) * norms)
         if not assembly.space.grid.comm.allreduce(is_symmetric(block, scales, rows.norms), MPI.LAND):
             return None
@@ -105,7 +105,7 @@ class Symmetrisation:
 
         That round-off is alike in similar regions. So it would act as a source, and add up over a large surface.
         """
-        sums = _mean_over_sides(self._assembly, block.sum(axis=2))
+        sums = mean_over_sides(self._assembly, block.sum(axis=2))
         # A copy may differ from its representative by EQUAL_MATRICES times the term −λ, whose coefficient is 1.
         round_off = ROUND_OFF_OF_SUMS * self._assembly.space.grid.N**2 * norms + EQUAL_MATRICES
         np.einsum("rii->ri", block)[...] -= np.where(np.abs(sums) < round_off, sums, 0)

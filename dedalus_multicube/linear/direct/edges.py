@@ -4,6 +4,7 @@ Each front [[A, B], [C, D]] is summed from the Schur complements of its children
 D − C A⁻¹ B on to its parent. A solve carries the right sides up the tree, and then the solution down.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +26,18 @@ class _Factors(NamedTuple):
 
 
 class EdgeSolver:
-    """The inverse of the sum of matrices[region, slot, slot]. The constructor and `solve` are collective."""
+    """The inverse of the sum of matrices[region, slot, slot]. The constructor and `solve` are collective.
 
-    def __init__(self, dissection: Dissection, matrices: np.ndarray, symmetric: bool):
+    `observe` is shown the block A of each of this rank's fronts, just before that is eliminated.
+    """
+
+    def __init__(
+        self,
+        dissection: Dissection,
+        matrices: np.ndarray,
+        symmetric: bool,
+        observe: Callable[[np.ndarray], None] = lambda A: None,
+    ):
         self.dissection, self.dtype = dissection, matrices.dtype
         self._factors = [self._allocate(batch, symmetric) for batch in dissection.batches]
         storage = {front: (factors, i) for factors in self._factors for i, front in enumerate(factors.batch.fronts)}
@@ -49,6 +59,7 @@ class EdgeSolver:
             blocks = factors.inverses[i], factors.right[i], factors.left[i], waiting[front]
             for child, starts in front.children:
                 scatter(blocks, schur_complement(child), dissection.positions(child, starts), upper=symmetric)
+            observe(blocks[0])
             (eliminate_symmetric if symmetric else eliminate)(*blocks)
 
         root = dissection.root
