@@ -33,6 +33,14 @@ class Modes(NamedTuple):
     scales: np.ndarray  # the size of each unknown in a typical mode
     is_complex_linear: bool  # whether each mode has the form (ψ, −iψ) of complex_modes.py
     left: LeftModes | None
+    completeness: str = ""  # a sentence for the user on the evidence that no eigenvalue was missed
+
+    def only(self, chosen: np.ndarray) -> "Modes":
+        """Return the modes that these indices or this mask select."""
+        values = self.pairs.values[chosen]
+        pairs = Eigenpairs(values if values.imag.any() else values.real, self.pairs.vectors[:, chosen])
+        left = LeftModes(*(columns[:, chosen] for columns in self.left)) if self.left else None
+        return self._replace(pairs=pairs, residuals=self.residuals[chosen], left=left)
 
 
 class Eigenproblem:

@@ -17,6 +17,7 @@ from ..linear.methods import method_for
 from ..linear.pencil import Pencil
 from ..regions import progress
 from ..regions.discretisation import Discretisation
+from ..scheme.explanation import formatted
 from ..scheme.statements import Statements
 from ..symbolic.expression import is_complex
 from ..symbolic.fields import Field
@@ -40,7 +41,6 @@ LARGEST_DENSE = 8000  # A dense solve with this many unknowns takes about ten mi
 EXPECTED_SOLVES = 400  # A typical search makes this many solves with its matrix.
 TOLERANCE = 1e-10  # A search has this relative accuracy, unless the script asks for another.
 SPARE_MODES = 2  # At another N the order of the eigenvalues may differ, so a search there finds this many more.
-ARRAYS, ARRAYS_PER_MODE = 500, 14  # A search holds about this many vectors, and this many more for each mode.
 
 
 class EigenvalueSolver(Solver, Eigenvectors):
@@ -108,6 +108,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
         self.eigenvalues, self.residuals, self.truncation_errors = np.empty((3, 0))
         self._vectors = np.empty((self.space.size, 0))
         self._gathered = {}
+        self._completeness = ""
         self._spectrum: Spectrum | None = None
         self._index: int | None = None  # that of the mode in the unknowns
 
@@ -119,6 +120,9 @@ class EigenvalueSolver(Solver, Eigenvectors):
         """Find the eigenvalues nearest a target, each as often as it is repeated. Collective.
 
         Dedalus's subproblem may come before the other arguments. Every solve takes the coefficients as they are now.
+
+        More than 300 eigenvalues of a symmetric problem are found in slices, with a shift each. For scalar diffusions
+        they are then counted by inertia too, with a warning if any is still missing. `explain` says if they were.
 
         Parameters
         ----------
@@ -187,7 +191,6 @@ class EigenvalueSolver(Solver, Eigenvectors):
             raise InputError(f"target = {target!r} must be a finite number, real or complex.")
         if not 0 < tolerance < 1:
             raise InputError(f"tolerance = {tolerance!r} must be between 0 and 1. The default is 1e-10.")
-        self.domain.require_memory(self.space.rows * (ARRAYS + ARRAYS_PER_MODE * count), f"Finding {count} eigenvalues")
 
     @ignoring()
     def solve_dense(
@@ -240,7 +243,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
         results = self.eigenvalues.copy(), self.truncation_errors.copy(), self._vectors, modes.scales
         round_off = problem.eigenvalue_round_off(modes.scales)
         self._spectrum = Spectrum(self.domain, self.unknowns, self._eigenvalue, *results, round_off)
-        self._is_complex_linear = modes.is_complex_linear
+        self._is_complex_linear, self._completeness = modes.is_complex_linear, modes.completeness
         self._gather_right(self._vectors)
         if modes.left:
             self._gather_left(LeftModes(*(columns[:, order] for columns in modes.left)), normalize_left)
@@ -250,6 +253,23 @@ class EigenvalueSolver(Solver, Eigenvectors):
             )
         ):
             logger.warning(warning)
+
+    def explain(self) -> str:
+        """Say what the solver has made of the problem, as of its last solve. Collective.
+
+        Returns
+        -------
+        str
+            A text for people: the type of the system, its hidden unknowns, what is tied across faces and by which flux,
+            what each condition fixes, the linear solver, and the sizes. After `solve_sparse` it also says whether a
+            count has shown that no eigenvalue was missed.
+
+        Examples
+        --------
+        >>> print(solver.explain())
+        """
+        text = super().explain()
+        return f"{text}\n{formatted({'Eigenvalues': [self._completeness]})}" if self._completeness else text
 
     def set_state(self, index: int, subsystem: object = None, imaginary: bool = False) -> None:
         """Put an eigenfunction into the unknowns, and its eigenvalue into the problem's `eigenvalue`.

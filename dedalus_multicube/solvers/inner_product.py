@@ -91,6 +91,10 @@ class InnerProduct:
         """Return W X, where W is the matrix of the product."""
         return sum((weight(X) for weight in self._on_boundary), self._in_volume(X))
 
+    def between(self, X: np.ndarray, Y: np.ndarray) -> np.ndarray:
+        """Return the product of each column of X with each of Y."""
+        return self._space.grid.total(self.weigh(X).conj().T @ Y)
+
     def _boundary_weight(self, row: int, g: np.ndarray) -> Map:
         """Return the map Eᵀ m ds E, where E X is the boundary value for that row of taus."""
         space, grid = self._space, self._space.grid

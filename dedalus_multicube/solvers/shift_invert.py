@@ -24,6 +24,9 @@ LARGEST_GRAM_CONDITION = 1e4  # A symmetric solve with a worse Gram matrix would
 # A θ is round-off around 0, and its λ is infinite, if it is this small beside the largest and has this Ritz error.
 NEAR_ZERO, NOT_A_MODE = 1e-6, 0.1
 
+# Round-off in the solves explains this relative asymmetry of T. It is far too little to move a λ out of a slice.
+ASYMMETRY_OF_SOLVES = 1e-9
+
 
 class Found(NamedTuple):
     """The finite pairs (λ, x) that one shift has given, with their Ritz errors."""
@@ -40,6 +43,7 @@ class ShiftInvert:
     Factors that are backward stable are applied to whole blocks, with no refinement. They are the exact factors of a
     nearby pencil, and one correction in the end takes its modes to the true ones. The caller checks those, which is
     cheaper than checking each solve. If they fail, it may ask to `refine` every solve whose factors are not exact.
+    Refinement takes whole blocks too, and single columns only if one correction is not enough.
 
     Attributes
     ----------
@@ -74,6 +78,10 @@ class ShiftInvert:
         return solve_by_real_parts(self._solve_columns, B, is_real=not self.shift.imag)
 
     def _solve_columns(self, B: np.ndarray) -> np.ndarray:
+        inverse = self._solve.inverse
+        needs_refinement = inverse.from_factors and not inverse.exact and self.solves_are_accurate
+        if needs_refinement and (X := inverse.solve_block(B)) is not None:
+            return X
         columns: list[np.ndarray] = []
         for done, b in enumerate(B.T):  # Any solve may replace a preconditioner by factors.
             if self._solve.inverse.exact or not self.solves_are_accurate:
@@ -95,10 +103,24 @@ class ShiftInvert:
             scales = np.where(is_stated, amplitude * stated, scales)
         return scales
 
-    def nearest(self, count: int, window: Window, tolerance: float, max_restarts: int) -> Found | None:
+    def is_symmetric(self) -> bool:
+        """Return whether x·T y = T x·y in the problem's product, for noise x and y. Then all eigenvalues are real.
+
+        Each unknown has noise of its own, so that none can hide behind another's units.
+        """
+        space, product = self._space, self._problem.product
+        noise = space.random(1, 2) * space.entry_scales(self.scales)[:, None]
+        X = np.hstack([noise * space.select(alone)[:, None] for alone in np.eye(space.unknowns, dtype=bool)])
+        image = self._T(X)
+        form = product.between(X, image)
+        sizes = np.abs(product.between(X, X).diagonal() * product.between(image, image).diagonal()) ** 0.25
+        return bool(np.all(np.abs(form - form.conj().T) <= ASYMMETRY_OF_SOLVES * np.outer(sizes, sizes)))
+
+    def nearest(self, count: int, window: Window, tolerance: float, max_restarts: int, copies: int) -> Found | None:
         """Return the `count` pairs in the window that are nearest its target, or None if the search fails.
 
-        There are fewer if the window has no more, or if some are left to further searches.
+        There are fewer if the window has no more, or if some are left to further searches. An eigenvalue is expected to
+        have up to that many `copies`.
         """
         further: list[Search] = []
 
@@ -119,7 +141,7 @@ class ShiftInvert:
         dtype = complex if self.shift.imag or self.is_complex_linear else float
         weigh, typical = self._problem.product.balanced(self.scales), self._space.entry_scales(self.scales)
         arnoldi = Arnoldi(self._space, self._T, weigh, typical, dtype)
-        subspace = invariant_subspace(arnoldi, count, distance, tolerance, max_restarts, leave_out_clusters)
+        subspace = invariant_subspace(arnoldi, count, distance, tolerance, max_restarts, leave_out_clusters, copies)
         if subspace is None:
             return None
 
