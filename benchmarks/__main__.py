@@ -12,7 +12,7 @@ GROUPS = {
     "peers": ("eigenvalues", "linear_elements", "poisson"),
     "shallow_water": ("jet",),
     "corners": ("l_shape",),
-    "geometry": ("hyperbolic_spectrum", "pattern"),
+    "geometry": ("hyperbolic_spectrum", "long_spectrum", "spectrum_at_each_N", "pattern"),
     "meshes": ("loading",),
     "large": ("ranks", "million", "two_ranks"),
     "errors": ("error_bars", "cost_of_error_bars", "cost_of_signs"),
