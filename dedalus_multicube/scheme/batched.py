@@ -19,9 +19,9 @@ def pseudoinverses(matrices: np.ndarray, least: float) -> tuple[np.ndarray, np.n
 def inverses(matrices: np.ndarray) -> np.ndarray:
     """Return the inverse of each square matrix, or 0 where it has none."""
     identity = np.eye(matrices.shape[-1])
+    if (diagonals := _diagonals(matrices)) is not None and diagonals.all():
+        return identity / diagonals[..., None]
     finite = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
-    if matrices.shape[-1] == 1:
-        return np.divide(1, matrices, out=np.zeros(matrices.shape), where=finite & (matrices != 0))
     matrices = np.where(finite, matrices, identity)
     try:
         return np.linalg.inv(matrices) * finite
@@ -32,12 +32,17 @@ def inverses(matrices: np.ndarray) -> np.ndarray:
 
 def eigensystems(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the eigenvalues of each matrix, by ascending real part, and real columns that span its eigenvectors."""
-    matrices = np.where(np.isfinite(matrices).all(axis=(-2, -1), keepdims=True), matrices, 0)
-    identity = np.eye(matrices.shape[-1])
-    if np.any(matrices * (1 - identity)):
-        values, vectors = np.linalg.eig(matrices)
-        vectors = np.where(values.imag[..., None, :] < 0, vectors.imag, vectors.real)
-    else:  # All matrices are diagonal, as those of any transport are.
-        values, vectors = np.einsum("...ii->...i", matrices), np.broadcast_to(identity, matrices.shape)
+    if (diagonals := _diagonals(matrices)) is not None:
+        ascending = np.argsort(diagonals, axis=-1, kind="stable")
+        return np.sort(diagonals, axis=-1), np.eye(matrices.shape[-1]).take(ascending, axis=0).swapaxes(-1, -2)
+    values, vectors = np.linalg.eig(np.where(np.isfinite(matrices).all(axis=(-2, -1), keepdims=True), matrices, 0))
+    vectors = np.where(values.imag[..., None, :] < 0, vectors.imag, vectors.real)
     ascending = np.argsort(values.real, axis=-1, kind="stable")
     return np.take_along_axis(values, ascending, -1), np.take_along_axis(vectors, ascending[..., None, :], -1)
+
+
+def _diagonals(matrices: np.ndarray) -> np.ndarray | None:
+    """Return the diagonals if all matrices are diagonal and finite, as those of any transport are, and else None."""
+    diagonals = np.einsum("...ii->...i", matrices)
+    is_diagonal = np.count_nonzero(matrices) == np.count_nonzero(diagonals)
+    return diagonals if is_diagonal and np.isfinite(diagonals).all() else None

@@ -93,6 +93,10 @@ class FrozenInputs:
             self._by_N[N][...] = self._interpolated(N)
         return has_changed
 
+    def clear(self) -> bool:
+        """Store zeros, and say whether they differ from the old values. Collective."""
+        return anywhere(self._grid, self.values) and self.set(np.zeros(self.values.shape))
+
     def _read(self, index: tuple[int, ...], grid: Grid) -> np.ndarray:
         """Return one input's values on a grid, which may be the finer one of dealiasing."""
         if grid.N not in self._by_N:

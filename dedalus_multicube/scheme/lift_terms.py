@@ -195,3 +195,9 @@ class CommonValueShifts:
             self._of_sources.set(F)
         E = np.nan_to_num(F @ B, posinf=0, neginf=0)
         return self._of_jumps.set((E - opposite(self._grid, E)) / 2)
+
+    def clear(self) -> bool:
+        """Freeze F = 0, and say whether F B has changed."""
+        if self.has_sources:
+            self._of_sources.clear()
+        return self._of_jumps.clear()

@@ -24,7 +24,7 @@ from ..symbolic.divergences import metric_of
 from ..symbolic.symbol import RATE, Subsystem
 from .batched import eigensystems, inverses
 from .equations import whole_tensor, with_indices
-from .frozen import FrozenInputs, SampledArrays, near_faces, opposite
+from .frozen import FrozenInputs, SampledArrays, anywhere, near_faces, opposite
 from .lift_terms import CommonValueShifts, LiftTerms
 from .sealing import SealedPoints
 from .system import PDESystem
@@ -122,9 +122,13 @@ class Riemann(Upwinding):
             to_offsets[self._sealed.now().any(axis=-1)] = 0
             self._to_offsets.set(to_offsets)
 
+        shares = self._upwind_shares(to_waves, speeds, R)
+        if not anywhere(self._grid, shares):  # The diffusion dissipates enough, as in any well-resolved viscous flow.
+            return self._shifts.clear()
+
         # W has each wave's change of the arguments a, and `outward` its upwind share with the sign of its speed.
         W = self._sampler["G"] @ R
-        outward = (self._upwind_shares(to_waves, speeds, R) * np.sign(speeds))[..., None, :]
+        outward = (shares * np.sign(speeds))[..., None, :]
         # The neighbour's waves are in the reverse order, since its outward direction is our inward one.
         theirs = opposite(self._grid, np.concatenate([W, outward], axis=-2))[..., ::-1]
         their_W, their_outward = theirs[..., :-1, :], theirs[..., -1:, :]
@@ -142,7 +146,7 @@ class Riemann(Upwinding):
 
         The penalty of a diffusion dissipates jumps too. So the fraction is 1 − 1/Pe, for the grid's Péclet number Pe.
         """
-        diffusivities = np.abs(np.einsum("...ij,...jk,...ki->...i", to_waves, self._sampler["K"], R))
+        diffusivities = np.abs(np.einsum("...ik,...ki->...i", to_waves @ self._sampler["K"], R))
         shares = np.maximum(1 - self._system.domain.sigma * diffusivities / np.abs(speeds), 0)
         true_speeds = np.abs(speeds) / self._sampler["coordinate per length"]
         moves = true_speeds > self._slowest * true_speeds.max(axis=(1, 2, 3), keepdims=True, initial=0)

@@ -106,7 +106,7 @@ class IMEX(Stepper):
 
     @property
     def applications(self) -> int:
-        return self.L.calls + self._F.calls + self.system.pencil.operator.calls
+        return self.M.calls + self.L.calls + self._F.calls + self.system.pencil.operator.calls
 
     def check(self, request: Request) -> None:
         if request.dt is None:
@@ -239,14 +239,16 @@ class IMEX(Stepper):
         """Return the last stage of M (X_i − X_0) + dt Σ_j H_ij L X_j = dt Σ_j A_ij F_j, which is the new state."""
         self._last_stages = scheme
         A, H, c = scheme.A, scheme.H, scheme.c
-        stage, LX, F = x, [], []
+        stage, LX, F = x, [self.L.apply(x)], []
         given = [self.given(t + c_i * dt) for c_i in c]
         for i in range(1, scheme.stages + 1):
-            LX.append(self.L.apply(stage))
             F.append(self.F(t + c[i - 1] * dt, stage))
             source = sum(A[i, j] * F[j] - H[i, j] * LX[j] for j in range(i)) - H[i, i] * LX[0]
             source -= sum(H[i, j] * given[j] for j in range(i + 1))
-            stage = x + self.solve(1 / dt, H[i, i], source)
+            increment = self.solve(1 / dt, H[i, i], source)
+            stage = x + increment
+            if i < scheme.stages:  # The stage's own equation gives its L X for the price of the far cheaper M.
+                LX.append(LX[0] + (source - self.M @ increment / dt) / H[i, i])
         return stage
 
     def interpolate(self, t: float) -> np.ndarray:
