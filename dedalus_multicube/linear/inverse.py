@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from .krylov.gmres import gmres
-from .scaling import Scaling
+from .scaling import NEGLIGIBLE, Scaling
 from .space import Map, Norm, Space
 
 TARGET_ERROR = 1e-13  # Refinement aims at this error, unless the caller needs less.
@@ -122,7 +122,7 @@ class Inverse:
             scales = self._scales(x, least, None if is_plain else source)  # Exact factors give x its true sizes.
             backward_error = self.scaling.backward_error(residual, scales, source)
             if is_plain:
-                self.was_sufficient = backward_error <= LARGEST_BACKWARD_ERROR
+                self.was_sufficient = backward_error <= LARGEST_BACKWARD_ERROR or self._suffices(x, residual, source)
             is_stable = backward_error <= max(target, TARGET_BACKWARD_ERROR)
             if is_stable and self.exact:
                 return Solution(x, backward_error, 0.0)
@@ -140,6 +140,16 @@ class Inverse:
             x = x + correction
             self.iterations += 1
         return solution
+
+    def _suffices(self, x: np.ndarray, residual: np.ndarray, source: np.ndarray) -> bool:
+        """Return whether the residual is small once no digits are asked of unknowns that nearly vanish.
+
+        The multiplier of div B is such a one. It is measured against the size to which the others could drive it.
+        """
+        sizes = self.space.sizes(x)
+        driven = self.scaling.driven(sizes)
+        scales = np.where(sizes < NEGLIGIBLE * driven, driven, sizes)
+        return self.scaling.backward_error(residual, scales, source) <= LARGEST_BACKWARD_ERROR
 
     def _improved(self, correction: np.ndarray, error: float, target: float, norm: Norm) -> np.ndarray:
         """Return the d of one GMRES cycle on P A d = P r, given the plain correction P r and its norm `error`."""
