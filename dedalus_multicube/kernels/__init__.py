@@ -16,5 +16,5 @@ A `program` evaluates formulas on a grid, of which `interface` says what it need
     compiler       compiles it, or finds it in the cache
     binding        gives it its arrays, and runs it
 
-`products`, `scatter` and `transforms` are three loops that the linear solvers need, each in C and in numpy.
+`products`, `scatter`, `sweeps`, `thin` and `transforms` are loops that the linear solvers need, each in C and in numpy.
 """

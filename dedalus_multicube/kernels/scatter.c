@@ -23,8 +23,9 @@ void scatter(number *A, number *B, number *C, number *D, int64_t first, int64_t 
     int64_t widths[2] = {first, second}, count = 0;
     run runs[size + 1];
     for (int64_t k = 0; k < size; k++) {
-        int64_t block = places[k] >= first;
-        if (k == 0 || places[k] != places[k - 1] + 1 || places[k] == first || runs[count - 1].length == LONGEST_RUN)
+        if (places[k] < 0) continue;
+        int64_t block = places[k] >= first, begins_block = places[k] == 0 || places[k] == first;
+        if (k == 0 || places[k] != places[k - 1] + 1 || begins_block || runs[count - 1].length == LONGEST_RUN)
             runs[count++] = (run){k, 0, block, places[k] - block * first};
         runs[count - 1].length++;
     }

@@ -14,7 +14,7 @@ _C_TYPES = {"float32": "float", "float64": "double", "complex128": "double _Comp
 
 
 def scatter(blocks: Blocks, matrix: np.ndarray, places: np.ndarray, upper: bool) -> None:
-    """Add `matrix` to the rows and columns `places` of [[A, B], [C, D]]. Places may repeat.
+    """Add `matrix` to the rows and columns `places` of [[A, B], [C, D]]. Places may repeat, and −1 means none.
 
     If `upper`, both matrices are symmetric and held in their upper triangles, so C is not used.
     """
@@ -26,8 +26,9 @@ def scatter(blocks: Blocks, matrix: np.ndarray, places: np.ndarray, upper: bool)
         routine(*addresses, len(A), len(D), matrix.ctypes.data, places.ctypes.data, len(places), upper)
         return
     first = len(A)
-    whole = np.zeros((first + len(D),) * 2, A.dtype)
+    whole = np.zeros((first + len(D) + 1,) * 2, A.dtype)
     np.add.at(whole, np.ix_(places, places), np.triu(matrix) + np.triu(matrix, 1).T if upper else matrix)
+    whole = whole[:-1, :-1]
     A += whole[:first, :first]
     B += whole[:first, first:]
     D += whole[first:, first:]

@@ -113,7 +113,7 @@ class Direct(Method):
         make_room(self, space.domain)
         edges = mumps.by_mumps if self.use_mumps else by_dissection
         with np.errstate(all="ignore"), progress.shown(space.grid.comm, "Factorising"):
-            collocated = self.pencil.collocated(alpha, beta)
+            collocated, coupling = self.pencil.collocated(alpha, beta), partial(self.pencil.coupling, alpha, beta)
             scaling = Scaling(space, apply)
             hints = Hints(space.entry_scales(scaling.balanced()), self._symmetrising_weights())
 
@@ -121,7 +121,7 @@ class Direct(Method):
                 multiple, what = (COMPLEX_MEMORY, "A complex target") if alpha.imag else (1, "The direct solver")
                 footprint.require(multiple, what)
                 self._factorisations += 1
-                factors = footprint.elimination.factorise(collocated, hints, edges, perturbation)
+                factors = footprint.elimination.factorise(coupling, hints, edges, perturbation)
                 note_taken(self, space.domain, multiple * footprint.latest_arrays)
                 return FactorisedInverse(scaling, apply, factors, collocated, footprint.elimination.pointwise)
 

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..kernels.graph import Level, Node, Place, leaf
+from ..kernels.graph import ZERO, Level, Node, Place, leaf, substitute
 from ..kernels.program import stored
 from .operators import Operator
 from .space import Map, Space
@@ -36,6 +36,7 @@ class Pencil:
         self.mass_rows = [alpha * m for m in M]
         self.rows = [m + beta * l for m, l in zip(self.mass_rows, L)]
         self.operator = Operator(space, self.rows, dealias)
+        self._couplings: dict[tuple[int, ...], Operator] = {}
 
         self._alpha = held = np.zeros(1, complex)
         whole_alpha = leaf(lambda grid: held[0] if held[0].imag else held[0].real, Place.UNIFORM, Level.STATE, "alpha")
@@ -62,6 +63,15 @@ class Pencil:
             return partial(self.apply, alpha, beta)
         self._collocated_operator.refresh()
         return partial(self._apply, self._collocated_operator, alpha, beta)
+
+    def coupling(self, alpha: complex, beta: float, group: Sequence[int]) -> Map:
+        """Return only those terms of the `collocated` matrix by which a group of rows reads the other unknowns."""
+        if (key := tuple(group)) not in self._couplings:
+            rows = [node if row in group else ZERO for row, node in enumerate(self.rows)]
+            own = {self.space.increments[row]: ZERO for row in group}
+            self._couplings[key] = Operator(self.space, substitute(rows, own))
+        self._couplings[key].refresh()
+        return partial(self._apply, self._couplings[key], alpha, beta)
 
     @cached_property
     def _collocated_operator(self) -> Operator:

@@ -130,6 +130,7 @@ def resample_faces(data: np.ndarray, N: int) -> np.ndarray:
     return data if data.shape[-1] == N else data @ _resampling(data.shape[-1], N).T
 
 
+@cache
 def _resampling(old: int, new: int) -> np.ndarray:
     shared = min(old, new)
     return basis(new).backward[:, :shared] @ basis(old).forward[:shared]

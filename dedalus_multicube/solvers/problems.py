@@ -168,7 +168,7 @@ class LBVP(Problem):
 
         Parameters
         ----------
-        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+        matsolver : {"auto", "direct", "mumps", "iterative", "iterative-mumps"}, optional
             How linear systems are solved. "auto" chooses by the estimated time and memory.
         scales : mapping, optional
             The typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
@@ -207,7 +207,7 @@ class NLBVP(Problem):
 
         Parameters
         ----------
-        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+        matsolver : {"auto", "direct", "mumps", "iterative", "iterative-mumps"}, optional
             How linear systems are solved. "auto" chooses by the estimated time and memory.
         scales : mapping, optional
             The typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
@@ -277,7 +277,7 @@ class EVP(Problem):
 
         Parameters
         ----------
-        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+        matsolver : {"auto", "direct", "mumps", "iterative", "iterative-mumps"}, optional
             How linear systems are solved. "auto" chooses by the estimated time and memory.
         scales : mapping, optional
             The typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
@@ -328,7 +328,7 @@ class LinearisedEVP(EVP):
 
         Parameters
         ----------
-        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+        matsolver : {"auto", "direct", "mumps", "iterative", "iterative-mumps"}, optional
             How linear systems are solved. "auto" chooses by the estimated time and memory.
         scales : mapping, optional
             The typical sizes of unknowns, such as {u: 1e-9}, where they cannot be inferred.
@@ -450,7 +450,7 @@ class IVP(Problem):
         timestepper : class or str
             `dm.BDF` or `dm.ESDIRK`, which are implicit and choose their own steps, or one of Dedalus's IMEX classes,
             or the name of any of these.
-        matsolver : {"auto", "direct", "mumps", "iterative"}, optional
+        matsolver : {"auto", "direct", "mumps", "iterative", "iterative-mumps"}, optional
             How linear systems are solved. "auto" chooses by the estimated time and memory.
         tolerance : float, optional
             The relative error of one step of `dm.BDF` or `dm.ESDIRK`, by default 1e-6.

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dedalus_multicube.kernels import products, scatter, transforms
+from dedalus_multicube.kernels import products, scatter, sweeps, thin, transforms
 from dedalus_multicube.linear.direct import blocks
 from dedalus_multicube.linear.krylov.gmres import gmres
 from dedalus_multicube.linear.space import Norm
@@ -14,7 +14,7 @@ from dedalus_multicube.linear.space import Norm
 @pytest.fixture(params=["compiled", "numpy"])
 def random(request, monkeypatch):
     if request.param == "numpy":
-        for module in (products, scatter, transforms):
+        for module in (products, scatter, sweeps, thin, transforms):
             monkeypatch.setattr(module, "_routine", lambda *arguments: None)
     return np.random.default_rng(0)
 
@@ -29,12 +29,38 @@ def test_sums_of_products(random):
     assert result == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("columns", [1, 4, 7, 9, 24, 25])
+def test_thin_products(random, columns):
+    A, B = random.normal(size=(3, 13, 6)), random.normal(size=(3, 6, columns))
+    assert thin.thin_product(A, B) == pytest.approx(np.einsum("nik,nkj->nij", A, B))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float])
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize("columns", [1, 5])
+def test_two_sweeps_solve_a_front(random, dtype, symmetric, columns):
+    """Seven unknowns are eliminated, and six kept. The right sides of the former are split between two slots."""
+    Z, b = random.normal(size=(13, 13)) + 13 * np.eye(13), random.normal(size=(13, columns))
+    Z = Z + Z.T * symmetric
+    slots = sweeps.Slots(*np.split(random.permutation(20)[None], [7, 14], axis=1))
+    inverse = np.linalg.inv(Z[:7, :7])
+    factors = [each[None].astype(dtype) for each in (inverse, Z[7:, :7] @ inverse, inverse @ Z[:7, 7:])]
+    sweep = sweeps.Sweeps(slots, factors[0], None if symmetric else factors[1], factors[2])
+    y = np.empty((20, columns), dtype)
+    y[slots.first], y[slots.second], y[slots.kept] = b[:7] - 1, 1, b[7:]
+    sweep.up(y)
+    y[slots.kept] = np.linalg.solve(Z[7:, 7:] - Z[7:, :7] @ inverse @ Z[:7, 7:], y[slots.kept[0]])
+    sweep.down(y)
+    x = np.linalg.solve(Z, b)
+    assert y[np.hstack(slots)[0]] == pytest.approx(np.vstack([x[:7], x]), abs=100 * float(np.finfo(dtype).eps))
+
+
 @pytest.mark.parametrize("dtype", [np.float32, float, complex])
 @pytest.mark.parametrize("upper", [False, True])
-def test_scattering_with_long_reversed_and_repeated_places(random, dtype, upper):
-    places, first, size = np.r_[200:340, 30:10:-1, 0:50, 5:20], 40, 340
+def test_scattering_with_long_reversed_repeated_and_absent_places(random, dtype, upper):
+    places, first, size = np.r_[-1, 200:340, 30:10:-1, -1, -1, 0:50, 5:20], 40, 340
     part = (random.normal(size=(len(places),) * 2) * (1 + 2j if dtype is complex else 1)).astype(dtype)
-    selection = np.eye(size)[places]
+    selection = np.eye(size)[places] * (places >= 0)[:, None]
     expected = selection.T @ (np.triu(part) + np.triu(part, 1).T if upper else part) @ selection
     A, B, C, D = (np.zeros((m, n), dtype) for m in (first, size - first) for n in (first, size - first))
     scatter.scatter((A, B, C, D), part, places, upper)

@@ -114,7 +114,7 @@ class Assembly:
     @cached_property
     def dissection(self) -> Dissection:
         """Return the order in which the edges are eliminated. The first call is collective."""
-        return Dissection(self.space.grid, self.width, self.space.grid.N, self.shared)
+        return Dissection(self.space.grid, self.width, self.space.grid.N, self.shared, on_open_faces=False)
 
     @cached_property
     def _equations(self) -> dict[Node, Node]:
@@ -202,8 +202,7 @@ class Assembly:
             return Duplicates.none(len(regions), self.width)
         by_row = [*space.volumes(sizes), *space.unpack_taus(sizes), *space.split(sizes)[space.field_rows :]]
         by_unknown = dict(zip(space.increments, by_row))
-        is_unique = (regions == 0) & (self.shared > 0)  # see `_complete_sums`
-        return find_duplicates(region_matrices, list(self._equations), by_unknown, is_unique)
+        return find_duplicates(region_matrices, list(self._equations), by_unknown)
 
     def _point_matrices(self) -> np.ndarray:
         """Return Z[region, x, y, row, column] for a pointwise operator."""
@@ -230,7 +229,7 @@ class Assembly:
         if batch.taus.size:
             by_columns = self._with_taus_in_place(by_columns, batch)
         Z = by_columns.swapaxes(1, 2)
-        self._complete_sums(Z, is_first=space.grid.regions[batch.representatives] == 0)
+        self._complete_sums(Z)
         return Z
 
     def _view(self, by_columns: np.ndarray, rows: Unknown, columns: Columns) -> np.ndarray:
@@ -273,14 +272,14 @@ class Assembly:
             out[:, self.interior :] = rows[:, order[self.interior :]]
         return result
 
-    def _complete_sums(self, Z: np.ndarray, is_first: np.ndarray) -> None:
+    def _complete_sums(self, Z: np.ndarray) -> None:
         """Add the terms −mean and −integral to the equations that define those unknowns.
 
-        The term −integral and the constants' equations belong to no region, so only the surface's first one has them.
+        The term −integral and the constants' equations belong to no region. All get an equal share, and so stay alike.
         """
-        first_constant = Z.shape[1] - self.shared
+        first_constant, share = Z.shape[1] - self.shared, 1 / self.space.grid.manifold.regions
         first_integral = first_constant + self.space.constants
-        Z[~is_first, first_constant:first_integral] = 0
+        Z[:, first_constant:first_integral] *= share
         diagonal = np.einsum("rii->ri", Z)
         diagonal[:, first_constant - self.on_faces : first_constant] -= 1
-        diagonal[is_first, first_integral:] -= 1
+        diagonal[:, first_integral:] -= share

@@ -25,10 +25,6 @@ class Batch(NamedTuple):
     def representatives(self) -> np.ndarray:
         return self.regions[:, 0]
 
-    def without_copies(self) -> "Batch":
-        """Return the batch of the representatives alone."""
-        return Batch(self.regions[:, :1], self.taus[:, :1], self.signs[:, :1])
-
     def side_by_side(self, values: np.ndarray) -> np.ndarray:
         """Merge the last two axes of values[representative, row, copy, column], so one solve serves all copies."""
         representatives, rows, copies, columns = values.shape

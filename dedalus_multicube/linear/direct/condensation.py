@@ -8,6 +8,7 @@ A includes the taus and their conditions, without which a region on the boundary
 """
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -92,6 +93,7 @@ class Condensed:
     def __init__(self, assembly: Assembly, matrices: Matrices, hints: Hints, edges: EdgeMethod):
         self.space, self._assembly, self._dtype = assembly.space, assembly, matrices.dtype
         self._batches = matrices.batches
+        self._entries = [self._inner_entries(batch) for batch in self._batches]
         self._interiors: list[Cholesky | Inverted] = []
         # Scaling rows can give symmetry only if each edge unknown is its own adjoint, and so only with one at a point.
         # That is the count for a scalar's hybridised flux. The flux's mark would not tell as much, since any other term
@@ -100,10 +102,13 @@ class Condensed:
         equilibration, symmetrisation = Equilibration(assembly), Symmetrisation(assembly)
 
         S = np.empty((len(self.space.grid.regions), assembly.outer, assembly.outer), matrices.dtype)
-        for batch, Z in zip(progress.counted("batch of regions", self._batches), matrices.values, strict=True):
-            sizes = self._in_representatives(batch, hints.sizes)
+        batches = progress.counted("batch of regions", self._batches)
+        for batch, entries, Z in zip(batches, self._entries, matrices.values, strict=True):
+            sizes = hints.sizes[entries[..., 0]]
             equilibration.measure(batch, Z, sizes)
-            cholesky = None if weights is None else self._try_cholesky(batch, Z, weights, symmetrisation)
+            cholesky = (
+                None if weights is None else self._try_cholesky(batch, Z, weights[entries[..., 0]], symmetrisation)
+            )
             self._interiors.append(cholesky or Inverted(Z, sizes))
             inner = sizes.shape[1]
             S[batch.regions] = batch.matrices_of_copies(Z[:, inner:, inner:])
@@ -117,10 +122,11 @@ class Condensed:
     ) -> Cholesky | None:
         """Eliminate the inner unknowns by Cholesky factors, or return None if the batch does not allow that.
 
+        `weights` has those of each representative's inner rows.
         The batch is fitted in either case, since the edge system may be symmetric even where an interior is not.
         """
         interior = slice(self._assembly.interior)
-        w = self._in_representatives(batch, weights)[:, interior]
+        w = weights[:, interior]
         # An equation may be written with either sign, so take the one that makes the trace of w A positive.
         w = w * np.sign(np.einsum("ri,rii->r", w, Z.real[:, interior, interior]))[:, None]
         multiples = symmetrisation.fit(batch, Z, w)
@@ -139,21 +145,19 @@ class Condensed:
             return Bordered(self.space.grid, S, symmetric.norms, lambda S: edges(assembly, S, True))
         return edges(assembly, S, False) if assembly.outer else np.copy
 
-    def _inner_entries(self, batch: Batch, b: np.ndarray) -> np.ndarray:
-        """Return the batch's entries of the vectors b[entry, column], as [representative, unknown, copy, column]."""
-        volumes = self.space.volumes(b)[:, batch.regions].transpose(1, 0, 3, 4, 2, 5)
-        interior = volumes.reshape(len(volumes), self._assembly.interior, *volumes.shape[-2:])
-        return np.concatenate([interior, b[batch.taus.swapaxes(1, 2)]], axis=1) if batch.taus.size else interior
-
-    def _in_representatives(self, batch: Batch, vector: np.ndarray) -> np.ndarray:
-        """Return the entries [representative, inner unknown] of one vector."""
-        return self._inner_entries(batch.without_copies(), vector[:, None])[..., 0, 0]
+    def _inner_entries(self, batch: Batch) -> np.ndarray:
+        """Return where a vector has the batch's inner unknowns, as [representative, unknown, copy]."""
+        rows, regions, *points = self.space.shape
+        size = math.prod(points)
+        in_first_region = (regions * size * np.arange(rows)[:, None] + np.arange(size)).ravel()
+        interior = in_first_region[:, None] + size * batch.regions[:, None]
+        return np.concatenate([interior, batch.taus.swapaxes(1, 2)], axis=1)
 
     def __call__(self, b: np.ndarray) -> np.ndarray:
         """Solve for one right side, or for each column of `b`."""
         space, first_constant = self.space, self._assembly.on_faces
-        columns = b if b.ndim > 1 else b[:, None]
-        # The surface's first region holds the constants' equations.
+        columns = np.ascontiguousarray(b if b.ndim > 1 else b[:, None])
+        # The surface's first region holds the right sides of the constants' equations.
         constants = np.s_[space.grid.regions == 0, first_constant : first_constant + space.constants]
 
         loads, intermediates = self._forward(columns)
@@ -168,8 +172,8 @@ class Condensed:
         """Return C A⁻¹ b as [region, slot, column], and each batch's intermediate result for `_backward`."""
         loads = np.empty((len(self.space.grid.regions), self._assembly.outer, b.shape[1]), self._dtype)
         intermediates = []
-        for batch, interior in zip(self._batches, self._interiors):
-            load, y = interior.forward(batch.side_by_side(self._inner_entries(batch, b)))
+        for batch, entries, interior in zip(self._batches, self._entries, self._interiors):
+            load, y = interior.forward(batch.side_by_side(b.take(entries, axis=0)))
             loads[batch.regions] = batch.by_copy(load) * batch.signs[..., None]
             intermediates.append(y)
         return loads, intermediates
@@ -177,10 +181,8 @@ class Condensed:
     def _backward(self, intermediates: list[np.ndarray], outer: np.ndarray) -> np.ndarray:
         """Return vectors that hold A⁻¹ (b − B λ), for the outer unknowns λ[region, slot, column]."""
         x = np.zeros((self.space.size, outer.shape[-1]), self._dtype)
-        by_region, first_tau = self.space.volumes(x).swapaxes(0, 1), self._assembly.interior
-        for batch, interior, y in zip(self._batches, self._interiors, intermediates):
+        for batch, entries, interior, y in zip(self._batches, self._entries, self._interiors, intermediates):
             signed = (outer[batch.regions] * batch.signs[..., None]).swapaxes(1, 2)
-            u = batch.by_copy(interior.backward(y, batch.side_by_side(signed)))
-            by_region[batch.regions] = u[:, :, :first_tau].reshape(*batch.regions.shape, *by_region.shape[1:])
-            x[batch.taus] = u[:, :, first_tau:]
+            u = interior.backward(y, batch.side_by_side(signed))
+            x[entries] = u.reshape(*entries.shape, x.shape[1])
         return x

@@ -18,6 +18,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from ...kernels.sweeps import Slots
 from ...regions.grid import Grid
 from .joining import joins
 
@@ -47,9 +48,7 @@ class FrontBatch:
     """Fronts of equal height and shape. None depends on another, so a solve treats them together."""
 
     fronts: list[Front]
-    first: np.ndarray  # [front, eliminated unknown]: its slot on one side of the edge
-    second: np.ndarray  # and on the other side
-    kept: np.ndarray  # [front, kept unknown]: its slot
+    slots: Slots
 
     @property
     def is_last(self) -> bool:
@@ -87,12 +86,14 @@ def _along_edges(backwards: np.ndarray, width: int, N: int) -> np.ndarray:
 class Dissection:
     """The tree for `width` unknowns at each of the `points` of a face, and `shared` further ones. Collective.
 
+    Unless `on_open_faces`, the slots of those faces are no unknowns, and a solve leaves them as they are.
+
     Attributes
     ----------
     per_region, size
         The number of slots of one region, and of this rank.
     edge_order
-        For each region, the permutation that reverses the faces which run against their edges. It is its own inverse.
+        [region, slot]: the permutation that reverses the faces which run against their edges. It is its own inverse.
         The slots here are in that order, so that the two sides of an edge agree.
     shared_slots
         [leaf, k]: the slots of the shared unknown k.
@@ -102,7 +103,7 @@ class Dissection:
         This rank's last front, or None if it has no regions; and the rank to which that front is sent, if any.
     """
 
-    def __init__(self, grid: Grid, width: int, points: int, shared: int):
+    def __init__(self, grid: Grid, width: int, points: int, shared: int, on_open_faces: bool):
         self.grid, self.shared, self._on_edge = grid, shared, width * points
         regions = grid.regions
         self.per_region = 4 * self._on_edge + shared
@@ -118,12 +119,16 @@ class Dissection:
         self.edge_order = np.tile(np.arange(self.per_region), (len(regions), 1))
         on_faces = self._on_edge * np.arange(4)[:, None, None] + _along_edges(backwards, width, points)
         self.edge_order[:, : 4 * self._on_edge] = on_faces.reshape(len(regions), -1)
-        self._on_boundary = set(edges[grid.manifold.is_open[regions]].tolist())
+        self.edge_order += self.per_region * np.arange(len(regions))[:, None]
+        is_open = grid.manifold.is_open[regions]
+        self._on_boundary = set(edges[is_open].tolist())
         self._fronts: list[Front] = []
 
         # A region's slots are those of its four faces, and then those of the shared unknowns.
         starts = self.per_region * np.arange(len(regions))[:, None] + self._on_edge * np.arange(5)
-        leaves = [Front([*edges[i].tolist(), SHARED], starts[i].tolist(), region=i) for i in range(len(regions))]
+        edges = np.column_stack([edges, np.full(len(regions), SHARED)])
+        is_used = np.column_stack([on_open_faces | ~is_open, np.ones(len(regions), bool)])
+        leaves = [Front(edges[i, used].tolist(), starts[i, used].tolist(), region=i) for i, used in enumerate(is_used)]
         self.root, received = self._join_ranks(self._join_regions(leaves))
         self.shared_slots = np.add.outer([leaf.starts[-1] for leaf in leaves + received], np.arange(shared))
 
@@ -177,9 +182,16 @@ class Dissection:
         return self._slots(np.array(front.starts, int), ends_with_shared=bool(front.edges))
 
     def positions(self, child: Front, starts: list[int]) -> np.ndarray:
-        """Return the row in its parent of each row of a child. A region's rows are not yet in `edge_order`."""
+        """Return the row in its parent of each row of a child, or −1 for one that is no unknown."""
         positions = self._slots(np.array(starts), ends_with_shared=True)
-        return positions if child.region is None else positions[self.edge_order[child.region]]
+        if child.region is None:
+            return positions
+        order = self.edge_order[child.region] % self.per_region  # A region's rows are not yet in that order.
+        if len(positions) == self.per_region:
+            return positions[order]
+        of_slots = np.full(self.per_region, -1)
+        of_slots[self.kept_slots(child) % self.per_region] = positions
+        return of_slots[order]
 
     def _slots(self, starts: np.ndarray, ends_with_shared: bool) -> np.ndarray:
         """Expand the first slots [..., edge] of some edges into all their slots [..., slot]."""
@@ -194,7 +206,7 @@ class Dissection:
         sides = np.array([front.eliminated for front in fronts], int).reshape(len(fronts), -1, 2)
         first, second = self._slots(sides.transpose(2, 0, 1), ends_with_shared=is_last)
         kept = self._slots(np.array([front.starts for front in fronts], int), ends_with_shared=not is_last)
-        return FrontBatch(fronts, first, second, kept)
+        return FrontBatch(fronts, Slots(first, second, kept))
 
     def _merge(self, children: list[Front]) -> Front:
         """Return the parent of these fronts. Edges keep their order, so that a child is added in a few long runs."""

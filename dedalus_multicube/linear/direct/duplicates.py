@@ -35,12 +35,10 @@ class Duplicates(NamedTuple):
         return cls(np.arange(regions), np.ones((regions, 4, width)))
 
 
-def find_duplicates(
-    matrices: RegionMatrices, unknowns: Sequence[Node], sizes: Mapping[Node, np.ndarray], is_unique: np.ndarray
-) -> Duplicates:
+def find_duplicates(matrices: RegionMatrices, unknowns: Sequence[Node], sizes: Mapping[Node, np.ndarray]) -> Duplicates:
     """Compare the regions' `matrices`, which have one formula for each of the `unknowns`.
 
-    `sizes` has typical values of all unknowns but the means and integrals. A region that `is_unique` matches no other.
+    `sizes` has typical values of all unknowns but the means and integrals.
     """
     random = np.random.default_rng(0)
     probe, signs = _random_vector(matrices, unknowns, sizes, random)
@@ -53,7 +51,7 @@ def find_duplicates(
         elif unknown not in sizes:  # an integral, of which this is the integrand
             fingerprints.append(product)
 
-    representatives = _first_equal(fingerprints, is_unique, random)
+    representatives = _first_equal(fingerprints, random)
     face_signs = np.concatenate([np.empty((len(representatives), 4, 0)), *signs.values()], axis=-1)
     return Duplicates(representatives, face_signs * face_signs[representatives])
 
@@ -81,14 +79,14 @@ def _random_vector(
     return probe, signs
 
 
-def _first_equal(fingerprints: list[np.ndarray], is_unique: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _first_equal(fingerprints: list[np.ndarray], random: np.random.Generator) -> np.ndarray:
     """Return for each region the first one whose fingerprints[region, :, :] all equal its own.
 
     Sorting by a checksum proposes a candidate, and a full comparison confirms it.
     """
-    themselves = np.arange(len(is_unique))
+    themselves = np.arange(len(fingerprints[0]))
     sizes = [np.abs(values).max(axis=(1, 2)) for values in fingerprints]
-    checksums = np.where(is_unique, np.nan, 0.0)  # a NaN is close to nothing
+    checksums = np.zeros(len(themselves))
     for values, size in zip(fingerprints, sizes):
         size = np.where(size > 0, size, 1)
         weights = random.uniform(-1, 1, values.shape[1:])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.scatter import scatter
+from ...kernels.sweeps import Sweeps
 from ...regions import progress
 from .dissection import Dissection, Front, FrontBatch
 from .fronts import eliminate, eliminate_symmetric
@@ -22,6 +23,7 @@ class _Factors(NamedTuple):
     inverses: np.ndarray  # A⁻¹
     left: np.ndarray  # C A⁻¹
     right: np.ndarray  # A⁻¹ B
+    sweeps: Sweeps
     remote: dict[int, np.ndarray]  # for each rank that sends a child, the slots of that child
 
 
@@ -55,7 +57,7 @@ class EdgeSolver:
 
         for front in progress.counted("group of edges", dissection.depth_first):
             factors, i = storage[front]
-            waiting[front] = np.zeros((factors.batch.kept.shape[1],) * 2, self.dtype)
+            waiting[front] = np.zeros((factors.batch.slots.kept.shape[1],) * 2, self.dtype)
             blocks = factors.inverses[i], factors.right[i], factors.left[i], waiting[front]
             for child, starts in front.children:
                 scatter(blocks, schur_complement(child), dissection.positions(child, starts), upper=symmetric)
@@ -66,46 +68,45 @@ class EdgeSolver:
         if root and dissection.parent is not None:
             self._root_slots, message = dissection.kept_slots(root), schur_complement(root)
             if root.region is not None:
-                order = dissection.edge_order[root.region]
+                order = dissection.edge_order.ravel()[self._root_slots] % dissection.per_region
                 message = message[np.ix_(order, order)]
             dissection.grid.comm.Send(np.ascontiguousarray(message), dissection.parent)
 
     def _allocate(self, batch: FrontBatch, symmetric: bool) -> _Factors:
         """Return zeros in which the batch's fronts can be summed, and then factorised in place."""
-        (count, eliminated), kept = batch.first.shape, batch.kept.shape[1]
+        (count, eliminated), kept = batch.slots.first.shape, batch.slots.kept.shape[1]
+        inverses = np.zeros((count, eliminated, eliminated), self.dtype)
         right = np.zeros((count, eliminated, kept), self.dtype)
         left = right.swapaxes(1, 2) if symmetric else np.zeros((count, kept, eliminated), self.dtype)
         children = (child for front in batch.fronts for child, _ in front.children)
         remote = {child.rank: self.dissection.kept_slots(child) for child in children if child.rank is not None}
-        return _Factors(batch, np.zeros((count, eliminated, eliminated), self.dtype), left, right, remote)
+        sweeps = Sweeps(batch.slots, inverses, None if symmetric else left, right)
+        return _Factors(batch, inverses, left, right, sweeps, remote)
 
     def solve(self, sources: np.ndarray) -> np.ndarray:
         """Return the solution [region, slot, column], given each region's share of the right sides in that shape."""
-        dissection, (regions, slots, columns) = self.dissection, sources.shape
+        dissection, columns = self.dissection, sources.shape[-1]
         if dissection.root is None:  # a rank without regions
             return sources
-        y = np.zeros((dissection.size, columns), self.dtype)
-        edge_order = (dissection.edge_order + slots * np.arange(regions)[:, None]).ravel()
-        y[: len(edge_order)] = sources.reshape(len(edge_order), columns).take(edge_order, axis=0)
-        eliminated = [self._eliminate(factors, y) for factors in self._factors]
+        y, order = np.zeros((dissection.size, columns), self.dtype), dissection.edge_order.ravel()
+        y[: len(order)] = sources.reshape(len(order), columns).take(order, axis=0)
+        for factors in self._factors:
+            self._sweep_up(factors, y)
         if dissection.parent is not None:
             self._ask_parent(dissection.parent, y)
         for factors in reversed(self._factors):
-            self._substitute(factors, eliminated.pop(), y)
-        return y.take(edge_order, axis=0).reshape(sources.shape)
+            self._sweep_down(factors, y)
+        return y.take(order, axis=0).reshape(sources.shape)
 
-    def _eliminate(self, factors: _Factors, y: np.ndarray) -> np.ndarray:
-        """Update the kept unknowns' right sides in y, and return the eliminated unknowns as if the kept ones were 0."""
-        batch = factors.batch
+    def _sweep_up(self, factors: _Factors, y: np.ndarray) -> None:
+        """Receive the right sides that other ranks pass on to a batch, and eliminate its unknowns from them."""
         for rank, slots in factors.remote.items():
             received = y[slots]
             self.dissection.grid.comm.Recv(received, rank)
             y[slots] = received
-        if batch.is_last:
+        if self.dissection.shared and factors.batch.is_last:
             self._sum_shared(y)
-        load = y.take(batch.first, axis=0) + y.take(batch.second, axis=0)
-        y[batch.kept] = y.take(batch.kept, axis=0) - factors.left @ load
-        return factors.inverses @ load
+        factors.sweeps.up(y)
 
     def _ask_parent(self, parent: int, y: np.ndarray) -> None:
         """Send the parent rank the right sides of the unknowns that this rank keeps, and receive their values."""
@@ -116,13 +117,11 @@ class EdgeSolver:
         y[self._root_slots] = message
         self._spread_shared(message, y)
 
-    def _substitute(self, factors: _Factors, eliminated: np.ndarray, y: np.ndarray) -> None:
+    def _sweep_down(self, factors: _Factors, y: np.ndarray) -> None:
         """Write the eliminated unknowns into y, which has the kept ones by now, and pass values on to other ranks."""
-        batch = factors.batch
-        values = eliminated - factors.right @ y.take(batch.kept, axis=0)
-        y[batch.first] = y[batch.second] = values
-        if batch.is_last:
-            self._spread_shared(values[0], y)
+        factors.sweeps.down(y)
+        if self.dissection.shared and factors.batch.is_last:
+            self._spread_shared(y[factors.batch.slots.first[0]], y)
         for rank, slots in factors.remote.items():
             self.dissection.grid.comm.Send(y[slots], rank)
 

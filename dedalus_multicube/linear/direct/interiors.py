@@ -8,6 +8,7 @@ unknowns, `backward` returns A⁻¹ (b − B λ).
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from ...kernels.thin import thin_product
 from .dense import invert_scaled
 from .symmetry import agree, is_symmetric
 
@@ -27,11 +28,11 @@ class Inverted:
         D -= C @ self._right
 
     def forward(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        both = self._left @ b
+        both = thin_product(self._left, b)
         return both[:, self._n :], both[:, : self._n]
 
     def backward(self, y: np.ndarray, outer: np.ndarray) -> np.ndarray:
-        return y - self._right @ outer
+        return y - thin_product(self._right, outer)
 
 
 class Cholesky:
@@ -67,7 +68,7 @@ class Cholesky:
 
     def _times_C(self, y: np.ndarray) -> np.ndarray:
         """Return C L⁻ᵀ y."""
-        products = self._reduced @ y
+        products = thin_product(self._reduced, y)
         return np.concatenate([self._multiples * products[:, : self._faces], products[:, self._outer :]], axis=1)
 
     def _substitute(self, b: np.ndarray, transposed: bool) -> np.ndarray:

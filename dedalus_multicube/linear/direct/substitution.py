@@ -6,7 +6,7 @@ explicitly, or a vorticity and its streamfunction, then need two small factorisa
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -33,6 +33,7 @@ class _Group:
     """One diagonal block of the system."""
 
     assembly: Assembly
+    rows: list[int]
     entries: np.ndarray | slice  # where its unknowns are in a vector of the whole system
     reads_others: bool  # whether its equations have terms in earlier groups
 
@@ -80,7 +81,7 @@ def _group(space: Space, nodes: Sequence[Node], rows: list[int], edge_unknowns: 
     numbers = space.split(np.arange(space.size))
     entries = np.concatenate([numbers[row].ravel() for row in rows])
     assembly = Assembly(layout, graph.substitute(equations, ours | others), edge_unknowns)
-    return _Group(assembly, entries, reads_others=depends(equations, others))
+    return _Group(assembly, rows, entries, reads_others=depends(equations, others))
 
 
 class Substitution:
@@ -91,7 +92,7 @@ class Substitution:
     assemblies
         The `Assembly` of each group.
     arrays
-        An estimate of the factors' memory, in units of one scalar field.
+        An estimate of the factors' memory if all regions differ, in units of one scalar field.
     pointwise
         Whether every group is pointwise and reads no other.
     largest
@@ -104,30 +105,35 @@ class Substitution:
         if len(groups) > 1 and each_has_a_field:
             self._groups = [_group(space, nodes, rows, edge_unknowns) for rows in groups]
         else:
-            self._groups = [_Group(Assembly(space, nodes, edge_unknowns), slice(None), reads_others=False)]
+            self._groups = [
+                _Group(Assembly(space, nodes, edge_unknowns), list(range(len(nodes))), slice(None), reads_others=False)
+            ]
         self.assemblies = assemblies = [group.assembly for group in self._groups]
         self.arrays = sum(assembly.arrays for assembly in assemblies)
         self.pointwise = all(group.assembly.pointwise and not group.reads_others for group in self._groups)
         self.largest = max(0 if assembly.pointwise else assembly.interior for assembly in assemblies)
 
     def count_distinct(self, sizes: np.ndarray) -> list[int]:
-        """Return the number of distinct matrices among the regions, for each of the `assemblies`. Collective."""
+        """Return the most distinct matrices that any rank has, for each of the `assemblies`. Collective."""
         return [group.assembly.count_representatives(sizes[group.entries]) for group in self._groups]
 
-    def factorise(self, apply: Map, hints: Hints, edges: EdgeMethod, perturbation: float) -> Map:
+    def factorise(
+        self, coupling: Callable[[list[int]], Map], hints: Hints, edges: EdgeMethod, perturbation: float
+    ) -> Map:
         """Return the inverse of the operator, with its coefficients as they are now. Collective.
 
-        `apply` is the operator itself, and supplies the terms that couple the groups. The diagonal of each
+        `coupling` gives the operator's terms by which some rows read all the others. The diagonal of each
         region's matrix is multiplied by 1 + `perturbation`, which moves a singular interior off its resonance.
         """
         inverses = [group.factorise(hints, edges, perturbation) for group in self._groups]
         if len(inverses) == 1:
             return inverses[0]
+        couplings = [coupling(group.rows) if group.reads_others else None for group in self._groups]
 
         def solve(b: np.ndarray) -> np.ndarray:
             x = np.zeros_like(b)
-            for group, inverse in zip(self._groups, inverses):
-                source = b - apply(x) if group.reads_others else b
+            for group, inverse, of_others in zip(self._groups, inverses, couplings):
+                source = b - of_others(x) if of_others else b
                 solution = inverse(source[group.entries])
                 x = x.astype(solution.dtype, copy=False)  # factors may be complex
                 x[group.entries] = solution

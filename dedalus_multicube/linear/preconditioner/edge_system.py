@@ -41,7 +41,7 @@ def coarse_method(domain: Discretisation, use_mumps: bool) -> CoarseMethod:
     """Return the method that factorises by MUMPS, or else by the built-in nested dissection."""
     if use_mumps:
         return lambda width, functions, matrices: MumpsEdges(domain, width, functions, 0, matrices, symmetric=True)
-    dissection = cache(lambda width, functions: Dissection(domain.grid, width, functions, shared=0))
+    dissection = cache(lambda width, functions: Dissection(domain.grid, width, functions, shared=0, on_open_faces=True))
     return lambda width, functions, matrices: EdgeSolver(dissection(width, functions), matrices, symmetric=True).solve
 
 
