@@ -8,14 +8,14 @@ import numpy as np
 
 from .discrete import DiscreteProblem, Point
 from .sign_messages import unresolved
-from .signs import FLOOR, Signs
+from .signs import FLOOR, Signs, region_weights
 
 UNRESOLVED_MODE = 0.02  # A mode with this truncation error has an eigenvalue of about four digits.
 
 
 def truncation_errors(problem: DiscreteProblem, modes: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """Return the relative size of the last Legendre coefficients of each column of `modes`."""
-    tails, wholes = problem.unknowns.legendre_sizes(modes)
+    tails, wholes = problem.unknowns.legendre_sizes(modes, region_weights(problem.space))
     typical = scales[: len(wholes), None]
     largest = (wholes / typical).max(axis=0)
     return (tails / typical).max(axis=0) / np.where(largest > 0, largest, 1)

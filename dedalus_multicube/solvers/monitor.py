@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.derivatives import depends, linearise
+from ..linear.inverse import Inverse, Solution
 from ..linear.scaling import Scaling
 from . import round_off
 from .checks import UNRESOLVED
@@ -25,7 +26,6 @@ from .sign_messages import locate, unresolved
 from .signs import FLOOR, Kind, Sign, Signs
 from .solvability import Gauges, resonance
 from .steppers.stepper import Stepper
-from .unknowns import largest_of_last_degrees
 
 # These count applications of the equations. A look at the unknowns costs about one, and one at the fluxes about 30.
 BETWEEN_LOOKS, BETWEEN_FULL_LOOKS = 64, 2048
@@ -38,7 +38,7 @@ KEPT_LOOKS = 1024  # So many show the growth of any instability that is fast eno
 GROWTH = 30  # Growth by this factor tells an exponential from a power of the time.
 HIGHEST_POWER = 2.2  # A start from rest grows as t or t². An exponential that has grown so much is steeper than this.
 FORCED = 0.5  # A source that has this share of an equation's last coefficients is the cause of their growth.
-PILED_UP = 0.5  # In a spectrum that is filled from below, the last two degrees are below this share of the two before.
+PILED_UP = 0.5  # In a spectrum that is filled from below, the last two degrees are below this share of earlier ones.
 WELL_RESOLVED = UNRESOLVED / GROWTH  # A cascade that has filled the spectrum no further is still far from the grid.
 
 
@@ -60,14 +60,22 @@ class _Growth(Enum):
 
 
 class _StepMatrix:
-    """The matrix M/dt + L of an implicit Euler step. It is never inverted, so the stepper's own work is undisturbed."""
+    """The matrix M/dt + L of an implicit Euler step. It is inverted only to judge a constant that may be a gauge."""
 
     def __init__(self, stepper: Stepper, dt: float):
-        self._space, self.apply = stepper.space, partial(stepper.system.pencil.apply, 1 / dt, 1)
+        self._stepper, self._alpha = stepper, 1 / dt
+        self.apply = partial(stepper.system.pencil.apply, self._alpha, 1)
 
     @cached_property
     def scaling(self) -> Scaling:
-        return Scaling(self._space, self.apply)
+        return Scaling(self._stepper.space, self.apply)
+
+    @cached_property
+    def _inverse(self) -> Inverse:
+        return self._stepper.system.invert(self._alpha, 1)
+
+    def solve(self, b: np.ndarray) -> Solution:
+        return self._inverse.solve(b)
 
 
 class Monitor:
@@ -86,6 +94,8 @@ class Monitor:
         self._floors = self._problem.unknowns.stated.copy()
         self._longest_step = 0.0
         self._latest = np.inf  # the time of the last look
+        self._steps_since_switch = 0
+        self._switch_time = -np.inf  # the end of the last step that has begun at a switch
         self._last_switch = -np.inf  # in applications, as the next two are
         self._next_look = self._next_full_look = 0
         self._has_looked = self._has_switched = False
@@ -98,6 +108,7 @@ class Monitor:
             self._switch()
             return
         self._allow_rough_data()
+        self._switch_time = -np.inf
         self._floors, self._first_loss = self._problem.unknowns.stated.copy(), None
         self._next_full_look = self._stepper.applications + BETWEEN_FULL_LOOKS
         with np.errstate(all="ignore"):
@@ -106,7 +117,9 @@ class Monitor:
 
     def notice_switch(self) -> None:
         """Take note if the last step has begun at a switch, or at a jump of the data in time."""
-        if self._stepper.switches > self._switches:
+        if self._stepper.switches == self._switches:
+            self._steps_since_switch += 1
+        else:
             self._switches = self._stepper.switches
             self._switch()
 
@@ -116,7 +129,9 @@ class Monitor:
         # A script that keeps switching would otherwise be given time for ever.
         if applications - self._last_switch >= PATIENCE * BETWEEN_LOOKS:
             self._allow_rough_data()
-        self._last_switch = applications
+        elif self._steps_since_switch:
+            self._were_good.clear()  # What this switch makes rough has only the time that earlier ones have left.
+        self._last_switch, self._switch_time, self._steps_since_switch = applications, self._stepper.present.t, 0
         if not self._has_switched and self._next_full_look - applications <= ADVANCED_LOOKS * BETWEEN_FULL_LOOKS:
             self._next_look, self._has_switched = applications, True
 
@@ -225,9 +240,10 @@ class Monitor:
         return sign.kind is Kind.UNKNOWN and self._stepper.evolves[sign.number] and not self._has_had_time(sign)
 
     def _is_filled_from_below(self, sign: Sign) -> bool:
-        """Return whether an unknown's last two degrees lag behind the two before."""
-        lower = self._problem.space.largest(largest_of_last_degrees(np.abs(sign.pattern[..., :-2, :-2])))
-        return sign.defect <= PILED_UP * lower
+        """Return whether an unknown's last two degrees lag behind the rest of the upper half."""
+        lower, half = np.abs(sign.pattern[..., :-2, :-2]), min(sign.pattern.shape[-1] // 2, sign.pattern.shape[-1] - 4)
+        lower[..., :half, :half] = 0
+        return sign.defect <= PILED_UP * self._problem.space.largest(lower)
 
     def _growth(self, sign: Sign, t: float) -> _Growth:
         """Judge whether the last coefficients of an unknown have grown exponentially, and by themselves."""
@@ -244,6 +260,9 @@ class Monitor:
         is_fed_from_below = sign.defect <= (then.size or np.inf) and self._is_filled_from_below(sign)
         if is_a_power or is_fed_from_below or self._is_forced():
             return _Growth.BENIGN
+        # Across a switch, the data may have changed by all that they are now, or by all that the unknown has been.
+        if then.t < self._switch_time and sign.defect <= max(then.size, self._driven_since(None)[sign.number]):
+            return _Growth.BENIGN
         if sign.defect <= self._driven_since(then.t)[sign.number]:
             return _Growth.DOUBTFUL
         return _Growth.UNSTABLE if self._is_linear or sign.number in self._without_cascade else _Growth.AMBIGUOUS
@@ -254,15 +273,15 @@ class Monitor:
         increments = unknowns.increments | unknowns.rate_increments
         return not depends(linearise(self._problem.residual, increments), increments)
 
-    def _driven_since(self, then: float) -> np.ndarray:
-        """Return the Legendre coefficients that the change of the data since that time could give each unknown."""
+    def _driven_since(self, then: float | None) -> np.ndarray:
+        """Return the Legendre coefficients that the data could give each unknown, or their change since a time."""
         problem, space = self._problem, self._problem.space
-        rest = np.zeros(space.size)
-        before, now = (
-            [np.copy(values) for values in problem.values_at(Point(rest, t), problem.residual)]
-            for t in (then, self._stepper.present.t)
-        )
-        change = round_off.cell_sizes(space, [a - b for a, b in zip(now, before)])
+
+        def data(t: float) -> list[np.ndarray]:
+            return [np.copy(values) for values in problem.values_at(Point(np.zeros(space.size), t), problem.residual)]
+
+        now = data(self._stepper.present.t)
+        change = round_off.cell_sizes(space, now if then is None else [a - b for a, b in zip(now, data(then))])
         return self._signs.coefficient_of_one * round_off.driven_by(self._matrix().scaling, change)
 
     def _before_last_step(self, sign: Sign) -> _Look:

@@ -29,7 +29,7 @@ def locate(grid: Grid, sign: Sign) -> Spot:
     ours = None
     if sign.by_region.max(initial=-1) == sign.defect:
         local = int(np.argmax(sign.by_region))
-        peak = _peak_on_faces if sign.kind is Kind.JUMP else _peak_of_high_degrees
+        peak = _peak_on_faces if sign.kind is Kind.JUMP else peak_of_high_degrees
         ours = _spot(grid, int(grid.regions[local]), *peak(grid, sign.pattern[:, local]))
     return min(spot for spot in grid.comm.allgather(ours) if spot is not None)
 
@@ -41,7 +41,7 @@ def _peak_on_faces(grid: Grid, jumps: np.ndarray) -> tuple[int, int]:
     return (across, along) if face < 2 else (along, across)
 
 
-def _peak_of_high_degrees(grid: Grid, series: np.ndarray) -> tuple[int, int]:
+def peak_of_high_degrees(grid: Grid, series: np.ndarray) -> tuple[int, int]:
     """Return the indices of the grid point at which the upper half of a region's degrees has most of its L² norm."""
     high = series.copy()
     high[:, : grid.N // 2, : grid.N // 2] = 0

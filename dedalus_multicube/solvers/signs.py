@@ -10,7 +10,8 @@ The last is what the scheme lifts into the equation. So it holds just what the e
 pressure may jump if a stress jumps with it. On an open face it is the misfit of the boundary values.
 
 Both parts of a sign are the largest over the regions. A region that is far smaller than others counts in proportion to
-its diameter, as it does in the L² norm. So a singularity with a finite energy is silenced by grading, and no other is.
+its diameter, as it does in the L² norm. So grading silences an unknown's singularity if that has a finite energy,
+and no other. For a flux and a jump it counts by the square, since a plate's shear is a derivative beyond its energy.
 
 An unknown may be nothing but round-off, or the truncation error of others, as the velocity of a lake at rest is. So its
 size has a *floor*: a small share of what the terms of the equations would drive it to if they did not cancel.
@@ -29,6 +30,7 @@ from ..kernels import graph
 from ..kernels.derivatives import depends, partials
 from ..kernels.graph import ZERO, Node, Place
 from ..linear.scaling import Scaling
+from ..linear.space import Space
 from ..regions.basis import on_both_axes
 from . import round_off
 from .checks import UNRESOLVED
@@ -94,6 +96,12 @@ class _Term(NamedTuple):
     is_unknown: bool  # whether w depends on the unknowns
 
 
+def region_weights(space: Space) -> np.ndarray:
+    """Return how much each of this rank's regions counts. Collective."""
+    diameters = space.grid.widths.max(axis=0)
+    return np.minimum(diameters / (SMALL_REGION * space.largest(diameters)), 1)
+
+
 class Signs:
     """Measures the signs of any state of one problem, such as a solution or a mode. All methods are collective."""
 
@@ -107,7 +115,7 @@ class Signs:
             largest = np.abs(series[:, 0]).max(axis=0)
             signs.append(Sign(Kind.UNKNOWN, number, 0, 0, largest_of_last_degrees(largest), series[:, 0]))
             sizes.append(largest.max(axis=(1, 2)))
-        return self._of_whole_fields(self._over_regions(signs, sizes))
+        return self._of_whole_fields(self._over_regions(signs, sizes, self._weights))
 
     def of_variations(self, x: np.ndarray) -> list[Sign]:
         """Return the signs of the fields, with each scalar measured against its variation about its mean."""
@@ -124,7 +132,8 @@ class Signs:
             series = sign.pattern[0].copy()
             series[:, 0, 0] -= mean
             sizes.append(np.abs(series).max(axis=(1, 2)))
-        variations = {sign.number: sign.size for sign in self._of_whole_fields(self._over_regions(scalars, sizes))}
+        scalars = self._of_whole_fields(self._over_regions(scalars, sizes, self._weights))
+        variations = {sign.number: sign.size for sign in scalars}
         # A constant with nothing but errors on it has no variation to resolve.
         return [
             replace(sign, size=max(variations[sign.number], FLOOR * sign.size), is_of_variation=True)
@@ -181,7 +190,7 @@ class Signs:
                 Sign(Kind.JUMP, number, 0, 0, on_faces, jumps[rows]),
             ]
             of_signs += [np.maximum(sizes[rows].max(axis=0), largest.max(axis=(1, 2)))] * 2
-        return self._over_regions(signs, of_signs)
+        return self._over_regions(signs, of_signs, self._weights**2)
 
     def floors(self, point: Point, scaling: Scaling) -> np.ndarray:
         """Return the floor of each unknown. `scaling` is that of the matrix which has given the state."""
@@ -200,11 +209,11 @@ class Signs:
             least |= {sign.key: sign.size for sign in self.of_equations(noisy)}
         return [sign.with_floor(least[sign.key]) for sign in signs]
 
-    def _over_regions(self, signs: list[Sign], sizes: list[np.ndarray]) -> list[Sign]:
+    def _over_regions(self, signs: list[Sign], sizes: list[np.ndarray], weights: np.ndarray) -> list[Sign]:
         """Complete signs that have their defects by region, given their sizes by region."""
         if not signs:
             return []
-        weighted = np.nan_to_num(np.array([[sign.by_region for sign in signs], sizes]) * self._weights)
+        weighted = np.nan_to_num(np.array([[sign.by_region for sign in signs], sizes]) * weights)
         largest = weighted.max(axis=2, initial=0)
         self._space.grid.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
         return [
@@ -214,8 +223,7 @@ class Signs:
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        diameters = self._space.grid.widths.max(axis=0)
-        return np.minimum(diameters / (SMALL_REGION * self._space.largest(diameters)), 1)
+        return region_weights(self._space)
 
     @cached_property
     def coefficient_of_one(self) -> float:

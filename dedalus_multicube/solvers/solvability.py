@@ -10,7 +10,8 @@ import numpy as np
 
 from ..coupling.penalty import BOUNDARY_PENALTY
 from ..kernels.derivatives import depends, partials
-from ..kernels.graph import ZERO, Place
+from ..kernels.graph import ZERO
+from ..linear.inverse import Solution
 from ..linear.scaling import Scaling
 from . import round_off
 from .discrete import DiscreteProblem, Point
@@ -33,6 +34,8 @@ class Matrix(Protocol):
     def scaling(self) -> Scaling: ...
 
     def apply(self, x: np.ndarray, /) -> np.ndarray: ...
+
+    def solve(self, b: np.ndarray, /) -> Solution: ...
 
 
 def resonance(problem: DiscreteProblem, solution: Point, matrix: Matrix, b: np.ndarray, error: float) -> str | None:
@@ -57,7 +60,7 @@ def resonance(problem: DiscreteProblem, solution: Point, matrix: Matrix, b: np.n
 
 
 class Gauge(NamedTuple):
-    """A constant that is only added to one equation or condition, and is 0 if that can be met without it."""
+    """A constant that is added to an equation or a condition, with a known coefficient of this size."""
 
     unknown: int
     equation: int
@@ -65,29 +68,19 @@ class Gauge(NamedTuple):
 
 
 def _added_constants(problem: DiscreteProblem, matrix: Matrix) -> list[Gauge]:
-    """Return those of the unknown constants that have the form of a gauge."""
+    """Return those of the unknown constants that have the form of a gauge, each with the first equation that has it."""
     space, gauges = problem.space, []
-    for unknown in range(len(space.blocks), space.unknowns):
+    constants = range(len(space.blocks), space.unknowns)
+    for unknown in constants:
         (leaf,) = problem.unknowns.fields[unknown].leaves
-        slopes = [partials(node).get(leaf, ZERO) for node in problem.residual]
-        uses = [row for row, slope in enumerate(slopes) if slope is not ZERO]
-        if len(uses) == 1 and uses[0] < space.rows and slopes[uses[0]].op == "number":
-            equation = next(number for number, block in enumerate(space.blocks) if uses[0] in block.rows)
-            gauges.append(Gauge(unknown, equation, slopes[uses[0]].value))
-        elif all(space.places[row] == Place.FACE for row in uses) and not depends(slopes, problem.unknowns.increments):
-            # Several conditions share a row of formulas, so only the matrix tells which of them has the constant.
-            coefficients = _response(problem, matrix, unknown)[space.unknowns :]
-            if coefficients.any():
-                first = int(np.flatnonzero(coefficients)[0])
-                gauges.append(Gauge(unknown, space.unknowns + first, coefficients[first]))
+        if depends([partials(row).get(leaf, ZERO) for row in problem.residual], problem.unknowns.increments):
+            continue
+        column = matrix.apply(space.select(np.arange(space.unknowns) == unknown).astype(float))
+        coefficients = space.mean_by_area(space.cell_sizes(column))
+        if coefficients.any() and not coefficients[constants].any():
+            first = int(np.flatnonzero(coefficients)[0])
+            gauges.append(Gauge(unknown, first, coefficients[first]))
     return gauges
-
-
-def _response(problem: DiscreteProblem, matrix: Matrix, unknown: int) -> np.ndarray:
-    """Return how much each equation changes when a scalar unknown is raised by 1 everywhere."""
-    space = problem.space
-    shift = space.select(np.arange(space.unknowns) == unknown).astype(float)
-    return space.mean_by_area(space.cell_sizes(matrix.apply(shift)))
 
 
 class Gauges:
@@ -118,7 +111,7 @@ class Gauges:
             if not shift > self._allowed[gauge.equation]:
                 continue
             self._watched.remove(gauge)
-            if self._has_free_level(gauge, matrix):
+            if self._is_free_of_constraints(gauge, matrix):
                 constant = problem.unknowns.fields[gauge.unknown]
                 equation = next(each for each in problem.plan.posed if depends(each.nodes, constant.leaves))
                 logger.warning(
@@ -147,16 +140,17 @@ class Gauges:
         noise += round_off.ERROR_OF_A_SUM * scaling.terms(scaling.driven(space.sizes(solution.x)))
         return INCOMPATIBLE * data + space.mean_by_area(noise)
 
-    def _has_free_level(self, gauge: Gauge, matrix: Matrix) -> bool:
-        """Return whether a scalar can be shifted without changing its equation, the gauge's or a condition.
+    def _is_free_of_constraints(self, gauge: Gauge, matrix: Matrix) -> bool:
+        """Return whether the constant stays the same whatever values the constants' own equations are given.
 
-        If not, the constant is no gauge but a multiplier, such as the force that keeps a given flux through a pipe.
+        Those then only choose among null fields, such as a level or a rigid motion, and the data alone decide it. If
+        not, the constant is no gauge but a multiplier, such as the force that keeps a given flux through a pipe.
         """
         space = self._space
-        for number in [number for number, block in enumerate(space.blocks) if not block.indices]:
-            alone = np.arange(space.unknowns) == number
-            terms = space.mean_by_area(matrix.scaling.terms(alone.astype(float)))
-            is_unchanged = _response(self._problem, matrix, number) <= NOISE * terms
-            if is_unchanged[[number, gauge.equation, *range(space.unknowns, space.equations)]].all():
-                return True
-        return False
+        for entry in range(space.field_size, space.size):
+            response = matrix.solve((np.arange(space.size) == entry).astype(float))
+            sizes = space.sizes(response.x)
+            terms = space.mean_by_area(matrix.scaling.terms(sizes))[gauge.equation]
+            if response.converged and sizes[gauge.unknown] * gauge.coefficient > NOISE * terms:
+                return False
+        return True

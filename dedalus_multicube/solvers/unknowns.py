@@ -187,14 +187,15 @@ class Unknowns:
         lengths = self.space.grid.widths[..., None, None]
         return (g / lengths / lengths[:, None])[:, :, None]
 
-    def legendre_sizes(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def legendre_sizes(self, X: np.ndarray, weights: np.ndarray | float = 1) -> tuple[np.ndarray, np.ndarray]:
         """Return the largest Legendre coefficient of the last two degrees, and the largest of all. Collective.
 
         Both have one entry for each field and each column of X. They are 0 for a hidden unknown.
+        The coefficients of each region are first multiplied by its weight.
         """
         sizes = np.zeros((2, len(self.space.blocks), X.shape[1]))
         for number, series in self.legendre_series(X).items():
-            by_degrees = np.abs(series).max(axis=(0, 2), initial=0)
+            by_degrees = (np.abs(series).max(axis=0) * np.reshape(weights, (-1, 1, 1))).max(axis=1, initial=0)
             sizes[:, number] = largest_of_last_degrees(by_degrees), by_degrees.max(axis=(1, 2))
         self.space.grid.comm.Allreduce(MPI.IN_PLACE, sizes, MPI.MAX)
         return sizes[0], sizes[1]

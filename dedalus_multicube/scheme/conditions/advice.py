@@ -128,11 +128,12 @@ def _if_meant_as_free_edge(read: Sequence[Field], lacking: Sequence[Field], name
     u = lacking[0]
     if u.indices or not all(isinstance(w, Auxiliary) and not w.indices for w in read):
         return ""
+    return f"\nThat holds {u} in place. {_free_edge(u, names)}"
+
+
+def _free_edge(u: Field, names: Sequence[str]) -> str:
     lines = [line_to_add(each.format(u=u, H=f"grad(grad({u}))"), names, u.domain.manifold) for each in FREE_EDGE]
-    return (
-        f"\nThat holds {u} in place. For the free edge of a plate with Poisson's ratio nu, replace both conditions by "
-        f"{' and '.join(lines)}."
-    )
+    return f"For the free edge of a plate with Poisson's ratio nu, replace both conditions by {' and '.join(lines)}."
 
 
 def _subject(fields: Sequence[Field], singular: str, plural: str) -> str:
@@ -147,12 +148,14 @@ def _reads(condition: Equation, u: Field) -> bool:
     )
 
 
-def beyond_the_scheme(given: Sequence[Equation], names: Sequence[str]) -> EquationError:
+def beyond_the_scheme(unknowns: Sequence[Field], given: Sequence[Equation], names: Sequence[str]) -> EquationError:
+    u, *others = unknowns
+    is_plate = not u.indices and len(others) == 1 and isinstance(others[0], Auxiliary)
     return EquationError(
         f"The conditions on {where(names)} suit the equations, but the scheme cannot impose them while the derivatives "
         f"are written in this way: {quote(given)}.\nA slope can be given beside a value only if the innermost "
         "derivatives are a Laplacian. Write them so, as in lap(k*lap(u)) or v@grad(lap(u)), with any further terms "
-        "beside them."
+        "beside them." + (f"\n{_free_edge(u, names)}" if is_plate else "")
     )
 
 

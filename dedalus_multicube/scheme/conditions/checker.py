@@ -159,7 +159,7 @@ class ConditionChecker:
         given, names = list(dict.fromkeys(as_written)), advice.names_of(self._grid.manifold, faces)
         test = self._test_at(state, sample, strict=True)
         if test.is_beyond_the_scheme(sample.conditions):
-            return advice.beyond_the_scheme(given, names)
+            return advice.beyond_the_scheme(system.fields, given, names)
         for pair in system.saddle_points:
             if _is_carried_without_diffusion(pair, sample.equations):
                 return advice.carried_in_mixed_form(system.names(pair.potentials), system.names(pair.fluxes), names)

@@ -1,7 +1,7 @@
 """Say what would reduce an error: a larger N, grading at a corner, or a finer mesh.
 
 The last Legendre coefficients tell these apart. A smooth function has them where one of the two degrees is high, and
-far smaller ones where both are. A singularity at a point has about as much in both, and those add up at that point.
+far smaller ones where both are. A singularity at a point has about as much in both.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...regions.basis import BOUNDS, on_both_axes
 from ...regions.components import lowered
 from ...symbolic.fields import Field
 from ...topology.square import corner_name
-from ..sign_messages import position_name
+from ..sign_messages import peak_of_high_degrees, position_name
 from ..unknowns import Unknowns
 from .convergence import STEP
 
@@ -104,16 +104,18 @@ def _roughest_place(field: Field) -> tuple[int, int | None]:
 
     last = np.maximum(*(np.abs(part).max(axis=(0, 2, 3)) for part in (series[..., tail, :], series[..., tail])))
     in_both = series[..., tail, tail]
-    at_corners = np.abs(on_both_axes((grid.basis.ends @ grid.basis.backward)[:, tail], in_both)).max(axis=0)
     # In a smooth function, the second high degree costs about the same factor as the first.
     whole, corner_size = (np.abs(part).max(axis=(0, 2, 3)) for part in (series, in_both))
     is_at_a_point = (corner_size > SHARE_AT_A_POINT * last) & (corner_size * whole > 2 * last**2)
     # Tiny regions are rough where the mesh is graded, and count by their size.
     weights = last * np.sqrt(lengths.prod(axis=0))
-    corners = [int(values.argmax()) if is_singular else None for values, is_singular in zip(at_corners, is_at_a_point)]
-    ours = max(zip(weights, grid.regions, corners), default=(-1, 0, None))
+    ours: tuple[float, int, int | None] = -1, 0, None
+    if len(weights):
+        local = int(weights.argmax())
+        i, j = (2 * index // grid.N for index in peak_of_high_degrees(grid, series[:, local]))
+        ours = weights[local], int(grid.regions[local]), 2 * i + j if is_at_a_point[local] else None
     _, region, corner = max(grid.comm.allgather(ours))
-    return int(region), corner
+    return region, corner
 
 
 def _grading_at(field: Field, region: int, corner: int) -> str:
