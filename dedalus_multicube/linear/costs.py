@@ -1,4 +1,4 @@
-"""The estimated costs of the direct and the iterative method, by which `methods.Auto` chooses.
+"""The estimated costs of the direct and the iterative method, by which `methods.Auto` and Newton's method choose.
 
 They follow from counts alone, so that every rank and every run chooses alike. The unit is one operation of a large
 matrix product. The constants are fitted to `make benchmark`.
@@ -34,6 +34,7 @@ SET_UP = 8  # Setting up the preconditioner costs this many iterations, apart fr
 FEW_ITERATIONS = 13  # A scalar diffusion takes this many in a solve, since the preconditioner is close to it.
 MANY_ITERATIONS = 35  # Other operators take this many.
 
+PYTHON_FOR_PROBLEM = 2e10  # Setting up and solving even a small nonlinear problem costs about this much.
 SOLVES_TO_COME = 2  # A script that has looped will go on: expect this many solves for each that a matrix has served.
 
 # Nested dissection leaves the fronts that join the ranks to one of them. With this many ranks, and this many unknowns
@@ -50,6 +51,11 @@ class Costs:
     preconditioner: float  # of its set-up
     iteration: float
     iterations: int  # in a typical solve
+
+    @property
+    def outweigh_a_set_up(self) -> bool:
+        """Whether saving one factorisation would pay for solving a second, smaller problem."""
+        return self.factorisation > PYTHON_FOR_PROBLEM
 
     def favour_factors(self, solves: int) -> bool:
         """Return whether the direct method is cheaper for the trial solve and that many more."""

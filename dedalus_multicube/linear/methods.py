@@ -11,10 +11,10 @@ A solver builds a `Pencil`, and gets its `Method` from the user's `matsolver`:
     method.invert_with_trial(alpha, beta)   also returns a trial solution, which tells whether the matrix is regular
     method.reconsider(inverse, alpha, beta) returns that inverse, or a cheaper one for further solves
     method.escalate()                       reports a failure, and returns whether a more robust method takes over
-    method.pencil, method.factorisations, method.is_iterative, method.description
+    method.pencil, method.costs, method.factorisations, method.is_iterative, method.description
 
 `Direct` factorises the matrix, and `Iterative` preconditions GMRES. Neither makes a choice. `Auto` holds one of each,
-and is the only place that chooses between them, or that reads the fitted constants of `costs.py`.
+and is the only place that chooses between them. It goes by `costs.py`, which has all fitted constants.
 """
 
 import logging
@@ -28,6 +28,7 @@ from ..kernels.graph import Level, Place, walk
 from ..kernels.interpreter import interpret
 from ..regions import progress
 from . import costs
+from .costs import Costs
 from .direct import mumps
 from .direct.condensation import Hints, by_dissection
 from .direct.substitution import Substitution
@@ -73,6 +74,16 @@ class Method(ABC):
         """Take note that an inverse has failed, and return whether the next one will be of a more robust kind."""
         return False
 
+    @cached_property
+    def costs(self) -> Costs:
+        """The estimated costs of one matrix, if no two regions are alike."""
+        return costs.estimate(self.pencil.space, self.elimination.assemblies)
+
+    @property
+    @abstractmethod
+    def elimination(self) -> Substitution:
+        """The structure that the factors have or would have, from which their cost follows."""
+
     @property
     @abstractmethod
     def factorisations(self) -> int:
@@ -105,7 +116,6 @@ class Direct(Method):
 
     @property
     def elimination(self) -> Substitution:
-        """The structure of the factors, from which their cost follows."""
         return self.footprint.elimination
 
     def invert(self, alpha: complex, beta: float) -> Inverse:
@@ -178,6 +188,10 @@ class Iterative(Method):
         self._preconditioners += 1
         with np.errstate(all="ignore"):
             return Inverse(space, apply, self.preconditioner.factorise(apply))
+
+    @property
+    def elimination(self) -> Substitution:
+        return self._for_complex.elimination
 
     @property
     def factorisations(self) -> int:
@@ -275,13 +289,17 @@ class Auto(Method):
         return if_all_differ.favour_factors(solves) or self._costs.favour_factors(solves)
 
     @cached_property
-    def _costs(self) -> costs.Costs:
+    def _costs(self) -> Costs:
         """Regions with equal matrices count once, unless a coefficient reads a field that may set them apart later."""
         space, elimination = self.pencil.space, self._direct.elimination
         inputs = [node for node in walk(self.pencil.rows) if node.op == "input" and node.level == Level.STATE]
         if any(node.place != Place.UNIFORM for node in inputs):
             return costs.estimate(space, elimination.assemblies, columns=self.columns)
         return costs.estimate(space, elimination.assemblies, self._direct.footprint.count_distinct(), self.columns)
+
+    @property
+    def elimination(self) -> Substitution:
+        return self._direct.elimination
 
     @property
     def factorisations(self) -> int:

@@ -7,7 +7,9 @@ A copy has the field's polynomials, as far as they fit. But X, Y and Z are sampl
 from an expression in those, and still has its values.
 """
 
-from collections.abc import Iterable, Sequence
+import contextlib
+import logging
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from mpi4py import MPI
@@ -89,3 +91,14 @@ def assign(field: Field, values: np.ndarray, taus_of: Field) -> None:
         if ours.taus:
             taus = resample_faces(theirs.present_taus(), field.domain.N)
             ours.taus.set({index: taus[index] for index in ours.independent}, ours.data)
+
+
+@contextlib.contextmanager
+def without_warnings() -> Iterator[None]:
+    """Keep back what the solves would say about an N that nobody has asked for."""
+    before = logging.root.manager.disable
+    logging.disable(max(before, logging.WARNING))
+    try:
+        yield
+    finally:
+        logging.disable(before)

@@ -38,9 +38,8 @@ def sparse_modes(
         if _can_slice(problem, target.real - widest):
             # The real numbers that are nearest the target are those nearest its real part.
             first = Search(Window(target.real), target.real, offset)
-            with contextlib.suppress(
-                NotConverged
-            ):  # One search can still cope with a huge null space, or with too few λ.
+            # If slicing fails, one search can still cope with a huge null space, or with too few eigenvalues.
+            with contextlib.suppress(NotConverged):
                 return slices.sliced_modes(problem, first, count, settings, widest)
 
     require_memory(ARRAYS_PER_MODE * count)

@@ -304,7 +304,7 @@ def test_a_condition_on_an_unknown_that_is_not_differentiated():
 
 def test_a_plate_with_free_corners_warns(caplog):
     moment = "(0.3*lap(u) + 0.7*n@H@n)(boundary='all') = 0"
-    shear = "(n@grad(lap(u)) + 0.7*(n@(s@grad(H))@s + div(n)*(s@H@s - n@H@n)))(boundary='all') = 0"
+    shear = "(n@grad(lap(u)) + 0.7*(s@(n@grad(H))@s + div(n)*(s@H@s - n@H@n)))(boundary='all') = 0"
     for shape, has_corners in (dm.shapes.disk(), False), (dm.shapes.rectangle(), True):
         domain = dm.Domain(shape, 6)
         u = domain.Field("u")

@@ -269,3 +269,14 @@ def test_two_ranks_give_the_same_estimates_even_if_one_has_no_region(capsys):
     exec(ON_RANKS, {})
     alone, shared = (json.loads(output.splitlines()[-1]) for output in (capsys.readouterr().out, run.stdout))
     assert shared == pytest.approx(alone, rel=1e-3)
+
+
+@pytest.mark.parametrize("regions", [1, 2])
+def test_the_advice_names_a_corner_where_the_boundary_values_jump(regions, caplog):
+    caplog.set_level("INFO")
+    u = dm.Domain(dm.shapes.rectangle(1, 1, (regions, regions)), 10).Field("u")
+    equations = ["lap(u) = 0", "u(boundary='top') = 1", "u(boundary=['left', 'right', 'bottom']) = 0"]
+    solver = posed(dm.LBVP, [u], equations).build_solver()
+    solver.solve()
+    solver.estimate_error()
+    assert "points=[(0, 1)]" in caplog.text or "points=[(1, 1)]" in caplog.text

@@ -137,7 +137,7 @@ def test_a_free_plate_needs_the_product_rule_written_out():
     equations = [
         "lap(lap(u)) = lam*u",
         "(0.33*lap(u) + 0.67*n@H@n)(boundary='all') = 0",
-        "(n@grad(lap(u)) + 0.67*(n@(s@grad(H))@s + div(n)*(s@H@s - n@H@n)))(boundary='all') = 0",
+        "(n@grad(lap(u)) + 0.67*(s@(n@grad(H))@s + div(n)*(s@H@s - n@H@n)))(boundary='all') = 0",
     ]
     solver = posed(dm.EVP, [u], equations, locals(), eigenvalue=lam).build_solver()
     solver.solve_sparse(5, target=-1)

@@ -267,6 +267,25 @@ def test_a_sudden_heating_has_time_to_spread(scheme, heating, caplog):
     assert not warnings(caplog)
 
 
+@pytest.mark.parametrize("period", [10, 17])
+def test_a_wall_value_that_is_switched_on_and_off_is_no_instability(period, caplog):
+    domain = dm.Domain(dm.shapes.rectangle(1, 1, (2, 1), periodic="y"), 10)
+    u, wall = domain.Field("u"), domain.Constant("wall")
+    solver = posed(dm.IVP, [u], ["dt(u) - lap(u) = 0", "u(boundary='all') = wall"], locals()).build_solver(d3.RK222)
+    for step in range(150):
+        wall["g"] = step // period % 2
+        solver.step(0.002)
+    assert not warnings(caplog)
+
+
+def test_a_front_that_steepens_between_two_looks_is_no_instability(caplog):
+    domain = channel(12, regions=3)
+    u, ex = domain.Field("u"), dm.from_cartesian(domain, (1, 0))
+    u["g"] = np.sin(domain.embedding[0])
+    stepped([u], "dt(u) - 0.01*lap(u) = -u*ex@grad(u)", locals(), d3.RK222, 0.005, 220)
+    assert "Raise N" in caplog.text and "not cure" not in caplog.text
+
+
 @pytest.mark.parametrize("period", [1, 20, 1000])
 def test_switches_do_not_excuse_what_stays_rough(period, caplog):
     domain = channel(8)
@@ -358,6 +377,40 @@ def test_a_gauge_within_a_condition(caplog, mean, unit):
     solve([u, tau], ["lap(u) = source", "(normal@grad(u) + tau)(boundary='all') = 0", "ave(u) = 30"], locals())
     assert float(tau) * unit == pytest.approx(-mean / 2, abs=1e-6)
     assert [text.startswith('In "(normal@grad(u) + tau)') for text in warnings(caplog)] == [True] * bool(mean)
+
+
+@pytest.mark.parametrize("pull", [1, 1.5])
+def test_the_gauges_of_a_free_body_absorb_a_net_force(caplog, pull):
+    domain = dm.Domain(dm.shapes.rectangle(2, 1), 4)
+    v, (a, b, c), (X, Y, _) = domain.VectorField("v"), map(domain.Constant, "abc"), domain.embedding
+    ex, ey, turn = (dm.from_cartesian(domain, each) for each in ((1, 0), (0, 1), (0.5 - Y, X - 1)))
+    stress = dm.sym(dm.raise_index(dm.grad(v)))
+    loads = {"'left'": "-ex", "'right'": "pull*ex", ("top", "bottom"): "0"}
+    equations = ["div(stress) + a*ex + b*ey + c*turn = 0", "integ(v@ex) = 0", "integ(v@ey) = 0", "integ(v@turn) = 0"]
+    equations += [f"(normal@stress)(boundary={side}) = {load}" for side, load in loads.items()]
+    solve([v, a, b, c], equations, locals())
+    assert ["shift by a = -0.25" in text for text in warnings(caplog)] == [True] * (pull != 1)
+
+
+def test_the_current_for_a_given_voltage_is_no_gauge(caplog):
+    domain = dm.Domain(dm.shapes.rectangle(2, 1, periodic="y"), 4)
+    u, current, tau = domain.Field("u"), domain.Constant("current"), domain.Constant("tau")
+    ends = ["(normal@grad(u))(boundary='left') - current = 0", "(normal@grad(u))(boundary='right') + current = 0"]
+    voltage = "ave(u(boundary='left')) - ave(u(boundary='right')) = 1"
+    solve([u, current, tau], ["lap(u) + tau = 0", *ends, voltage, "integ(u) = 0"])
+    assert float(current) == pytest.approx(0.5) and not warnings(caplog)
+
+
+def test_grading_silences_the_modes_of_a_plate_and_of_a_cavity(caplog):
+    """The buckling load is the first eigenvalue of Stokes flow on the L-shape. Maxwell's is Dauge's."""
+    domain = dm.Domain(dm.shapes.polygon(L_SHAPE).graded(5, points=[(0, 0)]), 8)
+    u, E, lam = domain.Field("u"), domain.TensorField("E", "d"), domain.Constant("lam")
+    plate = ["lap(lap(u)) + lam*lap(u) = 0", "u(boundary='all') = 0", "(normal@grad(u))(boundary='all') = 0"]
+    cavity = ["-skew(grad(curl(E))) = lam*E", "(tangent@E)(boundary='all') = 0"]
+    for unknown, equations, exact in (u, plate, 32.13269), (E, cavity, 1.475622):
+        solver = posed(dm.EVP, [unknown], equations, eigenvalue=lam).build_solver()
+        solver.solve_sparse(1, target=1.1 * exact)
+        assert solver.eigenvalues == pytest.approx([exact], rel=1e-5) and not warnings(caplog)
 
 
 def test_an_electrode_is_no_gauge(caplog):

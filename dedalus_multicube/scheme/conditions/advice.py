@@ -18,7 +18,7 @@ MOST_NAMES = 6  # A suggested line names at most this many boundaries, to stay r
 # These are Kirchhoff's moment and shear. In their place, lap(u) and its slope would leave every harmonic u free.
 FREE_EDGE = (
     "(nu*lap({u}) + (1 - nu)*normal@{H}@normal)",
-    "(normal@grad(lap({u})) + (1 - nu)*(normal@(tangent@grad({H}))@tangent "
+    "(normal@grad(lap({u})) + (1 - nu)*(tangent@(normal@grad({H}))@tangent "
     "+ div(normal)*(tangent@{H}@tangent - normal@{H}@normal)))",
 )
 

@@ -1,9 +1,8 @@
 """A study of convergence: solve again at neighbouring N and with disturbed data, and make error bars of the changes."""
 
-import contextlib
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +12,7 @@ from ...errors import EquationError, InputError, SolverError
 from ...regions.discretisation import N_RANGE, Discretisation
 from ...symbolic.fields import Field
 from ..checks import UNRESOLVED
-from ..resolutions import assign, has_formula, held_on, with_copies
+from ..resolutions import assign, has_formula, held_on, with_copies, without_warnings
 from . import advice
 from .convergence import STEP, extrapolate
 from .data import lost_part
@@ -125,7 +124,7 @@ class Study(ABC, Generic[Answer]):
         if N not in N_RANGE:
             return None
         try:
-            with _without_warnings():
+            with without_warnings():
                 self._other = with_copies(self._domain, N, self._reads)
                 self.set_up(self._other)
                 return self.solve()
@@ -166,7 +165,7 @@ class Study(ABC, Generic[Answer]):
             copy = held_on(other, field)
             assign(copy, copy["g"] + scale * values, taus_of=field)
         try:
-            with _without_warnings():
+            with without_warnings():
                 return self.distances(undisturbed, self.solve()) / scale
         except (EquationError, SolverError):  # The solution is so near a fold that the data's error may remove it.
             return self.distances(undisturbed, undisturbed) + np.inf
@@ -202,14 +201,3 @@ class Study(ABC, Generic[Answer]):
         else:
             what_helps = advice.on_discretisation(order, self._N, field)
         logger.info(f"{name} has {error}. {what_helps}")
-
-
-@contextlib.contextmanager
-def _without_warnings() -> Iterator[None]:
-    """Keep back what the solves would say about an N that nobody has asked for."""
-    before = logging.root.manager.disable
-    logging.disable(max(before, logging.WARNING))
-    try:
-        yield
-    finally:
-        logging.disable(before)

@@ -25,15 +25,13 @@ from ..solvability import NOISE
 from ..unknowns import Unknowns
 
 LEAST_N = 6  # Fewer points resolve hardly anything.
-# A start saves a factorisation or more. Even a small one costs about this much, in the units of `linear.costs`.
-OVERHEAD = 2e10
 AGREEMENT = 0.25  # In each test, the two N may differ by this share.
 
 
 def smaller_N(N: int, costs: Costs) -> int | None:
     """Return the N to start from, or None if the problem is too small for that to pay."""
     smaller = N // 2 + 1
-    return smaller if smaller >= LEAST_N and costs.factorisation > OVERHEAD else None
+    return smaller if smaller >= LEAST_N and costs.outweigh_a_set_up else None
 
 
 def is_same_guess(fine: Unknowns, guess: np.ndarray, coarse: Unknowns, its_guess: np.ndarray) -> bool:

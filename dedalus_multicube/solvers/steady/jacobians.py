@@ -13,14 +13,12 @@ So is one that fails in any other way, so that every complaint about a problem c
 
 import contextlib
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from ...errors import EquationError
-from ...linear import costs
 from ...linear.inverse import TARGET_ERROR, Inverse, Solution
-from ...linear.methods import Direct, Method
+from ...linear.methods import Method
 from ...linear.space import Map, Space
 from ..checks import FEW_DIGITS, LinearSolver
 from ..discrete import DiscreteProblem, Point
@@ -73,15 +71,11 @@ class Jacobians:
         self._factors: _CountedFactors | None = None
         self._steps = 0  # that the factors have served, with the one that they were made for
 
-    @cached_property
-    def costs(self) -> costs.Costs:
-        """The estimated costs of one Jacobian."""
-        return costs.estimate(self._problem.space, Direct(self._method.pencil).elimination.assemblies)
-
     @property
     def _price(self) -> float:
         """The cost of a factorisation, in iterations of GMRES with factors."""
-        return self.costs.factorisation / (self.costs.substitution + self.costs.iteration)
+        costs = self._method.costs
+        return costs.factorisation / (costs.substitution + costs.iteration)
 
     def discard(self) -> None:
         """Let go of the factors, so that the next step makes new ones."""

@@ -30,8 +30,7 @@ from .. import round_off
 from ..base import Posed
 from ..checks import require_finite
 from ..discrete import Point
-from ..estimates.study import _without_warnings
-from ..resolutions import held_on, with_copies
+from ..resolutions import held_on, with_copies, without_warnings
 from ..unknowns import Scales, counterparts
 from .answer import AnswerCheck
 from .base import EXPECTED_SOLVES, BoundaryValueSolver
@@ -210,10 +209,10 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
 
     def _coarse_start(self, guess: np.ndarray, max_iterations: int) -> CoarseStart | None:
         """Solve the problem at a smaller N. Return None if that would not pay, cannot hold the guess, or fails."""
-        if (N := smaller_N(self.domain.N, self._jacobians.costs)) is None:
+        if (N := smaller_N(self.domain.N, self.system.costs)) is None:
             return None
         self._right_side(Point(guess))  # A fault of the guess may show only at the script's N.
-        with _without_warnings(), contextlib.suppress(EquationError, InputError, SolverError):
+        with without_warnings(), contextlib.suppress(EquationError, InputError, SolverError):
             other = self._on(with_copies(self.domain, N, self._posed.fields))
             its_guess = other._read_guess()
             if is_same_guess(self.unknowns, guess, other.unknowns, its_guess):
