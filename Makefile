@@ -8,7 +8,9 @@ export OMP_NUM_THREADS := 1
 run: .venv/installed
 	$(BIN)/dedalus-multicube flow genus2 -N 24 --picture first_flow.png
 
+# The tests start Python hundreds of times, and each would compile the package anew if it may not write bytecode.
 test: lint
+	$(BIN)/python -m compileall -q dedalus_multicube problems
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed

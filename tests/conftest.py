@@ -1,10 +1,18 @@
 import logging
+import os
 
 import launch  # noqa: F401 (sets the environment, before MPI starts)
 import pytest
 
 # Dedalus logs a line for the first domain of a process, which would fail whichever test of silence came first.
 logging.getLogger("distributor").setLevel(logging.INFO)
+
+# Each worker keeps to its own cores. A rank that waits then yields to its peers, and not to another worker's whole
+# time slice at every message.
+if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "sched_setaffinity"):
+    worker, workers = int(os.environ["PYTEST_XDIST_WORKER"][2:]), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
+    if cores := sorted(os.sched_getaffinity(0))[worker::workers]:
+        os.sched_setaffinity(0, cores)
 
 
 @pytest.fixture(scope="session")

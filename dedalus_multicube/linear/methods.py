@@ -258,7 +258,8 @@ class Auto(Method):
     def reconsider(self, inverse: Inverse, alpha: complex, beta: float) -> Inverse:
         if inverse.from_factors or not self.is_iterative:
             return inverse
-        if not (self._costs.factors_will_pay(inverse.solves, inverse.iterations) and self._factors_fit()):
+        will_pay = self._costs_with_sharing.factors_will_pay(inverse.solves, inverse.iterations)
+        if not (will_pay and self._factors_fit()):
             return inverse
         logger.info("This matrix is used again and again; switching to the direct solver.")
         self._latest = self._direct
@@ -286,10 +287,10 @@ class Auto(Method):
         if solves == 0:
             return False
         if_all_differ = costs.estimate(self.pencil.space, self._direct.elimination.assemblies, columns=self.columns)
-        return if_all_differ.favour_factors(solves) or self._costs.favour_factors(solves)
+        return if_all_differ.favour_factors(solves) or self._costs_with_sharing.favour_factors(solves)
 
     @cached_property
-    def _costs(self) -> Costs:
+    def _costs_with_sharing(self) -> Costs:
         """Regions with equal matrices count once, unless a coefficient reads a field that may set them apart later."""
         space, elimination = self.pencil.space, self._direct.elimination
         inputs = [node for node in walk(self.pencil.rows) if node.op == "input" and node.level == Level.STATE]

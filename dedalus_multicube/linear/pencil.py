@@ -44,7 +44,8 @@ class Pencil:
 
     def refresh(self) -> None:
         """Compute the coefficients of M and L again, from the present fields."""
-        self.operator.refresh()
+        for operator in self.operator, *self._couplings.values():
+            operator.refresh()
 
     def apply(self, alpha: complex, beta: float, x: np.ndarray) -> np.ndarray:
         """Return (α M + β L) x, with the coefficients of the last `refresh`."""
@@ -70,7 +71,7 @@ class Pencil:
             rows = [node if row in group else ZERO for row, node in enumerate(self.rows)]
             own = {self.space.increments[row]: ZERO for row in group}
             self._couplings[key] = Operator(self.space, substitute(rows, own))
-        self._couplings[key].refresh()
+            self._couplings[key].refresh()
         return partial(self._apply, self._couplings[key], alpha, beta)
 
     @cached_property

@@ -5,7 +5,7 @@ derivative and for the time, and its grids read those in place of the script's f
 first copies it into the stand-ins. The script's fields are never written here, and known fields are read as they are.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -126,10 +126,15 @@ class DiscreteProblem:
         self._load(point)
         return rows()
 
-    def values_at(self, point: Point, formulas: Sequence[Node]) -> list[Values]:
-        """Return the values on the grid of any formulas, without compiling them. The next point may overwrite them."""
+    def values_at(
+        self, point: Point, formulas: Sequence[Node], instead: Mapping[Field, Field] | None = None
+    ) -> list[Values]:
+        """Return the values on the grid of any formulas, without compiling them. The next point may overwrite them.
+
+        Where `instead` has a field for a known one, that is read.
+        """
         self._load(point)
-        return interpret(formulas, self.space.grid)
+        return interpret(formulas, self.space.grid.reading({**self._stand_ins, **(instead or {})}))
 
     def linearise_at(self, point: Point) -> None:
         """Choose the point at which operators on this space, and pencils, take their coefficients.

@@ -57,6 +57,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
         The backward error of each eigenpair: |L x + λ M x| over |L| |x| + |λ| |M| |x|, where that is largest.
     truncation_errors : ndarray
         The relative size of each mode's last Legendre coefficients. It is large for a mode that N does not resolve.
+        The tiny regions of a graded mesh count in proportion to their size.
     eigenvectors, right_eigenvectors : ndarray
         The coefficients of the modes, one column for each eigenvalue. `set_state` puts a mode into the fields.
     left_eigenvectors, modified_left_eigenvectors : ndarray

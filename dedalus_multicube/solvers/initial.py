@@ -263,7 +263,7 @@ class InitialValueSolver(Solver):
             self._clock()
         if self._reason_to_stop() is None:
             if self.warn_if_unresolved:
-                self._monitor.notice_switch()
+                self._monitor.notice_switch(self.dt)
             self._examine()
             return
         if self.evaluator.handlers:

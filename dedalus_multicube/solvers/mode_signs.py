@@ -44,7 +44,7 @@ def warning(
 
 
 def _of_fluxes(problem: DiscreteProblem, mode: np.ndarray, scales: np.ndarray) -> str | None:
-    """Describe a bad flux or jump of a mode. Both are linear in it, so its real part serves."""
+    """Describe a bad flux or jump of a mode. Both are linear in it, so its real part serves. They are those of L."""
     signs, point = Signs(problem), Point(np.array(mode.real))
     if not signs.may_hide_more(signs.of_variations(point.x)):
         return None

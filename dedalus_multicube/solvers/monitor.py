@@ -10,6 +10,7 @@ instability is claimed only if the last coefficients have risen from a low level
 """
 
 from collections import defaultdict, deque
+from collections.abc import Mapping
 from enum import Enum
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -19,6 +20,7 @@ import numpy as np
 from ..kernels.derivatives import depends, linearise
 from ..linear.inverse import Inverse, Solution
 from ..linear.scaling import Scaling
+from ..symbolic.fields import Field
 from . import round_off
 from .checks import UNRESOLVED
 from .discrete import Point
@@ -94,8 +96,7 @@ class Monitor:
         self._floors = self._problem.unknowns.stated.copy()
         self._longest_step = 0.0
         self._latest = np.inf  # the time of the last look
-        self._steps_since_switch = 0
-        self._switch_time = -np.inf  # the end of the last step that has begun at a switch
+        self._around_switch: tuple[float, float] | None = None  # times before and after one since the last look
         self._last_switch = -np.inf  # in applications, as the next two are
         self._next_look = self._next_full_look = 0
         self._has_looked = self._has_switched = False
@@ -108,19 +109,17 @@ class Monitor:
             self._switch()
             return
         self._allow_rough_data()
-        self._switch_time = -np.inf
         self._floors, self._first_loss = self._problem.unknowns.stated.copy(), None
         self._next_full_look = self._stepper.applications + BETWEEN_FULL_LOOKS
         with np.errstate(all="ignore"):
             signs = self._signs.of_variations(start.x)
         self._record([sign for sign in signs if self._stepper.evolves[sign.number]], start.t, counts=True)
 
-    def notice_switch(self) -> None:
-        """Take note if the last step has begun at a switch, or at a jump of the data in time."""
-        if self._stepper.switches == self._switches:
-            self._steps_since_switch += 1
-        else:
-            self._switches = self._stepper.switches
+    def notice_switch(self, dt: float) -> None:
+        """Take note if the last step, of length dt, has begun at a switch or at a jump of the data in time."""
+        if self._stepper.switches > self._switches:
+            self._switches, t = self._stepper.switches, self._stepper.present.t
+            self._around_switch = t - 2 * dt, t
             self._switch()
 
     def _switch(self) -> None:
@@ -129,9 +128,7 @@ class Monitor:
         # A script that keeps switching would otherwise be given time for ever.
         if applications - self._last_switch >= PATIENCE * BETWEEN_LOOKS:
             self._allow_rough_data()
-        elif self._steps_since_switch:
-            self._were_good.clear()  # What this switch makes rough has only the time that earlier ones have left.
-        self._last_switch, self._switch_time, self._steps_since_switch = applications, self._stepper.present.t, 0
+        self._last_switch = applications
         if not self._has_switched and self._next_full_look - applications <= ADVANCED_LOOKS * BETWEEN_FULL_LOOKS:
             self._next_look, self._has_switched = applications, True
 
@@ -175,6 +172,10 @@ class Monitor:
         if is_full and self._signs.may_hide_more(measured):
             measured += self._signs.of_equations(point)
         bad = self._above_floors([sign for sign in measured if sign.is_bad], point)
+        if bad and self._switch_explains(measured):  # They then have the time that earlier switches have left them.
+            self._looks.clear()
+            self._were_good.clear()
+        self._around_switch = None
         growths = {sign.key: self._growth(sign, point.t) for sign in bad}
         if any(self._is_smoothing(sign) for sign in bad):  # The constrained unknowns only follow.
             for number in np.flatnonzero(~self._stepper.evolves).tolist():
@@ -260,10 +261,7 @@ class Monitor:
         is_fed_from_below = sign.defect <= (then.size or np.inf) and self._is_filled_from_below(sign)
         if is_a_power or is_fed_from_below or self._is_forced():
             return _Growth.BENIGN
-        # Across a switch, the data may have changed by all that they are now, or by all that the unknown has been.
-        if then.t < self._switch_time and sign.defect <= max(then.size, self._driven_since(None)[sign.number]):
-            return _Growth.BENIGN
-        if sign.defect <= self._driven_since(then.t)[sign.number]:
+        if sign.defect <= self._driven_by_change(np.zeros_like(self._stepper.present.x), then.t, t)[sign.number]:
             return _Growth.DOUBTFUL
         return _Growth.UNSTABLE if self._is_linear or sign.number in self._without_cascade else _Growth.AMBIGUOUS
 
@@ -273,15 +271,22 @@ class Monitor:
         increments = unknowns.increments | unknowns.rate_increments
         return not depends(linearise(self._problem.residual, increments), increments)
 
-    def _driven_since(self, then: float | None) -> np.ndarray:
-        """Return the Legendre coefficients that the data could give each unknown, or their change since a time."""
+    def _switch_explains(self, signs: list[Sign]) -> bool:
+        """Return whether a switch since the last look was large enough to leave an unknown unresolved by itself."""
+        if self._around_switch is None:
+            return False
+        stepper = self._stepper
+        driven = self._driven_by_change(stepper.present.x, *self._around_switch, stepper.parameters_before_switch())
+        return any(driven[sign.number] > UNRESOLVED * sign.size for sign in signs if sign.kind is Kind.UNKNOWN)
+
+    def _driven_by_change(
+        self, x: np.ndarray, then: float, t: float, parameters_then: Mapping[Field, Field] | None = None
+    ) -> np.ndarray:
+        """Return the Legendre coefficients that the data's change between two times could give each unknown of x."""
         problem, space = self._problem, self._problem.space
-
-        def data(t: float) -> list[np.ndarray]:
-            return [np.copy(values) for values in problem.values_at(Point(np.zeros(space.size), t), problem.residual)]
-
-        now = data(self._stepper.present.t)
-        change = round_off.cell_sizes(space, now if then is None else [a - b for a, b in zip(now, data(then))])
+        before = [np.copy(values) for values in problem.values_at(Point(x, then), problem.residual, parameters_then)]
+        after = problem.values_at(Point(x, t), problem.residual)
+        change = round_off.cell_sizes(space, [a - b for a, b in zip(after, before)])
         return self._signs.coefficient_of_one * round_off.driven_by(self._matrix().scaling, change)
 
     def _before_last_step(self, sign: Sign) -> _Look:

@@ -13,6 +13,8 @@ from ..kernels.derivatives import depends, partials
 from ..kernels.graph import ZERO
 from ..linear.inverse import Solution
 from ..linear.scaling import Scaling
+from ..linear.space import Space
+from ..symbolic.fields import fields_in
 from . import round_off
 from .discrete import DiscreteProblem, Point
 from .signs import Kind, Signs
@@ -23,6 +25,7 @@ logger = logging.getLogger(__name__)
 INCOMPATIBLE = 1e-4
 # Derivatives magnify round-off, so a sum may be nothing else if it is below this share of its terms.
 NOISE = 1e-10
+LAG = 1e-2  # Relative to its size, a gauge responds to a constraint by less than this share of what a field does.
 # What a gauge may absorb is measured again once an unknown has fallen to this share of its size.
 SHRUNK_UNKNOWN = 0.5
 
@@ -67,20 +70,26 @@ class Gauge(NamedTuple):
     coefficient: float
 
 
-def _added_constants(problem: DiscreteProblem, matrix: Matrix) -> list[Gauge]:
-    """Return those of the unknown constants that have the form of a gauge, each with the first equation that has it."""
-    space, gauges = problem.space, []
-    constants = range(len(space.blocks), space.unknowns)
-    for unknown in constants:
+def _added_constants(problem: DiscreteProblem) -> dict[int, bool]:
+    """Return the unknown constants that multiply no unknown, each with whether its coefficient may change."""
+    space, found = problem.space, {}
+    by_row = [partials(row) for row in problem.residual] if space.constants else []
+    for unknown in range(len(space.blocks), space.unknowns):
         (leaf,) = problem.unknowns.fields[unknown].leaves
-        if depends([partials(row).get(leaf, ZERO) for row in problem.residual], problem.unknowns.increments):
-            continue
-        column = matrix.apply(space.select(np.arange(space.unknowns) == unknown).astype(float))
-        coefficients = space.mean_by_area(space.cell_sizes(column))
-        if coefficients.any() and not coefficients[constants].any():
-            first = int(np.flatnonzero(coefficients)[0])
-            gauges.append(Gauge(unknown, first, coefficients[first]))
-    return gauges
+        slopes = [by_variable.get(leaf, ZERO) for by_variable in by_row]
+        if not depends(slopes, problem.unknowns.increments):
+            found[unknown] = any(not field.is_coordinate for field in fields_in(slopes))
+    return found
+
+
+def _gauge(space: Space, matrix: Matrix, unknown: int) -> Gauge | None:
+    """Return a constant with the first equation that has it, or None if none does or a constants' own one does."""
+    column = matrix.apply(space.select(np.arange(space.unknowns) == unknown).astype(float))
+    coefficients = space.mean_by_area(space.cell_sizes(column))
+    if not coefficients.any() or coefficients[len(space.blocks) : space.unknowns].any():
+        return None
+    first = int(np.flatnonzero(coefficients)[0])
+    return Gauge(unknown, first, coefficients[first])
 
 
 class Gauges:
@@ -88,7 +97,8 @@ class Gauges:
 
     def __init__(self, problem: DiscreteProblem, signs: Signs):
         self._problem, self._space, self._signs = problem, problem.space, signs
-        self._watched: list[Gauge] | None = None  # They are found with the first matrix.
+        self._watched = _added_constants(problem)
+        self._gauges: dict[int, Gauge | None] = {}
         # The shift that each equation may have, and the sizes of the fields at which that was measured.
         self._allowed, self._sizes = np.zeros(self._space.equations), np.zeros(len(self._space.blocks))
 
@@ -98,9 +108,11 @@ class Gauges:
         If the right side b is at hand, its size settles most cases without an evaluation of the terms.
         """
         problem, space = self._problem, self._space
-        if self._watched is None:
-            self._watched = _added_constants(problem, matrix)
-        for gauge in list(self._watched):
+        for unknown, may_change in list(self._watched.items()):
+            if may_change or unknown not in self._gauges:
+                self._gauges[unknown] = _gauge(space, matrix, unknown)
+            if (gauge := self._gauges[unknown]) is None:
+                continue
             value = float(solution.x[space.of_constants][gauge.unknown - len(space.blocks)])
             shift = abs(value * gauge.coefficient)
             if b is not None and shift <= INCOMPATIBLE * space.mean_by_area(space.cell_sizes(b))[gauge.equation]:
@@ -110,8 +122,8 @@ class Gauges:
                 self._allowed, self._sizes = self._allowed_shifts(solution, matrix.scaling), sizes
             if not shift > self._allowed[gauge.equation]:
                 continue
-            self._watched.remove(gauge)
-            if self._is_free_of_constraints(gauge, matrix):
+            del self._watched[unknown]
+            if self._is_free_of_constraints(gauge, solution, matrix):
                 constant = problem.unknowns.fields[gauge.unknown]
                 equation = next(each for each in problem.plan.posed if depends(each.nodes, constant.leaves))
                 logger.warning(
@@ -140,17 +152,21 @@ class Gauges:
         noise += round_off.ERROR_OF_A_SUM * scaling.terms(scaling.driven(space.sizes(solution.x)))
         return INCOMPATIBLE * data + space.mean_by_area(noise)
 
-    def _is_free_of_constraints(self, gauge: Gauge, matrix: Matrix) -> bool:
+    def _is_free_of_constraints(self, gauge: Gauge, solution: Point, matrix: Matrix) -> bool:
         """Return whether the constant stays the same whatever values the constants' own equations are given.
 
         Those then only choose among null fields, such as a level or a rigid motion, and the data alone decide it. If
         not, the constant is no gauge but a multiplier, such as the force that keeps a given flux through a pipe.
         """
-        space = self._space
+        space, fields = self._space, slice(len(self._space.blocks))
+        sizes = space.sizes(solution.x)
         for entry in range(space.field_size, space.size):
             response = matrix.solve((np.arange(space.size) == entry).astype(float))
-            sizes = space.sizes(response.x)
-            terms = space.mean_by_area(matrix.scaling.terms(sizes))[gauge.equation]
-            if response.converged and sizes[gauge.unknown] * gauge.coefficient > NOISE * terms:
+            changes = space.sizes(response.x)
+            terms = space.mean_by_area(matrix.scaling.terms(changes))[gauge.equation]
+            is_round_off = changes[gauge.unknown] * gauge.coefficient <= NOISE * terms
+            # On thin regions even a multiplier is that small beside the terms. But it then changes as the fields do.
+            lags = np.any(changes[gauge.unknown] * sizes[fields] <= LAG * changes[fields] * sizes[gauge.unknown])
+            if not (response.converged and is_round_off and lags):
                 return False
         return True

@@ -8,14 +8,22 @@ from ..symbolic.fields import Field
 
 
 class Watch:
-    """Compares some fields with the copies that it has last taken of them."""
+    """Compares some fields with the copies that it has last taken of them. It also keeps the ones before those."""
 
     def __init__(self, fields: Sequence[Field]):
         self.fields = list(fields)
         self._copies: list[np.ndarray] | None = None
+        self._earlier: list[np.ndarray] | None = None
 
     def remember(self) -> None:
-        self._copies = [field["g"].copy() for field in self.fields]
+        self._earlier, self._copies = self._copies, [field["g"].copy() for field in self.fields]
+
+    def earlier(self) -> dict[Field, Field]:
+        """Return for each field a new one, with the values that it had before the changes that were last remembered."""
+        fields = {field: field.copy() for field in self.fields}
+        for field, values in zip(fields.values(), self._earlier or []):
+            field["g"] = values
+        return fields
 
     def changes(self) -> list[np.ndarray]:
         """Return how this rank's values of each field differ from the copies."""

@@ -8,7 +8,6 @@ from mpi4py import MPI
 
 import dedalus_multicube as dm
 from dedalus_multicube.linear.direct import mumps
-from dedalus_multicube.linear.direct.dissection import edge_variables
 
 alive = set()
 
@@ -64,21 +63,6 @@ def check_spherical_harmonics(comm):
     for system in ([u], ["lap(u) = Z"]), ([u], ["div(nothing*grad(u)) = Z"]), found_by_mumps:
         with pytest.raises(dm.EquationError, match="singular"):
             solver(dm.LBVP, *system, names).solve()
-
-
-def check_inertia(comm):
-    """For a sum of random matrices it is that of LAPACK's eigenvalues, before a solve and after one."""
-    domain = dm.Domain("sphere_6", 12, comm=comm)
-    variables, count = edge_variables(domain.grid, 2)
-    matrices = np.random.default_rng(comm.rank).normal(size=(*variables.shape, variables.shape[1]))
-    matrices = matrices + matrices.swapaxes(1, 2) + 5 * np.eye(variables.shape[1])
-    whole = np.zeros((count, count))
-    np.add.at(whole, (variables[:, :, None], variables[:, None, :]), matrices)
-    negative = np.sum(np.linalg.eigvalsh(comm.allreduce(whole)) < 0)
-    fresh, used, unsymmetric = (mumps.MumpsEdges(domain, 2, 12, 0, matrices, kind) for kind in (True, True, False))
-    used(np.ones((*variables.shape, 1)))
-    assert fresh.negative_pivots == used.negative_pivots == negative
-    assert unsymmetric.negative_pivots is None
 
 
 def check_refusals(comm):
@@ -147,7 +131,6 @@ if __name__ == "__main__":
     for comm in world.Split(world.rank == 0), world:
         alive.clear()
         check_spherical_harmonics(comm)
-        check_inertia(comm)
         check_refusals(comm)
         check_memory_of_fullest_rank(comm)
         check_idle_rank(comm)

@@ -7,12 +7,12 @@ from launch import run_python
 from scipy.optimize import brentq
 
 import dedalus_multicube as dm
-from dedalus_multicube.solvers.steady import coarse
+from dedalus_multicube.linear import costs
 
 
 @pytest.fixture
 def any_size_starts_coarse(monkeypatch):
-    monkeypatch.setattr(coarse, "OVERHEAD", 0)
+    monkeypatch.setattr(costs, "PYTHON_FOR_PROBLEM", 0)
 
 
 def kovasznay(N=11, **options):
@@ -139,7 +139,7 @@ def test_a_smaller_N_serves_hidden_and_complex_unknowns(any_size_starts_coarse):
 def test_a_failure_at_the_smaller_N_changes_no_message(monkeypatch):
     outcomes = []
     for overhead in 0, np.inf:
-        monkeypatch.setattr(coarse, "OVERHEAD", overhead)
+        monkeypatch.setattr(costs, "PYTHON_FOR_PROBLEM", overhead)
         solver, u, _ = strip(10, "lap(u) + 4*exp(u) = 0")  # Bratu's problem has no solution above 3.52.
         u["g"] = 0.3
         with pytest.raises(dm.SolverError, match="did not converge") as error:
@@ -151,9 +151,9 @@ def test_a_failure_at_the_smaller_N_changes_no_message(monkeypatch):
 
 COUNTED_WORK = """
 import dedalus_multicube as dm
-from dedalus_multicube.solvers.steady import coarse
+from dedalus_multicube.linear import costs
 
-coarse.OVERHEAD = 0
+costs.PYTHON_FOR_PROBLEM *= 0
 u = dm.Domain(dm.shapes.rectangle(regions=(2, 1)), 28).Field("u")
 problem = dm.NLBVP([u])
 problem.add_equation("lap(u) + 6*exp(u) = 0")

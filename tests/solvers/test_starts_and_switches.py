@@ -165,3 +165,15 @@ def test_convection_starts_from_noise_with_its_pressure_unset(scheme):
     ]
     posed(dm.IVP, [u, p, T, tau], equations, locals()).build_solver(scheme).step(0.01)
     assert largest(p / 2500 - (Y - Y * Y / 2 - 1 / 3)) < 1e-3  # It is hydrostatic, but for the noise.
+
+
+def test_a_scheme_may_have_an_explicit_stage(flat):
+    class MidpointAndTrapezoid(d3.RK222):
+        A = np.array([[0, 0, 0], [0.5, 0, 0], [0, 1, 0]])
+        H = np.array([[0, 0, 0], [0.5, 0, 0], [0.5, 0, 0.5]])
+        c = np.array([0, 0.5, 1])
+
+    u = flat.Field("u")
+    u["g"] = 1
+    posed(dm.IVP, [u], "dt(u) + u = 0").build_solver(MidpointAndTrapezoid).step(0.1)
+    assert largest(u - 0.95 / 1.05) < 1e-14

@@ -278,6 +278,23 @@ def test_a_wall_value_that_is_switched_on_and_off_is_no_instability(period, capl
     assert not warnings(caplog)
 
 
+@pytest.mark.parametrize("period", [1, 5])
+@pytest.mark.parametrize(
+    ("terms", "warning"),
+    [("-0.0005*lap(u)", "instability, which more"), ("20*(1.5 - t)*exp(-10*(t - 1.5)**2)*sin(40*X)", "not resolved")],
+)
+def test_small_switches_excuse_neither_an_instability_nor_a_passing_loss(period, terms, warning, caplog):
+    domain = channel(8)
+    u, small, X = domain.Field("u"), domain.Constant("small"), domain.embedding[0]
+    u.fill_random(seed=0)
+    u["g"] = np.sin(X) + 1e-6 * u
+    solver = posed(dm.IVP, [u], f"dt(u) = small + {terms}", locals()).build_solver(d3.RK222)
+    while solver.warn_if_unresolved and solver.iteration < 300:
+        small["g"] = 1e-12 * (solver.iteration // period)
+        solver.step(0.01)
+    assert warning in caplog.text
+
+
 def test_a_front_that_steepens_between_two_looks_is_no_instability(caplog):
     domain = channel(12, regions=3)
     u, ex = domain.Field("u"), dm.from_cartesian(domain, (1, 0))
@@ -392,6 +409,13 @@ def test_the_gauges_of_a_free_body_absorb_a_net_force(caplog, pull):
     assert ["shift by a = -0.25" in text for text in warnings(caplog)] == [True] * (pull != 1)
 
 
+def test_the_force_that_drives_a_flow_through_a_thin_slot_is_no_gauge(caplog):
+    domain = dm.Domain(dm.shapes.rectangle(1, 1e-3, (8, 1), periodic="y"), 24)
+    u, force = domain.Field("u"), domain.Constant("force")
+    solve([u, force], ["lap(u) + force = 0", "u(boundary='all') = 0", "ave(u) = 1"])
+    assert float(force) == pytest.approx(12) and not warnings(caplog)
+
+
 def test_the_current_for_a_given_voltage_is_no_gauge(caplog):
     domain = dm.Domain(dm.shapes.rectangle(2, 1, periodic="y"), 4)
     u, current, tau = domain.Field("u"), domain.Constant("current"), domain.Constant("tau")
@@ -409,7 +433,7 @@ def test_grading_silences_the_modes_of_a_plate_and_of_a_cavity(caplog):
     cavity = ["-skew(grad(curl(E))) = lam*E", "(tangent@E)(boundary='all') = 0"]
     for unknown, equations, exact in (u, plate, 32.13269), (E, cavity, 1.475622):
         solver = posed(dm.EVP, [unknown], equations, eigenvalue=lam).build_solver()
-        solver.solve_sparse(1, target=1.1 * exact)
+        solver.solve_sparse(1, target=1.01 * exact)
         assert solver.eigenvalues == pytest.approx([exact], rel=1e-5) and not warnings(caplog)
 
 

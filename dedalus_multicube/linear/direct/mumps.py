@@ -25,9 +25,9 @@ from .dissection import edge_variables
 # These numbers are from MUMPS's users' guide.
 ANALYSE, FACTORISE, SOLVE = 1, 2, 3  # values of JOB
 UNSYMMETRIC, SYMMETRIC = 0, 2  # values of SYM; the latter need not be definite
-ROOT_WITHOUT_SCALAPACK, SPARE_PERCENT, INPUT_FORMAT = 13, 14, 18  # indices of ICNTL
+SPARE_PERCENT, INPUT_FORMAT = 14, 18  # indices of ICNTL
 DISTRIBUTED = 3  # the input format in which every rank has some entries
-STATUS, NEGATIVE_PIVOTS, MEGABYTES_OF_FULLEST_RANK = 1, 12, 16  # indices of INFOG
+STATUS, MEGABYTES_OF_FULLEST_RANK = 1, 16  # indices of INFOG
 # The status has these values after an error.
 SINGULAR = {-6, -10}
 OUT_OF_MEMORY = {-5, -7, -13, -19}
@@ -136,7 +136,6 @@ class MumpsEdges:
         of_faces, count = _face_variables(domain.grid, width, points)
         variables = np.hstack([of_faces, np.tile(count + np.arange(shared), (len(matrices), 1))])
         self._size = count + shared
-        self._has_inertia = symmetric and np.isrealobj(matrices)
         # This rank has a slot for each of `_our_variables`, and rank 0 knows those of every rank.
         self._our_variables, self._variable_of_slot = np.unique(variables.ravel(), return_inverse=True)
         self._variables_by_rank = self._comm.gather(self._our_variables) or []
@@ -153,20 +152,6 @@ class MumpsEdges:
         By then the caller has freed the matrices that MUMPS has copied.
         """
         return self._is_finite and self._run(ANALYSE) and self._factorise()
-
-    @functools.cached_property
-    def negative_pivots(self) -> int | None:
-        """The number of negative eigenvalues, or None unless the matrix is real, symmetric and regular. Collective.
-
-        On several ranks MUMPS leaves the last front to ScaLAPACK, whose pivots it does not count. So this has to be
-        read before the first solve, or it costs a second factorisation.
-        """
-        if not self._has_inertia:
-            return None
-        if self._comm.size > 1:
-            self._context.set_icntl(ROOT_WITHOUT_SCALAPACK, 1)
-            vars(self).pop("_is_regular", None)
-        return self._context.get_infog(NEGATIVE_PIVOTS) if self._is_regular else None
 
     def _require_countable(self, matrices: np.ndarray, symmetric: bool) -> None:
         regions, slots, _ = matrices.shape

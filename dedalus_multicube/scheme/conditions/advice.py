@@ -133,7 +133,7 @@ def _if_meant_as_free_edge(read: Sequence[Field], lacking: Sequence[Field], name
 
 def _free_edge(u: Field, names: Sequence[str]) -> str:
     lines = [line_to_add(each.format(u=u, H=f"grad(grad({u}))"), names, u.domain.manifold) for each in FREE_EDGE]
-    return f"For the free edge of a plate with Poisson's ratio nu, replace both conditions by {' and '.join(lines)}."
+    return f"For a flat plate's free edge, with Poisson's ratio nu, replace both conditions by {' and '.join(lines)}."
 
 
 def _subject(fields: Sequence[Field], singular: str, plural: str) -> str:

@@ -247,8 +247,10 @@ class IMEX(Stepper):
             source -= sum(H[i, j] * given[j] for j in range(i + 1))
             increment = self.solve(1 / dt, H[i, i], source)
             stage = x + increment
-            if i < scheme.stages:  # The stage's own equation gives its L X for the price of the far cheaper M.
-                LX.append(LX[0] + (source - self.M @ increment / dt) / H[i, i])
+            if i == scheme.stages:
+                break
+            # An implicit stage's own equation gives its L X for the price of the far cheaper M.
+            LX.append(LX[0] + (source - self.M @ increment / dt) / H[i, i] if H[i, i] else self.L.apply(stage))
         return stage
 
     def interpolate(self, t: float) -> np.ndarray:

@@ -114,6 +114,10 @@ class Stepper(ABC):
     def slack(self, t: float, dt: float) -> float:
         """Return how far short of the stop time a run may end, because of round-off."""
 
+    def parameters_before_switch(self) -> dict[Field, Field]:
+        """Return a copy of each known field as it was before the last switch."""
+        return self._parameters.earlier()
+
     def _remember_parameters(self) -> None:
         self.switches += 1
         self._parameters.remember()
