@@ -171,7 +171,9 @@ def euler(units, matsolver="direct", scheme=d3.SBDF3):
 
 
 def euler_by_bdf(units, matsolver="direct"):
-    return euler(units, matsolver, dm.BDF)
+    outcome = euler(units, matsolver, dm.BDF)
+    assert outcome.work < 60, "The first steps must not follow the relaxation of the pressure's penalty."
+    return outcome
 
 
 def walls(units, matsolver):

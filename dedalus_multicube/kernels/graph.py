@@ -370,7 +370,7 @@ _SIMPLIFYING: dict[str, Callable[..., Node]] = {"add": add, "multiply": multiply
 
 def rebuild(node: Node, args: list[Node]) -> Node:
     """Return the same operation on other arguments."""
-    if all(new is old for new, old in zip(args, node.args)):
+    if tuple(args) == node.args:  # Nodes are equal only if they are the same.
         return node
     if isinstance(node.value, Role):
         return in_role(args[0], node.value)

@@ -49,8 +49,8 @@ class Resistance:
     Without inertia it is Z = 4σ K + C/2σ. With inertia it is Z = 1000 (σ K + M/T), as in the pressure stabilisation of
     Tezduyar (1992). T is the script's `time_scale`, or else the flow's own at the start. It is infinite if viscosity
     alone relaxes the penalty faster than that. A fluid that is at rest and has no viscosity has no time of its own.
-    An adaptive stepper then gives it that of its forcing or of its waves. Failing that, T is the time step, and the
-    penalty is a part of the error in time.
+    An adaptive stepper then gives it a small share of that of its forcing or its waves. Failing that, T is the time
+    step, and the penalty is a part of the error in time.
 
     `inverse` has Z⁻¹, as of `update`.
     """

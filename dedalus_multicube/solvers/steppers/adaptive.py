@@ -222,7 +222,7 @@ class AdaptiveStepper(Stepper):
         self._forcing.look_ahead(start, request.stop_time)
         own_time = self._own_time(start)
         time_scale = self._time_scale(start, own_time, request)
-        problem.start_at(start, TYPICAL_STEP * time_scale, 1 / own_time)
+        problem.start_at(start, TYPICAL_STEP * time_scale, 1 / (TYPICAL_STEP * own_time))
         self._follow(start)
         problem.require_well_posed(start, is_provisional=True)
         self.corrector.restart()
