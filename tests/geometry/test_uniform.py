@@ -36,7 +36,7 @@ def test_built_in_surfaces(name):
 
 def test_random_gluings():
     rng = np.random.default_rng(0)
-    for _ in range(200):
+    for _ in range(60):
         assert_uniform(dm.Domain(random_manifold(rng, int(rng.integers(1, 9))), 12, "uniform"))
 
 

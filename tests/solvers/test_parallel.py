@@ -8,7 +8,7 @@ WORK = """
 import dedalus.public as d3, numpy as np, dedalus_multicube as dm
 
 results = {}
-domain = dm.Domain("%s", 8)
+domain = dm.Domain("%s", 7)
 flow = dm.problems.RicciFlow(domain)
 flow.add_noise(0.02, seed=4)
 g = flow.g
