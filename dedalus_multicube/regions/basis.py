@@ -117,7 +117,9 @@ def basis(N: int) -> Basis:
 
 
 def on_both_axes(matrix: np.ndarray, data: np.ndarray) -> np.ndarray:
-    return matrix @ data @ matrix.T
+    """Apply the matrix along the last two axes. Along the very last, BLAS takes all regions as one product."""
+    along_y = data.reshape(-1, data.shape[-1]) @ matrix.T
+    return matrix @ along_y.reshape(*data.shape[:-1], len(matrix))
 
 
 def resample(data: np.ndarray, N: int) -> np.ndarray:

@@ -26,7 +26,7 @@ from .checks import UNRESOLVED
 from .discrete import Point
 from .sign_messages import locate, unresolved
 from .signs import FLOOR, Kind, Sign, Signs
-from .solvability import Gauges, resonance
+from .solvability import Gauges, resonance, source_sizes
 from .steppers.stepper import Stepper
 
 # These count applications of the equations. A look at the unknowns costs about one, and one at the fluxes about 30.
@@ -319,7 +319,8 @@ class Monitor:
             return None
         theirs, matrix = space.spread(is_steady[space.unknown_of_cell]), self._matrix()
         x = theirs * point.x
-        return resonance(self._problem, Point(x, point.t), matrix, theirs * matrix.apply(x), max(errors))
+        sources = source_sizes(space, theirs * matrix.apply(x))
+        return resonance(self._problem, Point(x, point.t), matrix, sources, max(errors))
 
     @cached_property
     def _is_steady(self) -> np.ndarray:

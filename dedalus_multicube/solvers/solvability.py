@@ -41,14 +41,21 @@ class Matrix(Protocol):
     def solve(self, b: np.ndarray, /) -> Solution: ...
 
 
-def resonance(problem: DiscreteProblem, solution: Point, matrix: Matrix, b: np.ndarray, error: float) -> str | None:
-    """Return a warning if the matrix is singular within the truncation `error` of its solution for the right side b.
+def source_sizes(space: Space, b: np.ndarray) -> np.ndarray:
+    """Return the size of a right side in each equation."""
+    return space.mean_by_area(space.cell_sizes(b))
 
+
+def resonance(
+    problem: DiscreteProblem, solution: Point, matrix: Matrix, sources: np.ndarray, error: float
+) -> str | None:
+    """Return a warning if the matrix is singular within the truncation `error` of its solution.
+
+    `sources` has the right side's `source_sizes`.
     Near a resonance the terms of the equations cancel, and leave a far smaller right side. An eigenvalue's error is
     about the square of its mode's, so terms that cancel by more than that square do so by chance.
     """
-    space = problem.space
-    sources, share = space.mean_by_area(space.cell_sizes(b)), max(error**2, round_off.ERROR_OF_A_SUM)
+    space, share = problem.space, max(error**2, round_off.ERROR_OF_A_SUM)
 
     def cancel(terms: np.ndarray) -> bool:
         return bool(sources.any() and np.all(sources <= share * space.mean_by_area(terms)))
@@ -85,7 +92,7 @@ def _added_constants(problem: DiscreteProblem) -> dict[int, bool]:
 def _gauge(space: Space, matrix: Matrix, unknown: int) -> Gauge | None:
     """Return a constant with the first equation that has it, or None if none does or a constants' own one does."""
     column = matrix.apply(space.select(np.arange(space.unknowns) == unknown).astype(float))
-    coefficients = space.mean_by_area(space.cell_sizes(column))
+    coefficients = source_sizes(space, column)
     if not coefficients.any() or coefficients[len(space.blocks) : space.unknowns].any():
         return None
     first = int(np.flatnonzero(coefficients)[0])
@@ -102,10 +109,10 @@ class Gauges:
         # The shift that each equation may have, and the sizes of the fields at which that was measured.
         self._allowed, self._sizes = np.zeros(self._space.equations), np.zeros(len(self._space.blocks))
 
-    def warn_if_incompatible(self, solution: Point, matrix: Matrix, b: np.ndarray | None = None) -> None:
+    def warn_if_incompatible(self, solution: Point, matrix: Matrix, sources: np.ndarray | None = None) -> None:
         """Warn if a gauge has absorbed more than the errors of the right side, of round-off or of the conditions.
 
-        If the right side b is at hand, its size settles most cases without an evaluation of the terms.
+        If the right side's `source_sizes` are at hand, they settle most cases without an evaluation of the terms.
         """
         problem, space = self._problem, self._space
         for unknown, may_change in list(self._watched.items()):
@@ -115,7 +122,7 @@ class Gauges:
                 continue
             value = float(solution.x[space.of_constants][gauge.unknown - len(space.blocks)])
             shift = abs(value * gauge.coefficient)
-            if b is not None and shift <= INCOMPATIBLE * space.mean_by_area(space.cell_sizes(b))[gauge.equation]:
+            if sources is not None and shift <= INCOMPATIBLE * sources[gauge.equation]:
                 continue
             sizes = space.sizes(solution.x)[: len(space.blocks)]
             if shift > self._allowed[gauge.equation] or np.any(sizes < SHRUNK_UNKNOWN * self._sizes):

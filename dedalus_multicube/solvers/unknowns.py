@@ -172,13 +172,16 @@ class Unknowns:
         They are listed by the number of the field. A hidden unknown is left out, since it is a derivative and therefore
         always rougher than the result.
         """
-        space, forward = self.space, self.space.grid.basis.forward
-        values = np.moveaxis(space.volumes(X) / space.unit_in_volume[..., None, None, None], -1, 1)
-        return {
-            number: on_both_axes(forward, block.kind.lowered(values[block.rows.start : block.rows.stop], self._metric))
-            for number, block in enumerate(space.blocks)
-            if not isinstance(self.fields[number], Auxiliary)
-        }
+        space, series = self.space, {}
+        for number, block in enumerate(space.blocks):
+            if isinstance(self.fields[number], Auxiliary):
+                continue
+            rows = slice(block.rows.start, block.rows.stop)
+            values = np.moveaxis(space.volumes(X)[rows], -1, 1)
+            if block.indices:
+                values = block.kind.lowered(values / space.unit_in_volume[rows, None, :, None, None], self._metric)
+            series[number] = on_both_axes(space.grid.basis.forward, values)
+        return series
 
     @cached_property
     def _metric(self) -> np.ndarray:

@@ -17,10 +17,12 @@ class AnswerCheck:
         self.gauges = Gauges(problem, self._signs)
         self._solutions = 0
 
-    def warning(self, solution: Point, inverse: Inverse, b: np.ndarray, least: np.ndarray | float = 0) -> str | None:
-        """Return a warning if N does not resolve the solution for the right side b, or cannot tell it from a mode.
+    def warning(
+        self, solution: Point, inverse: Inverse, sources: np.ndarray, least: np.ndarray | float = 0
+    ) -> str | None:
+        """Return a warning if N does not resolve the solution, or cannot tell it from a mode.
 
-        An unknown that is below its entry of `least` counts as 0.
+        `sources` has the right side's `source_sizes`. An unknown that is below its entry of `least` counts as 0.
         """
         signs = self._signs.of_unknowns(solution.x)
         self._solutions += 1
@@ -33,4 +35,4 @@ class AnswerCheck:
         if bad := next((sign for sign in signs if sign.is_bad), None):
             return f"{unresolved(self._problem, bad)} solver.estimate_error() tells how large the error is."
         error = max((sign.value for sign in signs if sign.kind is Kind.UNKNOWN), default=0)
-        return resonance(self._problem, solution, inverse, b, error)
+        return resonance(self._problem, solution, inverse, sources, error)

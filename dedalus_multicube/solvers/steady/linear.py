@@ -15,6 +15,7 @@ from ..base import Posed
 from ..checks import LinearSolver, require_finite
 from ..discrete import Point
 from ..resolutions import held_on
+from ..solvability import source_sizes
 from ..unknowns import Scales
 from ..watch import Watch
 from .answer import AnswerCheck
@@ -86,7 +87,8 @@ class LinearBoundaryValueSolver(BoundaryValueSolver):
         self.iteration += 1
         self._inverse = self._solve.inverse
 
-        self._answer.gauges.warn_if_incompatible(Point(x), self._solve.inverse, b)
+        sources = source_sizes(self.space, b)
+        self._answer.gauges.warn_if_incompatible(Point(x), self._solve.inverse, sources)
         if self.warn_if_unresolved:
-            self._warn_once(self._answer.warning(Point(x), self._solve.inverse, b))
+            self._warn_once(self._answer.warning(Point(x), self._solve.inverse, sources))
         self.evaluator.write_scheduled(Clock(iteration=self.iteration))

@@ -31,6 +31,7 @@ from ..base import Posed
 from ..checks import require_finite
 from ..discrete import Point
 from ..resolutions import held_on, with_copies, without_warnings
+from ..solvability import source_sizes
 from ..unknowns import Scales, counterparts
 from .answer import AnswerCheck
 from .base import EXPECTED_SOLVES, BoundaryValueSolver
@@ -152,7 +153,8 @@ class NonlinearBoundaryValueSolver(BoundaryValueSolver):
         self._answer.gauges.warn_if_incompatible(solution, inverse)
         if self.warn_if_unresolved:
             left_of_guess = round_off.ERROR_OF_A_SUM * self.space.sizes(guess)  # That is all of a solution that is 0.
-            self._warn_once(self._answer.warning(solution, inverse, inverse.apply(solution.x).copy(), left_of_guess))
+            sources = source_sizes(self.space, inverse.apply(solution.x))
+            self._warn_once(self._answer.warning(solution, inverse, sources, left_of_guess))
 
     def _read_guess(self) -> np.ndarray:
         """Return the script's unknowns. Hidden ones keep their last iterate, unless the script has changed a field."""
