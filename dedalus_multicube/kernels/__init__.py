@@ -16,5 +16,6 @@ A `program` evaluates formulas on a grid, of which `interface` says what it need
     compiler       compiles it, or finds it in the cache
     binding        gives it its arrays, and runs it
 
-`products`, `scatter`, `sweeps`, `thin` and `transforms` are loops that the linear solvers need, each in C and in numpy.
+`products`, `scatter`, `sweeps`, `thin`, `transforms` and `triangles` are loops that the linear solvers need, each in C
+and with a stand-in for machines without a compiler.
 """

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dedalus_multicube.kernels import products, scatter, sweeps, thin, transforms
+from dedalus_multicube.kernels import products, scatter, sweeps, thin, transforms, triangles
 from dedalus_multicube.linear.direct import blocks
 from dedalus_multicube.linear.krylov.gmres import gmres
 from dedalus_multicube.linear.space import Norm
@@ -14,7 +14,7 @@ from dedalus_multicube.linear.space import Norm
 @pytest.fixture(params=["compiled", "numpy"])
 def random(request, monkeypatch):
     if request.param == "numpy":
-        for module in (products, scatter, sweeps, thin, transforms):
+        for module in (products, scatter, sweeps, thin, transforms, triangles):
             monkeypatch.setattr(module, "_routine", lambda *arguments: None)
     return np.random.default_rng(0)
 
@@ -33,6 +33,15 @@ def test_sums_of_products(random):
 def test_thin_products(random, columns):
     A, B = random.normal(size=(3, 13, 6)), random.normal(size=(3, 6, columns))
     assert thin.thin_product(A, B) == pytest.approx(np.einsum("nik,nkj->nij", A, B))
+
+
+@pytest.mark.parametrize(("n", "columns"), [(3, 1), (16, 1), (25, 6), (18, 40)])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_packed_triangles(random, n, columns, transposed):
+    L, B = np.tril(random.normal(size=(2, n, n))) + n * np.eye(n), random.normal(size=(2, n, columns))
+    packed = np.array([each.T[np.triu_indices(n)] for each in L])
+    X = triangles.solve_triangles(packed, B.copy(), transposed)
+    assert (L.swapaxes(1, 2) if transposed else L) @ X == pytest.approx(B)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, float])

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ...kernels.thin import thin_product
+from ...kernels.triangles import solve_triangles
 from .dense import invert_scaled
 from .symmetry import agree, is_symmetric
 
@@ -71,23 +72,10 @@ class Cholesky:
         products = thin_product(self._reduced, y)
         return np.concatenate([self._multiples * products[:, : self._faces], products[:, self._outer :]], axis=1)
 
-    def _substitute(self, b: np.ndarray, transposed: bool) -> np.ndarray:
-        """Overwrite b with L⁻¹ b, or with L⁻ᵀ b if `transposed`, and return it."""
-        n, columns = b.shape[1:]
-        for triangle, values in zip(self._triangles, b[..., 0] if columns == 1 else b):
-            if columns == 1:
-                if transposed:  # BLAS would go backwards through memory, which takes three times as long as a copy
-                    triangle = triangle.copy()
-                blas.dtpsv(n, triangle, values, lower=True, trans=transposed, overwrite_x=True)
-            else:  # BLAS solves for several columns at once only with an unpacked triangle
-                L = lapack.dtpttr(n, triangle, uplo="L")[0]
-                blas.dtrsm(1, L, values.T, side=1, lower=True, trans_a=not transposed, overwrite_b=True)
-        return b
-
     def forward(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        y = self._substitute(np.multiply(b, self._weights, order="C"), transposed=False)
+        y = solve_triangles(self._triangles, np.multiply(b, self._weights, order="C"), transposed=False)
         return self._times_C(y), y
 
     def backward(self, y: np.ndarray, outer: np.ndarray) -> np.ndarray:
         y -= self._reduced[:, : self._outer].swapaxes(1, 2) @ outer
-        return self._substitute(y, transposed=True)
+        return solve_triangles(self._triangles, y, transposed=True)
