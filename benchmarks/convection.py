@@ -14,9 +14,9 @@ from dedalus_multicube.regions.basis import basis
 from .measure import Row, afresh, require
 
 WIDTH, DIFFUSIVITY, STEPS, DT = 4, 2e4**-0.5, 500, 0.02
-ACCURACY = 1e-8  # of the mean kinetic energy
+ACCURACY = 1e-8  # of the kinetic energy, relative
 REGIONS, N = (8, 2), 12
-THEIRS, REFERENCE = (96, 32), (192, 48)  # Fewer modes than the first miss that accuracy.
+THEIRS, REFERENCE = (56, 28), (112, 40)  # Fewer modes than the first miss that accuracy.
 UNEVENNESS = 0.01  # So much the walls between regions are moved, to make each region differ from all others.
 ROUNDS = 2  # of which the best counts
 
@@ -94,8 +94,8 @@ def convection():
 
     def best(side, *settings):
         seconds, energy = min(afresh("convection", side, *settings)["result"] for _ in range(ROUNDS))
-        require(abs(energy - reference) <= ACCURACY, f"the energy of convection is right with {side}{settings}")
-        return {"seconds": seconds, "error": abs(energy - reference)}
+        require(abs(energy / reference - 1) <= ACCURACY, f"the energy of convection is right with {side}{settings}")
+        return {"seconds": seconds, "error": abs(energy / reference - 1)}
 
     them = best("theirs", *THEIRS)
     for even, case in (True, "Convection"), (False, "The same, no two regions alike"):

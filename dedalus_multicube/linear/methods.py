@@ -19,6 +19,7 @@ and is the only place that chooses between them. It goes by `costs.py`, which ha
 
 import logging
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -258,7 +259,7 @@ class Auto(Method):
     def reconsider(self, inverse: Inverse, alpha: complex, beta: float) -> Inverse:
         if inverse.from_factors or not self.is_iterative:
             return inverse
-        will_pay = self._costs_with_sharing.factors_will_pay(inverse.solves, inverse.iterations)
+        will_pay = self._costs_say(lambda costs: costs.factors_will_pay(inverse.solves, inverse.iterations))
         if not (will_pay and self._factors_fit()):
             return inverse
         logger.info("This matrix is used again and again; switching to the direct solver.")
@@ -282,12 +283,16 @@ class Auto(Method):
         return self._direct.footprint.is_affordable()
 
     def _factors_are_cheaper(self) -> bool:
-        """Regions with equal matrices only make the factors cheaper, so they are sought only if that may decide."""
         solves = self._expected_solves
-        if solves == 0:
+        return solves > 0 and self._costs_say(lambda costs: costs.favour_factors(solves))
+
+    def _costs_say(self, favour_factors: Callable[[Costs], bool]) -> bool:
+        """Apply a test to the costs. Regions with equal matrices are sought only if their number may decide it."""
+        space, assemblies = self.pencil.space, self.elimination.assemblies
+        if not favour_factors(costs.estimate(space, assemblies, [1] * len(assemblies), self.columns)):
             return False
-        if_all_differ = costs.estimate(self.pencil.space, self._direct.elimination.assemblies, columns=self.columns)
-        return if_all_differ.favour_factors(solves) or self._costs_with_sharing.favour_factors(solves)
+        if_all_differ = costs.estimate(space, assemblies, columns=self.columns)
+        return favour_factors(if_all_differ) or favour_factors(self._costs_with_sharing)
 
     @cached_property
     def _costs_with_sharing(self) -> Costs:
