@@ -45,8 +45,8 @@ def sample_points():
     return RADIUS * np.array(np.broadcast_arrays(rings * np.cos(lon), rings * np.sin(lon), heights)), weights
 
 
-def _to_day_1(problem, scheme, steps, second=1):
-    solver = problem.build_solver(getattr(d3, scheme))
+def _to_day_1(problem, scheme, steps, second=1, **options):
+    solver = problem.build_solver(getattr(d3, scheme), **options)
     for _ in range(steps):
         solver.step(DAY * second / steps)
 
@@ -70,7 +70,7 @@ def ours(refinements, N, scheme, steps):
     problem = dm.IVP([u, h], namespace=names)
     problem.add_equation("dt(u) + nu*lap(lap(u)) + g*raise_index(grad(h)) = -u@grad(u) - f*skew(u)")
     problem.add_equation("dt(h) + H*div(u) = -div(h*u)")
-    _to_day_1(problem, scheme, steps)
+    _to_day_1(problem, scheme, steps, flux="rusanov")  # This N hardly resolves the jet.
     vorticity = dm.curl(u).evaluate()
     return time.perf_counter() - start, vorticity.at_point(*sample_points()[0]).tolist()
 

@@ -69,4 +69,4 @@ def steps():
         runs = [[afresh("steps", name, dearer)["result"] for dearer in (True, False)] for _ in range(ROUNDS)]
         (dear, plain), errors = np.min(runs, axis=0)[:, 0], np.max(runs, axis=0)[:, 1]
         require(errors.max() < ACCURACY, f"both runs of {name} follow the exact solution")
-        yield Row(work, dear / plain, {"seconds": [dear, plain], "errors": errors.tolist()})
+        yield Row(work, dear / plain, {"seconds": [float(dear), float(plain)], "errors": errors.tolist()})

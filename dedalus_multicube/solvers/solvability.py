@@ -126,7 +126,9 @@ class Gauges:
                 continue
             sizes = space.sizes(solution.x)[: len(space.blocks)]
             if shift > self._allowed[gauge.equation] or np.any(sizes < SHRUNK_UNKNOWN * self._sizes):
-                self._allowed, self._sizes = self._allowed_shifts(solution, matrix.scaling), sizes
+                self._allowed, self._sizes = self._allowed_by_fluxes(solution, matrix.scaling), sizes
+                if shift > self._allowed[gauge.equation]:
+                    self._allowed += self._allowed_by_terms(solution, matrix.scaling)
             if not shift > self._allowed[gauge.equation]:
                 continue
             del self._watched[unknown]
@@ -139,25 +141,30 @@ class Gauges:
                     "balance the fluxes through the boundary, or raise N if it is not resolved."
                 )
 
-    def _allowed_shifts(self, solution: Point, scaling: Scaling) -> np.ndarray:
-        """Return for each equation the mean that the errors of compatible data may have."""
+    def _allowed_by_fluxes(self, solution: Point, scaling: Scaling) -> np.ndarray:
+        """Return for each equation the mean that the errors of compatible fluxes through the boundary may have."""
+        space, data = self._space, np.zeros(self._space.equations)
+        if not space.domain.has_boundary:
+            return data
+        for sign in self._signs.of_equations(solution):
+            if sign.kind is Kind.FLUX:
+                data[sign.number] = sign.size / np.sqrt(space.domain.volume)
+        # The terms of a condition may all vanish, as on an insulated wall. So it is measured by the flux that the
+        # unknowns' variation would give. Its gains are those of noise, which the penalty magnifies.
+        variations = np.zeros(space.unknowns)
+        for sign in self._signs.of_variations(solution.x):
+            variations[sign.number] = sign.size / self._signs.coefficient_of_one
+        fluxes = space.mean_by_area(scaling.terms(variations)) / (BOUNDARY_PENALTY * space.domain.sigma)
+        data[space.unknowns :] = fluxes[space.unknowns :]
+        return INCOMPATIBLE * data
+
+    def _allowed_by_terms(self, solution: Point, scaling: Scaling) -> np.ndarray:
+        """Return for each equation the mean that the errors of its own compatible terms may have."""
         problem, space = self._problem, self._space
-        data = space.mean_by_area(problem.term_sizes(solution))
-        if space.domain.has_boundary:  # The fluxes through it are data too.
-            for sign in self._signs.of_equations(solution):
-                if sign.kind is Kind.FLUX:
-                    data[sign.number] += sign.size / np.sqrt(space.domain.volume)
-            # The terms of a condition may all vanish, as on an insulated wall. So it is measured by the flux that the
-            # unknowns' variation would give. Its gains are those of noise, which the penalty magnifies.
-            variations = np.zeros(space.unknowns)
-            for sign in self._signs.of_variations(solution.x):
-                variations[sign.number] = sign.size / self._signs.coefficient_of_one
-            fluxes = space.mean_by_area(scaling.terms(variations)) / (BOUNDARY_PENALTY * space.domain.sigma)
-            data[space.unknowns :] += fluxes[space.unknowns :]
         # The right side may be all round-off, and so may the derivatives of a constant solution.
         noise = NOISE * problem.noise_sizes(solution)
         noise += round_off.ERROR_OF_A_SUM * scaling.terms(scaling.driven(space.sizes(solution.x)))
-        return INCOMPATIBLE * data + space.mean_by_area(noise)
+        return space.mean_by_area(INCOMPATIBLE * problem.term_sizes(solution) + noise)
 
     def _is_free_of_constraints(self, gauge: Gauge, solution: Point, matrix: Matrix) -> bool:
         """Return whether the constant stays the same whatever values the constants' own equations are given.
