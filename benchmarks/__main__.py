@@ -26,7 +26,7 @@ GROUPS = {
 MODULE_OF = {name: module for module, names in GROUPS.items() for name in names}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("--only", nargs="+", choices=MODULE_OF, default=list(MODULE_OF), help="default: all, in 45 minutes")
+parser.add_argument("--only", nargs="+", choices=MODULE_OF, default=list(MODULE_OF), help="default: all, in an hour")
 parser.add_argument("--json", action="store_true", help="print the rows as one JSON object")
 parser.add_argument("--plot", metavar="FILE", help="draw error against time, for us and the peers")
 args = parser.parse_args()

@@ -34,7 +34,8 @@ def counterparts(fields: Sequence[Field], others: Sequence[Field]) -> dict[Field
 
 def largest_of_last_degrees(sizes: np.ndarray) -> np.ndarray:
     """Return the largest of the sizes[..., degree, degree] that have one of the last two degrees in x or in y."""
-    return np.maximum(sizes[..., -2:, :].max(axis=(-2, -1)), sizes[..., -2:].max(axis=(-2, -1)))
+    is_last = np.arange(sizes.shape[-1]) >= sizes.shape[-1] - 2
+    return sizes[..., is_last[:, None] | is_last].max(axis=-1)
 
 
 class Unknowns:
