@@ -19,8 +19,8 @@ def pseudoinverses(matrices: np.ndarray, least: float) -> tuple[np.ndarray, np.n
 def inverses(matrices: np.ndarray) -> np.ndarray:
     """Return the inverse of each square matrix, or 0 where it has none."""
     identity = np.eye(matrices.shape[-1])
-    if (diagonals := _diagonals(matrices)) is not None and diagonals.all():
-        return identity / diagonals[..., None]
+    if (diagonals := _diagonals(matrices)) is not None:
+        return identity / np.where(diagonals.all(axis=-1, keepdims=True), diagonals, np.inf)[..., None]
     finite = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
     matrices = np.where(finite, matrices, identity)
     try:

@@ -119,7 +119,7 @@ class Monitor:
         """Take note if the last step, of length dt, has begun at a switch or at a jump of the data in time."""
         if self._stepper.switches > self._switches:
             self._switches, t = self._stepper.switches, self._stepper.present.t
-            self._around_switch = t - 2 * dt, t
+            self._around_switch = t - 2 * dt, t  # The step's own start may lie just behind a jump.
             self._switch()
 
     def _switch(self) -> None:
@@ -242,9 +242,11 @@ class Monitor:
 
     def _is_filled_from_below(self, sign: Sign) -> bool:
         """Return whether an unknown's last two degrees lag behind the rest of the upper half."""
-        lower, half = np.abs(sign.pattern[..., :-2, :-2]), min(sign.pattern.shape[-1] // 2, sign.pattern.shape[-1] - 4)
-        lower[..., :half, :half] = 0
-        return sign.defect <= PILED_UP * self._problem.space.largest(lower)
+        earlier = np.abs(sign.pattern[..., :-2, :-2])
+        N = sign.pattern.shape[-1]
+        lowest = min(N // 2, earlier.shape[-1] - 2)  # At least two degrees count, so that both parities do.
+        earlier[..., :lowest, :lowest] = 0
+        return sign.defect <= PILED_UP * self._problem.space.largest(earlier)
 
     def _growth(self, sign: Sign, t: float) -> _Growth:
         """Judge whether the last coefficients of an unknown have grown exponentially, and by themselves."""

@@ -112,7 +112,7 @@ class Signs:
         """Return the sign of each of the script's fields. This takes one Legendre transform of x."""
         signs, sizes = [], []
         for number, series in self._problem.unknowns.legendre_series(x[:, None]).items():
-            largest = reduce(np.maximum, np.abs(series[:, 0]))
+            largest = reduce(np.maximum, np.abs(series[:, 0]))  # Unlike max(axis=0), this does not copy a scalar.
             signs.append(Sign(Kind.UNKNOWN, number, 0, 0, largest_of_last_degrees(largest), series[:, 0]))
             sizes.append(largest.max(axis=(1, 2)))
         return self._of_whole_fields(self._over_regions(signs, sizes, self._weights))

@@ -124,12 +124,7 @@ class Gauges:
             shift = abs(value * gauge.coefficient)
             if sources is not None and shift <= INCOMPATIBLE * sources[gauge.equation]:
                 continue
-            sizes = space.sizes(solution.x)[: len(space.blocks)]
-            if shift > self._allowed[gauge.equation] or np.any(sizes < SHRUNK_UNKNOWN * self._sizes):
-                self._allowed, self._sizes = self._allowed_by_fluxes(solution, matrix.scaling), sizes
-                if shift > self._allowed[gauge.equation]:
-                    self._allowed += self._allowed_by_terms(solution, matrix.scaling)
-            if not shift > self._allowed[gauge.equation]:
+            if not shift > self._allowed_shift(gauge, shift, solution, matrix):
                 continue
             del self._watched[unknown]
             if self._is_free_of_constraints(gauge, solution, matrix):
@@ -140,6 +135,15 @@ class Gauges:
                     f"{constant} = {value:.3g}. If that is not intended, subtract the source's mean with ave(...), "
                     "balance the fluxes through the boundary, or raise N if it is not resolved."
                 )
+
+    def _allowed_shift(self, gauge: Gauge, shift: float, solution: Point, matrix: Matrix) -> float:
+        """Return the shift that a gauge may absorb. It is measured again only as far as this `shift` calls for."""
+        sizes = self._space.sizes(solution.x)[: len(self._space.blocks)]
+        if shift > self._allowed[gauge.equation] or np.any(sizes < SHRUNK_UNKNOWN * self._sizes):
+            self._allowed, self._sizes = self._allowed_by_fluxes(solution, matrix.scaling), sizes
+            if shift > self._allowed[gauge.equation]:
+                self._allowed += self._allowed_by_terms(solution, matrix.scaling)
+        return float(self._allowed[gauge.equation])
 
     def _allowed_by_fluxes(self, solution: Point, scaling: Scaling) -> np.ndarray:
         """Return for each equation the mean that the errors of compatible fluxes through the boundary may have."""

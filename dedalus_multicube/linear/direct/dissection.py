@@ -93,8 +93,10 @@ class Dissection:
     per_region, size
         The number of slots of one region, and of this rank.
     edge_order
-        [region, slot]: the permutation that reverses the faces which run against their edges. It is its own inverse.
+        For each region, the permutation that reverses the faces which run against their edges. It is its own inverse.
         The slots here are in that order, so that the two sides of an edge agree.
+    slot_order
+        The same permutation for the slots of all regions together.
     shared_slots
         [leaf, k]: the slots of the shared unknown k.
     batches
@@ -119,7 +121,7 @@ class Dissection:
         self.edge_order = np.tile(np.arange(self.per_region), (len(regions), 1))
         on_faces = self._on_edge * np.arange(4)[:, None, None] + _along_edges(backwards, width, points)
         self.edge_order[:, : 4 * self._on_edge] = on_faces.reshape(len(regions), -1)
-        self.edge_order += self.per_region * np.arange(len(regions))[:, None]
+        self.slot_order = (self.edge_order + self.per_region * np.arange(len(regions))[:, None]).ravel()
         is_open = grid.manifold.is_open[regions]
         self._on_boundary = set(edges[is_open].tolist())
         self._fronts: list[Front] = []
@@ -186,7 +188,7 @@ class Dissection:
         positions = self._slots(np.array(starts), ends_with_shared=True)
         if child.region is None:
             return positions
-        order = self.edge_order[child.region] % self.per_region  # A region's rows are not yet in that order.
+        order = self.edge_order[child.region]  # A region's rows are not yet in that order.
         if len(positions) == self.per_region:
             return positions[order]
         of_slots = np.full(self.per_region, -1)

@@ -67,8 +67,8 @@ class EdgeSolver:
         root = dissection.root
         if root and dissection.parent is not None:
             self._root_slots, message = dissection.kept_slots(root), schur_complement(root)
-            if root.region is not None:
-                order = dissection.edge_order.ravel()[self._root_slots] % dissection.per_region
+            if root.region is not None:  # It is this rank's only region, so its slots come first.
+                order = dissection.slot_order[self._root_slots]
                 message = message[np.ix_(order, order)]
             dissection.grid.comm.Send(np.ascontiguousarray(message), dissection.parent)
 
@@ -88,7 +88,7 @@ class EdgeSolver:
         dissection, columns = self.dissection, sources.shape[-1]
         if dissection.root is None:  # a rank without regions
             return sources
-        y, order = np.zeros((dissection.size, columns), self.dtype), dissection.edge_order.ravel()
+        y, order = np.zeros((dissection.size, columns), self.dtype), dissection.slot_order
         y[: len(order)] = sources.reshape(len(order), columns).take(order, axis=0)
         for factors in self._factors:
             self._sweep_up(factors, y)
