@@ -14,7 +14,7 @@ Result = dict[str, Any]  # what a command found, as plain data; "notes" and "fil
 
 _SECONDS_BETWEEN_LINES = 2
 _MATRIX_WIDTH = 58  # characters: what the table leaves of a terminal of 80
-_COUNTED = {"boundaries": "face", "parts": "region"}  # what each has so many of
+_COUNTED = {"boundaries": "face", "curves": "edge", "parts": "region"}  # what each has so many of
 _MEANINGS = {
     "E_R": "spread of the curvature",
     "E_V": "error of the volume",

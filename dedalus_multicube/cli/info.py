@@ -23,6 +23,7 @@ def run(args: argparse.Namespace) -> Result:
         "genus": manifold.genus,
         "valences": manifold.valences,
         "boundaries": {name: len(faces) for name, faces in manifold.boundaries.items()},
+        "curves": {name: len(faces) // 2 for name, faces in manifold.curves.items()},
         "parts": {name: len(regions) for name, regions in manifold.parts.items()},
         "notes": [geometry] if manifold.from_mesh else [],
     }

@@ -1,4 +1,4 @@
-"""The names of open faces."""
+"""The names of faces: a *boundary* is a named set of open faces, and a *curve* is one of glued faces."""
 
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from ..errors import InputError, did_you_mean
+from .gluing_table import GluingTable
 from .square import face_name
 
 EVERY_BOUNDARY = "all"
@@ -27,6 +28,28 @@ def completed(named: Boundaries, is_open: np.ndarray) -> dict[str, np.ndarray]:
     if nameless.any():
         boundaries[UNNAMED] = np.union1d(boundaries.get(UNNAMED, np.empty(0, int)), np.flatnonzero(nameless))
     return boundaries
+
+
+def two_sided(curves: Boundaries, table: GluingTable) -> dict[str, np.ndarray]:
+    """Return each curve that has any face with both faces of all its edges, each once and in order."""
+    is_open = table.is_open
+    for name, faces in curves.items():
+        if is_open[faces].any():
+            raise InputError(
+                f"{face_name(faces[is_open[faces]][0])} is open, but the curve {name!r} may list only glued faces. "
+                "List it in the boundaries, where it can have the same name."
+            )
+    return {name: np.union1d(faces, table.partner[faces]) for name, faces in curves.items() if len(faces)}
+
+
+def as_rows(named: Boundaries) -> dict[str, np.ndarray]:
+    """Return the rows (region, face) of each name's faces."""
+    return {name: np.column_stack(np.divmod(faces, 4)) for name, faces in named.items()}
+
+
+def as_numbers(named: Mapping[str, np.ndarray]) -> Boundaries:
+    """Return the numbers of each name's faces, from their rows (region, face)."""
+    return {name: 4 * rows[:, 0] + rows[:, 1] for name, rows in named.items()}
 
 
 def meant(boundary: object, known: Collection[str]) -> frozenset[str]:

@@ -15,6 +15,7 @@ from .square import FACES, transition
 
 FORMAT_VERSION = 2
 _NEW_IN_VERSION_2 = "boundaries", "parts", "patches"  # a file without them is version 1, which older releases read
+# "curves" needs no version: a reader that ignores it gets the surface that it would make of the same mesh.
 
 # Each pattern also matches whole strings, so that what is inside them is left alone.
 _STRING = r'("(?:[^"\\\n]|\\.)*"?)'
@@ -59,9 +60,9 @@ def require_gluings(fields: dict[str, Any]) -> None:
         )
 
 
-def face_lists(boundaries: Boundaries) -> dict[str, list[tuple[int, str]]]:
-    """As a file lists them."""
-    return {name: [(face // 4, FACES[face % 4]) for face in faces.tolist()] for name, faces in boundaries.items()}
+def face_lists(named: Boundaries) -> dict[str, list[tuple[int, str]]]:
+    """Return the faces of each boundary or curve as a file lists them."""
+    return {name: [(face // 4, FACES[face % 4]) for face in faces.tolist()] for name, faces in named.items()}
 
 
 def write(table: GluingTable, **fields: object) -> str:

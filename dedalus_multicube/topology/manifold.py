@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from . import gluing_file, gluing_list, patches, quads, refinement
-from .boundaries import Boundaries, completed
+from .boundaries import Boundaries, as_numbers, as_rows, completed, two_sided
 from .checks import as_labels, as_points, counted
 from .gluing_table import GluingTable, first_members
-from .named_lists import listed_boundaries, listed_parts
+from .named_lists import listed_boundaries, listed_curves, listed_parts
 from .orientation import outward
 from .polygon_mesh import PolygonMesh
 from .square import ANTICLOCKWISE, face_ends
@@ -37,6 +37,8 @@ class Manifold:
         It is checked against the gluings.
     boundaries : dict, optional
         The faces that are left open, as {name: [(region, face), ...]}.
+    curves : dict, optional
+        Names for glued faces, in the same form. One face of each edge is enough.
 
     Attributes
     ----------
@@ -50,6 +52,8 @@ class Manifold:
         Whether the tangent coordinates on the two sides of each face run opposite ways.
     boundaries : dict
         For each name, its rows (region, face).
+    curves : dict
+        The same for the named curves inside the surface, with both faces of each edge. A name may be in both dicts.
     parts : dict
         For each name, its regions. A mesh file's groups of faces give them.
     boundary_loops : int
@@ -81,6 +85,7 @@ class Manifold:
     ------
     InputError
         If a face is used twice or not at all, the surface falls apart, or an inner vertex has under three corners.
+        Also if a curve lists a face that is open or does not exist.
 
     Examples
     --------
@@ -94,8 +99,9 @@ class Manifold:
         centers: ArrayLike | None = None,
         genus: int | None = None,
         boundaries: Mapping[str, Iterable[object]] | None = None,
+        curves: Mapping[str, Iterable[object]] | None = None,
     ) -> None:
-        self._read(gluings, name, centers, genus, boundaries)
+        self._read(gluings, name, centers, genus, boundaries, curves)
 
     def _read(
         self,
@@ -104,12 +110,14 @@ class Manifold:
         centers: object,
         genus: object,
         boundaries: object,
+        curves: object,
         any_valence: bool = False,
     ) -> None:
         if not isinstance(name, str | None):
             raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
         named = listed_boundaries(boundaries)
-        self._assemble(gluing_list.from_list(gluings, named, any_valence), named)
+        table = gluing_list.from_list(gluings, named, any_valence)
+        self._assemble(table, named, listed_curves(curves, table.regions))
         self.name = name
         self.centers = None if centers is None else as_points(centers, "centers", 2, self.regions)
         if genus is not None and not (np.isscalar(genus) and genus == self.genus):
@@ -206,6 +214,7 @@ class Manifold:
             positions=self.positions,
             inside_out=self._is_inside_out() or None,
             boundaries=gluing_file.face_lists(self.named_faces) or None,
+            curves=gluing_file.face_lists(as_numbers(self.curves)) or None,
             parts=self.parts or None,
             patches=self.patches,
             mesh_faces=self._polygon_labels,
@@ -232,7 +241,7 @@ class Manifold:
             raise InputError(f"Cannot save {path}: {error.strerror}.") from None
 
     def refine(self) -> "Manifold":
-        """Split every region in four. Boundaries, parts and the shape carry over.
+        """Split every region in four. Boundaries, curves, parts and the shape carry over.
 
         Returns
         -------
@@ -286,10 +295,8 @@ class Manifold:
     def from_fields(cls, fields: dict[str, Any]) -> "Manifold":
         gluing_file.require_gluings(fields)
         manifold, has_patches = cls.__new__(cls), fields.get("patches") is not None
-        gluings, name, centers, genus, named = map(fields.get, ("gluings", "name", "centers", "genus", "boundaries"))
-        manifold._read(
-            gluings, name, centers, genus, named, any_valence=has_patches
-        )  # for the tip of a periodic sector
+        given = {key: fields.get(key) for key in ("gluings", "name", "centers", "genus", "boundaries", "curves")}
+        manifold._read(**given, any_valence=has_patches)  # for the tip of a periodic sector
         if has_patches:
             manifold.patches = patches.as_patches(fields["patches"], manifold.regions)
         manifold.parts = listed_parts(fields.get("parts"), manifold.regions)
@@ -305,7 +312,7 @@ class Manifold:
     @classmethod
     def from_polygon_mesh(cls, mesh: PolygonMesh) -> "Manifold":
         regions = quads.glue(mesh)
-        manifold = cls.from_table(regions.table, regions.boundaries)
+        manifold = cls.from_table(regions.table, regions.boundaries, regions.curves)
         manifold.from_mesh, manifold.parts = True, regions.parts
         if regions.patches is not None:
             manifold._follow(regions.patches, regions.periodic)
@@ -314,16 +321,19 @@ class Manifold:
         return manifold
 
     @classmethod
-    def from_table(cls, table: GluingTable, boundaries: Boundaries | None = None) -> "Manifold":
+    def from_table(
+        cls, table: GluingTable, boundaries: Boundaries | None = None, curves: Boundaries | None = None
+    ) -> "Manifold":
         """The surface of a table that is known to be valid. Open faces that have no name get the default one."""
         manifold = cls.__new__(cls)
-        manifold._assemble(table, boundaries or {})
+        manifold._assemble(table, boundaries or {}, curves or {})
         manifold.name = manifold.centers = None
         return manifold
 
     def subdivided(self, subdivision: Subdivision, suffix: str) -> "Manifold":
-        """The children of a subdivision, with their boundaries and parts but without places."""
-        fine = self.from_table(subdivision.table(self.table), subdivision.boundaries(self.named_faces))
+        """The children of a subdivision, with their boundaries, curves and parts but without places."""
+        boundaries, curves = subdivision.faces(self.named_faces), subdivision.faces(as_numbers(self.curves))
+        fine = self.from_table(subdivision.table(self.table), boundaries, curves)
         fine.name = f"{self.name}_{suffix}" if self.name else self.name
         fine.from_mesh = self.from_mesh
         fine.parts = subdivision.parts(self.parts)
@@ -352,7 +362,7 @@ class Manifold:
 
     @property
     def named_faces(self) -> Boundaries:
-        return {name: 4 * rows[:, 0] + rows[:, 1] for name, rows in self.boundaries.items()}
+        return as_numbers(self.boundaries)
 
     @property
     def on_boundary(self) -> np.ndarray:
@@ -389,7 +399,7 @@ class Manifold:
             direction[self.is_open] = np.outer(self.orientation, np.where(ANTICLOCKWISE, 1, -1))[self.is_open]
         return direction
 
-    def _assemble(self, table: GluingTable, boundaries: Boundaries) -> None:
+    def _assemble(self, table: GluingTable, boundaries: Boundaries, curves: Boundaries) -> None:
         self.regions = table.regions
         self.neighbour, self.neighbour_face = np.divmod(table.partner.reshape(-1, 4), 4)
         self.reversed = table.reversed.reshape(-1, 4)
@@ -399,7 +409,8 @@ class Manifold:
         self.valences = dict(zip(valences.tolist(), counts.tolist()))
         self.is_open = table.is_open.reshape(-1, 4)
         named = completed(boundaries, table.is_open)
-        self.boundaries = {name: np.column_stack(np.divmod(faces, 4)) for name, faces in named.items()}
+        self.boundaries = as_rows(named)
+        self.curves = as_rows(two_sided(curves, table))
         loop, self._loop_direction = table.boundary_loops() if named else (np.empty(0, int),) * 2
         self.boundary_loops = int(loop.max(initial=-1)) + 1
         edges = (4 * self.regions + len(loop)) // 2

@@ -1,4 +1,4 @@
-"""From a user's boundaries and parts, {name: [entry, ...]}, to checked arrays."""
+"""From a user's boundaries, curves and parts, {name: [entry, ...]}, to checked arrays."""
 
 import reprlib
 from collections.abc import Callable, Mapping
@@ -16,19 +16,34 @@ from .square import FACES
 
 def listed_boundaries(boundaries: object) -> dict[str, np.ndarray]:
     """The faces of each boundary, numbered as in `square.py`."""
-    named = _named_lists(boundaries, "boundaries", '{"wall": [[0, "-x"], [1, "+y"]]}', _open_face)
+    named = _named_lists(boundaries, "boundaries", '{"wall": [[0, "-x"], [1, "+y"]]}', _face)
     if EVERY_BOUNDARY in named:
         raise InputError(f"A boundary cannot be called {EVERY_BOUNDARY!r}, which means every boundary. Rename it.")
     return named
 
 
-def listed_parts(parts: object, regions: int) -> dict[str, np.ndarray]:
-    def region(entry: object) -> int:
-        if (number := region_number(entry)) >= regions:
-            raise InputError(f"there is no region {number}. The gluings have the regions 0 to {regions - 1}.")
+def listed_curves(curves: object, regions: int) -> dict[str, np.ndarray]:
+    """Return the faces that are listed for each curve, numbered as in `square.py`."""
+
+    def face(entry: object) -> int:
+        number = _face(entry)
+        _existing(number // 4, regions)
         return number
 
-    return _named_lists(parts, "parts", '{"core": [0, 1]}', region)
+    named = _named_lists(curves, "curves", '{"wire": [[0, "+x"], [1, "+y"]]}', face)
+    if EVERY_BOUNDARY in named:
+        raise InputError(f"A curve cannot be called {EVERY_BOUNDARY!r}, which means every boundary. Rename it.")
+    return named
+
+
+def listed_parts(parts: object, regions: int) -> dict[str, np.ndarray]:
+    return _named_lists(parts, "parts", '{"core": [0, 1]}', lambda entry: _existing(region_number(entry), regions))
+
+
+def _existing(region: int, regions: int) -> int:
+    if region >= regions:
+        raise InputError(f"there is no region {region}. The gluings have the regions 0 to {regions - 1}.")
+    return region
 
 
 def _named_lists(given: object, what: str, example: str, number: Callable[[object], int]) -> dict[str, np.ndarray]:
@@ -53,7 +68,7 @@ def _named_lists(given: object, what: str, example: str, number: Callable[[objec
     return named
 
 
-def _open_face(entry: object) -> int:
+def _face(entry: object) -> int:
     pair = _entries(entry)
     if len(pair) != 2:
         raise InputError(f'{reprlib.repr(entry)} is not like [region, face]. List pairs, as in [[0, "-x"], [1, "+y"]].')

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..errors import InputError
 from .checks import counted
+from .edges import Edges
 from .gluing_table import GluingTable
-from .open_edges import OpenEdges
 from .polygon_mesh import PolygonMesh
 
 LARGEST_MISFIT = 1e-6  # over a face's length. Gmsh copies curves far better, and more would show in the solution.
@@ -13,7 +13,7 @@ LARGEST_MISFIT = 1e-6  # over a face's length. Gmsh copies curves far better, an
 _FIX = "Make the curves exact copies under one translation or rotation, declare them Periodic, and mesh again."
 
 
-def glued(mesh: PolygonMesh, table: GluingTable, edges: OpenEdges, faces: np.ndarray) -> GluingTable:
+def glued(mesh: PolygonMesh, table: GluingTable, edges: Edges, faces: np.ndarray) -> GluingTable:
     """`faces[face, point, component]` is where the faces lie."""
     copy, original, same_way = (np.concatenate(rows) for rows in zip(*(_pairs(edges, link) for link in mesh.periodic)))
     _check_paired(mesh, copy, original)
@@ -36,7 +36,7 @@ def glued(mesh: PolygonMesh, table: GluingTable, edges: OpenEdges, faces: np.nda
     return GluingTable(partner, reverse)
 
 
-def _pairs(edges: OpenEdges, link: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _pairs(edges: Edges, link: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For rows (copy, original) of vertices: the open edges among the copies, their originals, and if both run one way.
 
     An edge is given by the corner that it leaves. A missing original is −1.

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..errors import InputError
 from . import curving, patches, periodic
-from .boundaries import Boundaries
+from .boundaries import Boundaries, completed
 from .checks import check_connected, check_valences, counted
 from .closing import check_conforming, joined
+from .edges import Edges
 from .gluing_table import GluingTable, first_members
-from .open_edges import OpenEdges
 from .orientation import vector_areas
 from .polygon_mesh import PolygonMesh, ranges
 from .square import face_ends
@@ -24,14 +24,15 @@ _ONE_BODY = "Give one body at a time. If they touch, mesh them as one, in Gmsh w
 class Regions(NamedTuple):
     table: GluingTable
     boundaries: Boundaries
+    curves: Boundaries
     parts: dict[str, np.ndarray]
     patches: np.ndarray | None  # if the mesh spans any area
     periodic: bool
     labels: np.ndarray  # what the file calls the polygon of each region
 
 
-def glue(mesh: PolygonMesh) -> Regions:
-    mesh, edge = joined(mesh)
+def glue(given: PolygonMesh) -> Regions:
+    mesh, edge = joined(given)
     quads, points = (mesh.corners.reshape(-1, 4), mesh.points) if mesh.all_quads else _split(mesh, edge)
     vertices = quads[:, _AS_CORNERS].ravel()
     table = unglued = _match(vertices[face_ends(len(quads))])
@@ -40,20 +41,18 @@ def glue(mesh: PolygonMesh) -> Regions:
     corners = None if points is None else points[vertices.reshape(-1, 2, 2)]
     followed = curving.follow(mesh, table, corners) if corners is not None and vector_areas(corners).any() else None
 
-    boundaries = {}
     open_corners = np.flatnonzero(table.is_open[mesh.edge_faces[:, 0]])
-    if open_corners.size:
-        edges = OpenEdges(mesh, open_corners)
-        if followed is not None and mesh.periodic:
-            table = periodic.glued(mesh, table, edges, patches.on_faces(followed))
-        boundaries = _named_faces(mesh, table, edges)
+    if open_corners.size and followed is not None and mesh.periodic:
+        table = periodic.glued(mesh, table, Edges(mesh, open_corners), patches.on_faces(followed))
     check_connected(table.components(), lambda region: mesh.polygon_name(mesh.polygon_of_region[region]), _ONE_BODY)
     check_conforming(mesh, open_corners)
     _check_inner_valences(mesh, unglued, vertices)
 
-    is_periodic = bool((table.partner != unglued.partner).any())
+    on_seam = table.partner != unglued.partner
+    named = _named_faces(given)  # Its lines join the vertices as they were before any were merged.
+    boundaries, curves = _boundaries_and_curves(named, table.is_open, on_seam)
     labels = mesh.polygon_label(mesh.polygon_of_region)
-    return Regions(table, boundaries, _named_regions(mesh), followed, is_periodic, labels)
+    return Regions(table, boundaries, curves, _named_regions(mesh), followed, bool(on_seam.any()), labels)
 
 
 def _split(mesh: PolygonMesh, edge: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -82,14 +81,29 @@ def _match(ends: np.ndarray) -> GluingTable:
     return GluingTable(partner, reversed=ends[:, 0] != ends[partner, 0])
 
 
-def _named_faces(mesh: PolygonMesh, table: GluingTable, edges: OpenEdges) -> dict[str, np.ndarray]:
-    """Lines inside the surface, or on a periodic seam, name nothing."""
-    named, is_open = {}, table.is_open
+def _named_faces(mesh: PolygonMesh) -> Boundaries:
+    """Return the faces along each group of lines, on one side of each line."""
+    if not mesh.lines:
+        return {}
+    named, edges = {}, Edges(mesh, np.arange(len(mesh.corners)))
     for name, ends in mesh.lines.items():
         found = edges.find(ends)
-        faces = mesh.edge_faces[found[found >= 0]].ravel()
-        named[name] = faces[is_open[faces]]
+        named[name] = mesh.edge_faces[found[found >= 0]].ravel()
     return named
+
+
+def _boundaries_and_curves(
+    named: Boundaries, is_open: np.ndarray, on_seam: np.ndarray
+) -> tuple[Boundaries, Boundaries]:
+    """Divide each group into its open faces and its glued ones.
+
+    A boundary's group often takes in the whole outline of a periodic cell. Its conditions are not meant for the seams,
+    so these count only in a group that is no boundary.
+    """
+    boundaries = completed({name: faces[is_open[faces]] for name, faces in named.items()}, is_open)
+    is_glued, is_inside = ~is_open, ~is_open & ~on_seam
+    curves = {name: faces[(is_inside if name in boundaries else is_glued)[faces]] for name, faces in named.items()}
+    return boundaries, curves
 
 
 def _named_regions(mesh: PolygonMesh) -> dict[str, np.ndarray]:

@@ -44,7 +44,8 @@ class Subdivision(NamedTuple):
         points = np.where(inside[:, None], (ends @ [len(self.marks), 1]).reshape(-1, 2), along_edge)
         return matched(points, np.where(inside, len(coarse.partner) + self.parent.repeat(4), edge))
 
-    def boundaries(self, coarse: Boundaries) -> Boundaries:
+    def faces(self, coarse: Boundaries) -> Boundaries:
+        """Return the children's faces that lie on each boundary or curve."""
         on_face = self.parent_faces()
         return {name: np.flatnonzero(np.isin(on_face, faces)) for name, faces in coarse.items()}
 

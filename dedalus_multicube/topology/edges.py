@@ -1,13 +1,14 @@
-"""Look up the edges on a mesh's boundary by their vertices. An edge is given by the corner that it leaves."""
+"""Look up a mesh's edges by their vertices. An edge is given by the corner that it leaves."""
 
 import numpy as np
 
 from .polygon_mesh import PolygonMesh
 
 
-class OpenEdges:
+class Edges:
+    """An index of the edges that leave some corners, of which there is at least one."""
+
     def __init__(self, mesh: PolygonMesh, corners: np.ndarray):
-        """There is at least one."""
         self._mesh = mesh
         keys = self._keys(self.ends(corners))
         order = np.argsort(keys)
@@ -18,13 +19,13 @@ class OpenEdges:
         return self._mesh.corners[np.column_stack([corners, self._mesh.following[corners]])]
 
     def find(self, ends: np.ndarray) -> np.ndarray:
-        """The open edge between each row's two vertices, or −1."""
+        """Return an edge between each row's two vertices, or −1."""
         keys = self._keys(ends)
         nearest = np.searchsorted(self._sorted_keys, keys).clip(max=len(self._corners) - 1)
         return np.where(self._sorted_keys[nearest] == keys, self._corners[nearest], -1)
 
     def among(self, vertices: np.ndarray) -> np.ndarray:
-        """Those with both ends among these vertices."""
+        """Return the edges with both ends among these vertices. The index must hold only open edges."""
         # A vertex is the lower end of at most two, unless the mesh is pinched.
         first = np.searchsorted(self._sorted_keys, vertices * self._mesh.vertex_count)
         candidates = np.unique(self._corners[np.concatenate([first, first + 1]).clip(max=len(self._corners) - 1)])
