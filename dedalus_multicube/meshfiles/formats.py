@@ -1,25 +1,25 @@
 """Read a surface from a file, by its extension."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..topology import gluing_file
 from ..topology.manifold import Manifold
+from ..topology.polygon_mesh import PolygonMesh
 from . import gmsh, obj, off, ply, stl, vtk, vtk_xml
 from .files import decode, read_bytes
 
-_READERS = {
+_VTK_READERS = {".vtk": vtk.read, ".vtu": vtk_xml.read, ".vtp": vtk_xml.read}
+_READERS: dict[str, Callable[[bytes], PolygonMesh]] = {
     ".obj": obj.read,
     ".off": off.read,
     ".ply": ply.read,
     ".stl": stl.read,
     ".msh": gmsh.read,
-    ".vtk": vtk.read,
-    ".vtu": vtk_xml.read,
-    ".vtp": vtk_xml.read,
+    **_VTK_READERS,
 }
 
 
@@ -35,6 +35,18 @@ def reading(path: Path) -> Iterator[None]:
 def read_surface(path: Path) -> Manifold:
     with reading(path):
         return as_manifold(read_content(path), path)
+
+
+def has_cell_arrays(path: Path) -> bool:
+    """Return whether the file is one of VTK's, the only formats whose arrays can name parts."""
+    return path.suffix.lower() in _VTK_READERS
+
+
+def read_with_parts(path: Path, array: str) -> Manifold:
+    """Read a VTK file, with a part for each number in one of its cell arrays."""
+    with reading(path):
+        mesh = _VTK_READERS[path.suffix.lower()](read_bytes(path), array)
+        return as_manifold(Manifold.from_polygon_mesh(mesh), path)
 
 
 def as_manifold(content: Manifold | dict[str, Any], path: Path) -> Manifold:

@@ -1,6 +1,7 @@
 """Legacy VTK, text or binary."""
 
 import re
+import reprlib
 from array import array
 
 import numpy as np
@@ -8,23 +9,18 @@ import numpy as np
 from ..errors import InputError
 from ..topology.checks import check_size
 from ..topology.polygon_mesh import PolygonMesh
-from .cursor import Cursor, quoted
+from .cursor import Cursor
+from .vtk_attributes import INTEGERS, Attribute, attributes, type_code
 from .vtk_cells import GHOST_BITS, LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh
+from .vtk_materials import find_materials, parts_of
 
-_CODES = {
-    **dict.fromkeys([b"unsigned_char", b"vtktypeuint8"], "B"),
-    **dict.fromkeys([b"int", b"vtktypeint32", b"vtkidtype", b"unsigned_int", b"vtktypeuint32"], "i"),
-    **dict.fromkeys([b"long", b"vtktypeint64", b"unsigned_long", b"vtktypeuint64"], "q"),
-    **dict.fromkeys([b"float", b"vtktypefloat32"], "f"),
-    **dict.fromkeys([b"double", b"vtktypefloat64"], "d"),
-}
 _SECTIONS = {b"vertices": VERTEX, b"lines": LINE, b"polygons": POLYGON, b"triangle_strips": STRIP}  # of POLYDATA
 _OFFSETS = re.compile(rb"\s*OFFSETS", re.IGNORECASE)  # how version 5 starts a list of cells
-_COUNT = rb"(?=[ \t]+\d+[ \t\r]*$)"  # it follows a section's keyword, and not an array that has the same name
-_GHOST_ARRAY = rb"(?:(?:COLOR_)?SCALARS[ \t]+)?(?-i:%s)(?=[ \t])" % "|".join(GHOST_BITS).encode()
+_END_OF_ARRAY = re.compile(rb"\s*\Z|\s+(?![-+.\d]+\s|[-+.\d]+\Z)[^\s\0]")  # no further number follows
 
 
-def read(data: bytes) -> PolygonMesh:
+def read(data: bytes, parts: str | None = None) -> PolygonMesh:
+    """Return the mesh, with a part for each number in the cell array that `parts` names."""
     cursor = Cursor(data, binary=re.search(rb"(?i)\nBINARY\s+DATASET", data[:4096]) is not None, order=">")
     dataset = cursor.seek(rb"DATASET[ \t]+(?:POLYDATA|UNSTRUCTURED_GRID)")
     if not dataset:
@@ -33,33 +29,42 @@ def read(data: bytes) -> PolygonMesh:
     words = cursor.seek(rb"POINTS(?=[ \t]+\d+[ \t]+[a-z]\w*[ \t\r]*$)") or _require(cursor, "POINTS")
     (count,) = cursor.parse(words[1:], "i", 1)
     cursor.claim_vertices(count)
-    points = cursor.table(count, 3 * _code(cursor, words))
+    points = cursor.table(count, 3 * type_code(cursor, words[-1]))
     sections = []
     while header := cursor.seek(rb"(?:CELLS|%s)(?=[ \t]+\d+[ \t]+\d+[ \t\r]*$)" % b"|".join(_SECTIONS)):
         sections.append(_cells(cursor, header))
     cells = Cells.joined(sections)
-    is_ghost = _ghosts(cursor, len(cells.kinds))
+    count, arrays = len(cells.kinds), list(attributes(cursor))
+    row = np.arange(count)  # of each cell in the arrays
     if dataset[1].lower() == b"polydata":  # its cells are numbered by section, in whatever order the file has those
         ranks = np.select([cells.kinds == kind for kind in _SECTIONS.values()], range(len(_SECTIONS)))
-        is_ghost[np.argsort(ranks, kind="stable")] = is_ghost.copy()
-    return as_mesh(points, cells.without_ghosts(is_ghost))
+        row[np.argsort(ranks, kind="stable")] = np.arange(count)
+    mesh = as_mesh(points, cells.without_ghosts(_ghosts(cursor, arrays, count)[row]))
+    if parts is not None:
+        headers = [found.header for found in arrays]
+        materials = _materials(cursor, arrays[find_materials(headers, parts)], count)
+        mesh.parts = parts_of(mesh, materials[row], parts, headers)
+    return mesh
 
 
-def _ghosts(cursor: Cursor, count: int) -> np.ndarray:
+def _ghosts(cursor: Cursor, arrays: list[Attribute], count: int) -> np.ndarray:
     """Return whether the cell data mark each cell as a ghost or as hidden. The points may have such an array too."""
-    header = cursor.seek(rb"CELL_DATA" + _COUNT) and cursor.seek(rb"POINT_DATA%s|%s" % (_COUNT, _GHOST_ARRAY))
-    if not header or header[0].lower() == b"point_data":
-        return np.zeros(count, bool)
-    match header[0].lower():
-        case b"color_scalars":  # VTK writes active scalars so if they are bytes, and in text as fractions of 255
-            name, values = header[1], cursor.array(count, "B") if cursor.binary else 255 * cursor.array(count, "d")
-        case b"scalars":
-            _require(cursor, "LOOKUP_TABLE")
-            name, values = header[1], cursor.array(count, _code(cursor, header[:3], "Biq"))
-        case _:
-            name, values = header[0], cursor.array(count, _code(cursor, header, "Biq"))
-    with np.errstate(invalid="ignore"):
-        return np.rint(values).astype(int) & GHOST_BITS[name.decode()] != 0
+    for found in arrays:
+        if found.header.on_cells and (bits := GHOST_BITS.get(found.header.name)):
+            with np.errstate(invalid="ignore"):
+                return found.read(cursor, count).astype(int) & bits != 0
+    return np.zeros(count, bool)
+
+
+def _materials(cursor: Cursor, found: Attribute, count: int) -> np.ndarray:
+    """Return an array that has exactly one number for each cell. Any other would put cells in the wrong parts."""
+    name = reprlib.repr(found.header.name)
+    if found.length != count:
+        raise InputError(f"The array {name} is for {found.length:,} cells, but there are {count:,}. Export it again.")
+    materials = found.read(cursor, count)
+    if not _END_OF_ARRAY.match(cursor.data, cursor.position):
+        raise cursor.error(f"the array {name} should end, with one number for each of the {count:,} cells")
+    return materials
 
 
 def _require(cursor: Cursor, keyword: str) -> list[bytes]:
@@ -67,13 +72,6 @@ def _require(cursor: Cursor, keyword: str) -> list[bytes]:
     if not words:
         raise InputError(f"There is no {keyword} section: the file is truncated. Export or copy it again.")
     return words
-
-
-def _code(cursor: Cursor, words: list[bytes], allowed: str = "Biqfd") -> str:
-    code = _CODES.get(words[-1].lower(), "?")
-    if code not in allowed:
-        raise cursor.error(f"the data type {quoted(words[-1])} is not supported here")
-    return code
 
 
 def _cells(cursor: Cursor, header: list[bytes]) -> Cells:
@@ -84,8 +82,8 @@ def _cells(cursor: Cursor, header: list[bytes]) -> Cells:
     if kind == POLYGON:
         check_size(count - 1)  # version 5 counts offsets, of which there is one more
     if _OFFSETS.match(cursor.data, cursor.position):
-        offsets = cursor.array(count, _code(cursor, cursor.line(), "iq"))
-        connectivity = cursor.array(total, _code(cursor, _require(cursor, "CONNECTIVITY"), "iq"))
+        offsets = cursor.array(count, type_code(cursor, cursor.line()[-1], INTEGERS))
+        connectivity = cursor.array(total, type_code(cursor, _require(cursor, "CONNECTIVITY")[-1], INTEGERS))
         offsets = offsets if count else np.zeros(1, int)
     else:
         offsets, connectivity = _unpacked(cursor, count, cursor.array(total, "i"))

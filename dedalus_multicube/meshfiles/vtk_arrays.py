@@ -16,7 +16,7 @@ from ..errors import InputError
 from .cursor import Cursor, check_number_count
 from .files import MAX_BYTES
 
-_TYPES = {
+TYPES = {
     **{f"Int{8 * size}": f"i{size}" for size in (1, 2, 4, 8)},
     **{f"UInt{8 * size}": f"u{size}" for size in (1, 2, 4, 8)},
     **{f"Float{8 * size}": f"f{size}" for size in (4, 8)},
@@ -77,13 +77,13 @@ class Arrays:
             if cursor.skip(rb"\S"):
                 raise ValueError("it holds more")
             return values.astype(np.float32) if type_name == "Float32" else values  # as if it were binary
-        if type_name not in _TYPES:
+        if type_name not in TYPES:
             raise ValueError(f"its type is {reprlib.repr(type_name)}")
         if form == "appended":
             stream = _Stream(self._appended[whole_number(array, "offset") :], self._appended_is_raw)
         else:
             stream = _Stream(memoryview(text.translate(None, b" \t\r\n")), is_raw=False)
-        stored = np.dtype(self._order + _TYPES[type_name])
+        stored = np.dtype(self._order + TYPES[type_name])
         read = self._unpacked if self._compressor else self._plain
         return np.frombuffer(read(stream, count * stored.itemsize), stored)
 

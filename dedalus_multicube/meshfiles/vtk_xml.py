@@ -1,6 +1,7 @@
 """VTK's XML files of unstructured grids (.vtu) and of polygons (.vtp), with all their pieces."""
 
 import re
+from collections.abc import Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -11,8 +12,9 @@ from ..topology.checks import check_size, counted
 from ..topology.polygon_mesh import PolygonMesh
 from .cursor import check_number_count, check_vertex_count
 from .files import decode
-from .vtk_arrays import Arrays, whole_number
+from .vtk_arrays import TYPES, Arrays, whole_number
 from .vtk_cells import GHOST_BITS, LINE, POLYGON, STRIP, VERTEX, Cells, as_mesh, least_regions
+from .vtk_materials import Header, find_materials, parts_of
 
 MAX_TAGS = 1_000_000  # each costs far more memory than its text. This is enough for tens of thousands of pieces.
 
@@ -20,7 +22,8 @@ _APPENDED = re.compile(rb"(<AppendedData[^<>]*>)\s*_")  # what follows may be ra
 _SECTIONS = {"Verts": VERTEX, "Lines": LINE, "Polys": POLYGON, "Strips": STRIP}  # in the order of their numbering
 
 
-def read(data: bytes) -> PolygonMesh:
+def read(data: bytes, parts: str | None = None) -> PolygonMesh:
+    """Return the mesh, with a part for each number in the cell array that `parts` names."""
     root, appended = _parse(data)
     grid_pieces = root.findall("UnstructuredGrid/Piece")
     pieces = grid_pieces or root.findall("PolyData/Piece")
@@ -30,7 +33,8 @@ def read(data: bytes) -> PolygonMesh:
     check_vertex_count(sum(point_counts))
     check_size(sum(whole_number(piece, "NumberOfPolys") for piece in pieces))
 
-    reader = _PieceReader(Arrays(root, appended))
+    arrays = Arrays(root, appended)
+    reader = _PieceReader(arrays)
     points, cells, first_point = [], [], 0
     for number, (piece, count) in enumerate(zip(pieces, point_counts)):
         own = reader.grid_cells(piece) if grid_pieces else reader.polygon_cells(piece)
@@ -38,7 +42,29 @@ def read(data: bytes) -> PolygonMesh:
         cells.append(reader.with_cell_data(piece, own._replace(connectivity=own.connectivity + first_point)))
         points.append(reader.array(piece, "Points/DataArray", 3 * count, float).reshape(-1, 3))
         first_point += count
-    return as_mesh(np.concatenate(points), Cells.joined(cells))
+    mesh = as_mesh(np.concatenate(points), Cells.joined(cells))
+    if parts is not None:
+        materials = [_materials(arrays, piece, parts, len(own.kinds)) for piece, own in zip(pieces, cells)]
+        headers = [header for piece in pieces for header, _ in _attributes(piece)]
+        mesh.parts = parts_of(mesh, np.concatenate(materials), parts, headers)
+    return mesh
+
+
+def _materials(arrays: Arrays, piece: Element, name: str, count: int) -> np.ndarray:
+    """Return the number of each cell of a piece. An empty piece need not have the array."""
+    if not count:
+        return np.zeros(0)
+    found = list(_attributes(piece))
+    _, array = found[find_materials([header for header, _ in found], name)]
+    return arrays.read(array, count, float)
+
+
+def _attributes(piece: Element) -> Iterator[tuple[Header, Element]]:
+    """Yield the arrays of data on a piece's cells and points."""
+    for section in "CellData", "PointData":
+        for array in piece.iterfind(f"{section}/*[@Name]"):
+            components, type_name = whole_number(array, "NumberOfComponents") or 1, array.get("type", "")
+            yield Header(array.attrib["Name"], section == "CellData", components, type_name, type_name in TYPES), array
 
 
 def _parse(data: bytes) -> tuple[Element, memoryview]:

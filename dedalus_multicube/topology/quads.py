@@ -1,5 +1,6 @@
 """From a polygon mesh to regions: their gluing table, their names and their places."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -88,8 +89,20 @@ def _named_faces(mesh: PolygonMesh) -> Boundaries:
     named, edges = {}, Edges(mesh, np.arange(len(mesh.corners)))
     for name, ends in mesh.lines.items():
         found = edges.find(ends)
+        if (found < 0).any():
+            _warn_of_loose_lines(mesh, name, ends[found < 0])
         named[name] = mesh.edge_faces[found[found >= 0]].ravel()
     return named
+
+
+def _warn_of_loose_lines(mesh: PolygonMesh, name: str, ends: np.ndarray) -> None:
+    """Warn of lines along which no polygon has an edge, since a condition on their group would not hold there."""
+    warnings.warn(
+        f"In the group {name!r}, {counted(len(ends), 'line is no edge', 'lines are no edges')} of the surface, and "
+        f"cannot carry a condition; the first starts from {mesh.vertex_name(ends[0, 0])}. In Gmsh, embed the curve "
+        "with Curve{...} In Surface{...}, or with BooleanFragments.",
+        stacklevel=2,
+    )
 
 
 def _boundaries_and_curves(

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -39,6 +40,14 @@ def test_info(cli):
     ]
     assert result["valences"] == {"4": 16, "6": 16}
     assert "16 of valence 6" in cli("info genus5")
+
+
+def test_info_lists_curves_and_parts(cli):
+    fields = {"gluings": [[0, "+x", 0, "-x"], [0, "+y", 0, "-y"]], "curves": {"cut": [[0, "+x"]]}, "parts": {"a": [0]}}
+    Path("torus.json").write_text(json.dumps(fields))
+    result, table = cli("info torus.json --json"), cli("info torus.json")
+    assert (result["curves"], result["parts"]) == ({"cut": 1}, {"a": 1})
+    assert "cut: 1 edge" in table and "a: 1 region" in table
 
 
 def test_flow_under_mpiexec_prints_one_object(tmp_path):

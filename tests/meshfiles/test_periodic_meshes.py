@@ -56,10 +56,11 @@ def test_a_reversed_seam_makes_a_moebius_band(tmp_path):
         assert (band.euler_characteristic, band.orientable, band.boundary_loops) == (0, False, 1)
 
 
-def test_names_on_a_seam_go_and_the_others_stay(tmp_path):
+def test_a_seam_is_a_curve_unless_its_group_is_a_boundary(tmp_path):
     names = 'Physical Curve("ends") = {2, 4}; Physical Curve("some") = {1, 2}; Physical Surface(1) = {1};\n'
     band = dm.manifolds.load(meshed(tmp_path / "band.msh", SQUARE + PERIODIC_X + names + quads(3)))
     assert {name: len(faces) for name, faces in band.boundaries.items()} == {"some": 3, "boundary": 3}
+    assert {name: len(faces) for name, faces in band.curves.items()} == {"ends": 6}
 
 
 @pytest.mark.parametrize("turns", [3, 4, 8])

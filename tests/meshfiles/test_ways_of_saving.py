@@ -58,10 +58,10 @@ def chosen(choices, rng):
 
 
 def length(manifold, name):
-    """Of a boundary, from the metric on its faces."""
+    """Of a boundary or a curve, from the metric on its faces."""
     points, weights = np.polynomial.legendre.leggauss(12)
     reference, total = dm.Domain(manifold, 4).reference, 0
-    for region, face in manifold.boundaries[name]:
+    for region, face in (manifold.boundaries | manifold.curves)[name]:
         axis, side = divmod(face, 2)
         place = [np.array([side - 0.5]), points / 2][:: -1 if axis else 1]
         g = reference.metric(manifold, np.array([region]), *place)[0, 1 - axis, 1 - axis]
@@ -82,6 +82,8 @@ def test_the_options_of_gmsh(tmp_path, seed):
         gmsh.write(str(tmp_path / "plate.msh"))
     domain = dm.Domain(tmp_path / "plate.msh", 6)
     assert (domain.manifold.euler_characteristic, domain.boundaries) == (0, tuple(lengths))
+    assert list(domain.manifold.curves) == ["inside"]
+    assert length(domain.manifold, "inside") == pytest.approx(2 * 2, rel=1e-12)  # along both of its sides
     assert {name: length(domain.manifold, name) for name in lengths} == pytest.approx(lengths, rel=1e-12)
     assert {name: float(dm.integ(domain.indicator(name))) for name in domain.parts} == pytest.approx(areas, rel=1e-12)
 
