@@ -28,6 +28,7 @@ from .symbolic.algebra import (
 from .symbolic.calculus import ave, connection, div, dt, grad, integ, lap, ricci, scalar_curvature
 from .symbolic.from_dedalus import missing_name as _missing_name
 from .symbolic.in_space import cartesian, from_cartesian
+from .symbolic.point_sources import delta
 from .symbolic.vector_calculus import curl, lie
 from .topology import Manifold
 
@@ -58,6 +59,7 @@ __all__ = [
     "component",
     "connection",
     "curl",
+    "delta",
     "div",
     "dot",
     "dt",

@@ -1,4 +1,4 @@
-"""From points in space to regions and their coordinates."""
+"""From points in space to regions and their coordinates, and to all the regions that meet at a point."""
 
 import reprlib
 from typing import NamedTuple
@@ -12,6 +12,8 @@ from ..errors import InputError
 from ..geometry import chebyshev
 from ..geometry.induced import Induced, point_name
 from ..geometry.nearest import Patches
+from ..topology import Manifold
+from .basis import BOUNDS
 from .discretisation import Discretisation
 from .grid import Grid
 from .parallel import together
@@ -20,11 +22,27 @@ COORDINATE_ERROR = 4 * np.finfo(float).eps  # This is the relative round-off of 
 ON_PATCH = 1e-12  # over a region's size: the distance at which a point lies in it, whatever other region is nearer
 SLACK = 1e-8  # over the surface's size: the distance at which a point is still taken to be meant to lie on it
 MESH_ERROR = 1e-2  # over a region's size: how far a mesh's curved element may lie from the shape that it stands for
+ON_FACE = 1e-10  # in a region's coordinates: the distance from a face that is taken for the error of a search
 FARTHEST = 1e100  # a coordinate whose powers stay in range
 ATTEMPTS = 4  # one for each corner of a region that closes up on itself
 FORMULA_POINTS = 49  # along a side, on which the round sphere is a polynomial to round-off
 
 _patches: WeakKeyDictionary[Grid, Patches] = WeakKeyDictionary()  # They are made at a grid's first search.
+
+
+class NotWithin(InputError):
+    """A point of the surface lies in none of the regions among which it is sought."""
+
+    def __init__(self, message: str = "The point lies outside the regions in which it is sought."):
+        super().__init__(message)
+
+
+class Site(NamedTuple):
+    """A point in the coordinates of one region."""
+
+    region: int
+    x: float
+    y: float
 
 
 class _Places(NamedTuple):
@@ -35,8 +53,14 @@ class _Places(NamedTuple):
     coordinates: np.ndarray  # [point, axis]
 
 
-def locate(domain: Discretisation, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> tuple[np.ndarray, ...]:
-    """(region, x, y) of points that all ranks give alike. Of several regions the lowest counts. Collective."""
+def locate(
+    domain: Discretisation, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0, *, within: np.ndarray | None = None
+) -> tuple[np.ndarray, ...]:
+    """Return (region, x, y) of points that all ranks give alike. Of several regions the lowest counts. Collective.
+
+    `within` has a truth value for each region of the surface, and confines the search to those. A point that none of
+    them has then raises `NotWithin`.
+    """
     comm = domain.grid.comm
     with together(comm):
         if domain.grid not in _patches:
@@ -51,6 +75,9 @@ def locate(domain: Discretisation, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0)
 
     places = _Places(np.full(len(points), np.inf), np.zeros(len(points), int), np.zeros((len(points), 2)))
     point, patch = patches.candidates(points, reach)
+    if within is not None:
+        allowed = within[domain.regions[patch]]
+        point, patch = point[allowed], patch[allowed]
     for attempt in range(ATTEMPTS):
         coordinates, distance = patches.nearest(points[point], patch, reach, attempt)
         distance = np.select([distance <= inside[patch], distance <= reach[patch]], [0, distance], np.inf)
@@ -60,8 +87,32 @@ def locate(domain: Discretisation, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0)
         unsettled = places.distance[point] > 0
         point, patch = point[unsettled], patch[unsettled]
     if np.isinf(places.distance).any():
-        raise _off_surface(domain, patches, points, np.isinf(places.distance))
+        raise _off_surface(domain, patches, points, np.isinf(places.distance)) if within is None else NotWithin()
     return tuple(values.reshape(given.shape[:-1]) for values in (places.region, *places.coordinates.T))
+
+
+def sites_of(manifold: Manifold, region: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[Site, ...]:
+    """Return one point in each region that meets there, in order: two on an edge, and each corner at a vertex."""
+    site = Site(int(region), float(x), float(y))
+    coordinates = site.x, site.y
+    sides = {axis: int(c > 0) for axis, c in enumerate(coordinates) if abs(c) >= BOUNDS[1] - ON_FACE}
+    sites = {site}
+    if len(sides) == 2:
+        corners = np.argwhere(manifold.corner_vertex == manifold.corner_vertex[site.region, sides[0], sides[1]])
+        sites = {Site(a, BOUNDS[i], BOUNDS[j]) for a, i, j in corners.tolist()}
+    elif sides:
+        ((axis, side),) = sides.items()
+        face, along = (site.region, 2 * axis + side), coordinates[1 - axis]
+        sites = {_on_face(*face, along)}
+        if not manifold.is_open[face]:
+            there = int(manifold.neighbour[face]), int(manifold.neighbour_face[face])
+            sites.add(_on_face(*there, -along if manifold.reversed[face] else along))
+    return tuple(sorted(sites))
+
+
+def _on_face(region: int, face: int, along: float) -> Site:
+    axis, side = divmod(face, 2)
+    return Site(region, along, BOUNDS[side]) if axis else Site(region, BOUNDS[side], along)
 
 
 def _coefficients(domain: Discretisation) -> np.ndarray:
@@ -74,7 +125,8 @@ def _coefficients(domain: Discretisation) -> np.ndarray:
     if positions is None:
         raise InputError(
             f"The {reference.name} metric on {manifold.name or 'this surface'} does not come from a shape in space, so "
-            'it has no points (X, Y, Z). Use field.at(region, x, y), reference="mesh" on a mesh, or one of dm.shapes.'
+            "it has no points (X, Y, Z). Give a region and its x and y, as in f.at(0, 0.1, 0.2) or "
+            'f(region=0, x=0.1, y=0.2). Or use reference="mesh" on a mesh, or one of dm.shapes.'
         )
     if not len(domain.regions):
         return np.empty((0, 3, 2, 2))

@@ -11,13 +11,12 @@ first equation that uses it reaches the problem's field in another way.
 import ast
 import contextlib
 import logging
-from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..errors import EquationError
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.operand import Operand
-from ..symbolic.parsing import parse
+from ..symbolic.parsing import ProblemNamespace, parse
 
 logger = logging.getLogger(__name__)
 
@@ -52,25 +51,29 @@ class Names:
 
     def __init__(self, variables: Sequence[Field], given: Mapping[str, object]):
         self._domain, self._given = variables[0].domain, given
-        self._of_domain: dict[str, object] = {}
+        self._of_domain: dict[str, object] = {"domain": self._domain}
         for name in sorted(_OF_DOMAIN):
             with contextlib.suppress(EquationError):
                 self._of_domain[name] = getattr(self._domain, name)
         self._added: dict[str, object] = {}  # The script writes into this, through `namespace`.
         self._own: dict[str, list[Field]] = {}
         self._warned: set[str] = set()
+        self._changing: set[Field] = set()
         for field in variables:
             self.add(field)
 
     def add(self, field: Field) -> None:
         """Let one of the problem's fields go by its name."""
         self._own.setdefault(field.name, []).append(field)
+        self._changing.update(field.real_parts)
 
     @property
-    def namespace(self) -> ChainMap[str, object]:
+    def namespace(self) -> ProblemNamespace:
         """The meaning of each name. One that several of the problem's fields share is left to the script."""
         own = {name: fields[0] for name, fields in self._own.items() if len(fields) == 1}
-        return ChainMap(self._added, {**self._of_domain, **self._given, **own})
+        namespace = ProblemNamespace(self._added, {**self._of_domain, **self._given, **own})
+        namespace.changing = self._changing
+        return namespace
 
     def parse(self, sides: Sequence[object]) -> list[Operand]:
         """Evaluate the sides of one equation."""

@@ -21,6 +21,7 @@ from ..symbolic.from_dedalus import MATRIX_OPTIONS, STEPPING_OPTIONS, ignoring
 from ..symbolic.kinds import common_domain, require_alike
 from ..symbolic.operand import Operand, as_operand
 from ..symbolic.placeholders import common_boundary, require_no_placeholder
+from ..symbolic.points import require_meaningful_sources
 from ..symbolic.subexpressions import UnsetTau
 from .eigenvalue import EigenvalueSolver
 from .initial import InitialValueSolver
@@ -105,6 +106,7 @@ class Problem:
         boundary = common_boundary([left.boundary, right.boundary])
         if self.domain.has_boundary and boundary is None:
             require_no_placeholder(left.all_nodes + right.all_nodes)
+        require_meaningful_sources(left.all_nodes + right.all_nodes, on_boundary=bool(boundary))
 
         real_sides, pair_of = [(left, right)], None
         if is_complex(left) or is_complex(right):

@@ -15,6 +15,7 @@ These modules have the operations:
     algebra           traces, contractions, and moving indices
     calculus          `grad`, `div`, `integ`, `dt` and curvature. `vector_calculus` is written with those.
     in_space          vectors, normals and angles in the space around the surface
+    point_sources     `delta`. It and `f(point=...)` are written with the inputs of `points`.
     parsing           all of these, by name, in strings
 
 These decide how a derivative meets the faces, with the formulas of `coupling`:
@@ -26,6 +27,6 @@ These decide how a derivative meets the faces, with the formulas of `coupling`:
     taus              the boundary values that a solver leaves with a field
 
 `symbol` reads the coefficients of a whole system, for the layers above. `kinds` checks indices and domains, and
-`from_dedalus` advises scripts that were written for Dedalus. `inputs` and `field_domain` declare what the lower modules
-need of a field and of the script's domain.
+`from_dedalus` advises scripts that were written for Dedalus. `taken_once` warns of a value that a string turns into a
+plain number. `inputs` and `field_domain` declare what the lower modules need of a field and of the script's domain.
 """

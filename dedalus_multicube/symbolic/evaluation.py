@@ -15,11 +15,13 @@ from ..geometry import tensors
 from ..kernels.graph import Node, Place
 from ..kernels.program import Program
 from ..regions.grid import Grid
+from . import points
 from .divergences import choose_fluxes
 from .expression import Expression, is_complex
 from .field_domain import FieldDomain
 from .from_dedalus import NoSuchMember
 from .inputs import Source, sources_in
+from .taken_once import note_taken
 
 _withheld: set[Source] = set()
 
@@ -74,7 +76,7 @@ class BoundaryValues:
     def __getattr__(self, member: str) -> NoReturn:
         raise NoSuchMember(
             f'Values on a boundary are no field, and have no {member}: ["g"] gives those of this rank. '
-            "Reduce them with integ(...) or ave(...), or use at_point on the expression without (boundary=...)."
+            "Reduce them with integ(...) or ave(...), or take the expression at a point, without (boundary=...)."
         )
 
 
@@ -95,6 +97,7 @@ class Evaluable(Expression):
     @cached_property
     def _program(self) -> Program[Grid]:
         self.require_no_time_derivative()
+        points.require_meaningful_sources(self.all_nodes, on_boundary=bool(self.boundary))
         place = Place.FACE if self.boundary else Place.UNIFORM if self.uniform else Place.VOLUME
         return Program(self.final_formulas, self.domain.grid, [place] * len(self.final_formulas))
 
@@ -106,6 +109,7 @@ class Evaluable(Expression):
 
     def _compute(self) -> Sequence[np.ndarray]:
         """Return the values of each component, which the next call may overwrite. Collective."""
+        note_taken(self)
         values = self._program.run()
         if not is_complex(self):
             return values
@@ -183,6 +187,7 @@ class Evaluable(Expression):
         InputError
             If a point lies in no region, or the expression is taken on a boundary.
         """
+        note_taken(self, points.in_a_region(region, x, y))
         return self._evaluated().at(region, x, y)
 
     def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray:
@@ -207,6 +212,7 @@ class Evaluable(Expression):
         --------
         >>> along_X = dm.cartesian(v)[0].at_point(0.5, 0.25)
         """
+        note_taken(self, points.in_space(X, Y, Z))
         return self._evaluated().at_point(X, Y, Z)
 
     def __float__(self) -> float:

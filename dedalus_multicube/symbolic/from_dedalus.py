@@ -48,7 +48,7 @@ _COUNTERPARTS = {
     "DotProduct": "a @ b, or dm.dot",
     "CrossProduct": "dm.skew(a) @ b",
     "Differentiate": "v @ dm.grad(u), along a vector v",
-    "Interpolate": "u(boundary=name), or u.at_point(X, Y, Z)",
+    "Interpolate": "u(boundary=name), or u(point=(X, Y, Z))",
     "MulCosine": "np.sin(domain.latitude) * u",
     "Lift": "the equation without tau terms, and its condition as u(boundary=name) = 0",
     "Grid": "u.evaluate()",

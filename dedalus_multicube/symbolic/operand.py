@@ -12,11 +12,11 @@ import numpy as np
 from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError
 from ..topology.boundaries import meant
-from . import arithmetic, placeholders
+from . import arithmetic, placeholders, points
 from .evaluation import Evaluable
 from .expression import ComplexPair, as_expression, is_complex, renamed
 from .from_dedalus import USE_OUR_OPERATORS, instead_of
-from .kinds import require_boundary
+from .kinds import describe, require_boundary
 from .numpy_functions import OPERATORS, SPECIAL_UFUNCS, UFUNCS, clip, refusal, require_meaningful
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -104,39 +104,59 @@ class Operand(Evaluable):
     conj = conjugate
 
     @linear_in(1)
-    def __call__(self, *arguments: object, boundary: object = None, **coordinates: object) -> Operand:
-        """Take the value on a boundary.
+    def __call__(
+        self,
+        *arguments: object,
+        boundary: object = None,
+        point: object = None,
+        region: object = None,
+        **coordinates: object,
+    ) -> Operand:
+        """Take the value on a boundary, or that of a scalar at a point. Finding a point in space is collective.
 
         Parameters
         ----------
         *arguments
-            Refused, like `coordinates`.
+            Refused, since they would not say what they are.
         boundary : str or list of str
             One or more of `domain.boundaries`, or "all".
+        point : sequence of float
+            A position in space, as (X, Y) or (X, Y, Z).
+        region : int
+            The region of a point that is given by its `coordinates`.
         **coordinates
-            Dedalus's `u(x=0)` is refused, since a surface has no coordinates of its own. Use `at_point`.
+            The `x` and `y` in that region. Dedalus's `u(x=0)` is refused, since a surface has no global coordinates.
 
         Returns
         -------
         Operand
-            An expression that lives there. Its `integ` and `ave` go by arc length, and its equation is a condition.
+            On a boundary, an expression whose `integ` and `ave` go by arc length, and whose equation is a condition.
+            At a point, a single number that follows the fields. Where regions meet, it is the mean of their values.
 
         Raises
         ------
         EquationError
-            If the surface has no such boundary.
+            If the surface has no such boundary or point, or a tensor is taken at a point.
 
         Examples
         --------
         >>> outflow = dm.integ((domain.normal @ v)(boundary="right"))
+        >>> probe = u(point=(0.5, 0.25))
         """
-        if arguments or coordinates or boundary is None:
+        called = self.name if self.name.isidentifier() else f"({self})"
+        is_at_point = point is not None or region is not None
+        is_on_boundary = boundary is not None
+        if arguments or is_at_point == is_on_boundary or coordinates.keys() - ({"x", "y"} if is_at_point else set()):
             raise EquationError(
-                f"{self} can be taken on a boundary, as in {arithmetic.bracketed(self)}(boundary='all'), and not at a "
-                "coordinate. domain.boundaries has their names. For values at points, use at_point(X, Y, Z)."
+                f"{self} can be taken on a boundary, as in {called}(boundary='all'), or else at a point, as in "
+                f"{called}(point=(X, Y)) or {called}(region=0, x=0.1, y=0.2). domain.boundaries has the names."
             )
-        name = f"{self}(boundary={boundary!r})" if self.name.isidentifier() else f"({self})(boundary={boundary!r})"
+        if is_at_point:
+            found = points.find_point(self.domain, point, region, coordinates.get("x"), coordinates.get("y"))
+            return _value_at(self, found, f"{called}({found.arguments})")
+        name = f"{called}(boundary={boundary!r})"
         require_boundary(self.domain, name)
+        points.require_no_source(self.all_nodes)
         try:
             names = meant(boundary, self.domain.manifold.boundaries)
         except InputError as error:
@@ -277,6 +297,21 @@ class _Modulus(Operand):
         if isinstance(other, Real) and float(other) % 2 == 0:
             return as_operand(renamed(self._square ** (float(other) / 2), f"{self}**{other}"))
         return super().__pow__(other)
+
+
+def _value_at(f: Operand, point: points.SurfacePoint, name: str) -> Operand:
+    """Return the single number that follows a real scalar at a point."""
+    if f.indices:
+        raise EquationError(
+            f"only a scalar can be taken at a point, and {f} is {describe(f)}.\nContract it first, or take a "
+            f"vector's components in space, as in cartesian(v)[0]({point.arguments})."
+        )
+    if placeholders.placeholders_in(f.all_nodes) or f.boundary:
+        raise EquationError(
+            f"{f} exists only on a boundary, and cannot be taken at a point.\nLeave out (boundary=...), and write "
+            "normal or tangent as a vector from from_cartesian(...). The point itself may lie on the boundary."
+        )
+    return Operand(f.domain, points.value_at(f.nodes.item(), point.sites), "", name, uniform=True)
 
 
 def _apply(function: str, *values: object, template: str | None = None) -> Operand:

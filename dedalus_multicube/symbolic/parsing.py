@@ -1,15 +1,19 @@
 """Expressions written as strings, which are Python evaluated in a namespace, as in Dedalus."""
 
 import re
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from ..errors import EquationError, did_you_mean
 from . import algebra, calculus, in_space, vector_calculus
 from .from_dedalus import counterpart
+from .inputs import Source
 from .numpy_functions import SPECIAL_UFUNCS, UFUNCS
 from .operand import Operand, as_operand
+from .point_sources import delta
+from .taken_once import warning_if_taken
 
 _ALGEBRA = "component dot einsum inverse lower_index raise_index skew sym trace tracefree transpose"
 _CALCULUS = "ave connection div dt grad integ lap ricci scalar_curvature"
@@ -21,6 +25,7 @@ BUILT_IN: dict[str, object] = {
     **SPECIAL_UFUNCS,
     **{name: getattr(algebra, name) for name in _ALGEBRA.split()},
     **{name: getattr(calculus, name) for name in _CALCULUS.split()},
+    "delta": delta,
     "curl": vector_calculus.curl,
     "lie": vector_calculus.lie,
     "cartesian": in_space.cartesian,
@@ -30,14 +35,21 @@ BUILT_IN: dict[str, object] = {
 }
 
 
+class ProblemNamespace(ChainMap[str, object]):
+    """The names of a problem's strings. `changing` has the real fields that its solver sets."""
+
+    changing: Collection[Source] = ()
+
+
 def parse(expression: object, namespace: Mapping[str, object]) -> Operand:
     """Evaluate a string, in which the `namespace` hides the built-in names. Anything else is taken as it is."""
     if not isinstance(expression, str):
         return as_operand(expression)
     names = {**BUILT_IN, **namespace}
     try:
-        # The brackets let it span lines, and the line break lets it end in a comment.
-        return as_operand(eval(f"({expression}\n)", names))
+        with warning_if_taken(expression, namespace.changing if isinstance(namespace, ProblemNamespace) else ()):
+            # The brackets let it span lines, and the line break lets it end in a comment.
+            return as_operand(eval(f"({expression}\n)", names))
     except NameError as error:
         if fix := counterpart(str(error.name)):
             raise EquationError(f"Dedalus's {error.name} is not known here.\nWrite {fix}.") from None

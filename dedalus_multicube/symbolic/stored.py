@@ -18,9 +18,11 @@ from ..regions import components, sampling
 from ..regions.basis import on_both_axes
 from ..regions.discretisation import Discretisation
 from ..regions.locating import locate
+from . import points
 from .expression import ComplexPair
 from .kinds import common_domain, require_alike
 from .operand import Operand
+from .taken_once import note_taken
 
 _LAYOUTS = {"g": "g", "grid": "g", "c": "c", "coeff": "c"}
 _MOST_INDICES = 6  # Each index doubles the data.
@@ -84,6 +86,7 @@ class Stored(Operand):
 
         Kernels are bound to this array, so an assignment writes into it and never replaces it.
         """
+        note_taken(self)
         return self._data
 
     @data.setter
@@ -114,6 +117,7 @@ class Stored(Operand):
         InputError
             If there is no such layout or scale.
         """
+        note_taken(self)
         self.change_layout(self._layout_of(key))
         return self._data
 
@@ -272,6 +276,7 @@ class Stored(Operand):
         InputError
             If a point lies in no region.
         """
+        note_taken(self, points.in_a_region(region, x, y))
         region, x, y = sampling.check_points(self.domain, region, x, y)
         if self.uniform:
             return np.full(region.shape, self._data.item())
@@ -308,6 +313,7 @@ class Stored(Operand):
         --------
         >>> profile = u.at_point(np.linspace(0, 1, 50), 0.5)
         """
+        note_taken(self, points.in_space(X, Y, Z))
         return self.at(*locate(self.domain, X, Y, Z))
 
     def truncation_error(self) -> float:

@@ -1,0 +1,184 @@
+"""Dirac's delta as an input of formulas. It gives both values at points and point sources.
+
+With the Lagrange polynomials ℓ of a grid and its quadrature weights w, the delta of a region's coordinates is
+
+    K_ij = ℓ_i(x) ℓ_j(y) / (w_i w_j)
+
+in the region of the point (x, y), and 0 elsewhere. So ∫ K f dx dy is the value there of the polynomial through f, and
+K / √g is a unit source. Its derivatives are those of a distribution: ∂ₓK has −ℓ′_i(x) in the place of ℓ_i(x).
+Each grid computes its own K, so one formula serves every N.
+
+A point on an edge or a vertex has a *site* in each region that meets there, and the sites have equal shares of K.
+"""
+
+import reprlib
+import weakref
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import EquationError, InputError
+from ..kernels import graph
+from ..kernels.graph import PRIMITIVES, ZERO, Level, Node, Place
+from ..regions.discretisation import Discretisation
+from ..regions.grid import Grid
+from ..regions.locating import NotWithin, Site, locate, sites_of
+from ..regions.sampling import check_points
+
+_HOW_TO_GIVE = "Give point=(X, Y) or point=(X, Y, Z), or else all of region=, x= and y="
+
+
+class SurfacePoint(NamedTuple):
+    """A point of a surface. `arguments` are those that the script has given for it, for names and messages."""
+
+    sites: tuple[Site, ...]
+    arguments: str
+
+
+def find_point(
+    domain: Discretisation, point: object, region: object, x: object, y: object, within: np.ndarray | None = None
+) -> SurfacePoint:
+    """Return the point that is given either in space or in a region's coordinates. Collective.
+
+    `within` has a truth value for each region of the surface. The point is then sought and shared among those regions
+    alone, and `locating.NotWithin` is raised if it lies only in others.
+    """
+    in_region = {"region": region, "x": x, "y": y}
+    given = {name: value for name, value in {"point": point, **in_region}.items() if value is not None}
+    numbers = _real_numbers(point if "point" in given else list(given.values()))
+    if list(given) not in (["point"], list(in_region)) or len(numbers) not in (2, 3):
+        written = ", ".join(f"{name}={reprlib.repr(value)}" for name, value in given.items())
+        raise EquationError(f"({written}) is not one point. {_HOW_TO_GIVE}, in plain real numbers.")
+    arguments = in_space(*numbers) if "point" in given else in_a_region(*numbers)
+    try:
+        found = locate(domain, *numbers) if "point" in given else check_points(domain, *numbers)
+    except InputError as error:
+        raise EquationError(f"({arguments}) cannot be used. {error}") from None
+    sites = sites_of(domain.manifold, *found)
+    if within is not None:
+        if "point" in given and not any(within[site.region] for site in sites):  # It may be across a slit from these.
+            sites = sites_of(domain.manifold, *locate(domain, *numbers, within=within))
+        if not (sites := tuple(site for site in sites if within[site.region])):
+            raise NotWithin
+    return SurfacePoint(sites, arguments)
+
+
+def _real_numbers(values: object) -> list[float]:
+    """Return a sequence of finite real numbers as floats, and anything else as an empty list."""
+    if not isinstance(values, tuple | list | np.ndarray) or (isinstance(values, np.ndarray) and values.ndim != 1):
+        return []
+    numbers = [value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value for value in values]
+    are_real = all(isinstance(number, int | float | np.integer | np.floating) for number in numbers)
+    return [float(number) for number in numbers] if are_real and np.isfinite(numbers).all() else []
+
+
+def in_space(*position: object) -> str:
+    """Return the arguments for a point in space, as a script writes them."""
+    return f"point=({', '.join(_written(position, ['X', 'Y', 'Z']))})"
+
+
+def in_a_region(*site: object) -> str:
+    """Return the arguments for a point in a region's coordinates, as a script writes them."""
+    return "region={}, x={}, y={}".format(*_written(site, ["a", "x", "y"]))
+
+
+def _written(values: object, letters: list[str]) -> list[str]:
+    """Return the digits of some numbers, or these letters if they are arrays."""
+    return [f"{number:.15g}" for number in _real_numbers(values)] or letters
+
+
+@dataclass(frozen=True)
+class Delta:
+    """The value of an input node for K, differentiated `in_x` times in x and `in_y` times in y."""
+
+    sites: tuple[Site, ...]
+    in_x: int = 0
+    in_y: int = 0
+
+    def __call__(self, grid: Grid) -> np.ndarray:
+        def along_axis(coordinate: float, derivatives: int) -> np.ndarray:
+            return grid.basis.interpolation(np.array(coordinate)) @ np.linalg.matrix_power(
+                -grid.derivative, derivatives
+            )
+
+        values = np.zeros(grid.shapes[Place.VOLUME])
+        for region, x, y in self.sites:
+            values[grid.regions == region] += np.outer(along_axis(x, self.in_x), along_axis(y, self.in_y))
+        return values / (len(self.sites) * grid.weights)
+
+
+@dataclass(frozen=True)
+class _Support:
+    """The value of an input node that is 1 in the regions of these sites, and 0 in the others."""
+
+    sites: tuple[Site, ...]
+
+    def __call__(self, grid: Grid) -> np.ndarray:
+        return np.isin(grid.regions, [site.region for site in self.sites])[:, None, None] * np.ones_like(grid.weights)
+
+
+_inputs: weakref.WeakValueDictionary[Delta | _Support, Node] = weakref.WeakValueDictionary()
+
+
+def _input(read: Delta | _Support, label: str) -> Node:
+    """Return the one node with these values. Its label leaves out the point, so that one kernel serves all points."""
+    return _inputs.setdefault(read, graph.leaf(read, Place.VOLUME, Level.GEOMETRY, label))
+
+
+def coordinate_delta(sites: tuple[Site, ...], in_x: int = 0, in_y: int = 0) -> Node:
+    """Return the input node for K or one of its derivatives."""
+    node = _input(Delta(sites, in_x, in_y), f"delta {in_x} {in_y}")
+    node.derivative_rule = lambda axis: coordinate_delta(sites, in_x + (axis == 0), in_y + (axis == 1))
+    node.face_rule = lambda: (
+        ZERO
+    )  # All of it lies inside the surface, so none of div(a*delta) leaves through a boundary.
+    return node
+
+
+def value_at(f: Node, sites: tuple[Site, ...]) -> Node:
+    """Return the formula for the value of f at a point. A NaN in any other region does not reach it."""
+    if f.place == Place.UNIFORM:
+        return f
+    return graph.integ(graph.where(_input(_Support(sites), "support"), coordinate_delta(sites) * f, ZERO))
+
+
+def sources_among(formulas: Iterable[Node]) -> list[Node]:
+    """Return the deltas in the formulas. Those within integrals do not count, since they only take values."""
+    nodes = graph.walk(formulas, lambda node: node.place == Place.UNIFORM)
+    return [node for node in nodes if isinstance(node.value, Delta)]
+
+
+def require_meaningful_sources(formulas: list[Node], on_boundary: bool) -> None:
+    """Refuse a delta on a boundary, a product of two, or a function of one. None of them has a limit as N grows."""
+    if on_boundary:
+        require_no_source(formulas)
+    singular: set[Node] = set()  # These are the nodes that have a delta as a factor of some term.
+    nodes = graph.walk(formulas)
+    for node in nodes if any(isinstance(node.value, Delta) for node in nodes) else []:
+        arguments = [arg in singular for arg in node.args]
+        if any(arguments) and not _is_linear(node, arguments):
+            raise EquationError(
+                "a point source is multiplied by another, put into a function, or taken at a point, and then has no "
+                "meaning.\nKeep it as a factor of a term, as in np.cos(t)*delta. For a source with a width, use "
+                "dm.bump."
+            )
+        if isinstance(node.value, Delta) or (any(arguments) and node.place == Place.VOLUME):
+            singular.add(node)
+
+
+def _is_linear(node: Node, varies: list[bool]) -> bool:
+    """Return whether an operation is linear in those of its arguments that vary."""
+    if node.op == "multiply":
+        return not all(varies)
+    return not varies[0] if node.op == "where" else node.op in ("add", "mark", *PRIMITIVES)
+
+
+def require_no_source(formulas: Iterable[Node]) -> None:
+    """Refuse a point source in formulas that are taken on a boundary."""
+    if sources_among(formulas):
+        raise EquationError(
+            "a point source has no values on a boundary.\nPut it into the equation. For a flux through one point of "
+            "the boundary, put the source at that point, and keep the condition of no flux."
+        )
