@@ -17,7 +17,7 @@ from .conditions.boundary import Boundary
 from .equations import Equation, in_order, pair, with_indices
 from .face_terms import FaceTerms
 from .nesting import Auxiliary, reduce_to_second_order
-from .resistance import Resistance
+from .resistance import Resistance, TimeScale
 from .stability import SpeedCheck, speeds_to_check
 from .statements import Statements
 from .system import PDESystem
@@ -72,6 +72,15 @@ class Plan:
         """Note the length of the step that an IMEX scheme is about to take."""
         for resistance, _ in self._with_inertia:
             resistance.take_step(step)
+
+    def flow_rate(self) -> float:
+        """Return the highest rate at which a fluid is now carried, turned or slowed down. Collective."""
+        return max((of_whole_system.measure_flow() for _, of_whole_system in self._with_inertia), default=0.0)
+
+    @property
+    def goes_by_the_step(self) -> bool:
+        """Whether the penalty on a pressure has found no time but that of the steps, as of `follow`."""
+        return any(resistance.source is TimeScale.STEP for resistance, _ in self._with_inertia)
 
     @property
     def shortest_step(self) -> float:

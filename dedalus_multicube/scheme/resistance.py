@@ -49,10 +49,10 @@ class Resistance:
     Without inertia it is Z = 4σ K + C/2σ. With inertia it is Z = 1000 (σ K + M/T), as in the pressure stabilisation of
     Tezduyar (1992). T is the script's `time_scale`, or else the flow's own at the start. It is infinite if viscosity
     alone relaxes the penalty faster than that. A fluid that is at rest and has no viscosity has no time of its own.
-    An adaptive stepper then gives it a small share of that of its forcing or its waves. Failing that, T is the time
-    step, and the penalty is a part of the error in time.
+    An adaptive stepper then gives it a small share of that of its forcing or its waves, or of that in which it gains
+    speed. Failing those, T is the time step, and the penalty is a part of the error in time.
 
-    `inverse` has Z⁻¹, as of `update`.
+    `inverse` has Z⁻¹, and `source` says where T comes from, as of `update`.
     """
 
     def __init__(self, system: PDESystem, saddle_point: SaddlePoint, time_scale: float | None):
@@ -60,7 +60,7 @@ class Resistance:
         self._stated = time_scale
         self._flow_rate = self._forcing_rate = 0.0
         self._steps = (np.inf, np.inf)  # the last step and the present one
-        self._source, self._rate = (TimeScale.STATED, 1 / time_scale) if time_scale else (TimeScale.VISCOUS, 0.0)
+        self.source, self._rate = (TimeScale.STATED, 1 / time_scale) if time_scale else (TimeScale.VISCOUS, 0.0)
         self._viscous_rate = np.inf
         self._has_started = False
 
@@ -88,7 +88,7 @@ class Resistance:
             return ""
         if not (self._has_started or self._stated):
             return "Its time scale is the viscous one, or else is found at the start."
-        return f"Its time scale is {self._source.value.format(1 / (self._rate or 1))}."
+        return f"Its time scale is {self.source.value.format(1 / (self._rate or 1))}."
 
     @property
     def shortest_step(self) -> float:
@@ -126,7 +126,7 @@ class Resistance:
             self._viscous, self._M = INERTIAL_MARGIN * self._sigma * finite(sampled["K"]), finite(sampled["M"])
             rates = typical_eigenvalues(_left_inverses(self._M) @ self._viscous)
             self._viscous_rate = self._grid.comm.allreduce(float(rates.min(initial=np.inf)), MPI.MIN)
-        old_rate, (self._source, self._rate) = self._rate, self._time_scale()
+        old_rate, (self.source, self._rate) = self._rate, self._time_scale()
         if has_changed or self._rate != old_rate:
             self.inverse = _left_inverses(self._viscous + INERTIAL_MARGIN * self._rate * self._M)
 

@@ -163,6 +163,11 @@ class DiscreteProblem:
         self._load(point)
         self.plan.start(step, forcing_rate)
 
+    def flow_rate_at(self, point: Point) -> float:
+        """Return the highest rate at which a fluid is carried, turned or slowed down at a point."""
+        self._load(point)
+        return self.plan.flow_rate()
+
     def follow(self, point: Point, in_a_run: bool = False) -> Changes:
         """Freeze the upwind fluxes and the kinds of the conditions at a point, and return what that has changed."""
         self._load(point)

@@ -109,6 +109,23 @@ def test_the_stop_time_does_not_shape_the_problem(terms):
     assert explanations[0] == explanations[1] and "present steps" not in explanations[0]
 
 
+@pytest.mark.parametrize(("force", "inflow"), [(1, 0), (0, 1)])
+def test_nor_does_it_for_an_inviscid_fluid_at_rest(force, inflow):
+    domain = dm.Domain(dm.shapes.rectangle(2, 1, (2, 1), periodic="x" * force), 4)
+    explanations, along = [], dm.from_cartesian(domain, (1, 0))
+    for stop in 1e-3, 1e3:
+        v, p, tau = domain.VectorField("v"), domain.Field("p"), domain.Constant("tau")
+        equations = [f"dt(v) + v@grad(v) + raise_index(grad(p)) = {force}*along", "div(v) + tau = 0", "integ(p) = 0"]
+        equations += ["(normal@v)(boundary=['top', 'bottom']) = 0"]
+        equations += ["v(boundary='left') = along", "(normal@v)(boundary='right') = 1"] * inflow
+        solver = posed(dm.IVP, [v, p, tau], equations, {"along": along}).build_solver(dm.BDF, "direct")
+        solver.stop_sim_time = stop
+        solver.step()
+        explanations.append(words(solver))
+        assert norm(v - (inflow + force * solver.sim_time) * along) < 1e-8 * norm(v)
+    assert explanations[0] == explanations[1] and "present steps" not in explanations[0]
+
+
 def test_rusanovs_flux_damps_the_slip_that_riemanns_keeps():
     domain = dm.Domain(dm.shapes.rectangle(2, 1, (2, 1), periodic="xy"), 6)
     slip, changes = np.sign(domain.embedding[0] - 1) * dm.from_cartesian(domain, (0, 1)), {}

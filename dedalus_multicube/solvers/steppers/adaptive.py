@@ -225,6 +225,11 @@ class AdaptiveStepper(Stepper):
         problem.start_at(start, TYPICAL_STEP * time_scale, 1 / (TYPICAL_STEP * own_time))
         self._follow(start)
         problem.require_well_posed(start, is_provisional=True)
+        if own_time == np.inf and problem.plan.goes_by_the_step:
+            own_time = self._time_to_gain_speed(start, TYPICAL_STEP * time_scale)
+            time_scale = self._time_scale(start, own_time, request)
+            problem.start_at(start, TYPICAL_STEP * time_scale, 1 / (TYPICAL_STEP * own_time))
+            self._follow(start)
         self.corrector.restart()
         self.weights.begin(self.space.sizes(start.x))
 
@@ -245,6 +250,19 @@ class AdaptiveStepper(Stepper):
         self.problem.linearise_at(start)
         rate = natural_rate(self.space, self.corrector.M, self.corrector.L)
         return min(1 / rate if rate else np.inf, self._forcing.first_change(start))
+
+    def _time_to_gain_speed(self, start: Point, h: float) -> float:
+        """Return the time after which a fluid at rest carries itself, driven by an inflow or by a constant force.
+
+        A linearised Euler step of any length h gives the flow U that the constraints impose at once, and the flow h a
+        that the force adds. Their times L/U and √(L/a) do not depend on h. They are infinite for a linear fluid.
+        """
+        residual, is_force = self.problem.residual_at(start).copy(), self.space.select(self.evolves)
+        inverse = regular_inverse(self.problem, self.system, 1 / h, 1)
+        states = [start.x - inverse.solve(residual * rows).x for rows in (~is_force, is_force)]
+        imposed, forced = (self.problem.flow_rate_at(Point(x, start.t)) for x in states)
+        rate = max(imposed, math.sqrt(forced / h))
+        return 1 / rate if rate else np.inf
 
     def _time_scale(self, start: Point, own_time: float, request: Request) -> float:
         """Return the problem's `own_time`, or less if the script or a jump of the forcing asks for that."""
