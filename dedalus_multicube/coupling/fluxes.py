@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.tensors import dual, each, flip, tensor
+from ..geometry.tensors import covariant, dual, each, flip, inverse, tensor
 from ..kernels import graph
 from ..kernels.derivatives import depends
-from ..kernels.graph import ZERO, Place, Role
+from ..kernels.graph import Place, Role
 from ..kernels.identities import residues
 from .face_pair import FacePair
-from .faces import CROSSES, crossing_component, reference_metric
+from .faces import CROSSES, crossing_component, reference_christoffel, reference_metric
 from .formulas import Formula
 from .open_faces import OPEN
 from .penalty import Diffusion, common_flux, dissipative_flux, hybrid_values
@@ -42,34 +42,39 @@ def interior_penalty_divergence(flux: np.ndarray, indices: str, has_boundary: bo
 
 
 def conductivity(flux: np.ndarray) -> np.ndarray | None:
-    """Return K if the flux is K^ab ∂_b u for one scalar u, with a symmetric K that does not depend on u; else None."""
+    """Return K if the flux is K^ab ∇̃_b u for one scalar or vector u, with a symmetric K that does not depend on u.
+
+    For any other flux, return None.
+    """
     formula = Formula(flux)
-    if len(formula.jets) != 1 or formula.jets[0].indices:
+    if len(formula.jets) != 1 or not formula.jets[0].u.ndim == flux.ndim - 1 <= 1:
         return None
-    (jet,) = formula.jets
-    K = tensor([[by_variable.get(q, ZERO) for q in jet.first] for by_variable in formula.partials.values()])
-    if depends(K.flat, {jet.u.item()}):
+    (jet,), g = formula.jets, reference_metric()
+    first = (0,) * jet.u.ndim  # One component tells K, since all must have the same.
+    K = tensor([[formula.slope(jet, b, (a, *first))[first] for b in range(2)] for a in range(2)])
+    K = K * (1 / inverse(g)[0, 0] if first else 1)
+    if depends(K.flat, set(jet.tensor.flat)):
         return None
-    without_gradient = graph.substitute(flux, dict.fromkeys(jet.first, ZERO), within_marks=False)
-    must_vanish = [K[0, 1] - K[1, 0], *without_gradient]
+    gradient = covariant(jet.first, jet.u, jet.indices, lambda: reference_christoffel(Place.VOLUME))
+    must_vanish = [K[0, 1] - K[1, 0], *(flux - K @ flip(gradient, jet.indices, g)).flat]
     values = residues(must_vanish)
     return None if any(values[node] for node in must_vanish) else K
 
 
 def hybridised_divergence(flux: np.ndarray, K: np.ndarray, has_boundary: bool) -> Conservative:
-    """Take the divergence of a scalar's diffusive flux F = K ∇u, whose `conductivity` is K.
+    """Take the divergence of a diffusive flux F = K ∇̃u, whose `conductivity` is K.
 
     F* is the hybridised (HDG) flux (Egger and Schöberl, 2010). It halves the unknowns on an edge, but takes F·ν to be
     continuous.
     """
     formula = Formula(flux)
     (jet,) = formula.jets
-    crossing = crossing_component(formula.inside, graph.on_faces)
-    tau, common = hybrid_values(jet.faces.ours.item(), crossing.item(), K)
+    tau, common = hybrid_values(jet.faces, crossing_component(formula.inside, graph.on_faces), K)
     if has_boundary:
-        tau = graph.where(OPEN, jet.faces.tau.item(), tau)
-    flux = K @ tensor([graph.diff(jet.u.item(), tau, axis) for axis in range(2)])
-    return _conservative(formula, flux, tensor(common), has_boundary)
+        tau = each(lambda on_open, on_glued: graph.where(OPEN, on_open, on_glued), jet.faces.tau, tau)
+    slopes = np.stack([each(lambda u, t, axis=axis: graph.diff(u, t, axis), jet.u, tau) for axis in range(2)])
+    gradient = covariant(slopes, jet.u, jet.indices, lambda: reference_christoffel(Place.VOLUME))
+    return _conservative(formula, K @ flip(gradient, jet.indices, reference_metric()), common, has_boundary)
 
 
 def _conservative(formula: Formula, flux: np.ndarray, common: np.ndarray, has_boundary: bool) -> Conservative:

@@ -15,9 +15,9 @@ and on an open face, with the boundary value û,
     of its gradient            q̂ = q⁰ + 4σ ν ⊗ (û − u)
     of a flux                  F(û, q̂)·ν
 
-Those are the symmetric interior penalty (SIPG) values. In the hybridised (HDG) form, the diffusion of a scalar has a û
-on its glued faces too, and the flux F⁰·ν + p (û − u) with the penalty p = 4σ K. The two sides' fluxes balance for
-û = {p u − F⁰·ν} / {p}, so one exchange gives both the value and the flux.
+Those are the symmetric interior penalty (SIPG) values. In the hybridised (HDG) form, the diffusion of a scalar or a
+vector has a û on its glued faces too, and the flux F⁰·ν + p (û − u) with the penalty p = 4σ K. The two sides' fluxes
+balance for û = {p}⁻¹ {p u − F⁰·ν}, so one exchange gives both the value and the flux.
 
 `jets` and `fluxes` lift all these values. Fluxes have opposite signs on the two sides, so they conserve integrals.
 """
@@ -28,9 +28,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.tensors import determinant, each, inverse, tensor
+from ..geometry.tensors import adjugate, determinant, dual, each, inverse, tensor
 from ..kernels import graph
-from ..kernels.graph import ZERO, Level, Node, Place, Role
+from ..kernels.graph import ZERO, Level, Place, Role
 from .face_pair import FacePair
 from .faces import OUTWARD, OUTWARD_SIGN, SIDE, crossing_component, reference_metric
 
@@ -98,20 +98,33 @@ def _penalty(like: np.ndarray, diffusions: Iterable[Diffusion]) -> np.ndarray:
     return each(lambda term: graph.in_role(term, Role.PENALTY), tensor(sum(terms, like * 0)))
 
 
-def hybrid_values(u: Node, F: Node, K: np.ndarray) -> tuple[Node, Node]:
-    """Return û − u and the hybridised flux.
+def hybrid_values(u: FacePair, F: np.ndarray, K: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return û − u and the hybridised flux, for a scalar or for a vector u with its index down.
 
-    u is the trace from inside, F the crossing component of F⁰ = K q⁰, and K[a, b] the conductivity in the volume.
+    F is the crossing component of F⁰ = K q⁰, with its index up, and K[a, b] the conductivity in the volume.
     """
-    penalty = BOUNDARY_PENALTY * SIGMA * _conductivity_near_faces(K)
-    # Where K vanishes on both sides, û has no effect, and 1/0 may be taken as 0.
-    over_mean_penalty = graph.finite_power(graph.mean(penalty), -1)
-    tau = graph.mean((penalty * u - F * OUTWARD_SIGN) * over_mean_penalty) - u
-    return tau, F + penalty * tau * OUTWARD_SIGN
+    indices = u.indices
+    raising = inverse(reference_metric()) if indices else tensor(1)
+    penalty = tensor(_conductivity_near_faces(K, raising) * (BOUNDARY_PENALTY * SIGMA))
+
+    def times(matrix: np.ndarray, T: np.ndarray) -> np.ndarray:
+        return tensor(np.tensordot(matrix, T, len(indices)))
+
+    over_mean_penalty = _finite_inverse(FacePair(penalty, 2 * dual(indices)).mean)
+    balancing = times(over_mean_penalty, tensor(times(penalty, u.ours) - F * OUTWARD_SIGN))
+    tau = tensor(FacePair(balancing, indices).mean - u.ours)
+    return tau, tensor(F + times(penalty, tau) * OUTWARD_SIGN)
 
 
-def _conductivity_near_faces(K: np.ndarray) -> Node:
-    """Return the size of K that the hybridised penalty uses on each face.
+def _finite_inverse(p: np.ndarray) -> np.ndarray:
+    """Invert a number or a matrix. Where K vanishes on both sides, û has no effect, and 1/0 may be taken as 0."""
+    if not p.ndim:
+        return tensor(graph.finite_power(p.item(), -1))
+    return adjugate(p) * graph.finite_power(determinant(p), -1)
+
+
+def _conductivity_near_faces(K: np.ndarray, raising: np.ndarray) -> np.ndarray:
+    """Return the size of K that the hybridised penalty uses on each face, times the matrix that raises u's index.
 
     For a definite K it is the average of K^aa near the face, which keeps each region's diffusion definite on its own.
     For any other K it still bounds the flux. It has one sign on both sides of an edge, so that {p} cannot cancel.
@@ -122,7 +135,7 @@ def _conductivity_near_faces(K: np.ndarray) -> Node:
     biased = each(lambda k: k + TIE_BREAK * graph.apply("absolute", k), across)
     signed = graph.mean(crossing_component(biased, graph.average_near_faces).item())
     sign = graph.where(graph.apply("minimum", signed, ZERO), -graph.ONE, graph.ONE)
-    return sign * crossing_component(sizes, graph.average_near_faces).item()
+    return tensor(crossing_component(np.multiply.outer(sizes, raising), graph.average_near_faces) * sign)
 
 
 def dissipative_flux(u: FacePair, c: FacePair) -> np.ndarray:

@@ -38,8 +38,12 @@ def is_positive_definite(g: np.ndarray) -> np.ndarray:
     return (g[0, 0] > 0) & (determinant(g) > 0)
 
 
+def adjugate(g: np.ndarray) -> np.ndarray:
+    return tensor([[g[1, 1], -g[0, 1]], [-g[1, 0], g[0, 0]]])
+
+
 def inverse(g: np.ndarray) -> np.ndarray:
-    return tensor([[g[1, 1], -g[0, 1]], [-g[1, 0], g[0, 0]]]) * (1 / determinant(g))
+    return adjugate(g) * (1 / determinant(g))
 
 
 def act(matrix: np.ndarray, T: np.ndarray, axis: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 Start with `plan.discretise`, which runs these passes in order:
 
+    line_sources    finds the derivatives beside which a diffusion's flux is continuous, and so may be hybridised
     equations       pairs each equation with an unknown, and checks their numbers and kinds
     nesting         adds hidden unknowns, until no equation is above the second order
     system          reads the symbol, and finds the waves and (by `saddle_points`) the mixed systems in it

@@ -48,11 +48,11 @@ class Equation:
     def nodes(self) -> list[Node]:
         return [*self.left.flat, *self.right.flat]
 
-    def with_fluxes(self, varying: Collection[Node]) -> "Equation":
-        """Give each divergence the flux that the whole equation allows. `varying` is as for `choose_fluxes`."""
+    def with_fluxes(self, varying: Collection[Node], regular: Collection[Node]) -> "Equation":
+        """Give each divergence the flux that the whole equation allows. The arguments are those of `choose_fluxes`."""
         if self.boundary:
             return self
-        left, right = np.split(tensor(choose_fluxes(self.nodes, varying)), [self.left.size])
+        left, right = np.split(tensor(choose_fluxes(self.nodes, varying, regular)), [self.left.size])
         return replace(self, left=left.reshape(self.left.shape), right=right.reshape(self.right.shape))
 
 

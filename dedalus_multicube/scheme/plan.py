@@ -16,6 +16,7 @@ from .coefficients import CoefficientCheck
 from .conditions.boundary import Boundary
 from .equations import Equation, in_order, pair, with_indices
 from .face_terms import FaceTerms
+from .line_sources import regular_derivatives
 from .nesting import Auxiliary, reduce_to_second_order
 from .resistance import Resistance, TimeScale
 from .stability import SpeedCheck, speeds_to_check
@@ -134,7 +135,8 @@ def discretise(
     The `variables` are real, and coefficients are read on the `domain`. An IMEX scheme sets `explicit_right`.
     """
     varying = _varying_leaves(variables, time, eigenvalue)
-    posed = [equation.with_fluxes(varying) for equation in equations]
+    regular = regular_derivatives(variables, equations, explicit_right)
+    posed = [equation.with_fluxes(varying, regular.get(equation, ())) for equation in equations]
     auxiliaries, posed = reduce_to_second_order(variables, posed, explicit_right, varying)
     fields = in_order([*variables, *auxiliaries])
     paired = pair(fields, posed)

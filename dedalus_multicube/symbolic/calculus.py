@@ -6,6 +6,7 @@ import numpy as np
 
 from ..coupling import fluxes, open_faces
 from ..coupling.faces import reference_metric
+from ..coupling.formulas import Formula
 from ..errors import EquationError
 from ..geometry import tensors
 from ..kernels import graph
@@ -113,11 +114,12 @@ def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
 
     @cache
     def hybridised() -> Hybridised | None:
-        K = None if rest else fluxes.conductivity(flux)
+        K = fluxes.conductivity(flux)
         if K is None:
             return None
-        formula = covariant_from(*fluxes.hybridised_divergence(flux, K, domain.has_boundary)).item()
-        return Hybridised(formula, tuple(K.flat))
+        formulas = covariant_from(*fluxes.hybridised_divergence(flux, K, domain.has_boundary))
+        (jet,) = Formula(flux).jets
+        return Hybridised(formulas, K, jet)
 
     def meaning(subexpression: Subexpression, index: tuple[int, ...]) -> Divergence:
         return Divergence(subexpression, index, g, by_chain_rule, hybridised)

@@ -1,16 +1,16 @@
 """Divergences, and the pass that chooses their numerical fluxes once an equation or an expression is complete."""
 
 import contextlib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import NamedTuple
 
 import numpy as np
 
 from ..coupling.faces import reference_metric
-from ..coupling.jets import FirstDerivative
+from ..coupling.jets import FirstDerivative, Jet
 from ..coupling.open_faces import on_boundary
+from ..geometry.collectable import collectable
 from ..geometry.tensors import tensor
 from ..kernels import graph
 from ..kernels.derivatives import UnknownDerivative, depends, is_variable, order, partials, space_derivative
@@ -27,11 +27,14 @@ class Flux(Enum):
     HYBRIDISED = "the hybridised interior penalty flux"
 
 
-class Hybridised(NamedTuple):
-    """A scalar's diffusion div(K ∇u) with the hybridised flux, and the components of its K."""
+class Hybridised:
+    """A diffusion div(K ∇u) with the hybridised flux: its `formulas`, its `conductivity` K, and the `jet` of u."""
 
-    formula: Node
-    conductivity: tuple[Node, ...]
+    formulas = collectable[np.ndarray]()
+    conductivity = collectable[np.ndarray]()
+
+    def __init__(self, formulas: np.ndarray, conductivity: np.ndarray, jet: Jet):
+        self.formulas, self.conductivity, self.jet = formulas, conductivity, jet
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,7 @@ class Divergence(SubexpressionComponent):
     """The mark on a component of `div`. The marked formula is the conservative form with this `flux`.
 
     Two other forms are built on demand. `pointwise` returns all components by the chain rule, or raises
-    `UnknownDerivative`. `hybridised` returns None unless this is the diffusion of a scalar.
+    `UnknownDerivative`. `hybridised` returns None unless this is the diffusion of a scalar or a vector.
     """
 
     metric: np.ndarray
@@ -101,33 +104,44 @@ def first_order_subexpression(domain: Discretisation, T: np.ndarray, indices: st
     return subexpression if subexpression.is_pointwise else None
 
 
-def choose_fluxes(formulas: Iterable[Node], varying: Collection[Node] = ()) -> list[Node]:
-    """Give a scalar's diffusion the cheaper, hybridised flux where that is right.
+def choose_fluxes(
+    formulas: Iterable[Node], varying: Collection[Node] = (), regular: Collection[Node] = ()
+) -> list[Node]:
+    """Give the diffusion of a scalar or a vector the cheaper, hybridised flux where that is right.
 
     That flux is continuous. So it fails in lap(u) − div(M) where M jumps, since the line sources of the two terms must
-    cancel on the face. Any derivative may hold such a source, so the diffusion must be the only one.
-    Nor is that flux smooth in the conductivity, which therefore must not depend on the `varying` inputs: the
-    unknowns, the time and the eigenvalue. If the diffusion reads those at all, it must be of second order in them.
+    cancel on the face. Any derivative may hold such a source, so the diffusion must be the only one beside those that
+    are known to be `regular`. Nor is that flux smooth in the conductivity, which therefore must not depend on the
+    `varying` inputs: the unknowns, the time and the eigenvalue. If the diffusion reads those at all, it must be of
+    second order in them.
     """
     formulas = list(formulas)
     integrals = [node for node in graph.walk(formulas, is_variable) if node.op == "integ"]
     chosen = {node: graph.integ(*choose_fluxes(node.args, varying)) for node in integrals}  # Each is judged on its own.
     formulas = graph.substitute(formulas, chosen, within_marks=False)
 
-    old = _only_derivative(formulas)
-    if old is None or not isinstance(divergence := old.value, Divergence):
+    derivatives = [node for node in derivatives_in(formulas) if node not in regular]
+    hybridised = diffusion_of(derivatives)
+    if hybridised is None or derivatives[0].value.subexpression in differentiated_subexpressions(formulas):
         return formulas
-    hybridised = divergence.hybridised()
-    if hybridised is None or divergence.subexpression in differentiated_subexpressions(formulas):
+    if depends(hybridised.conductivity.flat, varying) or 0 <= order(hybridised.formulas.flat, varying) < 2:
         return formulas
-    if depends(hybridised.conductivity, varying) or 0 <= order([hybridised.formula], varying) < 2:
-        return formulas
-    new = graph.marked_like(old, hybridised.formula, replace(divergence, flux=Flux.HYBRIDISED))
-    return graph.substitute(formulas, {old: new}, within_marks=False)
+    replacements = {
+        old: graph.marked_like(old, hybridised.formulas[old.value.index], replace(old.value, flux=Flux.HYBRIDISED))
+        for old in derivatives
+    }
+    return graph.substitute(formulas, replacements, within_marks=False)
 
 
-def _only_derivative(formulas: list[Node]) -> Node | None:
-    """Return the one variable in the volume that is not a plain input, or None unless there is exactly one."""
+def derivatives_in(formulas: Iterable[Node]) -> list[Node]:
+    """Return the variables in the volume that are not plain inputs."""
     variables = [node for node in graph.walk(formulas, is_variable) if is_variable(node)]
-    derivatives = [node for node in variables if node.args and node.place == Place.VOLUME]
-    return derivatives[0] if len(derivatives) == 1 else None
+    return [node for node in variables if node.args and node.place == Place.VOLUME]
+
+
+def diffusion_of(derivatives: Sequence[Node]) -> Hybridised | None:
+    """Return the hybridised form if these are all components of one diffusion, and otherwise None."""
+    marks = [node.value for node in derivatives]
+    if not all(isinstance(mark, Divergence) for mark in marks) or len({mark.subexpression for mark in marks}) != 1:
+        return None
+    return marks[0].hybridised()

@@ -1,5 +1,6 @@
-"""The diffusion of a scalar, by the hybridised flux, which has one mean on each edge."""
+"""Diffusion by the hybridised flux, which has one mean for each component on each edge."""
 
+import dedalus.public as d3
 import numpy as np
 import pytest
 from common import largest, norm, posed
@@ -115,3 +116,43 @@ def test_a_conductivity_that_is_solved_for_stays_linear():
     solver = posed(dm.EVP, [u], "div(lam*grad(u)) + u = 0", eigenvalue=lam).build_solver()
     solver.solve_sparse(1, 0.45)
     assert solver.eigenvalues == pytest.approx([0.5])
+
+
+@pytest.mark.parametrize("indices", ["u", "d"])
+def test_a_vectors_diffusion_has_one_mean_for_each_component(indices):
+    domain = dm.Domain("sphere_6", 4)
+    v, k = domain.TensorField("v", indices), domain.Field("k")
+    assert means_of(dm.lap(v), v) == means_of(dm.div(k * dm.grad(v)), v) == 2
+    assert means_of(dm.div(dm.sym(dm.grad(dm.lower_index(v) if indices == "u" else v))), v) == 4
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_vectors_diffusion_is_symmetric_and_definite_however_rough_its_conductivity(seed):
+    domain, rng = skewed(seed), np.random.default_rng(seed)
+    v, k = domain.TensorField("v", "d"), domain.Field("k")
+    k["g"] = np.exp(3 * rng.normal(size=k["g"].shape))
+    grid, diffusion, columns = domain.grid, dm.raise_index(dm.div(k * dm.grad(v))), []
+    for unit in np.eye(v["g"].size):
+        v["g"] = unit.reshape(v["g"].shape)
+        columns.append(-(diffusion["g"] * grid.density * grid.weights).ravel())
+    A = np.array(columns)
+    assert np.abs(A - A.T).max() < 1e-13 * np.abs(A).max() and np.linalg.eigvalsh(A)[0] > 0
+
+
+@pytest.mark.parametrize(
+    ("viscous", "source", "constraint", "is_hybridised"),
+    [
+        ("lap(u)", "0", "tau", True),
+        ("nu*lap(u)", "-u@grad(u)", "tau", True),
+        ("div(jumping*grad(u))", "0", "tau", False),
+        ("lap(u)", "raise_index(grad(jumping))", "tau", False),
+        ("lap(u)", "0", "tau + jumping", False),
+    ],
+)
+def test_a_viscous_flux_is_hybridised_only_where_the_pressure_cannot_jump(viscous, source, constraint, is_hybridised):
+    domain = dm.Domain("sphere_6", 4)
+    u, p, tau = domain.VectorField("u"), domain.Field("p"), domain.Constant("tau")
+    names = {"jumping": domain.Field("jumping"), "nu": domain.Constant("nu")}
+    equations = [f"dt(u) - {viscous} + raise_index(grad(p)) = {source}", f"div(u) + {constraint} = 0", "integ(p) = 0"]
+    solver = posed(dm.IVP, [u, p, tau], equations, names).build_solver(d3.SBDF1)
+    assert ("hybridised" in solver.explain()) == is_hybridised

@@ -57,7 +57,7 @@ def test_an_insulator_is_a_wall_in_mixed_form_too(least, caplog):
     assert largest(u - np.where(X > 1, np.cos(np.pi * X) * np.exp(-0.02 * np.pi**2), 5)) < 1e-4 and not caplog.text
 
 
-@pytest.mark.parametrize("equation", ["v - div(k*grad(v)) = 0", "v - grad(div(v)) - div(k*sym(grad(v))) = 0"])
+@pytest.mark.parametrize("equation", ["v - div(k*grad(v)) = grad(k)", "v - grad(div(v)) - div(k*sym(grad(v))) = 0"])
 def test_a_viscosity_that_ends_at_a_face_warns(equation, caplog):
     domain = dm.Domain(dm.shapes.rectangle(2, 1, (2, 1), periodic="xy"), 4)
     for least in 1e-3, 0:
