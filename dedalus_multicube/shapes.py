@@ -1,6 +1,6 @@
 """Surfaces with a metric of their own, in space or hyperbolic. `Domain(shape, N)` solves on one with that metric."""
 
-from .geometry.shapes.bounded import annulus, disk, rectangle, spherical_cap
+from .geometry.shapes.bounded import annulus, disk, grid, polar, rectangle, spherical_cap
 from .geometry.shapes.catalogue import double_torus, ellipsoid, from_level_set, from_map, torus_of_revolution
 from .geometry.shapes.cubed_sphere import sphere
 from .geometry.shapes.hyperbolic import hyperbolic
@@ -18,8 +18,10 @@ __all__ = [
     "from_level_set",
     "from_map",
     "from_mesh",
+    "grid",
     "hyperbolic",
     "load",
+    "polar",
     "polygon",
     "rectangle",
     "sphere",

@@ -4,11 +4,13 @@ import reprlib
 from numbers import Integral, Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...topology.checks import check_size
 
 SHORTEST, LONGEST = 1e-30, 1e30  # curvature takes high powers of a length, which must stay in range
+SAME_NUMBER = 1e-14  # a relative difference that is only round-off, as between 0.3 and 0.1 + 0.2
 
 
 def require_lengths(**lengths: object) -> None:
@@ -17,6 +19,25 @@ def require_lengths(**lengths: object) -> None:
             raise InputError(
                 f"{name} = {reprlib.repr(length)} must be a positive length, from {SHORTEST:g} to {LONGEST:g}."
             )
+
+
+def increasing(values: ArrayLike, name: str) -> np.ndarray:
+    """Return the user's grid lines or radii as an array, if there are at least two and they increase."""
+    try:
+        numbers = np.array(values, float) if np.isrealobj(values) else np.empty(0)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.empty(0)
+    if numbers.ndim != 1 or len(numbers) < 2 or not np.isfinite(numbers).all():
+        raise InputError(f"{name} must list at least two finite numbers, as in [0, 1, 3], not {reprlib.repr(values)}.")
+    steps = np.diff(numbers)
+    for k in np.flatnonzero(steps <= SAME_NUMBER * np.abs(numbers[1:]))[:1]:
+        raise InputError(
+            f"{name} must increase, but {name}[{k + 1}] = {numbers[k + 1]:.12g} follows {name}[{k}] = "
+            f"{numbers[k]:.12g}. Sort them, and list each once."
+        )
+    for k in steps.argmin(), steps.argmax():
+        require_lengths(**{f"{name}[{k + 1}] − {name}[{k}]": float(steps[k])})
+    return numbers
 
 
 def region_counts(regions: tuple[int, int], directions: str) -> tuple[int, int]:

@@ -5,13 +5,14 @@ import reprlib
 from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...topology import FACES, Manifold
+from ...topology import FACES, Manifold, grids
 from ...topology.boundaries import UNNAMED
-from ...topology.grids import grid
+from ...topology.checks import check_size
 from . import maps
-from .arguments import region_counts, require_lengths
+from .arguments import increasing, region_counts, require_lengths
 from .in_space import Polynomial, Sampled
 from .shape import Shape
 
@@ -45,14 +46,39 @@ def rectangle(width: float = 1.0, height: float = 1.0, regions: tuple[int, int] 
     """
     require_lengths(width=width, height=height)
     m, n = region_counts(regions, "along X and along Y")
-    axes = _periodic_axes(periodic)
-    sides = [None if axis in axes else name for axis, name in zip("xxyy", ("left", "right", "bottom", "top"))]
-    manifold = grid(m, n, sides)
     steps = np.array([width, height], float) / [m, n]
-    coefficients = np.zeros((m * n, 3, 2, 2))
-    coefficients[:, :2, 0, 0] = (np.asarray(manifold.centers) + 0.5) * steps
-    coefficients[:, 0, 1, 0], coefficients[:, 1, 0, 1] = steps / 2
-    return Polynomial(manifold, coefficients, "rectangle", seams=bool(axes))
+    return _cells((np.indices((m, n)).transpose(1, 2, 0) + 0.5) * steps, steps, periodic, "rectangle")
+
+
+def grid(xs: ArrayLike, ys: ArrayLike, periodic: str = "") -> Shape:
+    """Make a rectangle in the plane Z = 0, with one region between each two neighbouring grid lines.
+
+    Parameters
+    ----------
+    xs, ys : array_like
+        The increasing values of X and of Y at the grid lines, with those of the sides.
+    periodic : {"", "x", "y", "xy"}, optional
+        With "x" the left side is glued to the right, and with "y" the bottom to the top.
+
+    Returns
+    -------
+    Shape
+        The sides that stay open are the boundaries "left", "right", "bottom" and "top".
+
+    Raises
+    ------
+    InputError
+        If the lines do not increase, there are fewer than two, or `periodic` names another axis.
+
+    Examples
+    --------
+    >>> channel = dm.shapes.grid([0, 1, 2], [-1, -0.9, 0.9, 1], periodic="x")
+    """
+    xs, ys = increasing(xs, "xs"), increasing(ys, "ys")
+    check_size((len(xs) - 1) * (len(ys) - 1))
+    points = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1)
+    lower, upper = points[:-1, :-1], points[1:, 1:]
+    return _cells((lower + upper) / 2, upper - lower, periodic, "grid")
 
 
 def disk(radius: float = 1.0) -> Shape:
@@ -112,7 +138,61 @@ def annulus(inner: float, outer: float) -> Shape:
         r = float(inner) * growth**layer * growth ** (x[:, None] + 0.5)
         return _in_space(r * np.exp(2j * np.pi * (sector + y + 0.5) / SECTORS))
 
-    return Sampled(grid(layers, SECTORS, ("inner", "outer", None, None)), sample, "annulus", maps.ADVICE)
+    return Sampled(_ring_gluing(layers), sample, "annulus", maps.ADVICE)
+
+
+def polar(radii: ArrayLike) -> Shape:
+    """Make concentric rings about the origin in the plane Z = 0.
+
+    Parameters
+    ----------
+    radii : array_like
+        The increasing radii of the circles. If the first is 0, the first ring is a disc.
+
+    Returns
+    -------
+    Shape
+        The part ring_k lies between radii[k] and radii[k + 1]. The boundaries are "outer" and, unless the centre is
+        filled, "inner".
+
+    Raises
+    ------
+    InputError
+        If a radius is negative, or does not exceed the last by at least 1e-6 of itself.
+
+    Examples
+    --------
+    >>> coated_wire = dm.shapes.polar([0, 1, 1.2])
+    """
+    radii = increasing(radii, "radii")
+    if radii[0] < 0:
+        raise InputError(f"radii[0] = {radii[0]:g} is negative. Start with the hole's radius, or with 0 for no hole.")
+    for k in np.flatnonzero(radii[:-1] > (1 - THINNEST) * radii[1:])[:1]:
+        raise InputError(
+            f"ring_{k}, between the radii {radii[k]:.12g} and {radii[k + 1]:.12g}, is thinner than {THINNEST:g} of "
+            "its radius. Widen it, or leave it out."
+        )
+    is_filled = bool(radii[0] == 0)
+    circles = radii[1:] if is_filled else radii
+    require_lengths(**{"The least radius": float(circles[0])})
+    layers = np.ceil(np.log(circles[1:] / circles[:-1]) / np.log(WIDEST_LAYER) - THINNEST / 2).astype(int)
+    between = [np.geomspace(a, b, count + 1)[1:] for a, b, count in zip(circles, circles[1:], layers)]
+    rims = np.concatenate([circles[:1], *between])
+    in_disc = 1 + SECTORS if is_filled else 0  # the regions that come before the layers
+    ring = np.repeat(np.arange(len(radii) - 1), [in_disc] * is_filled + list(SECTORS * layers))
+    check_size(len(ring))
+
+    def sample(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        z, central = np.empty((len(regions), len(x), len(y)), complex), regions < in_disc
+        z[central] = rims[0] * _unit_disc(regions[central], x, y)
+        layer, sector = np.divmod(regions[~central, None, None] - in_disc, SECTORS)
+        r = rims[layer] * (rims[layer + 1] / rims[layer]) ** (x[:, None] + 0.5)
+        z[~central] = r * np.exp(2j * np.pi * (sector + y) / SECTORS)
+        return _in_space(z)
+
+    manifold = _disc_gluing(layers.sum(), "outer") if is_filled else _ring_gluing(layers.sum())
+    manifold.parts = {f"ring_{k}": np.flatnonzero(ring == k) for k in range(len(radii) - 1)}
+    return Sampled(manifold, sample, "polar", maps.ADVICE)
 
 
 def spherical_cap(angle: float, radius: float = 1.0) -> Shape:
@@ -150,6 +230,17 @@ def spherical_cap(angle: float, radius: float = 1.0) -> Shape:
     return Sampled(_disc_gluing(), sample, "spherical_cap", maps.ADVICE)
 
 
+def _cells(centres: np.ndarray, sizes: np.ndarray, periodic: str, name: str) -> Shape:
+    """Make a rectangle of the regions with these centres and sizes, which are indexed [along X, along Y, axis]."""
+    axes = _periodic_axes(periodic)
+    sides = [None if axis in axes else side for axis, side in zip("xxyy", ("left", "right", "bottom", "top"))]
+    m, n, _ = centres.shape
+    coefficients = np.zeros((m, n, 3, 2, 2))
+    coefficients[..., :2, 0, 0] = centres
+    coefficients[..., 0, 1, 0], coefficients[..., 1, 0, 1] = sizes[..., 0] / 2, sizes[..., 1] / 2
+    return Polynomial(grids.grid(m, n, sides), coefficients.reshape(-1, 3, 2, 2), name, seams=bool(axes))
+
+
 def _periodic_axes(periodic: object) -> set[str]:
     """From "x", "xy", "x, y", ("x", "y") and the like."""
     is_text = isinstance(periodic, str | tuple | list | set) and all(isinstance(axis, str) for axis in periodic)
@@ -159,11 +250,20 @@ def _periodic_axes(periodic: object) -> set[str]:
     return axes
 
 
-def _disc_gluing() -> Manifold:
-    """Region 0 is the square. Regions 1 to 4 lie towards +X, +Y, −X and −Y, with x outward and y anticlockwise."""
+def _ring_gluing(layers: int) -> Manifold:
+    return grids.grid(layers, SECTORS, ("inner", "outer", None, None))
+
+
+def _disc_gluing(layers: int = 0, rim: str = UNNAMED) -> Manifold:
+    """Region 0 is the square. Regions 1 to 4 lie towards +X, +Y, −X and −Y, with x outward and y anticlockwise.
+
+    Each of the further `layers` has four more.
+    """
+    outermost = 1 + 4 * layers
     inward = [(0, FACES[face], 1 + k, "-x") for k, face in enumerate([1, 3, 0, 2])]
-    around = [(1 + k, "+y", 1 + (k + 1) % 4, "-y") for k in range(4)]
-    return Manifold(inward + around, boundaries={UNNAMED: [(1 + k, "+x") for k in range(4)]})
+    around = [(first + k, "+y", first + (k + 1) % 4, "-y") for first in range(1, outermost + 1, 4) for k in range(4)]
+    outward = [(a, "+x", a + 4, "-x") for a in range(1, outermost)]
+    return Manifold(inward + around + outward, boundaries={rim: [(outermost + k, "+x") for k in range(4)]})
 
 
 def _unit_disc(regions: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The round sphere as a shape."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..sphere import Sphere
@@ -18,6 +19,9 @@ class CubedSphere(Shape):
 
     def refine(self) -> "CubedSphere":
         return CubedSphere(self._fitted.refine(), Sphere(self.reference.radius, self.reference.refinements + 1))
+
+    def _with_parts(self, parts: dict[str, np.ndarray]) -> "CubedSphere":
+        return CubedSphere(self._fitted._with_parts(parts), self.reference)
 
     def _graded(self, levels: int, ratio: float, points: ArrayLike | None) -> Shape:
         return self if points is None or levels == 0 else self._fitted.graded(levels, ratio, points)

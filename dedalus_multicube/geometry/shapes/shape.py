@@ -1,9 +1,11 @@
 """The Shape class."""
 
+import copy
 import reprlib
 from abc import ABC, abstractmethod
 from numbers import Real
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
@@ -11,6 +13,7 @@ from ...topology import Manifold
 from ...topology.boundaries import listed
 from ...topology.checks import is_integer
 from ..reference import Reference
+from .parts import Test, chosen_parts
 
 SMALLEST_RING = 1e-20  # over the region that it is cut from. No singularity needs less, and high powers stay in range.
 MOST_LEVELS = 100
@@ -34,6 +37,7 @@ class Shape(ABC):
     def __repr__(self) -> str:
         manifold = self.manifold
         names = f", boundaries {listed(manifold.boundaries)}" if manifold.boundaries else ""
+        names += f", parts {listed(manifold.parts)}" if manifold.parts else ""
         return f"<Shape {manifold.name}: regions={manifold.regions}, genus={manifold.genus}{names}>"
 
     @abstractmethod
@@ -87,6 +91,40 @@ class Shape(ABC):
                 f"{SMALLEST_RING:g}. Use fewer levels."
             )
         return self._graded(int(levels), float(ratio), points)
+
+    def with_parts(self, /, **tests: Test) -> "Shape":
+        """Name groups of regions, by where they lie.
+
+        A part takes whole regions. If a test changes within a region, a warning says so.
+
+        Parameters
+        ----------
+        **tests : callable
+            For each name, a function that takes the arrays X, Y and Z of the regions' centres, and returns whether
+            each region belongs to that part. Parts may overlap, and need not cover the surface.
+
+        Returns
+        -------
+        Shape
+            The same surface, with these parts after its earlier ones. This shape is not changed.
+
+        Raises
+        ------
+        InputError
+            If a part is empty, a test gives no truth values, a name is "all" or that of a boundary or an earlier
+            part, or the shape has no place in space.
+
+        Examples
+        --------
+        >>> layers = dm.shapes.grid([0, 2], [0, 1, 3]).with_parts(slab=lambda X, Y, Z: Y < 1)
+        """
+        return self._with_parts(self.manifold.parts | chosen_parts(self.manifold, self.reference, tests))
+
+    def _with_parts(self, parts: dict[str, np.ndarray]) -> "Shape":
+        shape = copy.copy(self)
+        shape.manifold = copy.copy(self.manifold)
+        shape.manifold.parts = parts
+        return shape
 
     def _graded(self, levels: int, ratio: float, points: ArrayLike | None) -> "Shape":
         """A shape that is not in space is smooth and closed, so it has nothing to be graded towards."""
