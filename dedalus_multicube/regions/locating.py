@@ -1,6 +1,7 @@
 """From points in space to regions and their coordinates, and to all the regions that meet at a point."""
 
 import reprlib
+from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -91,9 +92,8 @@ def locate(
     return tuple(values.reshape(given.shape[:-1]) for values in (places.region, *places.coordinates.T))
 
 
-def sites_of(manifold: Manifold, region: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[Site, ...]:
-    """Return one point in each region that meets there, in order: two on an edge, and each corner at a vertex."""
-    site = Site(int(region), float(x), float(y))
+def sites_of(manifold: Manifold, site: Site) -> tuple[Site, ...]:
+    """Return the point in each region that meets there, in order: twice on an edge, and as each corner at a vertex."""
     coordinates = site.x, site.y
     sides = {axis: int(c > 0) for axis, c in enumerate(coordinates) if abs(c) >= BOUNDS[1] - ON_FACE}
     sites = {site}
@@ -108,6 +108,11 @@ def sites_of(manifold: Manifold, region: np.ndarray, x: np.ndarray, y: np.ndarra
             there = int(manifold.neighbour[face]), int(manifold.neighbour_face[face])
             sites.add(_on_face(*there, -along if manifold.reversed[face] else along))
     return tuple(sorted(sites))
+
+
+def touching(manifold: Manifold, regions: Sequence[int]) -> np.ndarray:
+    """Return for each region of the surface whether it shares a vertex with one of these."""
+    return np.asarray(np.isin(manifold.corner_vertex, manifold.corner_vertex[list(regions)]).any(axis=(1, 2)))
 
 
 def _on_face(region: int, face: int, along: float) -> Site:

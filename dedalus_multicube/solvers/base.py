@@ -15,6 +15,7 @@ from ..symbolic.fields import Field, fields_in
 from ..symbolic.from_dedalus import instead_of
 from ..topology.checks import counted
 from .discrete import DiscreteProblem
+from .singularities import PointSources
 from .tracefree import require_tracefree
 from .unknowns import Scales
 
@@ -119,6 +120,8 @@ class Solver:
             self.domain, variables, equations, stated, scales, time, eigenvalue, explicit_right
         )
         self.plan, self.unknowns, self.space = self.discrete.plan, self.discrete.unknowns, self.discrete.space
+        self._point_sources = PointSources(self.discrete)
+        self._point_sources.warn_of_infinite_values()
         self.evaluator = Evaluator(self.domain, problem.namespace)
         self.warn_if_unresolved = True
 

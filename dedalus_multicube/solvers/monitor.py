@@ -26,6 +26,7 @@ from .checks import UNRESOLVED
 from .discrete import Point
 from .sign_messages import locate, unresolved
 from .signs import FLOOR, Kind, Sign, Signs
+from .singularities import PointSources
 from .solvability import Gauges, resonance, source_sizes
 from .steppers.stepper import Stepper
 
@@ -86,6 +87,7 @@ class Monitor:
     def __init__(self, stepper: Stepper):
         self._stepper, self._problem = stepper, stepper.problem
         self._signs = Signs(self._problem)
+        self._sources = PointSources(self._problem)
         self._gauges = Gauges(self._problem, self._signs)
         self._looks: dict[tuple[Kind, int], deque[_Look]] = defaultdict(lambda: deque(maxlen=KEPT_LOOKS))
         self._were_good: set[tuple[Kind, int]] = set()
@@ -177,6 +179,10 @@ class Monitor:
             self._were_good.clear()
         self._around_switch = None
         growths = {sign.key: self._growth(sign, point.t) for sign in bad}
+        if bad:  # Beside a point source, only an instability is worth a warning.
+            pairs = zip(bad, self._sources.elsewhere(bad))
+            bad = [sign if growths[sign.key] is _Growth.UNSTABLE else elsewhere for sign, elsewhere in pairs]
+            bad = [sign for sign in bad if sign.is_bad]
         if any(self._is_smoothing(sign) for sign in bad):  # The constrained unknowns only follow.
             for number in np.flatnonzero(~self._stepper.evolves).tolist():
                 self._were_good.discard((Kind.UNKNOWN, number))
@@ -302,6 +308,8 @@ class Monitor:
         """Return whether the source of some equation makes up much of its last coefficients, as a rough pulse does."""
         x, t = self._stepper.present.x, self._stepper.present.t
         of_sources, of_all = (self._roughness_of_equations(Point(state, t)) for state in (np.zeros_like(x), x))
+        if (terms := self._sources.terms(Point(x, t))) is not None:  # Their strengths may depend on the unknowns.
+            of_sources = np.fmax(of_sources, self._problem.unknowns.legendre_sizes(terms[:, None])[0][:, 0])
         return bool(np.any((of_sources > FORCED * of_all)[self._stepper.evolves[: len(of_all)]]))
 
     def _roughness_of_equations(self, point: Point) -> np.ndarray:

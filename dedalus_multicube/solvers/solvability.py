@@ -18,6 +18,7 @@ from ..symbolic.fields import fields_in
 from . import round_off
 from .discrete import DiscreteProblem, Point
 from .signs import Kind, Signs
+from .singularities import PointSources
 
 logger = logging.getLogger(__name__)
 
@@ -127,6 +128,8 @@ class Gauges:
             if not shift > self._allowed_shift(gauge, shift, solution, matrix):
                 continue
             del self._watched[unknown]
+            if self._is_mean_of_point_sources(gauge, value, solution, matrix):
+                continue
             if self._is_free_of_constraints(gauge, solution, matrix):
                 constant = problem.unknowns.fields[gauge.unknown]
                 equation = next(each for each in problem.plan.posed if depends(each.nodes, constant.leaves))
@@ -135,6 +138,15 @@ class Gauges:
                     f"{constant} = {value:.3g}. If that is not intended, subtract the source's mean with ave(...), "
                     "balance the fluxes through the boundary, or raise N if it is not resolved."
                 )
+
+    def _is_mean_of_point_sources(self, gauge: Gauge, value: float, solution: Point, matrix: Matrix) -> bool:
+        """Return whether the point sources alone give the gauge this value, as is meant for a Green's function."""
+        terms, space = PointSources(self._problem).terms(solution), self._space
+        if terms is None:
+            return False
+        theirs = matrix.solve(-terms).x[space.of_constants][gauge.unknown - len(space.blocks)]
+        rest = abs((value - theirs) * gauge.coefficient)
+        return bool(rest <= self._allowed[gauge.equation])
 
     def _allowed_shift(self, gauge: Gauge, shift: float, solution: Point, matrix: Matrix) -> float:
         """Return the shift that a gauge may absorb. It is measured again only as far as this `shift` calls for."""

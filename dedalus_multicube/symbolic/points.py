@@ -13,7 +13,7 @@ A point on an edge or a vertex has a *site* in each region that meets there, and
 
 import reprlib
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ import numpy as np
 
 from ..errors import EquationError, InputError
 from ..kernels import graph
+from ..kernels.derivatives import partials
 from ..kernels.graph import PRIMITIVES, ZERO, Level, Node, Place
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
@@ -56,13 +57,17 @@ def find_point(
         found = locate(domain, *numbers) if "point" in given else check_points(domain, *numbers)
     except InputError as error:
         raise EquationError(f"({arguments}) cannot be used. {error}") from None
-    sites = sites_of(domain.manifold, *found)
+    sites = _sites(domain, *found)
     if within is not None:
         if "point" in given and not any(within[site.region] for site in sites):  # It may be across a slit from these.
-            sites = sites_of(domain.manifold, *locate(domain, *numbers, within=within))
+            sites = _sites(domain, *locate(domain, *numbers, within=within))
         if not (sites := tuple(site for site in sites if within[site.region])):
             raise NotWithin
     return SurfacePoint(sites, arguments)
+
+
+def _sites(domain: Discretisation, region: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[Site, ...]:
+    return sites_of(domain.manifold, Site(int(region), float(x), float(y)))
 
 
 def _real_numbers(values: object) -> list[float]:
@@ -182,3 +187,22 @@ def require_no_source(formulas: Iterable[Node]) -> None:
             "a point source has no values on a boundary.\nPut it into the equation. For a flux through one point of "
             "the boundary, put the source at that point, and keep the condition of no flux."
         )
+
+
+def factors_of_deltas(formulas: Sequence[Node]) -> list[tuple[tuple[Site, ...], Node]]:
+    """Return the sites of each delta in the formulas or in their integrals, with what multiplies it."""
+    nodes = graph.walk(formulas)
+    if not any(isinstance(node.value, Delta) for node in nodes):
+        return []
+    integrands = [node.args[0] for node in nodes if node.op == "integ"]
+    slopes = [each for formula in [*formulas, *integrands] for each in partials(formula).items()]
+    return [(variable.value.sites, slope) for variable, slope in slopes if isinstance(variable.value, Delta)]
+
+
+def regions_read(numbers: Iterable[Node]) -> set[int] | None:
+    """Return the regions of the points at which single numbers take values, or None if they have any other integral."""
+    integrands = [node.args[0] for node in graph.walk(numbers) if node.op == "integ"]
+    supports = [integrand.args[0].value if integrand.op == "where" else None for integrand in integrands]
+    if not all(isinstance(support, _Support) for support in supports):
+        return None
+    return {site.region for support in supports if support for site in support.sites}

@@ -4,10 +4,13 @@ The last Legendre coefficients tell these apart. A smooth function has them wher
 far smaller ones where both are. A singularity at a point has about as much in both.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...regions.basis import BOUNDS, on_both_axes
 from ...regions.components import lowered
+from ...regions.locating import touching
 from ...symbolic.fields import Field
 from ...topology.square import corner_name
 from ..sign_messages import peak_of_high_degrees, position_name
@@ -65,6 +68,23 @@ def on_divergence(field: Field) -> str:
     )
 
 
+def on_point_source(field: Field, sources: Sequence[int]) -> str | None:
+    """Return the advice for a field that is roughest beside a point source in these regions, if it is. Collective."""
+    manifold = field.domain.manifold
+    if not sources or not (beside := touching(manifold, sources))[region := _roughest_place(field)[0]]:
+        return None
+    nearest = region if region in sources else next(each for each in sources if touching(manifold, [each])[region])
+    advice = (
+        f"{field} is singular at the point source in {manifold.region_name(nearest)}, which no N resolves. Values "
+        "elsewhere are accurate, and more so with each region that lies between, so refine() helps them. "
+        "estimate_error(f(point=...)) gives the error of one."
+    )
+    region, corner = _roughest_place(field, ignored=beside)
+    if corner is not None and manifold.on_boundary[manifold.corner_vertex[region].flat[corner]]:
+        advice += f" Away from the source, {field} is roughest at {_grading_at(field, region, corner)}."
+    return advice
+
+
 def on_data(field: Field) -> str:
     """Return the advice for an error that comes from a known field."""
     return (
@@ -92,8 +112,11 @@ ON_A_STALE_ANSWER = (
 )
 
 
-def _roughest_place(field: Field) -> tuple[int, int | None]:
-    """Return the region with the largest last coefficients, and its singular corner if it has one. Collective."""
+def _roughest_place(field: Field, ignored: np.ndarray | None = None) -> tuple[int, int | None]:
+    """Return the region with the largest last coefficients, and its singular corner if it has one. Collective.
+
+    `ignored` says for each region of the surface whether to leave it out.
+    """
     grid = field.domain.grid
     g, tail = grid.metric()[0], slice(-STEP, None)
     lengths = grid.widths
@@ -109,8 +132,10 @@ def _roughest_place(field: Field) -> tuple[int, int | None]:
     is_at_a_point = (corner_size > SHARE_AT_A_POINT * last) & (corner_size * whole > 2 * last**2)
     # Tiny regions are rough where the mesh is graded, and count by their size.
     weights = last * np.sqrt(lengths.prod(axis=0))
+    if ignored is not None:
+        weights[ignored[grid.regions]] = -np.inf
     ours: tuple[float, int, int | None] = -1, 0, None
-    if len(weights):
+    if weights.max(initial=-1) >= 0:
         local = int(weights.argmax())
         i, j = (2 * index // grid.N for index in peak_of_high_degrees(grid, series[:, local]))
         ours = weights[local], int(grid.regions[local]), 2 * i + j if is_at_a_point[local] else None

@@ -1,5 +1,6 @@
 """The errors of a steady solution: of each unknown in the L² norm, or of a single number that depends on them."""
 
+import logging
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,21 +14,26 @@ from ...regions.discretisation import Discretisation
 from ...regions.grid import Grid
 from ...symbolic.fields import Field, fields_in
 from ...symbolic.operand import Operand
+from ...symbolic.points import regions_read
 from .. import round_off
 from ..resolutions import held_on
+from ..singularities import PointSources
 from ..unknowns import Unknowns
 from .advice import roughest_unknown
 from .numbers import value_on
 from .study import WORST_ROUND_OFF, Study
 
+logger = logging.getLogger(__name__)
+
 
 class Solved(NamedTuple):
-    """A solver's solution, which its `unknowns` hold, and the inverse of its last matrix."""
+    """A solver's solution, which its `unknowns` hold, the inverse of its last matrix, and its point sources."""
 
     domain: Discretisation
     state: list[Field]
     unknowns: Unknowns
     inverse: Inverse
+    sources: PointSources
 
 
 SolveOn = Callable[[Discretisation], Callable[[], Solved]]  # It sets the problem up, and returns a call that solves it.
@@ -51,6 +57,8 @@ class FieldStudy(Study[Solution]):
         super().__init__(own.domain, reads, own.state)
         self._own, self._last, self._solve_on = own, own, solve_on
         self._in_vector = [own.unknowns.fields.index(field.real_parts[0]) for field in own.state]
+        self.source_regions = own.sources.regions()
+        self.may_oscillate = bool(self.source_regions)
 
     def _answer_of(self, domain: Discretisation) -> Solution:
         fields, g = [held_on(domain, field) for field in self._own.state], domain.grid.metric()[0]
@@ -93,11 +101,11 @@ class FieldStudy(Study[Solution]):
 
     def _scales(self) -> np.ndarray:
         """Return the sizes of the last solution's unknowns, with a floor for those that vanish."""
-        _, _, unknowns, inverse = self._last
+        unknowns, inverse = self._last.unknowns, self._last.inverse
         return inverse.scaling.scales(inverse.space.sizes(unknowns.get()))
 
     def round_off(self, answer: Solution) -> np.ndarray:
-        domain, _, unknowns, inverse = self._last
+        domain, _, unknowns, inverse, _ = self._last
         x = unknowns.get()
         terms = inverse.scaling.terms(inverse.space.sizes(x))
         unknowns.set(x + EPSILON * round_off.response_to_noise(inverse, terms))
@@ -130,6 +138,15 @@ class NumberStudy(FieldStudy):
     def __init__(self, own: Solved, solve_on: SolveOn, reads: Sequence[Field], number: Operand):
         super().__init__(own, solve_on, [*reads, *fields_in(number.all_nodes)])
         self._number = number
+        # An integral may be infinite because of a source, as the energy is. A value in another region is not.
+        read = regions_read(number.all_nodes)
+        self.may_oscillate &= read is not None and read.isdisjoint(self.source_regions)
+
+    def absolute_error(self, name: str) -> float:
+        if (u := self._own.sources.infinite_in(self._number.all_nodes)) is not None:
+            logger.warning(f"{name} takes the value of {u} at a point source, where it is infinite.")
+            return np.inf
+        return super().absolute_error(name)
 
     def _answer_of(self, domain: Discretisation) -> Solution:
         return super()._answer_of(domain)._replace(number=value_on(domain, self._number))

@@ -51,7 +51,13 @@ class Study(ABC, Generic[Answer]):
     """Estimates the errors of the quantities in an answer on `domain`. All methods are collective.
 
     The answer depends on the fields `reads`. Those that are not `solved_for` are its data.
+
+    `source_regions` are the regions that have point sources. Errors then rise and fall as the grid's points move past
+    a source. `may_oscillate` says that the answer converges all the same, at least as 1/N, as a logarithm does in L².
     """
+
+    source_regions: Sequence[int] = ()
+    may_oscillate = False
 
     def __init__(self, domain: Discretisation, reads: Sequence[Field], solved_for: Sequence[Field]):
         self._domain, self._N, self._comm = domain, domain.N, domain.grid.comm
@@ -112,6 +118,9 @@ class Study(ABC, Generic[Answer]):
         is_stale = to_finer > STALE * spread + WORST_ROUND_OFF * round_off
         of_data = self._response_to_data(finer)
 
+        if self.may_oscillate:
+            at_first_order = np.maximum(to_finer, to_next_N) * (N + STEP) / STEP
+            orders, errors = np.where(np.isinf(errors), 1, orders), np.where(np.isinf(errors), at_first_order, errors)
         # A first distance that is small by chance looks like divergence, so one more N has the last word.
         if np.isinf(errors).any() and (finest := self._answer_at(N + 2 * STEP)) is not None:
             later_orders, later_errors, _ = self._extrapolated(N + STEP, present, finer, finest)
@@ -186,12 +195,15 @@ class Study(ABC, Generic[Answer]):
             if (truncation_error := known.truncation_error()) > UNRESOLVED:
                 logger.warning(advice.on_unresolved_data(known, truncation_error))
         extrapolated, order, to_next_N, of_data, round_off, is_stale = (each[number] for each in estimate)
+        on_source = advice.on_point_source(field, self.source_regions)
         if np.isinf(extrapolated + of_data):
             unknown = f"{name} does not converge steadily from N = {self._N} on, so its error is unknown."
-            logger.warning(f"{unknown} {advice.on_divergence(field)}")
+            logger.warning(f"{unknown} {on_source or advice.on_divergence(field)}")
             return
         if self._worst_data is not None and of_data > max(extrapolated, to_next_N):
             what_helps = advice.on_data(self._worst_data)
+        elif on_source and max(extrapolated, to_next_N) > WORST_ROUND_OFF * round_off:
+            what_helps = on_source
         elif to_next_N > ERRATIC * extrapolated + WORST_ROUND_OFF * round_off:
             what_helps = advice.ON_ERRATIC_ANSWERS
         elif is_stale:

@@ -6,6 +6,7 @@ from ...linear.inverse import Inverse
 from ..discrete import DiscreteProblem, Point
 from ..sign_messages import unresolved
 from ..signs import Kind, Signs
+from ..singularities import PointSources
 from ..solvability import Gauges, resonance
 
 
@@ -14,6 +15,7 @@ class AnswerCheck:
 
     def __init__(self, problem: DiscreteProblem):
         self._problem, self._signs = problem, Signs(problem)
+        self._sources = PointSources(problem)
         self.gauges = Gauges(problem, self._signs)
         self._solutions = 0
 
@@ -29,6 +31,8 @@ class AnswerCheck:
         # Fluxes cost more than a solve with factors. So in a loop they are measured at the solves 1, 2, 4, 8, …
         if self._solutions.bit_count() == 1 and self._signs.may_hide_more(self._signs.as_variations(signs)):
             signs += self._signs.of_equations(solution)
+        if any(sign.is_bad for sign in signs):
+            signs = self._sources.elsewhere(signs)
         if any(sign.is_bad for sign in signs):
             floors = np.maximum(self._signs.floors(solution, inverse.scaling), least)
             signs = self._signs.above_floors(signs, solution, floors)

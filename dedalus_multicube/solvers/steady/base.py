@@ -75,7 +75,7 @@ class BoundaryValueSolver(Solver):
 
     def _solved(self) -> Solved:
         assert self._inverse is not None
-        return Solved(self.domain, self.state, self.unknowns, self._inverse)
+        return Solved(self.domain, self.state, self.unknowns, self._inverse, self._point_sources)
 
     def _on(self: Kind, domain: Discretisation) -> Kind:
         """Return a solver for this problem on the domain at another N."""
