@@ -13,8 +13,9 @@ A point on an edge or a vertex has a *site* in each region that meets there, and
 
 import reprlib
 import weakref
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from ..kernels import graph
 from ..kernels.derivatives import partials
 from ..kernels.graph import PRIMITIVES, ZERO, Level, Node, Place
 from ..regions.discretisation import Discretisation
+from ..regions.exchange import Exchange
 from ..regions.grid import Grid
 from ..regions.locating import NotWithin, Site, locate, sites_of
 from ..regions.sampling import check_points
@@ -95,39 +97,52 @@ def _written(values: object, letters: list[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Delta:
-    """The value of an input node for K, differentiated `in_x` times in x and `in_y` times in y."""
+class _AtSites(ABC):
+    """The value of an input node that belongs to one point. Kernels read it at every run, so it keeps its arrays."""
 
     sites: tuple[Site, ...]
-    in_x: int = 0
-    in_y: int = 0
+    # All grids of a domain share their exchange, and differ in N.
+    _arrays: weakref.WeakKeyDictionary[Exchange, dict[int, np.ndarray]] = field(
+        default_factory=weakref.WeakKeyDictionary, init=False, compare=False
+    )
 
     def __call__(self, grid: Grid) -> np.ndarray:
-        def along_axis(coordinate: float, derivatives: int) -> np.ndarray:
-            return grid.basis.interpolation(np.array(coordinate)) @ np.linalg.matrix_power(
-                -grid.derivative, derivatives
-            )
+        by_N = self._arrays.setdefault(grid.exchange, {})
+        if grid.N not in by_N:
+            by_N[grid.N] = self._values(grid)
+        return by_N[grid.N]
 
-        values = np.zeros(grid.shapes[Place.VOLUME])
-        for region, x, y in self.sites:
-            values[grid.regions == region] += np.outer(along_axis(x, self.in_x), along_axis(y, self.in_y))
-        return values / (len(self.sites) * grid.weights)
+    @abstractmethod
+    def _values(self, grid: Grid) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
-class _Support:
-    """The value of an input node that is 1 in the regions of these sites, and 0 in the others."""
+class Delta(_AtSites):
+    """The value of an input node for K, differentiated `in_x` times in x and `in_y` times in y."""
 
-    sites: tuple[Site, ...]
+    in_x: int
+    in_y: int
 
-    def __call__(self, grid: Grid) -> np.ndarray:
+    def _values(self, grid: Grid) -> np.ndarray:
+        values = np.zeros(grid.shapes[Place.VOLUME])
+        D_x, D_y = (np.linalg.matrix_power(-grid.derivative, count) for count in (self.in_x, self.in_y))
+        lagrange = grid.basis.interpolation(np.array([(site.x, site.y) for site in self.sites]))
+        for site, (at_x, at_y) in zip(self.sites, lagrange):
+            values[grid.regions == site.region] += np.outer(at_x @ D_x, at_y @ D_y)
+        return values / (len(self.sites) * grid.weights)
+
+
+class _Support(_AtSites):
+    """The value of an input node that is 1 in the regions of the sites, and 0 in the others."""
+
+    def _values(self, grid: Grid) -> np.ndarray:
         return np.isin(grid.regions, [site.region for site in self.sites])[:, None, None] * np.ones_like(grid.weights)
 
 
-_inputs: weakref.WeakValueDictionary[Delta | _Support, Node] = weakref.WeakValueDictionary()
+_inputs: weakref.WeakValueDictionary[_AtSites, Node] = weakref.WeakValueDictionary()
 
 
-def _input(read: Delta | _Support, label: str) -> Node:
+def _input(read: _AtSites, label: str) -> Node:
     """Return the one node with these values. Its label leaves out the point, so that one kernel serves all points."""
     return _inputs.setdefault(read, graph.leaf(read, Place.VOLUME, Level.GEOMETRY, label))
 
