@@ -35,4 +35,4 @@ G_a, G_b = potentials
 logger.info(f"G(a, b): {G_a(**b):.10f}")
 logger.info(f"G(b, a): {G_b(**a):.10f}")
 pictures = {"A charge between the holes": G_a, "A charge on a handle": G_b}
-dm.plot.panels(pictures, "greens_function.png", label="G", cmap="magma", vmin=-0.1, vmax=0.4, edges=False)
+dm.plot.panels(pictures, "greens_function.png", label="G", cmap="RdYlBu_r", vmin=-0.15, vmax=0.45, edges=False)
