@@ -6,12 +6,14 @@ from .geometry.shapes.cubed_sphere import sphere
 from .geometry.shapes.hyperbolic import hyperbolic
 from .geometry.shapes.lookup import load
 from .geometry.shapes.meshed import from_mesh
+from .geometry.shapes.polygons.circle import circle
 from .geometry.shapes.polygons.polygon import polygon
 from .geometry.shapes.shape import Shape
 
 __all__ = [
     "Shape",
     "annulus",
+    "circle",
     "disk",
     "double_torus",
     "ellipsoid",

@@ -9,11 +9,14 @@ DIGITS = 9  # to which lengths are compared, so that round-off does not decide b
 Cell = list[int]  # its points, anticlockwise
 
 
-def quadrilaterals(points: np.ndarray, cells: list[Cell]) -> tuple[np.ndarray, np.ndarray]:
-    """More points, and the anticlockwise quadrilaterals [cell, 4] between them."""
+def quadrilaterals(points: np.ndarray, cells: list[Cell], segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return more points, and the anticlockwise quadrilaterals [cell, 4] between them.
+
+    If the cells' edges are halved, so are all `segments`, also those that border on no cell.
+    """
     if all(len(cell) == 4 for cell in cells):
-        return points, np.array(cells)
-    edges = {frozenset(edge) for cell in cells for edge in _edges(cell)}
+        return points, np.array(cells, int).reshape(-1, 4)
+    edges = {frozenset(edge) for cell in cells for edge in _edges(cell)} | set(map(frozenset, segments.tolist()))
     middle = {edge: len(points) + k for k, edge in enumerate(edges)}
     quads = []
     for centre, cell in enumerate(cells, start=len(points) + len(middle)):
@@ -23,10 +26,14 @@ def quadrilaterals(points: np.ndarray, cells: list[Cell]) -> tuple[np.ndarray, n
     return np.concatenate([points, added]), np.array(quads)
 
 
-def merged(points: np.ndarray, triangles: list[Cell]) -> list[Cell]:
-    """Remove edges, the longest first, wherever that leaves a well-shaped cell. Each saves two quadrilaterals."""
+def merged(points: np.ndarray, triangles: list[Cell], segments: np.ndarray) -> list[Cell]:
+    """Remove edges, the longest first, wherever that leaves a well-shaped cell. Each saves two quadrilaterals.
+
+    The `segments` stay.
+    """
+    staying = set(map(frozenset, segments.tolist()))
     left_of = {edge: cell for cell in triangles for edge in _edges(cell)}
-    inner = [(a, b) for a, b in left_of if a < b and (b, a) in left_of]
+    inner = [(a, b) for a, b in left_of if a < b and (b, a) in left_of and {a, b} not in staying]
     for a, b in sorted(inner, key=lambda edge: (-round(abs(points[edge[0]] - points[edge[1]]), DIGITS), edge)):
         cell = _starting_at(left_of[a, b], b)[:-1] + _starting_at(left_of[b, a], a)[:-1]
         z = points[cell]

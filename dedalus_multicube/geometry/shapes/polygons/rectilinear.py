@@ -2,36 +2,46 @@
 
 import numpy as np
 
-from .outline import TOUCHING, Outline
+from .collars import Collar
+from .graph import Graph
+from .outline import TOUCHING
 
 CELLS_PER_POINT = 16  # a grid with more, as that of a long staircase, has more regions than a triangulation
-MISALIGNMENT = 8  # times the noise in the points: coordinates that differ by less are meant to be equal
 # Next to a re-entrant corner, solutions vary on the scale of its narrowest cell. Cells may grow away from it so fast.
 GROWTH = 3
+THINNEST = 0.1  # with circles, a cell's width over the shortest segment. Two collars that nearly line up leave less.
 
 
-def grid_cells(outline: Outline) -> tuple[np.ndarray, np.ndarray] | None:
-    """The points, and the anticlockwise quadrilaterals [cell, 4] between them. None if the polygon has no good grid."""
-    sides = outline.ends - outline.points
-    longest = sides[np.abs(sides).argmax()]
+def grid_cells(graph: Graph, collars: list[Collar]) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return points, and the anticlockwise quadrilaterals [cell, 4] of a grid that covers the graph, if one is good."""
+    outline, (first, last) = graph.outline, graph.segments.T
+    sides = graph.points[last] - graph.points[first]
+    longest = sides[graph.rounded(np.abs(sides)).argmax()]
     axis = longest / abs(longest)
-    axis /= 1j ** round(np.angle(axis) / (np.pi / 2))  # the one nearest to +X
-    turned = outline.points / axis
-    (x, i), (y, j) = (_lines(values, MISALIGNMENT * outline.noise) for values in (turned.real, turned.imag))
-    along_axes = np.all((i == i[outline.following]) != (j == j[outline.following]))
-    if not along_axes or np.concatenate([np.diff(x), np.diff(y)]).min() < TOUCHING:
+    axis /= 1j ** round(graph.rounded(np.angle(axis)) / (np.pi / 2))  # the one nearest to +X
+    turned = graph.points / axis
+    (x, i), (y, j) = (_lines(values, graph.tolerance) for values in (turned.real, turned.imag))
+    along_axes = np.all((i[first] == i[last]) != (j[first] == j[last]))
+    thinnest = THINNEST * np.abs(sides).min() if outline.circles else TOUCHING
+    if not along_axes or np.concatenate([np.diff(x), np.diff(y)]).min() < thinnest:
         return None
 
-    re_entrant = outline.angles > 1.25 * np.pi  # between a straight angle and three right ones
-    i, j = i[re_entrant], j[re_entrant]
-    narrowest = np.minimum(_narrower_gap(x)[i], _narrower_gap(y)[j])
-    x, y = _evened(x, i, narrowest), _evened(y, j, narrowest)
-    if (len(x) - 1) * (len(y) - 1) > CELLS_PER_POINT * len(outline.points):
+    # Every corner of an inclusion is re-entrant for one of its two sides.
+    turn, is_inclusion = outline.angles - np.pi, outline.loop >= outline.holes.stop
+    corners = np.flatnonzero(np.where(is_inclusion, np.abs(turn), turn) > np.pi / 4)
+    narrowest = np.minimum(_narrower_gap(x)[i[corners]], _narrower_gap(y)[j[corners]])
+    for collar in collars:  # around which solutions vary on the scale of its own width
+        corners = np.append(corners, np.abs(collar.polygon[:, None] - graph.points).argmin(axis=1))
+        widths = np.abs(collar.polygon - np.roll(collar.polygon, 1))
+        narrowest = np.append(narrowest, np.full(len(widths), widths.min()))
+    i, j = i[corners], j[corners]
+    x, y = _evened(graph, x, i, narrowest), _evened(graph, y, j, narrowest)
+    if (len(x) - 1) * (len(y) - 1) > CELLS_PER_POINT * len(graph.points):
         return None
     points = axis * (x[:, None] + 1j * y).ravel()
     number = np.arange(len(points)).reshape(len(x), len(y))
-    cells = np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], axis=-1).reshape(-1, 4)
-    return points, cells[outline.contains(points[cells].mean(axis=1))]
+    cells = np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], axis=-1)
+    return points, cells.reshape(-1, 4)
 
 
 def _lines(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
@@ -47,14 +57,14 @@ def _narrower_gap(lines: np.ndarray) -> np.ndarray:
     return np.minimum(gaps[:-1], gaps[1:])
 
 
-def _evened(lines: np.ndarray, corners: np.ndarray, narrowest: np.ndarray) -> np.ndarray:
+def _evened(graph: Graph, lines: np.ndarray, corners: np.ndarray, narrowest: np.ndarray) -> np.ndarray:
     """With more lines, so that the gaps grow gradually from the `narrowest` cell at each of the lines `corners`."""
     scale = np.full(len(lines), np.inf)
     np.minimum.at(scale, corners, narrowest)
     added = []
     for start, end, at_start, at_end in zip(lines, lines[1:], scale, scale[1:]):
-        while end - start > GROWTH * min(at_start, at_end):
-            if at_start < at_end:
+        while graph.rounded(end - start) > graph.rounded(GROWTH * min(at_start, at_end)):
+            if graph.rounded(at_start) < graph.rounded(at_end):
                 start, at_start = start + at_start, GROWTH * at_start
                 added.append(start)
             else:
