@@ -1,6 +1,6 @@
 """Steady flow past a cylinder in a channel, at Reynolds number 20: Schäfer and Turek's benchmark 2D-1.
 
-The cylinder is an exact circle, and the sides are numbered anticlockwise from the bottom. Writes cylinder.png.
+The cylinder is an exact circle. Sides 0 and 2 are the walls, 1 is the outlet and 3 the inlet. Writes cylinder.png.
 """
 
 import logging

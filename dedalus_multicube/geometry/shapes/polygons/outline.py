@@ -88,7 +88,9 @@ class Outline:
         nearest = np.concatenate([self._distances(batch).argmin(axis=1) for batch in self._batches(points)])
         loop = np.append(self.loop, list(self.circles))[nearest]
         named = {UNNAMED: loop == 0} if 0 in self.circles else {}
-        named |= {self._side_name(k): nearest == self._sides[k] for k in range(np.sum(self.loop < self.holes.stop))}
+        named |= {
+            self._side_name(k): nearest == self._sides[k] for k in np.flatnonzero(self.loop < self.holes.stop).tolist()
+        }
         return named | {f"hole_{hole - 1}": loop == hole for hole in self.holes}
 
     def _scale(self, loops: list[np.ndarray | Circle]) -> None:

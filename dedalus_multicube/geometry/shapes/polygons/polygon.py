@@ -85,7 +85,10 @@ def _best_regions(outline: Outline) -> Regions:
         results.append(_joined([straight, *sectors(cut.points, cut.collars, cut.rims)]))
     if not results:
         raise errors[0]
-    return min(results, key=_cost)
+    best = min(results, key=_cost)
+    if outline.circles and _cost(best) == np.inf:
+        raise InputError("The polygon's regions fold over beside a circle. Widen its narrowest gaps, or give a mesh.")
+    return best
 
 
 def _cost(regions: Regions) -> float:
