@@ -9,19 +9,20 @@ from numpy.typing import DTypeLike
 
 from . import references, shapes
 from .coupling.faces import reference_metric
-from .errors import InputError, did_you_mean
+from .errors import InputError
+from .field_makers import FieldMaker
 from .manifolds import ManifoldLike
 from .output import restart
+from .parts import Part
 from .regions.discretisation import Discretisation
 from .regions.parallel import together
 from .symbolic import fields, in_space, placeholders
 from .symbolic.complex_fields import ComplexConstant, ComplexField, is_complex_type
 from .symbolic.field_domain import Conversion, FieldDomain, OutputFile
 from .symbolic.from_dedalus import ignoring, instead_of
-from .symbolic.kinds import require_boundary
+from .symbolic.kinds import may_have_boundary, require_boundary
 from .symbolic.operand import Operand
-from .symbolic.stored import all_down
-from .topology.boundaries import listed
+from .topology.subdomains import Subdomain
 
 
 @instead_of(
@@ -30,7 +31,7 @@ from .topology.boundaries import listed
         "get_coord get_basis": "domain.coords and domain.bases are those of one region.",
     }
 )
-class Domain(Discretisation, FieldDomain[fields.Field]):
+class Domain(Discretisation, FieldMaker, FieldDomain[fields.Field]):
     """A surface with N × N Gauss-Legendre points in each region. Making one is collective.
 
     Parameters
@@ -90,84 +91,40 @@ class Domain(Discretisation, FieldDomain[fields.Field]):
 
     def __dir__(self) -> list[str]:
         """Leave out the members that would raise on a closed surface, for tools that read every member."""
-        absent = () if self.has_boundary else ("normal", "tangent")
+        absent = () if may_have_boundary(self) else ("normal", "tangent")
         return [name for name in super().__dir__() if name not in absent]
 
-    @ignoring()
-    def Field(self, name: str | None = None, dtype: DTypeLike | None = None) -> fields.Field:
-        """Make a scalar field.
+    def _new_field(
+        self, name: str | None, indices: str, symmetric: bool, tracefree: bool, dtype: DTypeLike | None
+    ) -> fields.Field:
+        return self.field_on(None, name, indices, symmetric, tracefree, dtype=dtype)
 
-        Parameters
-        ----------
-        name : str, optional
-            Its name in equations, messages and output.
-        dtype : {float, complex}, optional
-            By default it is the domain's.
-
-        Returns
-        -------
-        Field
-            It starts as zero.
-        """
-        return self.TensorField(name, "", dtype=dtype)
-
-    @ignoring()
-    def VectorField(self, name: str | None = None, dtype: DTypeLike | None = None) -> fields.Field:
-        """Make a field with one up index.
-
-        Parameters
-        ----------
-        name : str, optional
-            Its name in equations, messages and output.
-        dtype : {float, complex}, optional
-            By default it is the domain's.
-
-        Returns
-        -------
-        Field
-            It starts as zero.
-        """
-        return self.TensorField(name, "u", dtype=dtype)
-
-    @ignoring()
-    def TensorField(
+    def field_on(
         self,
-        name: str | None = None,
-        indices: str | None = None,
+        part: Subdomain | None,
+        name: str | None,
+        indices: str,
         symmetric: bool = False,
-        order: int = 2,
         tracefree: bool = False,
+        *,
         dtype: DTypeLike | None = None,
     ) -> fields.Field:
-        """Make a field with any indices.
+        """Make a field on some regions, for this package's own use. Scripts call `part(name).TensorField`.
 
         Parameters
         ----------
-        name : str, optional
-            Its name in equations, messages and output.
-        indices : str, optional
-            A "u" for each up index and a "d" for each down one, up to six in all.
-        symmetric : bool, optional
-            Whether it is symmetric, which needs the indices "uu" or "dd".
-        order : int, optional
-            If `indices` is left out, it has this many down ones.
-        tracefree : bool, optional
-            Whether a symmetric field has no trace in the reference metric.
-        dtype : {float, complex}, optional
-            By default it is the domain's.
+        part : Subdomain or None
+            The regions, or None for all.
+        name, indices, symmetric, tracefree, dtype
+            As for `TensorField`.
 
         Returns
         -------
         Field
             It starts as zero.
-
-        Raises
-        ------
-        InputError
-            If there is no such tensor.
         """
         kind = ComplexField if self._is_complex(dtype) else fields.Field
-        return kind(self, name, all_down(order) if indices is None else indices, symmetric, tracefree)
+        return kind(self, name, indices, symmetric, tracefree, part)
 
     def _is_complex(self, dtype: DTypeLike | None) -> bool:
         return is_complex_type(self.dtype if dtype is None else dtype)
@@ -242,6 +199,11 @@ class Domain(Discretisation, FieldDomain[fields.Field]):
         return tuple(self.manifold.boundaries)
 
     @property
+    def curves(self) -> tuple[str, ...]:
+        """The names of the curves inside a mesh. A condition may prescribe a value on one, and none is needed."""
+        return tuple(self.manifold.curves)
+
+    @property
     def normal(self) -> Operand:
         """The outward unit vector within the surface. It exists on the boundary alone."""
         require_boundary(self, "normal")
@@ -275,8 +237,32 @@ class Domain(Discretisation, FieldDomain[fields.Field]):
 
     @property
     def parts(self) -> tuple[str, ...]:
-        """The names of a mesh's groups of faces."""
+        """The names of the parts: a mesh's groups of faces, or those of a shape."""
         return tuple(self.manifold.parts)
+
+    def part(self, name: str) -> Part:
+        """Take a part of the surface, on which fields can live. Collective.
+
+        Parameters
+        ----------
+        name : str
+            One of `parts`.
+
+        Returns
+        -------
+        Part
+            It makes fields, and has its own `normal`, `tangent`, `boundaries` and `volume`.
+
+        Raises
+        ------
+        InputError
+            If there is no such part.
+
+        Examples
+        --------
+        >>> T = domain.part("water").Field(name="T")
+        """
+        return Part(self, str(name))  # A group without a name goes by its number.
 
     def indicator(self, name: str) -> fields.Field:
         """Make a field that marks a part of the surface.
@@ -297,11 +283,8 @@ class Domain(Discretisation, FieldDomain[fields.Field]):
             If there is no such part.
         """
         name = str(name)  # A group without a name goes by its number.
-        if name not in self.parts:
-            choice = f"Choose from {listed(self.parts)}." if self.parts else "Only a mesh with named faces has parts."
-            raise InputError(f"There is no part {name!r}. {did_you_mean(name, self.parts)}{choice}")
         field = self.Field(f"indicator({name!r})", float)
-        field["g"] = np.isin(self.regions, self.manifold.parts[name])[:, None, None]
+        field["g"] = Subdomain.of_part(self.manifold, name).contains[self.regions, None, None]
         return field
 
     @property

@@ -9,6 +9,7 @@ docs/faces.md works through the idea in one dimension. Start with `penalty`, whi
     jets         the first and second derivatives of a field, with the lifts of those values
     formulas     the same for a function of fields and their derivatives
     fluxes       the divergence in conservative form, and upwinding
+    subdomains   the same formulas on a part of the surface, whose edge is open
     embedding    the position in space, with its exact derivatives
 
 Nothing here holds numbers or knows of fields. A grid supplies the geometry when a formula is evaluated.

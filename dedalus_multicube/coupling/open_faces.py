@@ -31,6 +31,14 @@ class Tau:
     """The base of the value of an input node that reads a field's tau."""
 
 
+class OneSide:
+    """The base of the value of an input node c, for which where(c, f, 0) means f from one side of an edge."""
+
+    def on_both_sides(self, f: Node) -> Node:
+        """Return a formula for both sides of the edge, given the values of f on the faces."""
+        raise NotImplementedError
+
+
 def on_boundary(T: np.ndarray | Node, from_inside: bool = False) -> np.ndarray:
     """Take a tensor of formulas from the volume to the faces. On a glued face the result is this side's value.
 
@@ -48,6 +56,8 @@ def on_boundary(T: np.ndarray | Node, from_inside: bool = False) -> np.ndarray:
             there[node] = node
         elif node.face_rule:
             there[node] = node.face_rule()
+        elif node.op == "where" and isinstance(side := node.args[0].value, OneSide):
+            there[node] = side.on_both_sides(there[node.args[1]])
         elif node.pointwise:
             args = [there[arg] for arg in node.args]
             if from_inside and node.op in JUMPING:
@@ -111,15 +121,10 @@ def geodesic_curvature() -> Node:
     return -(normal @ (reference_christoffel(Place.FACE) @ tangent @ tangent))
 
 
-@cache
-def _indicator(names: frozenset[str]) -> Node:
-    return by_face(f"boundary {sorted(names)}", lambda manifold: manifold.faces_of(names))
-
-
-def integral(f: Node, names: frozenset[str]) -> Node:
-    """Return the integral of f along these boundaries, by the coordinate of each face.
+def integral(f: Node, faces: Node) -> Node:
+    """Return the integral of f along the faces where `faces` is not 0, by the coordinate of each face.
 
     It is found as the integral of f's lift over the surface, which is the same.
     """
-    chosen = graph.where(_indicator(names), f * OUTWARD_SIGN, graph.ZERO)
+    chosen = graph.where(faces, f * OUTWARD_SIGN, graph.ZERO)
     return graph.integ(graph.lift(chosen, chosen))

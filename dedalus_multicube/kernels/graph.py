@@ -420,12 +420,16 @@ class Substitution:
         roots, new = list(roots), self._new
 
         def stop(node: Node) -> bool:
-            return node in new or (node.op == "mark" and not self._within_marks)
+            return node in new or self._is_kept(node)
 
         for node in walk(roots, stop):
             if node not in new:
                 new[node] = node if stop(node) else self._rebuilt(node, [new[arg] for arg in node.args])
         return [new[root] for root in roots]
+
+    def _is_kept(self, node: Node) -> bool:
+        """Return whether nothing is to be replaced within this node."""
+        return node.op == "mark" and not self._within_marks
 
     def _rebuilt(self, old: Node, args: list[Node]) -> Node:
         new, derivative_rule, face_rule = rebuild(old, args), old.derivative_rule, old.face_rule

@@ -1,7 +1,8 @@
 """Where each unknown stands in the one vector that solvers see.
 
 A *block* is one tensor field, and a *row* is one of its independent components. A *tau* is a boundary value less the
-trace from inside. Each rank holds the rows and taus of its own regions, and all of the constants.
+trace from inside. Each rank holds the rows and taus of its own regions, and all of the constants. The rows of a block
+on a part have entries in the other regions too. Those are no unknowns, and are 0 in every vector and every equation.
 """
 
 import functools
@@ -18,18 +19,20 @@ from ..regions.components import Components, Interpolant
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
 from ..symbolic.symbol import Symbol
+from ..topology.subdomains import Subdomain
 
 NO_CONDITION = -1  # This stands for the condition's number on a face that has none.
 
 
 @dataclass(frozen=True)
 class Block:
-    """One tensor among the unknowns: its kind, and the component that each of its rows stands for."""
+    """One tensor among the unknowns: its kind, the component that each of its rows stands for, and its part."""
 
     indices: str
     components: Sequence[tuple[int, ...]]
     rows: range
     tracefree: bool = False
+    part: Subdomain | None = None
 
     @property
     def kind(self) -> Components:
@@ -64,6 +67,8 @@ class Layout:
         Where each formula of such a list lives.
     volume_size, field_size, size : int
         The number of this rank's entries up to the end of the rows, of the taus, and of the constants.
+    is_present : ndarray
+        For each [row, region] of the whole surface, whether that row has unknowns there.
     of_taus, of_constants : slice
         The entries that hold the taus, and those that hold the constants.
     increments : list of Node
@@ -77,6 +82,10 @@ class Layout:
         self.field_rows = self.rows + len(taus)
         self.places = [Place.VOLUME] * self.rows + [Place.FACE] * len(taus) + [Place.UNIFORM] * constants
         self.shape = (self.rows, *self.grid.shapes[Place.VOLUME])
+        self.is_present = np.ones((self.rows, domain.manifold.regions), bool)
+        for block in blocks:
+            self.is_present[block.rows] = True if block.part is None else block.part.contains
+        self._absent = np.nonzero(~self.is_present[:, self.grid.regions])
 
         self._faces = [row.faces for row in taus]
         self.volume_size = int(np.prod(self.shape))
@@ -130,6 +139,11 @@ class Layout:
     def volumes(self, x: np.ndarray) -> np.ndarray:
         """Return a view [row, region, x, y] of a vector, or [row, region, x, y, column] of a matrix."""
         return x[: self.volume_size].reshape(self.shape + x.shape[1:])
+
+    def cleared_outside(self, x: np.ndarray) -> np.ndarray:
+        """Set to 0 the entries of a vector, or the rows of a matrix, that are outside their parts, and return it."""
+        self.volumes(x)[self._absent] = 0
+        return x
 
     def tau_parts(self, x: np.ndarray) -> list[np.ndarray]:
         """Return a view [face, point] of each row of taus."""

@@ -42,8 +42,8 @@ class Space(Layout):
         Their numbers, with the boundary conditions among the equations.
     unknown_of_equation, equation_of_cell, unknown_of_cell : ndarray
         The index of the one that each belongs to.
-    global_size : int
-        The number of entries on the whole surface.
+    global_size, dimension : int
+        The number of entries on the whole surface, and that of the unknowns among them.
     owned_size : int
         The number of leading entries that this rank adds to a sum. Only rank 0 adds the constants.
     """
@@ -62,6 +62,7 @@ class Space(Layout):
         self.equations = len(self.unknown_of_equation)
         tau_entries = int(self.grid.total(np.array(float(self.field_size - self.volume_size)))) if taus else 0
         self.global_size = self.rows * domain.manifold.regions * domain.N**2 + tau_entries + constants
+        self.dimension = self.global_size - int(np.count_nonzero(~self.is_present)) * domain.N**2
 
         block_of_row = np.repeat(np.arange(len(blocks)), [len(block.rows) for block in blocks])
         conditions = np.concatenate([np.empty(0, int), *(row.condition[row.faces] for row in taus)])
@@ -73,7 +74,7 @@ class Space(Layout):
         self._cell_lengths = self.by_cell(domain.N**2, domain.N, 1)
         owns_constants = self.grid.comm.rank == 0
         self.owned_size = self.size if owns_constants else self.field_size
-        self._is_owned = self.by_cell(1, 1, int(owns_constants))
+        self._is_owned = self.by_cell(self.is_present[:, self.grid.regions], 1, int(owns_constants))
 
     def measure_together(self, labels: Sequence[int]) -> None:
         """Give one size to unknowns with the same label, such as the real and the imaginary part of a field.
@@ -136,15 +137,15 @@ class Space(Layout):
     @cached_property
     def _share(self) -> np.ndarray:
         """Each cell's share in a mean over its unknown, in which all regions count alike and a face as 1/N of one."""
-        regions = self.domain.manifold.regions
-        cells = np.array([len(block.rows) * regions for block in self.blocks] + [1] * self.constants)
+        cells = np.array([self.is_present[block.rows].sum() for block in self.blocks] + [1] * self.constants)
         return self._is_owned / cells[self.unknown_of_cell] * self.by_cell(1, 1 / self.domain.N, 1)
 
     @cached_property
     def _area_share(self) -> np.ndarray:
         """Each cell's share in a mean over its equation, with regions counted by their area and faces by length."""
         areas = (self.grid.density * self.grid.weights).sum(axis=(1, 2))
-        shares = self._share * self.by_cell(areas * self.domain.manifold.regions / self.domain.volume, 0, 1)
+        part_areas = self.grid.total(self.is_present[:, self.grid.regions] @ areas)
+        shares = self._share * self.by_cell(np.outer(self.is_present.sum(axis=1) / part_areas, areas), 0, 1)
         if self.taus:
             g = self.grid.metric(0, Place.FACE)[0]
             lengths = np.sqrt(np.concatenate([g[1, 1, :, :2], g[0, 0, :, 2:]], axis=1)).mean(axis=-1)
@@ -220,7 +221,7 @@ class Space(Layout):
         if self.taus:
             self._fill_taus(x[self.of_taus].reshape(-1, self.domain.N, count), seed)
         x[self.of_constants] = np.random.default_rng([seed, 0]).uniform(-1, 1, (self.constants, count))
-        return x
+        return self.cleared_outside(x)
 
     def _fill_taus(self, cells: np.ndarray, seed: int) -> None:
         regions = self.grid.regions[self.region_of_tau_cell]
@@ -232,7 +233,7 @@ class Space(Layout):
         """Return white noise of about these sizes, the same each time. Its mean lets integrals feel it too."""
         noise = self._white + mean
         noise[self.of_constants] = 1
-        return noise * self.spread(cell_sizes)
+        return self.cleared_outside(noise * self.spread(cell_sizes))
 
     @cached_property
     def _white(self) -> np.ndarray:

@@ -45,7 +45,7 @@ class Task:
                 f"{_MOST_POINTS} points."
             )
         self.size = int(points_at(by_axis[0], N)) if self.layout == "g" else N
-        self.faces = np.argwhere(operand.domain.manifold.faces_of(operand.boundary or ()))
+        self.faces = np.argwhere(operand.boundary.distinct) if operand.boundary else np.empty((0, 2), int)
         if operand.boundary and self.layout == "c":
             raise InputError(f'{operand} is taken on a boundary, and has only grid values. Use layout="g".')
 

@@ -147,7 +147,7 @@ class SetWriter:
             scales=[1, scale, scale],
         )
         if task.kind == "boundary":
-            dataset.attrs["boundaries"] = json.dumps(sorted(task.operand.boundary or ()))
+            dataset.attrs["boundaries"] = json.dumps(task.operand.boundary.names if task.operand.boundary else ())
         dataset.dims[0].label = "t"
         for time_scale in TIME_SCALES:
             dataset.dims[0].attach_scale(scales[time_scale])

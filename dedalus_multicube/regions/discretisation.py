@@ -12,6 +12,7 @@ from mpi4py import MPI
 from ..errors import InputError
 from ..geometry.reference import Reference
 from ..topology import Manifold
+from ..topology.subdomains import Subdomain
 from .exchange import Exchange
 from .grid import Grid
 from .parallel import memory_per_rank, private, together
@@ -99,6 +100,21 @@ class Discretisation:
         view.grid = self.grid.reading(stand_ins)
         view.dealias_grid = view.grid if self.dealias_grid is self.grid else self.dealias_grid.reading(stand_ins)
         return view
+
+    def on(self, subdomain: Subdomain) -> "Discretisation":
+        """Return this discretisation with the `manifold` and the `grid` of a subdomain: see `Grid.on`."""
+        if subdomain == self.grid.subdomain:
+            return self
+        view = object.__new__(Discretisation)
+        vars(view).update(vars(self), grid=self.grid.on(subdomain))
+        view.manifold = view.grid.manifold
+        return view
+
+    def area_of(self, subdomain: Subdomain | None) -> float:
+        """Return the area of a part, or of the whole surface for None. Collective."""
+        if subdomain is None:
+            return self.volume
+        return float(self.grid.integ(self.grid.density * subdomain.contains[self.regions, None, None]))
 
     def bytes_per_rank(self, arrays: float) -> float:
         """Return the size of that many scalar fields on the fullest rank."""

@@ -11,6 +11,7 @@ from ..geometry.reference import Reference
 from ..geometry.tensors import determinant
 from ..kernels.graph import Place
 from ..topology import Manifold
+from ..topology.subdomains import Subdomain
 from .basis import BOUNDS, basis
 from .exchange import Exchange
 from .primitives import Primitives
@@ -21,7 +22,7 @@ class Grid(Primitives):
 
     Each array of geometry is computed when it is first read, without communication. Its components come before its
     points. `sigma` is that of `Discretisation`, also on its finer grid for dealiasing. `stand_ins` is empty, except in
-    a view from `reading`.
+    a view from `reading`. `manifold` is the `surface` itself, except on a grid from `on`.
     """
 
     __slots__ = ("stand_ins",)  # All other attributes are in the `__dict__`, which `reading` shares.
@@ -30,6 +31,8 @@ class Grid(Primitives):
         super().__init__(exchange, N)
         self.stand_ins: Mapping[Any, Any] = {}
         self.manifold, self.reference, self.sigma = manifold, reference, sigma
+        self.surface, self.subdomain = manifold, Subdomain.whole(manifold)
+        self._uncut, self._cuts = self, dict[Subdomain, Grid]()
         self.owner, self.regions = exchange.owner, exchange.regions
         self._metrics: dict[tuple[int, Place], np.ndarray] = {}
         self._embeddings: dict[tuple[int, Place], np.ndarray] = {}
@@ -39,6 +42,30 @@ class Grid(Primitives):
         view = object.__new__(Grid)
         view.__dict__, view.stand_ins = self.__dict__, stand_ins
         return view
+
+    def on(self, subdomain: Subdomain) -> "Grid":
+        """Return the grid of the same regions whose `manifold` and exchange are cut along a subdomain's open faces.
+
+        It is for arrays of numbers. Formulas are evaluated on the `uncut` grid, after `coupling.subdomains.cut`.
+        """
+        whole = self._uncut
+        if not subdomain.is_whole and subdomain not in whole._cuts:
+            manifold = subdomain.as_manifold
+            grid = Grid(manifold, self.reference, Exchange(manifold, self.owner, self.comm), self.N, self.sigma)
+            grid.surface, grid.subdomain, grid._uncut = self.surface, subdomain, whole
+            grid._metrics, grid._embeddings = self._metrics, self._embeddings
+            whole._cuts[subdomain] = grid
+        return whole._cuts.get(subdomain, whole).reading(self.stand_ins)
+
+    @property
+    def uncut(self) -> "Grid":
+        """The grid of the whole surface, which reads the same fields."""
+        return self if self.subdomain.is_whole else self._uncut.reading(self.stand_ins)
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """Whether each of this rank's regions is in the `subdomain`."""
+        return self.subdomain.contains[self.regions]
 
     def metric(self, order: int = 0, place: Place = Place.VOLUME) -> np.ndarray:
         """Return the derivatives of this order of the reference metric g̃, on the grid or on its faces."""
@@ -53,11 +80,11 @@ class Grid(Primitives):
         if N == self.N:
             return self.metric()[0]
         points = basis(N).points
-        return self.reference.metric(self.manifold, self.regions, points, points)[0]
+        return self.reference.metric(self.surface, self.regions, points, points)[0]
 
     def positions(self) -> np.ndarray | None:
         """Return X, Y and Z at the grid points, or None if the surface has no place in space."""
-        return self.reference.embedding(self.manifold, self.regions, self.basis.points, self.basis.points)
+        return self.reference.embedding(self.surface, self.regions, self.basis.points, self.basis.points)
 
     def embedding(self, order: int, place: Place) -> np.ndarray:
         """Return the derivatives of this order of the position in space, on the grid or on its faces."""
@@ -71,7 +98,7 @@ class Grid(Primitives):
         """Return what a method of the reference gives at our points, by [derivative, components..., points...]."""
 
         def at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-            return derivatives(self.manifold, self.regions, x, y, order)
+            return derivatives(self.surface, self.regions, x, y, order)
 
         if len(self.regions) == 0:
             return np.empty((order + 1, *components, *self.shapes[place]))

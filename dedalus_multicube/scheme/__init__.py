@@ -7,6 +7,7 @@ Start with `plan.discretise`, which runs these passes in order:
     nesting         adds hidden unknowns, until no equation is above the second order
     system          reads the symbol, and finds the waves and (by `saddle_points`) the mixed systems in it
     aliasing        rewrites waves of scalars on skewed regions
+    subdomains      finds where each unknown lives. For each subdomain, `interior` runs the next three passes.
     face_terms      adds `upwinding` to the waves, and `stabilisation` to the saddle points, by their `resistance`
     stability       refuses wave speeds that are ill-posed or unstable
     coefficients    warns of other signs that are ill-posed, and of zeros that slow the convergence

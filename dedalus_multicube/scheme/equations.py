@@ -1,6 +1,7 @@
 """Equations, the checks of their numbers and kinds, and the unknown with which each one is paired."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -17,7 +18,8 @@ from ..kernels.graph import ONE, Level, Node, walk, without_marks
 from ..kernels.identities import residues
 from ..kernels.program import stored
 from ..symbolic.divergences import choose_fluxes
-from ..symbolic.fields import Field
+from ..symbolic.fields import Field, fields_in
+from ..topology.subdomains import Faces, Subdomain
 
 SINGLE_NUMBER = "a single number"
 
@@ -40,9 +42,10 @@ class Equation:
     uniform: bool  # whether both sides are single numbers, as in integ(u) = 0
     left: np.ndarray
     right: np.ndarray
-    boundary: frozenset[str] | None = None  # where it holds, if it is a boundary condition
+    boundary: Faces | None = None  # where it holds, if it is a boundary condition
     pair_of: object = None  # shared by the real and the imaginary part of a complex equation, which come in that order
     defines: Field | None = None  # the unknown that stands for a nested derivative, if the script did not write this
+    part: Subdomain | None = None  # the regions in which all of its fields live, unless that is everywhere
 
     @property
     def nodes(self) -> list[Node]:
@@ -65,13 +68,15 @@ def _kind(item: Field | Equation) -> str:
     if item.uniform:
         return SINGLE_NUMBER
     count = len(item.indices)
-    return {0: "a scalar field", 1: "a field with one index"}.get(count, f"a field with {count} indices")
+    tensor_kind = {0: "a scalar field", 1: "a field with one index"}.get(count, f"a field with {count} indices")
+    return f"{tensor_kind} on {item.part}" if item.part else tensor_kind
 
 
 def require_matching_counts(fields: Sequence[Field], posed: Sequence[Equation]) -> None:
     """Raise an `EquationError` unless there are as many equations as unknowns of each kind."""
     equations = [equation for equation in posed if not equation.boundary]
     items: list[Field | Equation] = [*fields, *equations]
+    _require_same_parts(fields, equations)
     _require_same_kinds(fields, equations)
     for kind in dict.fromkeys(map(_kind, sorted(items, key=lambda item: (not item.uniform, len(item.indices))))):
         unknowns = [field for field in fields if _kind(field) == kind]
@@ -90,6 +95,23 @@ def require_matching_counts(fields: Sequence[Field], posed: Sequence[Equation]) 
                 f"Too many equations: {quote(given)} for the {len(unknowns)} unknowns {unknowns}, each {kind}.\n"
                 f"Drop an equation, or add {fix} to the unknowns."
             )
+
+
+def _require_same_parts(fields: Sequence[Field], equations: Sequence[Equation]) -> None:
+    """Raise an `EquationError` if an unknown lacks an equation, since its own holds only on a part of its regions."""
+    surplus = Counter(map(_kind, equations))
+    surplus.subtract(map(_kind, fields))
+    for equation in [each for each in equations if surplus[_kind(each)] > 0]:
+        read = fields_in(equation.nodes)
+        for u in [u for u in fields if u in read and surplus[_kind(u)] < 0 and not u.uniform]:
+            if len(u.indices) == len(equation.indices) and equation.part is not None:
+                confining = next((field for field in read if field.part and field.part != u.part), "a factor")
+                raise EquationError(
+                    f"{u} lives on {u.part or 'the whole surface'}, but {quote([equation])} holds only on "
+                    f"{equation.part}, since {confining} lives there.\nGive each part an unknown of its own in the "
+                    f"place of {u}, from domain.part(...), and join those by conditions. Or make a known coefficient "
+                    "on the whole domain."
+                )
 
 
 def _require_same_kinds(fields: Sequence[Field], equations: Sequence[Equation]) -> None:

@@ -20,6 +20,7 @@ from .conditions.state import PieceState
 from .conditions.subspaces import TauKind
 from .equations import Equation, quote
 from .frozen import anywhere
+from .interior import Interior
 from .plan import Plan
 from .resistance import BulkResistance
 from .system import PDESystem
@@ -42,15 +43,21 @@ LEAST_NAMED_SHARE = 1e-6
 
 def sections(plan: Plan) -> dict[str, list[str]]:
     """Return the sentences that describe a plan, under their headings. Collective."""
-    system = plan.system
-    types = list(dict.fromkeys(_type_of(plan, subsystem) for subsystem in system.subsystems))
+    types = [_type_of(each, subsystem) for each in plan.interiors for subsystem in each.system.subsystems]
     hidden = list(dict.fromkeys(f"{w} is an unknown of its own." for w in plan.auxiliaries))
-    on_faces = [*_numerical_fluxes(plan), *_face_terms(plan)]
+    on_faces = [
+        *_numerical_fluxes(plan),
+        *(each for interior in plan.interiors for each in _face_terms(plan, interior)),
+    ]
+    on_faces += [
+        f"On skewed regions, the derivatives of {plan.system.names(wave.unknowns)} are tied in Cartesian components."
+        for wave in plan.in_cartesian_components
+    ]
     return {
-        "Type of the system": types or ["Its principal part is singular."],
+        "Type of the system": list(dict.fromkeys(types)) or ["Its principal part is singular."],
         "Hidden unknowns": hidden or ["None."],
         "Tied across faces": on_faces or ["Nothing: no unknown is differentiated."],
-        "Conditions": list(_conditions(system, plan.boundary)) if plan.boundary else ["None: the surface is closed."],
+        "Conditions": list(_conditions(plan.boundary)) if plan.boundary else ["None: the surface is closed."],
     }
 
 
@@ -65,14 +72,14 @@ def formatted(by_heading: dict[str, list[str]]) -> str:
     return "\n".join(lines)
 
 
-def _type_of(plan: Plan, subsystem: Subsystem) -> str:
+def _type_of(interior: Interior, subsystem: Subsystem) -> str:
     """Return a sentence that classifies a subsystem."""
-    system = plan.system
+    system = interior.system
     names, evolves = system.names(subsystem.unknowns), system.symbol.has_rate(subsystem.equations)
     is_constrained = any(set(each.laws) <= set(subsystem.equations) for each in system.saddle_points)
     if subsystem.order == 0:
         kind = "ordinary differential equations in time" if evolves else "algebraic"
-    elif subsystem in plan.coefficients.indefinite:
+    elif subsystem in interior.coefficients.indefinite:
         kind = "hyperbolic, without a time"
     elif subsystem.order == 1 and subsystem in system.waves:
         kind = "hyperbolic, of the first order" if evolves else "steady transport"
@@ -84,7 +91,8 @@ def _type_of(plan: Plan, subsystem: Subsystem) -> str:
         is_inviscid = subsystem.evolves and subsystem.order == 1
         kind = "incompressible" if is_inviscid else "parabolic or dispersive" if evolves else "elliptic"
         kind += ", in mixed form" * (is_constrained and not is_inviscid)
-    return f"{names}: {kind}."
+    part = system.fields[subsystem.unknowns[0]].part
+    return f"{names}{f', on {part}' * bool(part)}: {kind}."
 
 
 def _numerical_fluxes(plan: Plan) -> Iterator[str]:
@@ -113,18 +121,16 @@ def _numerical_fluxes_in(equation: Equation, unknowns: Sequence[Field]) -> Itera
             yield f"{advice.together(ours)} with its gradient, by an interior penalty"
 
 
-def _face_terms(plan: Plan) -> Iterator[str]:
-    """Yield a sentence for each upwinding and each stabilisation."""
-    system = plan.system
-    for each in plan.face_terms.upwindings:
+def _face_terms(plan: Plan, interior: Interior) -> Iterator[str]:
+    """Yield a sentence for each upwinding and each stabilisation on one subdomain."""
+    system = interior.system
+    for each in interior.face_terms.upwindings:
         names = system.names(each.subsystem.unknowns)
         is_rusanov = plan.stated.flux == "rusanov"
         flux = 'Rusanov\'s flux, as flux="rusanov" asks' if is_rusanov else 'a Riemann problem (flux="riemann")'
         diffuses = system.symbol.order(each.subsystem.equations, each.subsystem.unknowns) >= 2 and not is_rusanov
         yield f"The waves of {names} are upwinded by {flux}{', where diffusion is too weak to damp them' * diffuses}."
-    for wave in plan.in_cartesian_components:
-        yield f"On skewed regions, the derivatives of {system.names(wave.unknowns)} are tied in Cartesian components."
-    for penalty in plan.face_terms.stabilisations:
+    for penalty in interior.face_terms.stabilisations:
         potentials, fluxes = system.names(penalty.saddle_point.potentials), system.names(penalty.saddle_point.fluxes)
         if isinstance(penalty.resistance, BulkResistance):
             yield f"{potentials}: a penalty on the jump of the normal part, which the viscous term leaves free."
@@ -135,17 +141,19 @@ def _face_terms(plan: Plan) -> Iterator[str]:
         yield f"{potentials}: a penalty on the jump of the force that drives {fluxes}. {detail}".strip()
 
 
-def _conditions(system: PDESystem, boundary: Boundary) -> Iterator[str]:
+def _conditions(boundary: Boundary) -> Iterator[str]:
     """Yield a sentence for each piece of the boundary, and one for the direction of each steady flow."""
-    manifold = system.domain.manifold
     for state in boundary.states:
-        place = advice.where(advice.names_of(manifold, state.piece.faces))
+        system, far = state.piece.system, state.piece.sides.far
+        place = advice.where(advice.names_of(system.domain.manifold, state.piece.faces))
+        if part := next(u.part for number, u in enumerate(system.fields) if number not in far):
+            place += f" of {part}{', from both sides' * bool(far)}"
         given = quote([condition.written for condition in state.piece.conditions])
         fixed = "; ".join(dict.fromkeys(_fixed(system, state)))
         yield f"On {place}, by {given}: {fixed}." if given else f"On {place}: none."
     for unknown, sign in boundary.steady_flows.flow_signs.items():
         way, reason = "along" if sign > 0 else "against", boundary.steady_flows.reasons[unknown]
-        yield f"{system.names([unknown])} flows {way} the coefficient of its gradient, {reason}."
+        yield f"{unknown.whole} flows {way} the coefficient of its gradient, {reason}."
 
 
 def _fixed(system: PDESystem, state: PieceState) -> Iterable[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ..kernels.graph import ZERO, Node
+from ..symbolic.fields import Field
 from .resistance import BulkResistance, Resistance
 from .saddle_points import SaddlePoint
 from .stabilisation import Stabilisation
@@ -46,7 +47,7 @@ class FaceTerms:
             for row, term in zip((row for equation in equations for row in system.symbol.rows[equation]), terms):
                 self.terms[row] += term
 
-    def update(self, flow_signs: Mapping[int, int]) -> bool:
+    def update(self, flow_signs: Mapping[Field, int]) -> bool:
         """Freeze the terms at the present fields, and say whether they have changed."""
         for resistance in self._all_resistances:
             resistance.update()

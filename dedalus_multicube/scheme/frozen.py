@@ -14,6 +14,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from mpi4py import MPI
 
+from ..coupling.subdomains import cut
 from ..geometry.collectable import collectable
 from ..geometry.tensors import each, tensor
 from ..kernels import graph
@@ -32,14 +33,14 @@ Key = TypeVar("Key", bound=Hashable)
 class SampledArrays(Generic[Key]):
     """Arrays of formulas, whose values as of the last `update()` are `self[key]`. Collective.
 
-    `reads` has the fields on which they depend.
+    `reads` has the fields on which they depend. They are 0 outside the grid's subdomain.
     """
 
     def __init__(self, arrays: Mapping[Key, np.ndarray], grid: Grid, place: Place = Place.FACE):
         self._arrays, self._grid, self._shape = dict(arrays), grid, grid.shapes[place]
         self._nodes = list(dict.fromkeys(node for array in arrays.values() for node in array.flat))
         self.reads = {field for field in fields_in(self._nodes) if not field.is_coordinate}
-        self._program = Program(self._nodes, grid, [place] * len(self._nodes))
+        self._program = Program(cut(self._nodes, grid.subdomain), grid.uncut, [place] * len(self._nodes))
         self._values: np.ndarray | None = None
         position = {node: number for number, node in enumerate(self._nodes)}
         self._positions = {key: np.vectorize(position.get, otypes=[int])(array) for key, array in arrays.items()}
@@ -53,6 +54,7 @@ class SampledArrays(Generic[Key]):
         if self._values is not None and not self.reads:
             return False
         old, new = self._values, np.stack([*self._program.run(), np.zeros(self._shape)], axis=-1)
+        new[~self._grid.inside] = 0
         if old is None or drift == 0:
             has_changed = anywhere(self._grid, old is None or not np.array_equal(old, new, equal_nan=True))
         else:

@@ -27,7 +27,8 @@ class Auxiliary(Field):
 
     def __init__(self, subexpression: Subexpression, formulas: np.ndarray):
         symmetric = subexpression.indices in ("uu", "dd") and subexpression.nodes[0, 1] is subexpression.nodes[1, 0]
-        super().__init__(subexpression.domain, subexpression.name, subexpression.indices, symmetric)
+        domain, part = subexpression.domain, subexpression.part
+        super().__init__(domain, subexpression.name, subexpression.indices, symmetric, part=part)
         self.formulas = formulas
 
 
@@ -79,7 +80,7 @@ def reduce_to_second_order(
     Explicit right sides need no hidden unknowns, unless boundary conditions must be put on them.
     """
     leaves = [leaf for field in variables for leaf in field.leaves + field.time_derivative.leaves]
-    left_only = explicit_right and not variables[0].domain.has_boundary
+    left_only = explicit_right and not any(field.taus for field in variables)
     replaced: dict[Node, Node] = {}
     auxiliaries: list[Auxiliary] = []
     definitions: list[Equation] = []
@@ -106,6 +107,6 @@ def reduce_to_second_order(
                 rewrite = graph.Substitution(replaced)
                 auxiliaries.append(w)
                 left, right = tensor(w.nodes - formulas), tensor(w.nodes * 0)
-                definitions.append(Equation(equation.text, w.indices, False, left, right, defines=w))
+                definitions.append(Equation(equation.text, w.indices, False, left, right, defines=w, part=w.part))
     equations = [replace(each, left=rewritten(each.left), right=rewritten(each.right)) for each in equations]
     return auxiliaries, equations + definitions

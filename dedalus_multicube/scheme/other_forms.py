@@ -7,15 +7,18 @@ from ..geometry.tensors import tensor
 from ..kernels.identities import is_singular
 from ..symbolic.symbol import VALUE, Derivative
 from .frozen import SampledArrays, anywhere, near_faces
+from .nesting import Auxiliary
 from .plan import Plan
 from .saddle_points import SOME_SLOPE, is_degenerate
+from .system import PDESystem
 
 FIRST_ORDER = Derivative(0, 1, 0), Derivative(0, 0, 1), VALUE
 
 
 def better_form(plan: Plan) -> str:
     """Return what to write in the place of a form that the scheme is known to treat badly, or nothing. Collective."""
-    return _for_a_plate(plan) or _for_curl_curl(plan) or _for_a_combination(plan) or _for_a_pole(plan)
+    for_poles = (_for_a_pole(interior.system) for interior in plan.interiors)
+    return _for_a_plate(plan) or _for_curl_curl(plan) or _for_a_combination(plan) or next(filter(None, for_poles), "")
 
 
 def _for_a_plate(plan: Plan) -> str:
@@ -23,8 +26,8 @@ def _for_a_plate(plan: Plan) -> str:
 
     A condition on a slope can replace the missing condition of a Laplacian, but not that of such a pair.
     """
-    system = plan.system
     for state in plan.boundary.states if plan.boundary else []:
+        system = state.piece.system
         has_tau = np.abs(state.selection.taus()).max(axis=2, initial=0) > 0
         for saddle in system.saddle_points:
             columns = [column for u in saddle.potentials + saddle.fluxes for column in system.symbol.columns[u]]
@@ -70,13 +73,13 @@ def _for_a_combination(plan: Plan) -> str:
     return ""
 
 
-def _for_a_pole(plan: Plan) -> str:
+def _for_a_pole(system: PDESystem) -> str:
     """Return advice if the derivatives of a hidden unknown have a coefficient that is infinite on the boundary.
 
     Its regularity there has to replace a condition, which the scheme can impose only on an unknown of the script's own.
     """
-    system, grid = plan.system, plan.system.domain.grid
-    if not (plan.boundary and plan.auxiliaries):
+    grid, hidden = system.domain.grid, [number for number, u in enumerate(system.fields) if isinstance(u, Auxiliary)]
+    if not (system.domain.has_boundary and hidden):
         return ""
     terms = [matrix for term, matrix in system.symbol.terms.items() if term.derivative.in_space]
     coefficients = system.with_eigenvalue(tensor([node for matrix in terms for node in matrix.flat]))
@@ -87,6 +90,6 @@ def _for_a_pole(plan: Plan) -> str:
         return ""
     return (
         "A coefficient is infinite on the boundary, which the scheme cannot treat in an equation of a high order. "
-        f"Give {system.names(system.fields.index(w) for w in plan.auxiliaries)} an unknown of its own, so that each "
+        f"Give {system.names(hidden)} an unknown of its own, so that each "
         "equation is of the second order."
     )

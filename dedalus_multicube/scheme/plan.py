@@ -8,19 +8,20 @@ from typing import NamedTuple
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node
 from ..regions.discretisation import Discretisation
-from ..symbolic.fields import Field, fields_in
-from ..symbolic.operand import Operand
+from ..symbolic.fields import Field
+from ..symbolic.locations import on_part
 from ..symbolic.symbol import Subsystem
+from ..topology.subdomains import Subdomain
 from .aliasing import aliased_waves, in_cartesian_components
-from .coefficients import CoefficientCheck
 from .conditions.boundary import Boundary
-from .equations import Equation, in_order, pair, with_indices
-from .face_terms import FaceTerms
+from .conditions.steady_flows import SteadyFlows
+from .equations import Equation, in_order, pair, quoting, with_indices
+from .interior import Interior
 from .line_sources import regular_derivatives
 from .nesting import Auxiliary, reduce_to_second_order
 from .resistance import Resistance, TimeScale
-from .stability import SpeedCheck, speeds_to_check
 from .statements import Statements
+from .subdomains import subdomains_of
 from .system import PDESystem
 
 # A run examines its boundary again once a coefficient has changed by this fraction. That costs a step or two.
@@ -53,15 +54,13 @@ class Plan:
     in_cartesian_components: Sequence[Subsystem]  # see `aliasing`
     left: Sequence[Node]
     right: Sequence[Node]
-    face_terms: FaceTerms
-    implicit_terms: FaceTerms  # those of the left sides, if only those are implicit
+    interiors: Sequence[Interior]  # one for each subdomain
     boundary: Boundary | None
-    speeds: Sequence[SpeedCheck]
-    coefficients: CoefficientCheck
 
     def with_face_terms(self, rows: Sequence[Node], implicit: bool = False) -> list[Node]:
         """Return the rows plus their upwinding and stabilisation, or plus only the `implicit` share of those."""
-        terms = (self.implicit_terms if implicit else self.face_terms).terms
+        gains = {u: terms for interior in self.interiors for u, terms in interior.gains(implicit).items()}
+        terms = [term for u in self.system.fields for term in gains[u]]
         return [row + term for row, term in zip(rows, terms + [ZERO] * (len(rows) - len(terms)))]
 
     def start(self, step: float, forcing_rate: float) -> None:
@@ -90,35 +89,26 @@ class Plan:
 
     @cached_property
     def _with_inertia(self) -> list[tuple[Resistance, Resistance]]:
-        """Each resistance that needs a time scale, beside one that sees the explicit terms too, such as advection."""
-        resistances = self.face_terms.resistances | self.implicit_terms.resistances
-        return [
-            (resistance, Resistance(self.system, saddle_point, None))
-            for saddle_point, resistance in resistances.items()
-            if resistance.has_inertia
-        ]
+        return [pair for interior in self.interiors for pair in interior.with_inertia]
 
     def follow(self, in_a_run: bool = False) -> Changes:
         """Freeze the fluxes and the conditions' rows at the present fields, and say which have changed."""
-        rows_changed, flow_signs = False, {}
-        if self.boundary:
-            rows_changed = self.boundary.update_rows(DRIFT_IN_A_RUN if in_a_run else 0)
-            flow_signs = self.boundary.steady_flows.flow_signs
-        fluxes_changed = self.implicit_terms.update(flow_signs)
-        if self.face_terms is not self.implicit_terms:
-            self.face_terms.update(flow_signs)
-        return Changes(rows_changed, fluxes_changed)
+        rows_changed = bool(self.boundary and self.boundary.update_rows(DRIFT_IN_A_RUN if in_a_run else 0))
+        flow_signs = self.boundary.steady_flows.flow_signs if self.boundary else {}
+        fluxes_changed = [interior.update(flow_signs) for interior in self.interiors]
+        return Changes(rows_changed, any(fluxes_changed))
 
     def require_well_posed(self, unset: Sequence[Field] = ()) -> None:
         """Raise an `EquationError` if the problem is ill-posed as of `follow`.
 
         A check is put off while it depends on fields that are still `unset`.
         """
-        for speeds in self.speeds:
+        for speeds in [speeds for interior in self.interiors for speeds in interior.speeds]:
             speeds.check(unset)
         if self.boundary:
             self.boundary.require_well_posed(unset)
-        self.coefficients.check(unset)
+        for interior in self.interiors:
+            interior.coefficients.check(unset)
 
 
 def discretise(
@@ -147,9 +137,15 @@ def discretise(
         left, right = _without_aliasing(system, aliased, left, right)
         system = _read_symbol(left, right, eigenvalue, domain)
 
-    face_terms, implicit_terms = _upwind_and_stabilise(system, left, right, stated, eigenvalue, explicit_right)
-    speeds = _check_speeds(system)  # An unstable system is refused before its conditions can be blamed.
-    boundary = _impose_conditions(system, paired, posed, stated.directions_of(variables), time, face_terms)
+    conditions = [each for each in posed if each.boundary]
+    subdomains = subdomains_of(system, conditions)
+    interiors = [Interior(each, left, right, stated, explicit_right) for each in _by_subdomain(system, subdomains)]
+    boundary, directions = None, stated.directions_of(variables)
+    if any(subdomain.is_open.any() for subdomain in subdomains.values()):
+        flows = SteadyFlows([interior.system for interior in interiors], directions)
+        offsets = {tau: offset for interior in interiors for tau, offset in interior.face_terms.offsets.items()}
+        boundary = Boundary(system, subdomains, paired, conditions, flows, time, offsets)
+    left, right = (_on_subdomains(side, paired, subdomains) for side in (left, right))
 
     return Plan(
         stated=stated,
@@ -161,11 +157,8 @@ def discretise(
         in_cartesian_components=aliased,
         left=_in_order_of_rows(left, boundary.rows.left if boundary else []),
         right=_in_order_of_rows(right, boundary.rows.right if boundary else []),
-        face_terms=face_terms,
-        implicit_terms=implicit_terms,
+        interiors=interiors,
         boundary=boundary,
-        speeds=speeds,
-        coefficients=CoefficientCheck(system, face_terms.weighted_equations),
     )
 
 
@@ -201,40 +194,21 @@ def _without_aliasing(system: PDESystem, waves: Sequence[Subsystem], left: Side,
     return left, right
 
 
-def _upwind_and_stabilise(
-    system: PDESystem, left: Side, right: Side, stated: Statements, eigenvalue: Field | None, explicit_right: bool
-) -> tuple[FaceTerms, FaceTerms]:
-    """Return the face terms of the whole system, and those of its implicit side."""
-    explicit = [row for u in system.fields for row in right[u]] if explicit_right else []
-    if not any(node.op == "diff" for node in graph.walk(explicit)):
-        face_terms = FaceTerms(system, stated, {})
-        return face_terms, face_terms
-    implicit_system = PDESystem({u: left[u] for u in system.fields}, eigenvalue, system.domain)
-    implicit_terms = FaceTerms(implicit_system, stated, {})
-    return FaceTerms(system, stated, implicit_terms.resistances), implicit_terms
+def _by_subdomain(system: PDESystem, subdomains: Mapping[Field, Subdomain]) -> list[PDESystem]:
+    """Return the system of the unknowns that live on each subdomain."""
+    return [
+        system.restricted({u: ours for u in system.fields if subdomains[u] == ours}, ours)
+        for ours in dict.fromkeys(subdomains.values())
+    ]
 
 
-def _check_speeds(system: PDESystem) -> list[SpeedCheck]:
-    """Make the checks of wave speeds that depend on no field, and return all checks for later use."""
-    checks = speeds_to_check(system)
-    for each in checks:
-        each.check(unset=fields_in(row for rows in system.rows for row in rows))
-    return checks
-
-
-def _impose_conditions(
-    system: PDESystem,
-    paired: Sequence[Equation],
-    posed: Sequence[Equation],
-    directions: Mapping[Field, Operand],
-    time: Field | None,
-    face_terms: FaceTerms,
-) -> Boundary | None:
-    """Give the conditions boundary values to determine. A closed surface has none."""
-    if not system.domain.has_boundary:
-        return None
-    conditions = [each for each in posed if each.boundary]
-    return Boundary(system, paired, conditions, directions, time, face_terms.offsets)
+def _on_subdomains(side: Side, paired: Sequence[Equation], subdomains: Mapping[Field, Subdomain]) -> Side:
+    """Return one side of each unknown's equation with the open faces of its subdomain, and as 0 outside that."""
+    found = {}
+    for (u, rows), equation in zip(side.items(), paired):
+        with quoting(equation.text):
+            found[u] = on_part(rows, subdomains.get(u))
+    return found
 
 
 def _in_order_of_rows(side: Side, of_taus: Sequence[Node]) -> list[Node]:

@@ -125,7 +125,7 @@ class Resistance:
         if has_changed:
             self._viscous, self._M = INERTIAL_MARGIN * self._sigma * finite(sampled["K"]), finite(sampled["M"])
             rates = typical_eigenvalues(_left_inverses(self._M) @ self._viscous)
-            self._viscous_rate = self._grid.comm.allreduce(float(rates.min(initial=np.inf)), MPI.MIN)
+            self._viscous_rate = self._grid.comm.allreduce(float(rates[self._grid.inside].min(initial=np.inf)), MPI.MIN)
         old_rate, (self.source, self._rate) = self._rate, self._time_scale()
         if has_changed or self._rate != old_rate:
             self.inverse = _left_inverses(self._viscous + INERTIAL_MARGIN * self._rate * self._M)

@@ -13,8 +13,10 @@ from ..kernels.derivatives import depends
 from ..kernels.graph import Node
 from ..kernels.identities import is_singular
 from ..regions.discretisation import Discretisation
+from ..regions.grid import Grid
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.symbol import RATE, VALUE, Derivative, Subsystem, Symbol, Term, equations_of, unknowns_of
+from ..topology.subdomains import Subdomain
 from .equations import with_indices
 from .frozen import near_faces
 from .saddle_points import SaddlePoint, find_saddle_points
@@ -28,22 +30,49 @@ class PDESystem:
 
     Equations and unknowns are numbered by their positions in `fields`. Nothing that shapes the scheme relies on which
     equation goes with which unknown. A subsystem is a set of equations and unknowns that principal terms couple, in the
-    sense of Douglis and Nirenberg (1955).
+    sense of Douglis and Nirenberg (1955). A system may be a share of a `whole` one, whose unknowns are `all_fields`.
     """
 
-    def __init__(self, rows: Mapping[Field, Sequence[Node]], eigenvalue: Field | None, domain: Discretisation):
+    def __init__(
+        self,
+        rows: Mapping[Field, Sequence[Node]],
+        eigenvalue: Field | None,
+        domain: Discretisation,
+        whole: "PDESystem | None" = None,
+    ):
         self.fields, self.rows, self.domain = list(rows), list(rows.values()), domain
-        self.inputs = {leaf for u in self.fields for leaf in u.inputs + u.time_derivative.inputs}
+        self.all_fields: list[Field] = self.fields if whole is None else whole.all_fields
+        self.inputs = {leaf for u in self.all_fields for leaf in u.inputs + u.time_derivative.inputs}
+        self._eigenvalue_field = eigenvalue
         self._eigenvalue = [] if eigenvalue is None else [real.leaves[0] for real in eigenvalue.real_parts]
+        self._subdomains: Mapping[Field, Subdomain] = {}
         self.symbol = self.symbol_of(self.rows)
         self.subsystems = self.symbol.subsystems()
-        self.evolves = self.symbol.has_rate()
+        self.evolves: bool = self.symbol.has_rate() if whole is None else whole.evolves
         # These equations relate the values of several unknowns, point by point.
         self.algebraic_equations = [
             equation
             for equation in range(len(self.rows))
             if len(terms := self.symbol.select([equation])) > 1 and all(term.order == 0 for term in terms)
         ]
+
+    def with_rows(self, rows: Mapping[Field, Sequence[Node]]) -> "PDESystem":
+        """Return the system with other equations for the same unknowns."""
+        return PDESystem(rows, self._eigenvalue_field, self.domain, self)
+
+    def restricted(self, subdomains: Mapping[Field, Subdomain], together: Subdomain) -> "PDESystem":
+        """Return the system of some unknowns, which live on these subdomains and together on another."""
+        if list(subdomains) == self.fields and all(each.is_whole for each in subdomains.values()):
+            return self
+        rows = {u: self.rows[self.fields.index(u)] for u in subdomains}
+        system = PDESystem(rows, self._eigenvalue_field, self.domain.on(together), self)
+        system._subdomains = subdomains
+        return system
+
+    def grid_of(self, unknown: int) -> Grid:
+        """Return the grid of the subdomain on which an unknown lives."""
+        grid = self.domain.grid
+        return grid.on(self._subdomains[self.fields[unknown]]) if self._subdomains else grid
 
     def symbol_of(self, equations: Sequence[Sequence[Node]]) -> Symbol:
         """Return the symbol of any equations or conditions for these unknowns."""
@@ -59,6 +88,12 @@ class PDESystem:
 
     def unknowns_in(self, nodes: Iterable[Node]) -> set[Field]:
         return set(fields_in(nodes)).intersection(self.fields)
+
+    def unknowns_or_rates_in(self, nodes: Iterable[Node]) -> set[Field]:
+        """Return the unknowns that the formulas read at each point, themselves or through their time derivatives."""
+        local = [node for node in graph.walk(nodes, lambda node: node.op == "integ") if node.op == "input"]
+        read = {field if field.time_derivative_of is None else field.time_derivative_of for field in fields_in(local)}
+        return read.intersection(self.fields)
 
     def leaves(self, unknowns: Iterable[int]) -> set[Node]:
         return {leaf for number in unknowns for leaf in self.fields[number].leaves}
@@ -175,10 +210,14 @@ class PDESystem:
             [[entry(equation, unknown) for unknown in subsystem.unknowns] for equation in subsystem.equations]
         )
 
-    def by_component(self, subsystem: Subsystem, weights: Mapping[int, int]) -> np.ndarray:
+    def by_component(self, subsystem: Subsystem, weights: Mapping[Field, int]) -> np.ndarray:
         """Repeat each unknown's weight, which is 1 by default, for each of its components."""
         return np.array(
-            [weights.get(unknown, 1) for unknown in subsystem.unknowns for _ in self.symbol.columns[unknown]]
+            [
+                weights.get(self.fields[unknown], 1)
+                for unknown in subsystem.unknowns
+                for _ in self.symbol.columns[unknown]
+            ]
         )
 
     def across_faces(self, equations: Sequence[int], unknowns: Sequence[int], order: int) -> np.ndarray:

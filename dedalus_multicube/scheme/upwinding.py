@@ -21,6 +21,7 @@ from ..geometry import tensors
 from ..kernels.derivatives import depends
 from ..kernels.graph import ZERO, Node, Place
 from ..symbolic.divergences import metric_of
+from ..symbolic.fields import Field
 from ..symbolic.symbol import RATE, Subsystem
 from .batched import eigensystems, inverses
 from .equations import whole_tensor, with_indices
@@ -57,7 +58,7 @@ class Upwinding(ABC):
         self._sampler = SampledArrays(matrices, self._grid)
         self._flow_signs = np.empty(0)
 
-    def update(self, flow_signs: Mapping[int, int]) -> bool:
+    def update(self, flow_signs: Mapping[Field, int]) -> bool:
         """Freeze the flux at the present fields, and say whether it has changed. See `steady_flows` for the signs."""
         old, self._flow_signs = self._flow_signs, self._system.by_component(self.subsystem, flow_signs)
         if not self._sampler.update() and np.array_equal(old, self._flow_signs):

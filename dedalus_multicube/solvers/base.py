@@ -142,11 +142,11 @@ class Solver:
         >>> print(solver.explain())
         """
         space, regions, ranks = self.space, self.domain.manifold.regions, self.space.grid.comm.size
-        in_volume = space.rows * regions * self.domain.N**2
+        in_volume = int(space.is_present.sum()) * self.domain.N**2
         sizes = (
-            f"{space.global_size} unknowns: {counted(space.rows, 'component', 'components')} on "
+            f"{space.dimension} unknowns: {counted(space.rows, 'component', 'components')} on "
             f"{counted(regions, 'region', 'regions')} of {self.domain.N} x {self.domain.N} points, "
-            f"{space.global_size - in_volume - space.constants} boundary values and "
+            f"{space.dimension - in_volume - space.constants} boundary values and "
             f"{counted(space.constants, 'constant', 'constants')}, on {counted(ranks, 'rank', 'ranks')}."
         )
         return formatted(sections(self.plan) | {"Linear solver": [self.system.description], "Sizes": [sizes]})

@@ -21,6 +21,7 @@ from ..scheme.equations import Equation, quote
 from ..scheme.plan import Changes, discretise
 from ..scheme.statements import Statements
 from ..symbolic.fields import Field, fields_in
+from ..symbolic.locations import on_part
 from . import round_off
 from .resolutions import held_on
 from .unknowns import Scales, Unknowns
@@ -150,7 +151,7 @@ class DiscreteProblem:
         self._load(point)
         self._point = None
         for w in self.plan.auxiliaries:  # The inner ones come first.
-            formulas = list(w.formulas.flat)
+            formulas = on_part(w.formulas.flat, w.part)
             if all(field.time_derivative_of is None for field in fields_in(formulas)):
                 values = Program(formulas, self.space.grid, [Place.VOLUME] * len(formulas)).run()
                 self._stand_ins[w]["g"] = np.reshape(values, self._stand_ins[w].data.shape)

@@ -15,12 +15,13 @@ from ..scheme.equations import Equation, quoting, require_analytic, require_line
 from ..scheme.nesting import require_within_limits
 from ..scheme.statements import Directions, Statements
 from ..symbolic.evaluation import withholding
-from ..symbolic.expression import is_complex
+from ..symbolic.expression import Expression, aligned, is_complex
 from ..symbolic.fields import Constant, Field, fields_in
 from ..symbolic.from_dedalus import MATRIX_OPTIONS, STEPPING_OPTIONS, ignoring
-from ..symbolic.kinds import common_domain, require_alike
-from ..symbolic.operand import Operand, as_operand
-from ..symbolic.placeholders import common_boundary, require_no_placeholder
+from ..symbolic.kinds import common_domain, may_have_boundary, require_alike
+from ..symbolic.locations import common_location
+from ..symbolic.operand import as_operand
+from ..symbolic.placeholders import require_no_placeholder
 from ..symbolic.points import require_meaningful_sources
 from ..symbolic.subexpressions import UnsetTau
 from .eigenvalue import EigenvalueSolver
@@ -103,27 +104,30 @@ class Problem:
             left, right = self._names.parse(sides)
         common_domain([self.variables[0], left, right])
         require_alike(left, right, "the left side", "the right side")
-        boundary = common_boundary([left.boundary, right.boundary])
-        if self.domain.has_boundary and boundary is None:
+        is_complex_equation = is_complex(left) or is_complex(right)
+        real_sides = [(left.real, right.real), (left.imag, right.imag)] if is_complex_equation else [(left, right)]
+        aligned_sides = [aligned(a, b) for a, b in real_sides]
+        part, boundary = common_location(aligned_sides[0])
+        if may_have_boundary(self.domain) and boundary is None:
             require_no_placeholder(left.all_nodes + right.all_nodes)
         require_meaningful_sources(left.all_nodes + right.all_nodes, on_boundary=bool(boundary))
 
-        real_sides, pair_of = [(left, right)], None
-        if is_complex(left) or is_complex(right):
+        pair_of = None
+        if is_complex_equation:
             if not any(map(is_complex, self.variables)):
                 raise EquationError(
                     f"a term is complex, and the unknowns {self.variables} are real.\n"
                     "Make them with dtype=complex, or take the term's np.real."
                 )
-            real_sides = [(left.real, right.real), (left.imag, right.imag)]
             pair_of = object()  # The two real equations share this token, and so can find each other.
         indices, uniform = left.indices or right.indices, left.uniform and right.uniform  # 0 stands for any tensor.
 
-        def components(side: Operand) -> np.ndarray:
+        def components(side: Expression) -> np.ndarray:
             return np.broadcast_to(side.nodes, (2,) * len(indices))
 
         return [
-            Equation(text, indices, uniform, components(a), components(b), boundary, pair_of) for a, b in real_sides
+            Equation(text, indices, uniform, components(a), components(b), boundary, pair_of, part=part)
+            for a, b in aligned_sides
         ]
 
     def _check(self, equation: Equation) -> None:

@@ -70,7 +70,7 @@ def copy_on(domain: Discretisation, field: Field) -> Field:
     """Return a field on the domain at another N, with the same polynomials or the same coordinate."""
     of_numbers, of_fields = (ComplexConstant, ComplexField) if is_complex(field) else (Constant, Field)
     kind = of_numbers if field.uniform else of_fields
-    copy = kind(domain, field.name, field.indices, field.symmetric, field.tracefree)
+    copy = kind(domain, field.name, field.indices, field.symmetric, field.tracefree, field.part)
     if field.uniform:
         copy["g"] = field.data
     elif field.axis_in_space is None:

@@ -22,6 +22,7 @@ from ..kernels.interpreter import interpret
 from ..scheme.equations import Equation, pair, quoting
 from ..symbolic.divergences import Divergence
 from ..symbolic.fields import Field, fields_in
+from ..symbolic.locations import on_part
 from .round_off import magnitudes
 
 TRACE_OF_DATA = 1e-8  # Data may have a trace of this share of their size, which is well above round-off.
@@ -46,7 +47,7 @@ def _check_equation(Q: Field, equation: Equation, unknowns: Sequence[Field]) -> 
     trace = _in_the_continuum(_trace(equation))
     known = _known_part(trace, unknowns)
     (unmarked,) = graph.without_marks([trace - known])
-    values, terms = interpret([known, *magnitudes([known])], Q.domain.grid)
+    values, terms = interpret(on_part([known, *magnitudes([known])], Q.part), Q.domain.grid)
     if residues([unmarked])[unmarked] or _is_significant(Q, values, terms):
         _refuse(Q, equation)
 
@@ -55,7 +56,8 @@ def _check_condition(Q: Field, condition: Equation, unknowns: Sequence[Field]) -
     """Only the known terms are checked, because the algebra does not know that the normal has the length 1."""
     grid = Q.domain.grid
     known = _known_part(on_boundary(tensors.tensor(_trace(condition))).item(), unknowns)
-    faces = Q.domain.manifold.faces_of(condition.boundary)[grid.regions]
+    assert condition.boundary is not None
+    faces = condition.boundary.mask[grid.regions]
     on_all_faces = interpret([known, *magnitudes([known])], grid)
     values, terms = (np.broadcast_to(each, grid.shapes[Place.FACE])[faces] for each in on_all_faces)
     if _is_significant(Q, values, terms):

@@ -74,7 +74,9 @@ class Unknowns:
         self.domain.require_memory(LEAST_ARRAYS * sum(len(field.leaves) for field in fields), "This problem")
         starts = [self.leaves.index(field.leaves[0]) for field in self.fields]
         self.rows = {field: range(start, start + len(field.leaves)) for field, start in zip(self.fields, starts)}
-        blocks = [Block(f.indices, f.independent, rows, f.tracefree) for f, rows in self.rows.items() if not f.uniform]
+        blocks = [
+            Block(f.indices, f.independent, rows, f.tracefree, f.part) for f, rows in self.rows.items() if not f.uniform
+        ]
         self.space = Space(self.domain, blocks, len(self.fields) - len(blocks), taus, owners)
         self.space.measure_together([self.fields.index(field.whole.real_parts[0]) for field in self.fields])
         self.increments = self._increments_of(self.fields)
@@ -124,7 +126,7 @@ class Unknowns:
             for row, index in zip(rows, source.independent):
                 by_row[row][...] = source["g"][index].reshape(by_row[row].shape)
         self.space.pack_taus([sources[tau.block].present_taus()[tau.component] for tau in self._taus], x)
-        return x
+        return self.space.cleared_outside(x)
 
     def set(self, x: np.ndarray, targets: Mapping[Field, Field] | None = None) -> None:
         """Put x into the unknowns, or else into the fields that `targets` has for some of them."""

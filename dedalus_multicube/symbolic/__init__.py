@@ -24,6 +24,7 @@ These decide how a derivative meets the faces, with the formulas of `coupling`:
     subexpressions    such an argument, and its jet
     divergences       the numerical flux of each `div`, which is chosen once the equation is complete
     placeholders      the normal, the tangent, and `T(boundary=...)`
+    locations         the part and the faces on which an expression lives
     taus              the boundary values that a solver leaves with a field
 
 `symbol` reads the coefficients of a whole system, for the layers above. `kinds` checks indices and domains, and

@@ -8,6 +8,7 @@ from ..geometry import tensors
 from ..geometry.tensors import flipper
 from ..regions.discretisation import Discretisation
 from .arithmetic import contract_ends
+from .expression import aligned, derived_from
 from .kinds import common_domain, describe
 from .operand import Operand, as_operand, linear_in
 
@@ -20,7 +21,10 @@ def unpack_arguments(call: str, operand: object, metric: Operand | None) -> tupl
             raise EquationError(f"{call}({T}) has only a number, so no domain. Add metric=domain.metric.")
         return T.domain, T, reference_metric()
     g = require_metric(metric)
-    return common_domain([T, g]), T, g.nodes
+    domain = common_domain([T, g])
+    if g.part is not None:  # The result lives only where the metric does.
+        T = as_operand(derived_from([T, g], T.nodes, T.indices, T.name))
+    return domain, T, g.nodes
 
 
 def require_metric(metric: object) -> Operand:
@@ -299,8 +303,9 @@ def einsum(subscripts: str, *operands: object) -> Operand:
         output = in_order
     if sorted(output) != sorted(free):
         raise EquationError(f'{name} must keep exactly the letters that appear once: "{in_order}".')
-    nodes = tensors.contract(f"{inputs}->{output}", *(factor.nodes for factor in factors))
-    return Operand(common_domain(factors), nodes, "".join(free[letter] for letter in output), name)
+    sources = aligned(*factors)
+    nodes = tensors.contract(f"{inputs}->{output}", *(factor.nodes for factor in sources))
+    return as_operand(derived_from(sources, nodes, "".join(free[letter] for letter in output), name))
 
 
 def _free_letters(name: str, words: list[str], factors: list[Operand]) -> dict[str, str]:

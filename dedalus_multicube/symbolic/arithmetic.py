@@ -15,7 +15,7 @@ from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.graph import Node
 from .complex_functions import COMPLEX_FUNCTIONS
-from .expression import Expression, as_expression, derived_from, from_real_parts, is_complex, renamed
+from .expression import Expression, aligned, as_expression, derived_from, from_real_parts, is_complex, renamed
 from .kinds import describe, require_alike
 
 
@@ -67,6 +67,7 @@ def _sum(a: Expression, sign: str, b: Expression) -> Expression:
     name = f"{a} {sign} {bracketed(b)}"
     if is_complex(a) or is_complex(b):
         return from_real_parts(_sum(real(a), sign, real(b)), _sum(imag(a), sign, imag(b)), name)
+    a, b = aligned(a, b)
     nodes = a.nodes + b.nodes if sign == "+" else a.nodes - b.nodes
     return derived_from([a, b], nodes, a.indices or b.indices, name)
 
@@ -79,6 +80,7 @@ def multiply(left: object, right: object) -> Expression:
     """Return the tensor product."""
 
     def product(a: Expression, b: Expression) -> Expression:
+        a, b = aligned(a, b)
         nodes = np.multiply.outer(a.nodes, b.nodes)
         return derived_from([a, b], nodes, a.indices + b.indices, f"{bracketed(a)}*{bracketed(b)}")
 
@@ -95,7 +97,8 @@ def divide(left: object, right: object) -> Expression:
         name = f"{bracketed(a)}/({b})"
         if is_complex(b):
             return renamed(multiply(a, apply("reciprocal", b)), name)
-        return derived_from([a, b], a.nodes * (1 / b.nodes.item()), a.indices, name)
+        above, below = aligned(a, b)
+        return derived_from([above, below], above.nodes * (1 / below.nodes.item()), a.indices, name)
 
     return by_real_parts(quotient, numerator)
 
@@ -107,6 +110,7 @@ def contract_ends(left: object, right: object, g: np.ndarray) -> Expression:
         for factor in (a, b):
             if not factor.indices:
                 raise EquationError(f"@ contracts two indices, and {factor} is a scalar. Multiply with * instead.")
+        a, b = aligned(a, b)
         second = b.nodes
         if a.indices[-1] == b.indices[0]:
             second = tensors.act(tensors.flipper(g, b.indices[0]), second, 0)
@@ -153,6 +157,7 @@ def _pointwise(template: str, function: Callable[..., Node], *values: object) ->
     for scalar in scalars:
         if scalar.indices:
             raise EquationError(f"{name} needs a scalar, and {scalar} is {describe(scalar)}. Contract it first.")
+    scalars = aligned(*scalars)
     return derived_from(scalars, function(*(scalar.nodes.item() for scalar in scalars)), "", name)
 
 
@@ -163,6 +168,7 @@ def where(test: object, if_true: object, if_false: object) -> Expression:
     require_alike(a, b, f"in {name}, {a}", str(b))
     if is_complex(a) or is_complex(b):
         return from_real_parts(where(condition, real(a), real(b)), where(condition, imag(a), imag(b)), name)
+    condition, a, b = aligned(condition, a, b)
     # The condition may be any scalar. Its negation is one of the functions that are known to jump, so whatever looks
     # for jumps in space or in time finds this one.
     fails = apply("logical_not", condition, template="the condition of where(...)").nodes.item()

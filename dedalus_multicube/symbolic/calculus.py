@@ -7,19 +7,22 @@ import numpy as np
 from ..coupling import fluxes, open_faces
 from ..coupling.faces import reference_metric
 from ..coupling.formulas import Formula
+from ..coupling.subdomains import cut, on_these
 from ..errors import EquationError
 from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.derivatives import linearise, space_derivative
 from ..kernels.graph import ONE, ZERO, Node
 from ..regions.discretisation import Discretisation
+from ..topology.subdomains import across
 from .algebra import require_metric, require_rank, unpack_arguments
 from .continuity import differentiable, needs_own_jet, two_derivatives
 from .divergences import Divergence, Hybridised, with_pointwise_divergences
 from .fields import Field, MetricField, fields_in
 from .kinds import describe, require_curvature
+from .locations import has_open_faces, on_part
 from .operand import Operand, linear_in
-from .placeholders import require_no_placeholder
+from .placeholders import has_frame, require_no_placeholder
 from .subexpressions import Subexpression, subexpression_of
 
 
@@ -89,7 +92,7 @@ def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
     rest = T.indices[1:]
     if rest:
         require_curvature(domain, f"the divergence of the tensor {T}")
-    density = _density(g)
+    density, has_boundary = _density(g), has_open_faces(domain, T.part)
     argument = Operand(domain, with_pointwise_divergences(T.nodes), T.indices, T.name)
     # Test functions are polynomials in their down components. So in the adjoint of grad the flux has all indices up.
     up = "u" * len(rest)
@@ -117,14 +120,14 @@ def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
         K = fluxes.conductivity(flux)
         if K is None:
             return None
-        formulas = covariant_from(*fluxes.hybridised_divergence(flux, K, domain.has_boundary))
+        formulas = covariant_from(*fluxes.hybridised_divergence(flux, K, has_boundary))
         (jet,) = Formula(flux).jets
         return Hybridised(formulas, K, jet)
 
     def meaning(subexpression: Subexpression, index: tuple[int, ...]) -> Divergence:
         return Divergence(subexpression, index, g, by_chain_rule, hybridised)
 
-    formulas = covariant_from(*fluxes.interior_penalty_divergence(flux, up, domain.has_boundary))
+    formulas = covariant_from(*fluxes.interior_penalty_divergence(flux, up, has_boundary))
     return Operand(domain, subexpression_of(domain, formulas, rest, name, meaning).nodes, rest, name)
 
 
@@ -186,16 +189,26 @@ def integ(operand: object, metric: Operand | None = None) -> Operand:
     domain, f, g = unpack_arguments("integ", operand, metric)
     if f.indices:
         raise EquationError(f"only scalars can be integrated, and {f} is {describe(f)}. Contract it first.")
-    return Operand(domain, _integral(f.nodes.item(), g, f.boundary), "", f"integ({f})", uniform=True)
+    return Operand(domain, _integral(f.nodes.item(), g, f), "", f"integ({f})", uniform=True)
 
 
-def _integral(f: Node, g: np.ndarray, boundary: frozenset[str] | None) -> Node:
-    """Integrate by the area of the metric g, or by its arc length along a boundary."""
+def _integral(f: Node, g: np.ndarray, where: Operand) -> Node:
+    """Integrate where an expression lives: by the area of the metric g, or by its arc length along a boundary.
+
+    A curve inside has two sides, whose values are averaged. With the normal or the tangent they are added instead,
+    so that a flux is all that leaves through the curve.
+    """
+    boundary = where.boundary
     if boundary is None:
         require_no_placeholder([f])
-        return graph.integ(f * _density(g))
+        return graph.integ(*on_part([f * _density(g)], where.part))
     ds = open_faces.line_element(open_faces.on_boundary(g))
-    return open_faces.integral(open_faces.on_boundary(f).item() * ds, boundary)
+    integrand, faces = open_faces.on_boundary(f).item() * ds, boundary.distinct
+    is_doubled = faces & across(boundary.manifold, faces) & ~boundary.manifold.is_open
+    if is_doubled.any() and not has_frame(where.all_nodes):
+        integrand = integrand * (1 - on_these(is_doubled) / 2)
+    subdomain = (where.part or where.domain.grid.subdomain).cut_along(boundary.mask)
+    return open_faces.integral(cut([integrand], subdomain)[0], on_these(faces))
 
 
 @linear_in(1)
@@ -220,7 +233,7 @@ def ave(operand: object, metric: Operand | None = None) -> Operand:
         If the operand has an index.
     """
     domain, f, g = unpack_arguments("ave", operand, metric)
-    mean = integ(f, metric).nodes.item() / _integral(ONE, g, f.boundary)
+    mean = integ(f, metric).nodes.item() / _integral(ONE, g, f)
     return Operand(domain, mean, "", f"ave({f})", uniform=True)
 
 

@@ -32,7 +32,7 @@ class ComplexField(Field):
         return ComplexPair(*(_RealPart(self, which, domain, name, indices) for which in ("real", "imaginary")))
 
     def blank(self, name: str) -> Field:
-        return type(self)(self.domain, name, self.indices, self.symmetric, self.tracefree)
+        return type(self)(self.domain, name, self.indices, self.symmetric, self.tracefree, self.part)
 
 
 class ComplexConstant(ComplexField, Constant):
@@ -46,7 +46,7 @@ class _RealPart(Field):
         self._whole, self.place = whole, whole.place
         self._view = whole.data.real if which == "real" else whole.data.imag
         # The name labels the leaves, and those of the two parts must differ. Messages then use the script's name.
-        super().__init__(domain, f"{which} {name}", indices, whole.symmetric, whole.tracefree)
+        super().__init__(domain, f"{which} {name}", indices, whole.symmetric, whole.tracefree, whole.part)
         self.name = name
 
     def _allocate(self, shape: tuple[int, ...]) -> np.ndarray:

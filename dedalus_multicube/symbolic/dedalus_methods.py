@@ -215,7 +215,7 @@ class WithDedalusMethods(Stored):
         """
         grid = self.domain.grid
         integral = grid.integ(sum(norm_squared(part)["g"] for part in self.real_parts) * grid.density)
-        return float(np.sqrt(integral / self.domain.volume if normalize_volume else integral))
+        return float(np.sqrt(integral / self.domain.area_of(self.part) if normalize_volume else integral))
 
     def normalize(self, normalize_volume: bool = True) -> None:
         """Divide the field by its `allreduce_L2_norm`. Collective.

@@ -10,6 +10,7 @@ import numpy as np
 from ..coupling.faces import reference_metric
 from ..coupling.jets import FirstDerivative, Jet
 from ..coupling.open_faces import on_boundary
+from ..coupling.subdomains import is_confined
 from ..geometry.collectable import collectable
 from ..geometry.tensors import tensor
 from ..kernels import graph
@@ -117,6 +118,7 @@ def choose_fluxes(
     """
     formulas = list(formulas)
     integrals = [node for node in graph.walk(formulas, is_variable) if node.op == "integ"]
+    integrals = [node for node in integrals if not is_confined(node.args[0])]
     chosen = {node: graph.integ(*choose_fluxes(node.args, varying)) for node in integrals}  # Each is judged on its own.
     formulas = graph.substitute(formulas, chosen, within_marks=False)
 

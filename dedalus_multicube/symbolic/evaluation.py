@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..coupling.open_faces import on_boundary
+from ..coupling.subdomains import cut
 from ..errors import EquationError, InputError
 from ..geometry import tensors
 from ..kernels.graph import Node, Place
@@ -21,6 +22,7 @@ from .expression import Expression, is_complex
 from .field_domain import FieldDomain
 from .from_dedalus import NoSuchMember
 from .inputs import Source, sources_in
+from .locations import on_part
 from .taken_once import note_taken
 
 _withheld: set[Source] = set()
@@ -92,7 +94,10 @@ class Evaluable(Expression):
     def final_formulas(self) -> list[Node]:
         """The formula of each real component, on its boundary if it has one, and with its own choice of fluxes."""
         nodes = on_boundary(tensors.tensor(self.all_nodes)).flat if self.boundary else self.all_nodes
-        return [formula for node in nodes for formula in choose_fluxes([node])]
+        formulas = [formula for node in nodes for formula in choose_fluxes([node])]
+        if self.boundary:
+            return cut(formulas, (self.part or self.domain.grid.subdomain).cut_along(self.boundary.mask))
+        return on_part(formulas, self.part)
 
     @cached_property
     def _program(self) -> Program[Grid]:
@@ -119,14 +124,14 @@ class Evaluable(Expression):
     def _evaluated(self) -> _Values:
         values, shape = self._compute(), (2,) * len(self.indices)
         if self.boundary:
-            faces = self.domain.manifold.faces_of(self.boundary)[self.domain.regions]
+            faces = self.boundary.distinct[self.domain.regions]
             data = np.array([value[faces] for value in values])
             return BoundaryValues(self.name, data.reshape(shape + data.shape[1:]))
         domain = cast(FieldDomain[_Field], self.domain)
         if self.uniform:
             field = domain.Constant(self.name, dtype=self.dtype)
         else:
-            field = domain.TensorField(self.name, self.indices, dtype=self.dtype)
+            field = domain.field_on(self.part, self.name, self.indices, dtype=self.dtype)
         for index, value in zip(np.ndindex(shape), values):
             field.data[index] = value
         field.sampled_from = None if self.uniform else self.formulas_of_position

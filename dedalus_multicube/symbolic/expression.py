@@ -15,8 +15,9 @@ from ..geometry import tensors
 from ..geometry.collectable import collectable
 from ..kernels.graph import ZERO, Node
 from ..regions.discretisation import Discretisation
-from . import placeholders
-from .kinds import common_domain
+from ..topology.subdomains import Faces, Subdomain
+from . import locations, placeholders
+from .kinds import common_domain, may_have_boundary
 
 # Names serve only messages. Without a limit, their length would double each time that a term is used twice.
 _LONGEST_NAME = 200
@@ -102,10 +103,16 @@ class Expression:
         return self.domain is None and self.all_nodes == [ZERO]
 
     @cached_property
-    def boundary(self) -> frozenset[str] | None:
-        """The names of the boundaries on which it is taken, or None if it has values all over the surface."""
-        may_have_one = self.domain is not None and self.domain.has_boundary
-        return placeholders.boundary_of(self.all_nodes) if may_have_one else None
+    def part(self) -> Subdomain | None:
+        """The regions in which it lives, or None if it lives everywhere, as a single number does."""
+        may_have_one = self.domain is not None and self.domain.manifold.parts
+        return locations.part_of(self.all_nodes) if may_have_one else None
+
+    @cached_property
+    def boundary(self) -> Faces | None:
+        """The faces on which it is taken, or None if it has values all over its part."""
+        may_have_one = self.domain is not None and may_have_boundary(self.domain)
+        return placeholders.boundary_of(self.all_nodes, self.part) if may_have_one else None
 
 
 def as_expression(value: object) -> Expression:
@@ -139,9 +146,20 @@ def is_complex(value: object) -> bool:
 def derived_from(sources: Sequence[Expression], nodes: Components | ComplexPair, indices: str, name: str) -> Expression:
     """Return an expression with these formulas, which lives where all of its sources do."""
     result = Expression(common_domain(sources), nodes, indices, name, all(source.uniform for source in sources))
-    # The boundary is passed on, because a factor 0 or a power 0 would take its placeholder out of the formulas.
-    result.boundary = placeholders.common_boundary(source.boundary for source in sources)
+    # The location is passed on, because a factor 0 or a power 0 would take all signs of it out of the formulas.
+    result.part, result.boundary = locations.common_location(sources)
     return result
+
+
+def aligned(*sources: Expression) -> list[Expression]:
+    """Return real expressions in a form in which they can be combined, although they live on two sides of an edge."""
+    common_domain(sources)
+    edges, results = locations.shared_edges(sources), list(sources)
+    for number, T in enumerate(sources):
+        if edges and not T.uniform:
+            results[number] = Expression(T.domain, locations.on_both_sides(T, edges), T.indices, T.name)
+            results[number].part, results[number].boundary = T.part, edges
+    return results
 
 
 def renamed(T: Expression, name: str) -> Expression:

@@ -12,6 +12,8 @@ import h5py
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..topology.subdomains import Subdomain
+
 AnyField = TypeVar("AnyField")
 OutputFile: TypeAlias = h5py.File | str | PathLike[str]
 Conversion = Callable[[np.ndarray], np.ndarray]
@@ -22,8 +24,15 @@ class FieldDomain(Protocol[AnyField]):
 
     def Constant(self, name: str | None = None, dtype: DTypeLike | None = None) -> AnyField: ...
 
-    def TensorField(
-        self, name: str | None = None, indices: str | None = None, *, dtype: DTypeLike | None = None
+    def field_on(
+        self,
+        part: Subdomain | None,
+        name: str | None,
+        indices: str,
+        symmetric: bool = False,
+        tracefree: bool = False,
+        *,
+        dtype: DTypeLike | None = None,
     ) -> AnyField: ...
 
     def read_task(

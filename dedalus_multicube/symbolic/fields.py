@@ -27,6 +27,7 @@ from .dedalus_methods import WithDedalusMethods
 from .expression import ComplexPair, Expression
 from .inputs import FieldInput, TauInput, sources_in
 from .kinds import require_curvature
+from .locations import has_open_faces
 from .operand import Operand
 from .subexpressions import WithoutSeam
 from .taus import Taus
@@ -67,7 +68,8 @@ class Field(WithDedalusMethods):
         self.independent = [index for index in np.ndindex((2,) * len(indices)) if index not in dependent]
         self._interpolant = Interpolant(domain.grid, Components(indices, self.independent, self.tracefree))
         self.leaves = [self._leaf(index, f"{name}{indices}{index}") for index in self.independent]
-        self.taus = Taus(domain.grid, len(indices)) if domain.has_boundary and self.place != Place.UNIFORM else None
+        has_taus = has_open_faces(domain, self.part) and self.place != Place.UNIFORM
+        self.taus = Taus(domain.grid, len(indices), self.part) if has_taus else None
         self.tau_leaves = [self._tau_leaf(index, f"tau {name}{index}") for index in self.independent if self.taus]
         nodes = self.tensor_of(self.leaves)
         if self.tracefree:
@@ -181,7 +183,7 @@ class Field(WithDedalusMethods):
         """Return a new field of zeros, with the same components and dtype."""
         if self.uniform:
             return Constant(self.domain, name)
-        return Field(self.domain, name, self.indices, self.symmetric, self.tracefree)
+        return Field(self.domain, name, self.indices, self.symmetric, self.tracefree, self.part)
 
     def evaluate(self) -> Field:
         """Return the field itself, as in Dedalus. Use `copy` to keep its present values.

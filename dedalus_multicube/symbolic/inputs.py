@@ -12,6 +12,7 @@ from ..coupling.open_faces import Tau
 from ..kernels import graph
 from ..kernels.graph import Node
 from ..regions.grid import Grid
+from ..topology.subdomains import Subdomain
 
 
 class Source(Protocol):
@@ -19,6 +20,9 @@ class Source(Protocol):
 
     has_seams: bool
     uniform: bool
+
+    @property
+    def part(self) -> Subdomain | None: ...
 
     @property
     def is_coordinate(self) -> bool: ...

@@ -47,9 +47,14 @@ def require_alike(a: Tensor, b: Tensor, first: str, second: str) -> None:
         raise EquationError(f"{first} is {describe(a)} and {second} is {describe(b)}.\n{fix}")
 
 
+def may_have_boundary(domain: Discretisation) -> bool:
+    """Return whether there are any faces on which a value can be taken: of the boundary, a curve or a part."""
+    return domain.has_boundary or bool(domain.manifold.curves or domain.manifold.parts)
+
+
 def require_boundary(domain: Discretisation, what: str) -> None:
     """Refuse a closed surface. `what` names the expression that needs a boundary."""
-    if not domain.has_boundary:
+    if not may_have_boundary(domain):
         raise EquationError(
             f"{what} needs a boundary, and {domain.manifold.name or 'this surface'} is closed.\n"
             "A closed surface takes no conditions: drop it, or use a surface such as dm.shapes.disk()."

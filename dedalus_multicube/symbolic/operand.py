@@ -11,7 +11,7 @@ import numpy as np
 
 from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError
-from ..topology.boundaries import meant
+from ..topology.subdomains import Faces
 from . import arithmetic, placeholders, points
 from .evaluation import Evaluable
 from .expression import ComplexPair, as_expression, is_complex, renamed
@@ -29,7 +29,7 @@ def as_operand(value: object) -> Operand:
         return T
     nodes = ComplexPair(*map(as_operand, T.real_parts)) if is_complex(T) else T.nodes
     operand = Operand(T.domain, nodes, T.indices, T.name, T.uniform)
-    operand.boundary = T.boundary
+    operand.part, operand.boundary = T.part, T.boundary
     return operand
 
 
@@ -119,7 +119,7 @@ class Operand(Evaluable):
         *arguments
             Refused, since they would not say what they are.
         boundary : str or list of str
-            One or more of `domain.boundaries`, or "all".
+            One or more of `domain.boundaries` and `domain.curves`, or "all". On a part, they are its `boundaries`.
         point : sequence of float
             A position in space, as (X, Y) or (X, Y, Z).
         region : int
@@ -152,17 +152,15 @@ class Operand(Evaluable):
                 f"{called}(point=(X, Y)) or {called}(region=0, x=0.1, y=0.2). domain.boundaries has the names."
             )
         if is_at_point:
-            found = points.find_point(self.domain, point, region, coordinates.get("x"), coordinates.get("y"))
+            x, y = coordinates.get("x"), coordinates.get("y")
+            found = points.find_point(self.domain, point, region, x, y, self.part, owner=self.name)
             return _value_at(self, found, f"{called}({found.arguments})")
         name = f"{called}(boundary={boundary!r})"
         require_boundary(self.domain, name)
         points.require_no_source(self.all_nodes)
-        try:
-            names = meant(boundary, self.domain.manifold.boundaries)
-        except InputError as error:
-            raise EquationError(f"{name} is not known. {error}") from None
-        result = Operand(self.domain, self.nodes * placeholders.restriction(names), self.indices, name)
-        result.boundary = placeholders.common_boundary([self.boundary, names])
+        faces = _faces_of(self, boundary, name)
+        result = Operand(self.domain, self.nodes * placeholders.restriction(faces), self.indices, name)
+        result.part, result.boundary = self.part, placeholders.common_boundary([self.boundary, faces], self.part)
         return result
 
     # Arithmetic
@@ -299,6 +297,23 @@ class _Modulus(Operand):
         return super().__pow__(other)
 
 
+def _faces_of(T: Operand, boundary: object, name: str) -> Faces:
+    """Return the faces that a script's names stand for, as seen from the part on which T lives."""
+    manifold = T.domain.manifold
+    if T.boundary and T.boundary.joins_parts:
+        raise EquationError(f"{T} is on the boundary between two parts already.\nLeave out the last (boundary=...).")
+    try:
+        faces = (T.part or T.domain.grid.subdomain).faces(boundary)
+    except InputError as error:
+        whereabouts = f" {T} lives on {T.part or 'the whole surface'}." * bool(manifold.parts)
+        is_part = isinstance(boundary, str) and boundary in manifold.parts
+        hint = " A part's name means the boundary with it, for what lives on a part beside it." * is_part
+        raise EquationError(f"{name} is not known.{whereabouts} {error}{hint}") from None
+    if not faces.mask.any():
+        raise EquationError(f"{name} needs a boundary, and {T} lives on a closed surface.\nDrop it.")
+    return faces
+
+
 def _value_at(f: Operand, point: points.SurfacePoint, name: str) -> Operand:
     """Return the single number that follows a real scalar at a point."""
     if f.indices:
@@ -311,7 +326,7 @@ def _value_at(f: Operand, point: points.SurfacePoint, name: str) -> Operand:
             f"{f} exists only on a boundary, and cannot be taken at a point.\nLeave out (boundary=...), and write "
             "normal or tangent as a vector from from_cartesian(...). The point itself may lie on the boundary."
         )
-    return Operand(f.domain, points.value_at(f.nodes.item(), point.sites), "", name, uniform=True)
+    return Operand(f.domain, points.value_at(f.nodes.item(), point.sites, f.part), "", name, uniform=True)
 
 
 def _apply(function: str, *values: object, template: str | None = None) -> Operand:

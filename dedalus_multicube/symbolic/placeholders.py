@@ -4,6 +4,7 @@ Every expression is built from formulas in the volume, and taken to the boundary
 all of the tensor algebra serves boundary values too. `T(boundary=...)` is T times a placeholder for 1.
 """
 
+import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -13,11 +14,12 @@ import numpy as np
 
 from ..coupling import open_faces
 from ..coupling.faces import reference_christoffel, reference_metric
+from ..coupling.subdomains import from_side, on_these
 from ..errors import EquationError
 from ..geometry.tensors import tensor
 from ..kernels import graph
-from ..kernels.graph import ONE, Level, Node, Place
-from ..topology.boundaries import listed
+from ..kernels.graph import ONE, ZERO, Level, Node, Place
+from ..topology.subdomains import Faces, Subdomain
 
 NORMAL, TANGENT = 0, 1
 
@@ -26,11 +28,11 @@ NORMAL, TANGENT = 0, 1
 class Placeholder:
     """The value of such an input node, which refuses to be read in the volume.
 
-    If it stands for `(boundary=...)`, then `boundary` has those names.
+    If it stands for `(boundary=...)`, then `boundary` has those faces.
     """
 
     name: str
-    boundary: frozenset[str] | None = None
+    boundary: Faces | None = None
 
     def __call__(self, grid: object = None) -> NoReturn:
         raise EquationError(
@@ -53,11 +55,44 @@ def _placeholder(meaning: Placeholder, label: str, on_faces: Callable[[], Node])
     return node
 
 
-@cache
-def restriction(names: frozenset[str]) -> Node:
-    """Return the factor that is 1 on these boundaries, and has no value anywhere else."""
-    name = f"the value on {listed(sorted(names))}"
-    return _placeholder(Placeholder(name, names), name, lambda: ONE)
+_known: weakref.WeakValueDictionary[tuple[object, ...], Node] = weakref.WeakValueDictionary()
+
+
+def restriction(faces: Faces) -> Node:
+    """Return the factor that is 1 on these faces, and has no value anywhere else."""
+    name = f"the value on {faces}"
+    return _known.setdefault((id(faces.manifold), faces), _placeholder(Placeholder(name, faces), name, lambda: ONE))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Side(Placeholder, open_faces.OneSide):
+    """The value of the placeholder in `taken_from`. Its `boundary` has both sides."""
+
+    faces: np.ndarray
+    part: Subdomain | None
+
+    def on_both_sides(self, f: Node) -> Node:
+        assert self.boundary is not None
+        return from_side(f, self.faces, self.boundary.manifold)
+
+
+def taken_from(f: Node, faces: np.ndarray, part: Subdomain | None, edges: Faces) -> Node:
+    """Return the scalar f of a part, which on both sides of some `edges` has the value that it has on their `faces`."""
+    if f.place == Place.UNIFORM:
+        return f
+    side = _placeholder(Side(f"the value on {edges}", edges, faces=faces, part=part), "side", lambda: ONE)
+    return graph.where(_known.setdefault((id(edges.manifold), faces.tobytes(), part), side), f, ZERO)
+
+
+def side_of(node: Node) -> Side | None:
+    """Return the side of a node that `taken_from` has made, and None for any other node."""
+    return node.args[0].value if node.op == "where" and isinstance(node.args[0].value, Side) else None
+
+
+def sign_of_side(faces: np.ndarray) -> Node:
+    """Return the factor that is 1 on these faces and −1 opposite them. It gives both sides one normal and tangent."""
+    sign = _placeholder(Placeholder("a value between two parts"), "sign", lambda: 2 * on_these(faces) - 1)
+    return _known.setdefault((faces.tobytes(),), sign)
 
 
 @cache
@@ -88,18 +123,23 @@ def placeholders_in(nodes: Iterable[Node]) -> list[Placeholder]:
     return [node.value for node in found if isinstance(node.value, Placeholder)]
 
 
-def boundary_of(nodes: Iterable[Node]) -> frozenset[str] | None:
-    """Return the boundaries on which formulas are taken, or None for the whole surface."""
-    return common_boundary(each.boundary for each in placeholders_in(nodes))
+def has_frame(nodes: Iterable[Node]) -> bool:
+    """Return whether the formulas read the normal or the tangent."""
+    return not set(frame().flat).isdisjoint(graph.walk(nodes, lambda node: node.place == Place.UNIFORM))
 
 
-def common_boundary(boundaries: Iterable[frozenset[str] | None]) -> frozenset[str] | None:
-    """Return the one set of boundaries among these, or None if all stand for the whole surface."""
-    taken = list(dict.fromkeys(filter(None, boundaries)))
+def boundary_of(nodes: Iterable[Node], part: Subdomain | None) -> Faces | None:
+    """Return the faces on which formulas of a part are taken, or None if they have values all over it."""
+    taken = [each.boundary for each in placeholders_in(nodes) if each.boundary]
+    return common_boundary([each for each in taken if each.joins_parts] or taken, part)
+
+
+def common_boundary(boundaries: Iterable[Faces | None], part: Subdomain | None) -> Faces | None:
+    """Return the one set of faces that these have within a part, or None if all stand for the whole surface."""
+    taken = list(dict.fromkeys(each.within(part) for each in boundaries if each))
     if len(taken) > 1:
-        first, second = (listed(sorted(names)) for names in taken[:2])
         raise EquationError(
-            f"a value on {first} is combined with one on {second}, point by point.\n"
+            f"a value on {taken[0]} is combined with one on {taken[1]}, point by point.\n"
             "Use one boundary, or reduce the other value with integ(...) or ave(...). To join the two, glue them."
         )
     return taken[0] if taken else None

@@ -11,6 +11,7 @@ Each grid computes its own K, so one formula serves every N.
 A point on an edge or a vertex has a *site* in each region that meets there, and the sites have equal shares of K.
 """
 
+import contextlib
 import reprlib
 import weakref
 from abc import ABC, abstractmethod
@@ -20,6 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..coupling.subdomains import confined
 from ..errors import EquationError, InputError
 from ..kernels import graph
 from ..kernels.derivatives import partials
@@ -29,6 +31,7 @@ from ..regions.exchange import Exchange
 from ..regions.grid import Grid
 from ..regions.locating import NotWithin, Site, locate, sites_of
 from ..regions.sampling import check_points
+from ..topology.subdomains import Subdomain
 
 _HOW_TO_GIVE = "Give point=(X, Y) or point=(X, Y, Z), or else all of region=, x= and y="
 
@@ -41,12 +44,17 @@ class SurfacePoint(NamedTuple):
 
 
 def find_point(
-    domain: Discretisation, point: object, region: object, x: object, y: object, within: np.ndarray | None = None
+    domain: Discretisation,
+    point: object,
+    region: object,
+    x: object,
+    y: object,
+    part: Subdomain | None = None,
+    owner: str = "",
 ) -> SurfacePoint:
     """Return the point that is given either in space or in a region's coordinates. Collective.
 
-    `within` has a truth value for each region of the surface. The point is then sought and shared among those regions
-    alone, and `locating.NotWithin` is raised if it lies only in others.
+    If the expression `owner` lives on a `part`, the point is sought and shared among the regions of that alone.
     """
     in_region = {"region": region, "x": x, "y": y}
     given = {name: value for name, value in {"point": point, **in_region}.items() if value is not None}
@@ -60,12 +68,17 @@ def find_point(
     except InputError as error:
         raise EquationError(f"({arguments}) cannot be used. {error}") from None
     sites = _sites(domain, *found)
-    if within is not None:
-        if "point" in given and not any(within[site.region] for site in sites):  # It may be across a slit from these.
-            sites = _sites(domain, *locate(domain, *numbers, within=within))
-        if not (sites := tuple(site for site in sites if within[site.region])):
-            raise NotWithin
+    if part is not None:
+        if "point" in given and not any(part.contains[site.region] for site in sites):
+            with contextlib.suppress(NotWithin):  # It may be across a slit from these.
+                sites = _sites(domain, *locate(domain, *numbers, within=part.contains))
+        if not (sites := _sites_within(sites, part)):
+            raise EquationError(f"({arguments}) lies outside {part}, on which {owner} lives.\nGive a point inside it.")
     return SurfacePoint(sites, arguments)
+
+
+def _sites_within(sites: tuple[Site, ...], part: Subdomain) -> tuple[Site, ...]:
+    return tuple(site for site in sites if part.contains[site.region])
 
 
 def _sites(domain: Discretisation, region: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[Site, ...]:
@@ -157,11 +170,25 @@ def coordinate_delta(sites: tuple[Site, ...], in_x: int = 0, in_y: int = 0) -> N
     return node
 
 
-def value_at(f: Node, sites: tuple[Site, ...]) -> Node:
-    """Return the formula for the value of f at a point. A NaN in any other region does not reach it."""
+def value_at(f: Node, sites: tuple[Site, ...], part: Subdomain | None) -> Node:
+    """Return the formula for the value at a point of f, which lives on a part. A NaN elsewhere does not reach it."""
     if f.place == Place.UNIFORM:
         return f
-    return graph.integ(graph.where(_input(_Support(sites), "support"), coordinate_delta(sites) * f, ZERO))
+    integrand = graph.where(_input(_Support(sites), "support"), coordinate_delta(sites) * f, ZERO)
+    return graph.integ(*confined([integrand], part))
+
+
+def with_sources_within(formulas: list[Node], part: Subdomain) -> list[Node]:
+    """Put all of each point source into the regions of a part, and refuse one that lies outside it."""
+    replacements = {}
+    for node in sources_among(formulas):
+        if not (sites := _sites_within(node.value.sites, part)):
+            raise EquationError(
+                f"a point source lies outside {part}, on which its term lives.\nMove it, or put it into the equation "
+                "of the part that has it."
+            )
+        replacements[node] = coordinate_delta(sites, node.value.in_x, node.value.in_y)
+    return graph.substitute(formulas, replacements) if replacements else formulas
 
 
 def sources_among(formulas: Iterable[Node]) -> list[Node]:

@@ -17,10 +17,12 @@ from ..kernels.graph import Node, Place
 from ..regions import components, sampling
 from ..regions.basis import on_both_axes
 from ..regions.discretisation import Discretisation
-from ..regions.locating import locate
+from ..regions.locating import NotWithin, locate
+from ..topology.subdomains import Subdomain
 from . import points
 from .expression import ComplexPair
 from .kinds import common_domain, require_alike
+from .locations import overlap
 from .operand import Operand
 from .taken_once import note_taken
 
@@ -58,9 +60,10 @@ class Stored(Operand):
         indices: str = "",
         symmetric: bool = False,
         tracefree: bool = False,
+        part: Subdomain | None = None,
     ):
         _check_indices(indices, symmetric, tracefree)
-        self.symmetric, self.tracefree = symmetric, tracefree
+        self.symmetric, self.tracefree, self.part = symmetric, tracefree, part
         uniform = self.place == Place.UNIFORM
         self._data = self._allocate((1, 1, 1) if uniform else (2,) * len(indices) + domain.grid.shapes[Place.VOLUME])
         super().__init__(domain, self._formulas(domain, name, indices), indices, name_or_default(name), uniform)
@@ -72,8 +75,14 @@ class Stored(Operand):
         """Make the formulas that read the data. This is called once, as soon as the data exist."""
         raise NotImplementedError
 
+    def clear_outside(self) -> None:
+        """Set the data to 0 in the regions that are not in the field's part."""
+        if self.part is not None:
+            self._data[..., ~self.part.contains[self.domain.regions], :, :] = 0
+
     def complete(self) -> None:
         """Set those components of a symmetric or trace-free field that follow from the others."""
+        self.clear_outside()
         if self.symmetric:
             self._data[1, 0] = self._data[0, 1]
         if self.tracefree:
@@ -146,6 +155,11 @@ class Stored(Operand):
             common_domain([self, values])
             if values.boundary:
                 raise InputError(f"{values} has values on a boundary alone, and cannot fill the field {self}.")
+            if overlap([self.part, values.part]) != self.part:
+                raise InputError(
+                    f"{values} lives only on {values.part}, and cannot fill {self}, which lives on "
+                    f'{self.part or "the whole surface"}. To take it as 0 elsewhere, assign its ["g"].'
+                )
             require_alike(self, values, str(self), str(values))
             self.sampled_from = None if self.uniform else values.formulas_of_position
             values = values[layout]
@@ -161,6 +175,7 @@ class Stored(Operand):
                 f"x, y). {error}"
             ) from None
         self.layout = layout
+        self.clear_outside()
 
     def change_layout(self, layout: str) -> None:
         """Transform `data` in place. This needs no communication.
@@ -280,6 +295,8 @@ class Stored(Operand):
         region, x, y = sampling.check_points(self.domain, region, x, y)
         if self.uniform:
             return np.full(region.shape, self._data.item())
+        if self.part is not None and not (is_inside := self.part.contains[region]).all():
+            raise InputError(f"Region {region[~is_inside][0]} is not in {self.part}, on which {self} lives.")
         grid = self.domain.grid
         values = sampling.values_at(grid, self._lowered(), region, x, y)
         if "u" not in self.indices:
@@ -314,7 +331,12 @@ class Stored(Operand):
         >>> profile = u.at_point(np.linspace(0, 1, 50), 0.5)
         """
         note_taken(self, points.in_space(X, Y, Z))
-        return self.at(*locate(self.domain, X, Y, Z))
+        try:
+            return self.at(*locate(self.domain, X, Y, Z, within=self.part.contains if self.part else None))
+        except NotWithin:
+            raise InputError(
+                f"A point lies outside {self.part}, on which {self} lives. Give points inside it."
+            ) from None
 
     def truncation_error(self) -> float:
         """Estimate how well N points resolve the field. Collective.

@@ -29,8 +29,10 @@ from ..kernels.functions import JUMPING
 from ..kernels.graph import Level, Node, Place
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
+from ..topology.subdomains import Subdomain
 from .inputs import FieldInput
-from .kinds import require_curvature
+from .kinds import may_have_boundary, require_curvature
+from .locations import has_open_faces, part_of
 from .placeholders import placeholders_in
 
 
@@ -91,12 +93,17 @@ class Subexpression:
 
     def require_values_inside(self) -> None:
         """Refuse formulas with the normal or the tangent, since a jet needs values all over a region."""
-        if self.domain.has_boundary and placeholders_in(self.formulas.flat):
+        if may_have_boundary(self.domain) and placeholders_in(self.formulas.flat):
             raise EquationError(
                 f"{self.name} has normal or tangent beside second derivatives, and the two cannot be differentiated "
                 "together.\nUse the product rule: for tangent@grad(normal@H@tangent), write "
                 "normal@(tangent@grad(H))@tangent + div(normal)*(tangent@H@tangent - normal@H@normal)."
             )
+
+    @cached_property
+    def part(self) -> Subdomain | None:
+        """The regions in which it lives, or None if it lives everywhere."""
+        return part_of(self.formulas.flat) if self.domain.manifold.parts else None
 
     @property
     def definition(self) -> np.ndarray:
@@ -122,7 +129,7 @@ class Subexpression:
         self.require_values_inside()
         if self.indices:
             require_curvature(self.domain, f"the derivative of the tensor {self.name}")
-        has_boundary = self.domain.has_boundary
+        has_boundary = has_open_faces(self.domain, self.part)
         if self.is_pointwise and Formula(self.formulas).jets:
             return FluxJet(self.nodes, self.formulas, self.indices, has_boundary)
         if self.is_pointwise:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..kernels.graph import Place
 from ..regions.grid import Grid
+from ..topology.subdomains import Subdomain, curves_of
 
 # A region counts as unchanged if its values have moved by less than this fraction of the largest. A round trip through
 # the coefficients moves them by less.
@@ -19,9 +20,10 @@ class Taus:
     where the script changes those.
     """
 
-    def __init__(self, grid: Grid, rank: int):
+    def __init__(self, grid: Grid, rank: int, part: Subdomain | None):
         self.data = np.zeros((2,) * rank + grid.shapes[Place.FACE])
-        self._regions = np.flatnonzero(grid.manifold.is_open[grid.regions].any(axis=1))
+        may_be_open = (part or grid.subdomain).is_open | curves_of(grid.surface)
+        self._regions = np.flatnonzero(may_be_open[grid.regions].any(axis=1))
         self._solved_with: np.ndarray | None = None
 
     def set(self, taus: Mapping[tuple[int, ...], np.ndarray], values: np.ndarray) -> None:

@@ -53,7 +53,7 @@ def as_numbers(named: Mapping[str, np.ndarray]) -> Boundaries:
 
 
 def meant(boundary: object, known: Collection[str]) -> frozenset[str]:
-    """The boundaries that a user's name, or list of names, stands for."""
+    """The boundaries that a user's name, or list of names, stands for. "all" is left as it is."""
     several = isinstance(boundary, Iterable) and not isinstance(boundary, str | bytes)
     given = list(boundary) if several and isinstance(boundary, Iterable) else [boundary]
     if not given:
@@ -62,9 +62,7 @@ def meant(boundary: object, known: Collection[str]) -> frozenset[str]:
     for name in given:
         if isinstance(name, int | np.integer):  # a mesh's groups without a name go by their numbers
             name = str(name)
-        if name == EVERY_BOUNDARY:
-            names.update(known)
-        elif isinstance(name, str) and name in known:
+        if isinstance(name, str) and (name in known or name == EVERY_BOUNDARY):
             names.add(name)
         else:
             raise InputError(

@@ -388,15 +388,16 @@ class Manifold:
 
     @property
     def boundary_direction(self) -> np.ndarray:
-        """[region, face]: ±1 for whether the tangent coordinate runs the way of the boundary, and 1 on glued faces.
+        """[region, face]: ±1 for whether the tangent coordinate runs the way of the boundary.
 
-        The boundary runs with the surface on its left, where that has a meaning.
+        The boundary runs with the surface on its left, where that has a meaning. The two sides of an edge run opposite
+        ways in any case, since they are boundaries if the surface is cut there.
         """
-        direction = np.ones(self.is_open.shape, int)
-        if self.orientation is None:
-            direction[self.is_open] = self._loop_direction
-        else:
-            direction[self.is_open] = np.outer(self.orientation, np.where(ANTICLOCKWISE, 1, -1))[self.is_open]
+        if self.orientation is not None:
+            return np.outer(self.orientation, np.where(ANTICLOCKWISE, 1, -1))
+        comes_first = np.arange(4 * self.regions) < self.table.partner
+        direction = np.where(comes_first.reshape(-1, 4) | self.reversed, 1, -1)
+        direction[self.is_open] = self._loop_direction
         return direction
 
     def _assemble(self, table: GluingTable, boundaries: Boundaries, curves: Boundaries) -> None:

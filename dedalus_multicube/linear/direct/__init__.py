@@ -14,6 +14,7 @@ A factorisation passes through the files in this order:
 
     substitution    splits a block triangular system into groups of unknowns, and is the way in
     assembly        chooses the outer unknowns of a group, and fills each Z
+      slots           gives each mean its place among the unknowns of an edge
       matrices        turns a formula's graph into a matrix, in the compact form of `blocks`
       duplicates      finds the regions with equal Z, of which only one *representative* is factorised
       batches         gathers representatives of equal shape, to be treated together

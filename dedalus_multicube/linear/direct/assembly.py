@@ -9,7 +9,7 @@ so the whole operator becomes a sum of matrices that each involve one region, as
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +18,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...coupling.open_faces import OPEN
+from ...coupling.subdomains import faces_of_mean, on_these
 from ...kernels import graph
 from ...kernels.derivatives import partials
 from ...kernels.graph import ZERO, Level, Node, Place
@@ -31,6 +32,7 @@ from .blocks import Columns, Sheet, Unknown, products
 from .dissection import Dissection
 from .duplicates import Duplicates, find_duplicates
 from .matrices import RegionMatrices
+from .slots import edges_of, place_means
 
 WORKING_MATRICES = 3  # While a Z is inverted, it is held together with a scaled copy and that one's LU factors.
 
@@ -75,9 +77,9 @@ class Assembly:
     pointwise
         Whether the operator couples no two points, so that each point has a small matrix of its own.
     width
-        The number of unknowns at each point of a face.
+        The most unknowns at any point of a face. `widths`[region, face] has their number all over the surface.
     interior, on_faces, shared
-        A region's number of unknowns at its points, on its four faces, and among the constants and integrals.
+        The most unknowns that a region has at its points, on its four faces, and among the constants and integrals.
     outer
         The sum of the last two.
     """
@@ -89,8 +91,10 @@ class Assembly:
         self._integrals = [node for node in linear if node.op == "integ"]
         couples_points = any(node.op in graph.PRIMITIVES for node in linear)
         self.pointwise = not (space.constants or space.taus or couples_points)
-        self.width = edge_unknowns.value * len(self._means)
-        self.interior = space.rows * space.grid.N**2
+        self._places = place_means(self._means, space.grid.manifold)
+        self.widths = edge_unknowns.value * self._places.in_use
+        self.width = edge_unknowns.value * (1 + max(self._places.number.values(), default=-1))
+        self.interior = int(space.is_present.sum(axis=0).max()) * space.grid.N**2
         self.on_faces = 4 * self.width * space.grid.N
         self.shared = space.constants + len(self._integrals)
         self.outer = self.on_faces + self.shared
@@ -114,13 +118,13 @@ class Assembly:
     @cached_property
     def dissection(self) -> Dissection:
         """Return the order in which the edges are eliminated. The first call is collective."""
-        return Dissection(self.space.grid, self.width, self.space.grid.N, self.shared, on_open_faces=False)
+        return Dissection(self.space.grid, self.widths, self.width, self.space.grid.N, self.shared)
 
     @cached_property
     def _equations(self) -> dict[Node, Node]:
         """Return each unknown with its equation, but for the terms that `_complete_sums` adds.
 
-        The order is that of `_positions`: the interior, the faces, the constants, the integrals and the taus.
+        The order is: the interior, the faces, the constants, the integrals and the taus.
         """
         space = self.space
         replacements = {node: _new_unknown(Place.UNIFORM) for node in self._integrals}
@@ -143,28 +147,39 @@ class Assembly:
         # Each of these is 1 on one side of an edge, and 0 on the other.
         first = stored((1 + self.space.grid.side) / 2, Place.FACE, Level.GEOMETRY, "first side")
         second = 1 - first
-        formulas, unknowns = [], iter(on_edges)
+        formulas, count = [ZERO] * self.width, self._edge_unknowns.value
         for node in self._means:
-            (ours,) = graph.substitute(node.args, replacements)
+            (ours,), start = graph.substitute(node.args, replacements), count * self._places.number[node]
             if self._edge_unknowns is EdgeUnknowns.MEANS:
-                mean = next(unknowns)
-                formulas += [ours]
+                mean, terms = on_edges[start], [ours]
             else:
-                first_trace, second_trace = next(unknowns), next(unknowns)
+                first_trace, second_trace = on_edges[start : start + count]
                 mean = (ours + first * second_trace + second * first_trace) / 2
-                formulas += [2 * first * ours, 2 * second * ours]
-            replacements[node] = graph.where(is_open, ours, mean)
-        return [graph.where(is_open, ZERO, node) for node in formulas]
+                terms = [2 * first * ours, 2 * second * ours]
+            if faces_of_mean(node) is None:
+                replacements[node] = graph.where(is_open, ours, mean)
+                terms = [graph.where(is_open, ZERO, term) for term in terms]
+            else:
+                replacements[node] = graph.where(on_these(edges_of(node, self.space.grid.manifold)), mean, ZERO)
+            for number, term in enumerate(terms, start):
+                formulas[number] += term
+        return formulas
 
-    @cached_property
-    def _positions(self) -> dict[Node, _Position]:
-        """Return each unknown's position while Z is filled. Until then the taus come last, and cover all four faces."""
-        space, N = self.space, self.space.grid.N
-        positions = [_Position(row * N**2) for row in range(space.rows)]
-        positions += [_Position(self.interior + k * N, self.width * N) for k in range(self.width)]
-        positions += [_Position(self.interior + self.on_faces + k) for k in range(self.shared)]
-        positions += [_Position(self.interior + self.outer + 4 * N * k, N) for k in range(len(space.taus))]
-        return dict(zip(self._equations, positions))
+    def _positions(self, batch: Batch) -> dict[Node, _Position]:
+        """Return the positions of a batch's unknowns while Z is filled. Its taus then come last, on all four faces."""
+        space, N, unknowns = self.space, self.space.grid.N, list(self._equations)
+        first_face = len(batch.rows) * N**2
+        first_shared = first_face + 4 * batch.width * N
+        on_edges, others = unknowns[space.rows : space.rows + batch.width], unknowns[space.rows + self.width :]
+        positions = {unknowns[row]: _Position(k * N**2) for k, row in enumerate(batch.rows)}
+        positions |= {unknown: _Position(first_face + k * N, batch.width * N) for k, unknown in enumerate(on_edges)}
+        positions |= {unknown: _Position(first_shared + k) for k, unknown in enumerate(others[: self.shared])}
+        taus = [others[self.shared + row] for row in self._tau_rows(batch)]
+        return positions | {tau: _Position(first_shared + self.shared + 4 * N * k, N) for k, tau in enumerate(taus)}
+
+    def _tau_rows(self, batch: Batch) -> list[int]:
+        """Return the rows of taus that any region of a batch has."""
+        return [number for number, row in enumerate(self.space.taus) if row.faces[batch.representatives].any()]
 
     def matrices(self, sizes: np.ndarray | None = None) -> Matrices:
         """Return the matrices for the coefficients as they are now. The call is collective, but reading them is not.
@@ -175,9 +190,16 @@ class Assembly:
             Z = self._point_matrices()
             return Matrices([], iter([Z]), Z.dtype)
         region_matrices = self._region_matrices()
-        batches = in_batches(self.space, self._compare_regions(region_matrices, sizes), self.shared)
+        batches = in_batches(
+            self.space, self._compare_regions(region_matrices, sizes), self._region_widths, self.shared
+        )
         values = (self._matrices_of(batch, region_matrices) for batch in batches)
         return Matrices(batches, values, region_matrices.dtype)
+
+    @cached_property
+    def _region_widths(self) -> np.ndarray:
+        """The most unknowns at any point of the faces, for each of this rank's regions."""
+        return self.widths[self.space.grid.regions].max(axis=1, initial=0)
 
     def count_representatives(self, sizes: np.ndarray) -> int:
         """Return the most matrices that any rank would factorise, for the coefficients as they are now. Collective."""
@@ -200,9 +222,10 @@ class Assembly:
         space, regions = self.space, self.space.grid.regions
         if sizes is None or len(regions) < 2:
             return Duplicates.none(len(regions), self.width)
+        sizes = space.cleared_outside(sizes.copy())
         by_row = [*space.volumes(sizes), *space.unpack_taus(sizes), *space.split(sizes)[space.field_rows :]]
         by_unknown = dict(zip(space.increments, by_row))
-        return find_duplicates(region_matrices, list(self._equations), by_unknown)
+        return find_duplicates(region_matrices, list(self._equations), by_unknown, self._region_widths)
 
     def _point_matrices(self) -> np.ndarray:
         """Return Z[region, x, y, row, column] for a pointwise operator."""
@@ -210,18 +233,20 @@ class Assembly:
         by_row = [partials(node, lambda node: node.level == Level.INCREMENT) for node in self._nodes]
         entries = interpret([row.get(unknown, ZERO) for row in by_row for unknown in space.increments], space.grid)
         Z = np.stack([np.broadcast_to(entry, space.shape[1:]) for entry in entries], axis=-1)
-        return Z.reshape(*space.shape[1:], space.rows, space.rows)
+        Z = Z.reshape(*space.shape[1:], space.rows, space.rows)
+        np.einsum("rxyii->irxy", Z)[~space.is_present[:, space.grid.regions]] = 1
+        return Z
 
     def _matrices_of(self, batch: Batch, region_matrices: RegionMatrices) -> np.ndarray:
         """Return Z[representative, row, column] for one batch."""
-        space = self.space
-        size = self.interior + self.outer + (4 * space.grid.N * len(space.taus) if batch.taus.size else 0)
-        unknowns = [unknown for unknown, position in self._positions.items() if position.start < size]
+        N, positions = self.space.grid.N, self._positions(batch)
+        size = len(batch.rows) * N**2 + batch.signs.shape[-1] + 4 * N * len(self._tau_rows(batch))
         # The matrices are stored column by column, as LAPACK reads them.
         by_columns = np.empty((len(batch.representatives), size, size), region_matrices.dtype)
         terms = [
-            Product(self._view(by_columns, Unknown(unknown, sheet), columns), a, b)
-            for unknown, by_sheet in zip(unknowns, region_matrices(batch.representatives, unknowns))
+            Product(self._view(by_columns, positions, Unknown(unknown, sheet), columns), a, b)
+            for unknown, by_sheet in zip(self._equations, region_matrices(batch.representatives, positions))
+            if unknown in positions
             for sheet, matrix in by_sheet.items()
             for columns, a, b in products(matrix)
         ]
@@ -229,15 +254,17 @@ class Assembly:
         if batch.taus.size:
             by_columns = self._with_taus_in_place(by_columns, batch)
         Z = by_columns.swapaxes(1, 2)
-        self._complete_sums(Z)
+        self._complete_sums(Z, batch.width)
         return Z
 
-    def _view(self, by_columns: np.ndarray, rows: Unknown, columns: Columns) -> np.ndarray:
+    def _view(
+        self, by_columns: np.ndarray, positions: Mapping[Node, _Position], rows: Unknown, columns: Columns
+    ) -> np.ndarray:
         """Return the entries of Z that one block fills, as a view [region, x′, y′, x, y] in the form of `blocks`."""
         assert isinstance(columns.values, Unknown)
         (regions, size, _), N = by_columns.shape, self.space.grid.N
-        first_row, row_steps = self._locate(rows)
-        first_column, column_steps = self._locate(columns.values)
+        first_row, row_steps = self._locate(positions[rows.variable], rows.sheet)
+        first_column, column_steps = self._locate(positions[columns.values.variable], columns.values.sheet)
         widths = [1 if diagonal else width for diagonal, width in zip(columns.diagonal, columns.values.sheet.shape(N))]
         shape = (regions, *widths, *rows.sheet.shape(N))
         steps = [size**2, *(size * step for step in column_steps)]
@@ -248,31 +275,32 @@ class Assembly:
         strides = [by_columns.itemsize * step for step in steps]
         return np.ndarray(shape, by_columns.dtype, by_columns.data, offset, strides)
 
-    def _locate(self, values: Unknown) -> tuple[int, tuple[int, int]]:
-        """Return the index in Z of the first of these values, and their strides along the two axes of their sheet."""
-        start, face_step = self._positions[values.variable]
-        if values.sheet == Sheet.X_FACES:
+    def _locate(self, position: _Position, sheet: Sheet) -> tuple[int, tuple[int, int]]:
+        """Return the index in Z of an unknown's first value on a sheet, and the strides along that sheet's two axes."""
+        start, face_step = position
+        if sheet == Sheet.X_FACES:
             return start, (face_step, 1)
-        if values.sheet == Sheet.Y_FACES:
+        if sheet == Sheet.Y_FACES:
             return start + 2 * face_step, (1, face_step)
         return start, (self.space.grid.N, 1)
 
     def _with_taus_in_place(self, Z: np.ndarray, batch: Batch) -> np.ndarray:
         """Return Z without the taus that do not exist, and with the others moved to follow the interior."""
-        first_tau = self.interior + self.outer
-        exists = np.hstack([row.faces[batch.representatives] for row in self.space.taus]).repeat(
-            self.space.grid.N, axis=1
-        )
+        N = self.space.grid.N
+        interior = len(batch.rows) * N**2
+        first_tau = interior + batch.signs.shape[-1]
+        faces = [self.space.taus[row].faces[batch.representatives] for row in self._tau_rows(batch)]
+        exists = np.hstack(faces).repeat(N, axis=1)
         size = first_tau + batch.taus.shape[-1]
         result = np.empty((len(Z), size, size), Z.dtype)
         for matrix, has_tau, out in zip(Z, exists, result):
-            order = np.r_[: self.interior, first_tau + np.flatnonzero(has_tau), self.interior : first_tau]
+            order = np.r_[:interior, first_tau + np.flatnonzero(has_tau), interior:first_tau]
             rows = matrix[order]
-            out[:, : self.interior] = rows[:, : self.interior]
-            out[:, self.interior :] = rows[:, order[self.interior :]]
+            out[:, :interior] = rows[:, :interior]
+            out[:, interior:] = rows[:, order[interior:]]
         return result
 
-    def _complete_sums(self, Z: np.ndarray) -> None:
+    def _complete_sums(self, Z: np.ndarray, width: int) -> None:
         """Add the terms −mean and −integral to the equations that define those unknowns.
 
         The term −integral and the constants' equations belong to no region. All get an equal share, and so stay alike.
@@ -281,5 +309,5 @@ class Assembly:
         first_integral = first_constant + self.space.constants
         Z[:, first_constant:first_integral] *= share
         diagonal = np.einsum("rii->ri", Z)
-        diagonal[:, first_constant - self.on_faces : first_constant] -= 1
+        diagonal[:, first_constant - 4 * width * self.space.grid.N : first_constant] -= 1
         diagonal[:, first_integral:] -= share

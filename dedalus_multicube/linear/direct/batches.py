@@ -12,7 +12,7 @@ BATCH_ENTRIES = 2**20
 
 
 class Batch(NamedTuple):
-    """A few representative regions that have equally many taus, and equally many copies.
+    """A few representative regions that have the same rows, equally many taus and slots, and equally many copies.
 
     The *copies* of a representative are the regions that have its matrix, beginning with itself.
     """
@@ -20,6 +20,20 @@ class Batch(NamedTuple):
     regions: np.ndarray  # [representative, copy]: the index among this rank's regions
     taus: np.ndarray  # [representative, copy, k]: where the region's taus are in a vector
     signs: np.ndarray  # [representative, copy, slot]: ±1, which takes the representative's outer unknowns to the copy's
+    rows: np.ndarray  # the rows of the space that have unknowns in these regions
+    width: int  # the most unknowns at a point of any of their faces
+    slots: np.ndarray | slice  # where their own outer unknowns are among the slots that any region has
+
+    def of_regions(self, values: np.ndarray) -> np.ndarray:
+        """Return values[region, slot, ...] as [representative, copy, own slot, ...]."""
+        return values[self.regions][:, :, self.slots]
+
+    def put(self, values: np.ndarray, ours: np.ndarray) -> None:
+        """Write ours[representative, copy, own slot, ...] into values[region, slot, ...]."""
+        if isinstance(self.slots, slice):
+            values[self.regions, self.slots] = ours
+        else:
+            values[self.regions[..., None], self.slots] = ours
 
     @property
     def representatives(self) -> np.ndarray:
@@ -35,15 +49,20 @@ class Batch(NamedTuple):
         (representatives, rows, all_columns), copies = values.shape, self.regions.shape[1]
         return values.reshape(representatives, rows, copies, all_columns // copies).swapaxes(1, 2)
 
-    def matrices_of_copies(self, S: np.ndarray) -> np.ndarray:
-        """Turn S[representative, slot, slot] into an array that broadcasts to [representative, copy, slot, slot]."""
-        S = np.ascontiguousarray(S[:, None])
-        return S * self.signs[..., None] * self.signs[..., None, :] if (self.signs < 0).any() else S
+    def put_matrices(self, S: np.ndarray, ours: np.ndarray) -> None:
+        """Write ours[representative, own slot, own slot] into S[region, slot, slot], for all copies."""
+        ours = np.ascontiguousarray(ours[:, None])
+        if (self.signs < 0).any():
+            ours = ours * self.signs[..., None] * self.signs[..., None, :]
+        if isinstance(self.slots, slice):
+            S[self.regions] = ours
+        else:
+            S[self.regions[..., None, None], self.slots[:, None], self.slots] = ours
 
 
-def in_batches(space: Layout, duplicates: Duplicates, shared: int) -> list[Batch]:
-    """Divide all of this rank's regions into batches, for matrices with that many `shared` unknowns."""
-    regions, N = len(space.grid.regions), space.grid.N
+def in_batches(space: Layout, duplicates: Duplicates, widths: np.ndarray, shared: int) -> list[Batch]:
+    """Divide this rank's regions into batches, given the widths[region] of their faces and the `shared` unknowns."""
+    regions, N, full_width = len(space.grid.regions), space.grid.N, duplicates.signs.shape[2]
 
     # The taus of region r are the entries sorted_taus[first_tau[r] : first_tau[r] + tau_counts[r]] of a vector.
     region_of_tau = np.repeat(space.region_of_tau_cell, N)
@@ -57,16 +76,20 @@ def in_batches(space: Layout, duplicates: Duplicates, shared: int) -> list[Batch
         duplicates.representatives[sorted_regions], return_index=True, return_counts=True
     )
 
-    face_signs = duplicates.signs.repeat(N, axis=2).reshape(regions, 4 * N * duplicates.signs.shape[2])
+    face_signs = duplicates.signs.repeat(N, axis=2).reshape(regions, 4 * N * full_width)
     signs = np.hstack([face_signs, np.ones((regions, shared))])
-    largest_matrix = space.rows * N**2 + tau_counts.max(initial=0) + signs.shape[1]
-    per_batch = max(1, BATCH_ENTRIES // (largest_matrix + 1) ** 2)
+    is_present = space.is_present[:, space.grid.regions[representatives]].T
+    kinds = np.column_stack([tau_counts[representatives], copy_counts, widths[representatives], is_present])
 
     batches = []
-    for taus, copies in sorted(set(zip(tau_counts[representatives].tolist(), copy_counts.tolist()))):
-        runs = first_copy[(tau_counts[representatives] == taus) & (copy_counts == copies)]
+    for kind in np.unique(kinds, axis=0):
+        (taus, copies, width), rows = kind[:3].tolist(), np.flatnonzero(kind[3:])
+        is_own = np.append(np.tile(np.arange(full_width * N) < width * N, 4), np.ones(shared, bool))
+        slots = slice(None) if is_own.all() else np.flatnonzero(is_own)
+        per_batch = max(1, BATCH_ENTRIES // (len(rows) * N**2 + taus + is_own.sum() + 1) ** 2)
+        runs = first_copy[np.all(kinds == kind, axis=1)]
         for start in range(0, len(runs), per_batch):
             members = sorted_regions[runs[start : start + per_batch, None] + np.arange(copies)]
             their_taus = sorted_taus[first_tau[members, None] + np.arange(taus)]
-            batches.append(Batch(members, their_taus, signs[members]))
+            batches.append(Batch(members, their_taus, signs[members][..., slots], rows, width, slots))
     return batches

@@ -95,26 +95,25 @@ class Condensed:
         self._batches = matrices.batches
         self._entries = [self._inner_entries(batch) for batch in self._batches]
         self._interiors: list[Cholesky | Inverted] = []
-        # Scaling rows can give symmetry only if each edge unknown is its own adjoint, and so only with one at a point.
-        # That is the count for a scalar's hybridised flux. The flux's mark would not tell as much, since any other term
-        # may add unknowns. The count only saves a futile attempt: symmetry itself is tested on the numbers.
-        weights = hints.weights if assembly.width == 1 else None
         equilibration, symmetrisation = Equilibration(assembly), Symmetrisation(assembly)
 
-        S = np.empty((len(self.space.grid.regions), assembly.outer, assembly.outer), matrices.dtype)
+        S = np.zeros((len(self.space.grid.regions), assembly.outer, assembly.outer), matrices.dtype)
         batches = progress.counted("batch of regions", self._batches)
         for batch, entries, Z in zip(batches, self._entries, matrices.values, strict=True):
             sizes = hints.sizes[entries[..., 0]]
             equilibration.measure(batch, Z, sizes)
-            cholesky = (
-                None if weights is None else self._try_cholesky(batch, Z, weights[entries[..., 0]], symmetrisation)
-            )
+            cholesky = None
+            # Scaling rows can give symmetry only if each edge unknown is its own adjoint, and so only with one at a
+            # point. That is the count for a scalar's hybridised flux. The flux's mark would not tell as much, since any
+            # other term may add unknowns. The count only saves a futile attempt: symmetry is tested on the numbers.
+            if hints.weights is not None and batch.width == 1:
+                cholesky = self._try_cholesky(batch, Z, hints.weights[entries[..., 0]], symmetrisation)
             self._interiors.append(cholesky or Inverted(Z, sizes))
             inner = sizes.shape[1]
-            S[batch.regions] = batch.matrices_of_copies(Z[:, inner:, inner:])
+            batch.put_matrices(S, Z[:, inner:, inner:])
 
         self._row_scales = equilibration.scales(hints.sizes[self.space.of_constants])[..., None]
-        symmetric = None if weights is None else symmetrisation.symmetrise(S)
+        symmetric = symmetrisation.symmetrise(S) if hints.weights is not None and assembly.width == 1 else None
         self._solve_edges = self._factorise_edges(S, symmetric, edges)
 
     def _try_cholesky(
@@ -125,12 +124,12 @@ class Condensed:
         `weights` has those of each representative's inner rows.
         The batch is fitted in either case, since the edge system may be symmetric even where an interior is not.
         """
-        interior = slice(self._assembly.interior)
+        interior = slice(len(batch.rows) * self.space.grid.N**2)
         w = weights[:, interior]
         # An equation may be written with either sign, so take the one that makes the trace of w A positive.
         w = w * np.sign(np.einsum("ri,rii->r", w, Z.real[:, interior, interior]))[:, None]
         multiples = symmetrisation.fit(batch, Z, w)
-        if np.isrealobj(Z) and not batch.taus.size:
+        if np.isrealobj(Z) and w.size and not batch.taus.size:
             with contextlib.suppress(np.linalg.LinAlgError):
                 return Cholesky(Z, w, multiples)
         return None
@@ -147,9 +146,9 @@ class Condensed:
 
     def _inner_entries(self, batch: Batch) -> np.ndarray:
         """Return where a vector has the batch's inner unknowns, as [representative, unknown, copy]."""
-        rows, regions, *points = self.space.shape
+        _, regions, *points = self.space.shape
         size = math.prod(points)
-        in_first_region = (regions * size * np.arange(rows)[:, None] + np.arange(size)).ravel()
+        in_first_region = (regions * size * batch.rows[:, None] + np.arange(size)).ravel()
         interior = in_first_region[:, None] + size * batch.regions[:, None]
         return np.concatenate([interior, batch.taus.swapaxes(1, 2)], axis=1)
 
@@ -170,11 +169,11 @@ class Condensed:
 
     def _forward(self, b: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         """Return C A⁻¹ b as [region, slot, column], and each batch's intermediate result for `_backward`."""
-        loads = np.empty((len(self.space.grid.regions), self._assembly.outer, b.shape[1]), self._dtype)
+        loads = np.zeros((len(self.space.grid.regions), self._assembly.outer, b.shape[1]), self._dtype)
         intermediates = []
         for batch, entries, interior in zip(self._batches, self._entries, self._interiors):
             load, y = interior.forward(batch.side_by_side(b.take(entries, axis=0)))
-            loads[batch.regions] = batch.by_copy(load) * batch.signs[..., None]
+            batch.put(loads, batch.by_copy(load) * batch.signs[..., None])
             intermediates.append(y)
         return loads, intermediates
 
@@ -182,7 +181,7 @@ class Condensed:
         """Return vectors that hold A⁻¹ (b − B λ), for the outer unknowns λ[region, slot, column]."""
         x = np.zeros((self.space.size, outer.shape[-1]), self._dtype)
         for batch, entries, interior, y in zip(self._batches, self._entries, self._interiors, intermediates):
-            signed = (outer[batch.regions] * batch.signs[..., None]).swapaxes(1, 2)
+            signed = (batch.of_regions(outer) * batch.signs[..., None]).swapaxes(1, 2)
             u = interior.backward(y, batch.side_by_side(signed))
             x[entries] = u.reshape(*entries.shape, x.shape[1])
         return x

@@ -13,6 +13,7 @@ absent side of an open face, and then the slots that other ranks keep for this o
 from __future__ import annotations
 
 import weakref
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 
@@ -38,7 +39,7 @@ class Front:
     regions: int = 1  # the number of regions below it
     height: int = 0
     children: list[tuple[Front, list[int]]] = field(default_factory=list)  # with the first row here of each one's edges
-    eliminated: list[tuple[int, int]] = field(default_factory=list)  # the first slots on the two sides of each edge
+    eliminated: dict[int, tuple[int, int]] = field(default_factory=dict)  # the first slots on each edge's two sides
     region: int | None = None
     rank: int | None = None
 
@@ -60,21 +61,32 @@ class FrontBatch:
 _joins: weakref.WeakKeyDictionary[Grid, list[tuple[int, int]]] = weakref.WeakKeyDictionary()
 
 
-def edge_variables(grid: Grid, width: int) -> tuple[np.ndarray, int]:
-    """Number the unknowns on all edges. Return the number in each [region, slot] of the faces, and their count."""
-    edges, backwards, count = _edges(grid)
-    variables = edges[..., None, None] * width * grid.N + _along_edges(backwards, width, grid.N)
-    return variables.reshape(len(edges), 4 * width * grid.N), count * width * grid.N
+def edge_variables(grid: Grid, widths: np.ndarray, width: int, points: int) -> tuple[np.ndarray, int]:
+    """Number the unknowns on all edges, whose arguments are those of `Dissection`.
+
+    Return the number in each [region, slot] of the faces, or −1 if that slot is not used, and the count of all.
+    """
+    edges, backwards = _edges(grid)
+    starts = np.append(0, np.cumsum(_by_edge(grid, widths) * points))
+    along = _along_edges(backwards, width, points)
+    variables = np.where(along < widths[grid.regions, :, None, None] * points, starts[edges, None, None] + along, -1)
+    return variables.reshape(len(edges), 4 * width * points), int(starts[-1])
 
 
-def _edges(grid: Grid) -> tuple[np.ndarray, np.ndarray, int]:
-    """Return each [region, face]'s edge number, whether the face runs against its edge, and the count of edges."""
+def _edges(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Return each [region, face]'s edge number, and whether the face runs against its edge."""
     manifold, regions = grid.manifold, grid.regions
     ours = np.arange(4 * manifold.regions).reshape(-1, 4)
     theirs = 4 * manifold.neighbour + manifold.neighbour_face
     edges_so_far = np.cumsum(ours <= theirs)
     edges = edges_so_far[np.minimum(ours, theirs)[regions]] - 1
-    return edges, (manifold.reversed & (ours > theirs))[regions], int(edges_so_far[-1])
+    return edges, (manifold.reversed & (ours > theirs))[regions]
+
+
+def _by_edge(grid: Grid, values: np.ndarray) -> np.ndarray:
+    """Return values[region, face] of the whole surface in the order of the edges."""
+    manifold = grid.manifold
+    return values[np.arange(values.size).reshape(-1, 4) <= 4 * manifold.neighbour + manifold.neighbour_face]
 
 
 def _along_edges(backwards: np.ndarray, width: int, N: int) -> np.ndarray:
@@ -84,9 +96,9 @@ def _along_edges(backwards: np.ndarray, width: int, N: int) -> np.ndarray:
 
 
 class Dissection:
-    """The tree for `width` unknowns at each of the `points` of a face, and `shared` further ones. Collective.
+    """The tree for `width` slots at each of the `points` of a face, and `shared` further ones. Collective.
 
-    Unless `on_open_faces`, the slots of those faces are no unknowns, and a solve leaves them as they are.
+    Only the first `widths`[region, face] of the former are unknowns. A solve leaves the others as they are.
 
     Attributes
     ----------
@@ -105,7 +117,7 @@ class Dissection:
         This rank's last front, or None if it has no regions; and the rank to which that front is sent, if any.
     """
 
-    def __init__(self, grid: Grid, width: int, points: int, shared: int, on_open_faces: bool):
+    def __init__(self, grid: Grid, widths: np.ndarray, width: int, points: int, shared: int):
         self.grid, self.shared, self._on_edge = grid, shared, width * points
         regions = grid.regions
         self.per_region = 4 * self._on_edge + shared
@@ -117,7 +129,7 @@ class Dissection:
         if not len(regions):
             return
 
-        edges, backwards, _ = _edges(grid)
+        edges, backwards = _edges(grid)
         self.edge_order = np.tile(np.arange(self.per_region), (len(regions), 1))
         on_faces = self._on_edge * np.arange(4)[:, None, None] + _along_edges(backwards, width, points)
         self.edge_order[:, : 4 * self._on_edge] = on_faces.reshape(len(regions), -1)
@@ -125,18 +137,20 @@ class Dissection:
         is_open = grid.manifold.is_open[regions]
         self._on_boundary = set(edges[is_open].tolist())
         self._fronts: list[Front] = []
+        self._counts = [*(_by_edge(grid, widths) * points).tolist(), shared]  # of each edge's slots, with SHARED last
 
         # A region's slots are those of its four faces, and then those of the shared unknowns.
         starts = self.per_region * np.arange(len(regions))[:, None] + self._on_edge * np.arange(5)
         edges = np.column_stack([edges, np.full(len(regions), SHARED)])
-        is_used = np.column_stack([on_open_faces | ~is_open, np.ones(len(regions), bool)])
+        is_used = np.column_stack([widths[regions] > 0, np.ones(len(regions), bool)])
         leaves = [Front(edges[i, used].tolist(), starts[i, used].tolist(), region=i) for i, used in enumerate(is_used)]
         self.root, received = self._join_ranks(self._join_regions(leaves))
         self.shared_slots = np.add.outer([leaf.starts[-1] for leaf in leaves + received], np.arange(shared))
 
-        by_shape: dict[tuple[int, int, int], list[Front]] = {}
+        by_shape: dict[tuple[int, int, int, bool], list[Front]] = {}
         for front in self._fronts:
-            by_shape.setdefault((front.height, len(front.eliminated), len(front.edges)), []).append(front)
+            sizes = (sum(map(self._slot_count, edges)) for edges in (front.eliminated, front.edges))
+            by_shape.setdefault((front.height, next(sizes), next(sizes), not front.edges), []).append(front)
         self.batches = [self._batch(by_shape[key]) for key in sorted(by_shape)]
 
     def _join_regions(self, leaves: list[Front]) -> Front:
@@ -177,15 +191,15 @@ class Dissection:
         return order[::-1]
 
     def _slot_count(self, edge: int) -> int:
-        return self.shared if edge == SHARED else self._on_edge
+        return self._counts[edge]
 
     def kept_slots(self, front: Front) -> np.ndarray:
         """Return the slots of the unknowns that a front keeps."""
-        return self._slots(np.array(front.starts, int), ends_with_shared=bool(front.edges))
+        return self._slots(front.edges, front.starts)
 
     def positions(self, child: Front, starts: list[int]) -> np.ndarray:
         """Return the row in its parent of each row of a child, or −1 for one that is no unknown."""
-        positions = self._slots(np.array(starts), ends_with_shared=True)
+        positions = self._slots(child.edges, starts)
         if child.region is None:
             return positions
         order = self.edge_order[child.region]  # A region's rows are not yet in that order.
@@ -195,20 +209,18 @@ class Dissection:
         of_slots[self.kept_slots(child) % self.per_region] = positions
         return of_slots[order]
 
-    def _slots(self, starts: np.ndarray, ends_with_shared: bool) -> np.ndarray:
-        """Expand the first slots [..., edge] of some edges into all their slots [..., slot]."""
-        edges = starts.shape[-1] - ends_with_shared
-        of_edges = (starts[..., :edges, None] + np.arange(self._on_edge)).reshape(*starts.shape[:-1], -1)
-        if not ends_with_shared:
-            return of_edges
-        return np.concatenate([of_edges, starts[..., -1:] + np.arange(self.shared)], axis=-1)
+    def _slots(self, edges: Iterable[int], starts: Sequence[int]) -> np.ndarray:
+        """Expand the first slots of some edges into all their slots."""
+        counts = np.array(list(map(self._slot_count, edges)), int)
+        ends = counts.cumsum()
+        return np.arange(ends[-1] if len(ends) else 0) + np.repeat(np.array(starts, int) - ends + counts, counts)
 
     def _batch(self, fronts: list[Front]) -> FrontBatch:
-        is_last = not fronts[0].edges
-        sides = np.array([front.eliminated for front in fronts], int).reshape(len(fronts), -1, 2)
-        first, second = self._slots(sides.transpose(2, 0, 1), ends_with_shared=is_last)
-        kept = self._slots(np.array([front.starts for front in fronts], int), ends_with_shared=not is_last)
-        return FrontBatch(fronts, Slots(first, second, kept))
+        eliminated = [edge for front in fronts for edge in front.eliminated]
+        sides = np.array([sides for front in fronts for sides in front.eliminated.values()], int).reshape(-1, 2).T
+        kept = [edge for front in fronts for edge in front.edges], [start for front in fronts for start in front.starts]
+        slots = self._slots(eliminated, sides[0]), self._slots(eliminated, sides[1]), self._slots(*kept)
+        return FrontBatch(fronts, Slots(*(each.reshape(len(fronts), len(each) // len(fronts)) for each in slots)))
 
     def _merge(self, children: list[Front]) -> Front:
         """Return the parent of these fronts. Edges keep their order, so that a child is added in a few long runs."""
@@ -225,8 +237,8 @@ class Dissection:
         (eliminated if regions == self.grid.manifold.regions else kept).append(SHARED)
 
         front = Front(kept, [first[edge] for edge in kept], regions, 1 + max(child.height for child in children))
-        front.eliminated = [(first[edge], second.get(edge, self._absent)) for edge in eliminated]
-        start_here = {edge: number * self._on_edge for number, edge in enumerate(eliminated + kept)}
+        front.eliminated = {edge: (first[edge], second.get(edge, self._absent)) for edge in eliminated}
+        start_here = dict(zip(eliminated + kept, accumulate(map(self._slot_count, eliminated + kept), initial=0)))
         front.children = [(child, [start_here[edge] for edge in child.edges]) for child in children]
         self._fronts.append(front)
         return front

@@ -35,15 +35,18 @@ class Duplicates(NamedTuple):
         return cls(np.arange(regions), np.ones((regions, 4, width)))
 
 
-def find_duplicates(matrices: RegionMatrices, unknowns: Sequence[Node], sizes: Mapping[Node, np.ndarray]) -> Duplicates:
+def find_duplicates(
+    matrices: RegionMatrices, unknowns: Sequence[Node], sizes: Mapping[Node, np.ndarray], widths: np.ndarray
+) -> Duplicates:
     """Compare the regions' `matrices`, which have one formula for each of the `unknowns`.
 
     `sizes` has typical values of all unknowns but the means and integrals.
+    Regions whose faces have different `widths` are never equal.
     """
     random = np.random.default_rng(0)
     probe, signs = _random_vector(matrices, unknowns, sizes, random)
 
-    fingerprints = []
+    fingerprints = [1.0 * widths[:, None, None]]
     for unknown, product in zip(unknowns, matrices.apply(probe, range(len(unknowns)))):
         if unknown.place != Place.UNIFORM:
             exists = probe[unknown] != 0  # a tau and its condition exist on some faces only

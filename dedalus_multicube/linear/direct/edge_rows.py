@@ -33,14 +33,14 @@ class Equilibration:
 
     def __init__(self, assembly: Assembly):
         self._assembly = assembly
-        self._terms = np.empty((len(assembly.space.grid.regions), assembly.outer))  # |C| times the inner sizes
+        self._terms = np.zeros((len(assembly.space.grid.regions), assembly.outer))  # |C| times the inner sizes
         self._shared_block = np.zeros((assembly.shared,) * 2)  # |D| among the shared unknowns, summed over regions
 
     def measure(self, batch: Batch, Z: np.ndarray, sizes: np.ndarray) -> None:
         """Record the terms of one batch, whose inner unknowns have the sizes[representative, unknown]."""
         inner, copies = sizes.shape[1], batch.regions.shape[1]
-        shared = slice(inner + self._assembly.on_faces, None)
-        self._terms[batch.regions] = (np.abs(Z[:, inner:, :inner]) @ sizes[..., None]).swapaxes(1, 2)
+        shared = slice(Z.shape[1] - self._assembly.shared, None)
+        batch.put(self._terms, (np.abs(Z[:, inner:, :inner]) @ sizes[..., None]).swapaxes(1, 2))
         self._shared_block += copies * np.abs(Z[:, shared, shared]).sum(axis=0)
 
     def scales(self, constant_sizes: np.ndarray) -> np.ndarray:
@@ -66,17 +66,18 @@ class Symmetrisation:
 
     Suppose that row weights w make A symmetric, and that each face's row of C is m times its column of w B. Then the
     scales 1/m make C A⁻¹ B symmetric. The multiples m are fitted by least squares, and the result is tested.
+    Each face must have one unknown at a point.
     """
 
     def __init__(self, assembly: Assembly):
         self._assembly = assembly
         # Each m is the quotient of these: row · column, and column · column.
-        self._overlaps, self._squares = np.empty((2, len(assembly.space.grid.regions), assembly.on_faces))
+        self._overlaps, self._squares = np.zeros((2, len(assembly.space.grid.regions), 4 * assembly.space.grid.N))
 
     def fit(self, batch: Batch, Z: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Record and return the multiples m[representative, slot] of one batch, for the weights of its interiors."""
-        first_face = Z.shape[1] - self._assembly.outer
-        interior, faces = slice(self._assembly.interior), slice(first_face, first_face + self._assembly.on_faces)
+        first_face = Z.shape[1] - batch.signs.shape[-1]
+        interior, faces = slice(weights.shape[1]), slice(first_face, Z.shape[1] - self._assembly.shared)
         rows = Z.real[:, faces, interior]
         columns = Z.real[:, interior, faces].swapaxes(1, 2) * weights[:, None]
         overlaps, squares = (np.einsum("rki,rki->rk", columns, other) for other in (rows, columns))

@@ -28,7 +28,12 @@ def negative_eigenvalues(assembly: Assembly, weights: np.ndarray, sizes: np.ndar
     `sizes` of a vector's entries serve to find the regions that have equal matrices.
     """
     space, n = assembly.space, assembly.interior
-    if assembly.pointwise or assembly.shared:
+    if (
+        assembly.pointwise
+        or assembly.shared
+        or not space.is_present.all()
+        or (assembly.widths.max(axis=1) < assembly.width).any()
+    ):
         return None
     matrices, regions = assembly.matrices(sizes), len(space.grid.regions)
     weights = weights.swapaxes(0, 1).reshape(regions, n)

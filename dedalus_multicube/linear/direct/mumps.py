@@ -17,7 +17,6 @@ from mpi4py import MPI
 
 from ...errors import InputError, SolverError
 from ...regions.discretisation import Discretisation
-from ...regions.grid import Grid
 from ..space import Map
 from .assembly import Assembly
 from .dissection import edge_variables
@@ -109,35 +108,35 @@ def _abandon_all() -> None:
         instance.context.id = None
 
 
-def _face_variables(grid: Grid, width: int, points: int) -> tuple[np.ndarray, int]:
-    """Return the result of `edge_variables` for edges that have only their first `points` points."""
-    variables, count = edge_variables(grid, width)
-    value, point = np.divmod(variables, grid.N)
-    kept = (value * points + point)[point < points]
-    return kept.reshape(len(variables), 4 * width * points), count // grid.N * points
-
-
 def by_mumps(assembly: Assembly, matrices: np.ndarray, symmetric: bool) -> Map:
     """Factorise the direct solver's edge system by MUMPS. This is an `EdgeMethod`."""
     space = assembly.space
-    return MumpsEdges(space.domain, assembly.width, space.grid.N, assembly.shared, matrices, symmetric)
+    return MumpsEdges(space.domain, assembly.widths, assembly.width, space.grid.N, assembly.shared, matrices, symmetric)
 
 
 class MumpsEdges:
     """The inverse of the sum of matrices[region, slot, slot]. The constructor and a call are collective.
 
-    The slots are `width` unknowns at each of the `points` of a face, and `shared` further ones, as in a `Dissection`.
+    The arguments that number the slots are those of a `Dissection`.
     """
 
     def __init__(
-        self, domain: Discretisation, width: int, points: int, shared: int, matrices: np.ndarray, symmetric: bool
+        self,
+        domain: Discretisation,
+        widths: np.ndarray,
+        width: int,
+        points: int,
+        shared: int,
+        matrices: np.ndarray,
+        symmetric: bool,
     ):
         self._comm, self._dtype, self._domain = domain.grid.comm, matrices.dtype, domain
-        of_faces, count = _face_variables(domain.grid, width, points)
+        of_faces, count = edge_variables(domain.grid, widths, width, points)
         variables = np.hstack([of_faces, np.tile(count + np.arange(shared), (len(matrices), 1))])
         self._size = count + shared
         # This rank has a slot for each of `_our_variables`, and rank 0 knows those of every rank.
-        self._our_variables, self._variable_of_slot = np.unique(variables.ravel(), return_inverse=True)
+        self._is_used = variables >= 0
+        self._our_variables, self._variable_of_slot = np.unique(variables[self._is_used], return_inverse=True)
         self._variables_by_rank = self._comm.gather(self._our_variables) or []
 
         self._is_finite = bool(self._comm.allreduce(bool(np.isfinite(matrices).all()), MPI.LAND))
@@ -165,7 +164,7 @@ class MumpsEdges:
         """Hand MUMPS this rank's entries, or one triangle of them if they are symmetric. Its indices start at 1."""
         indices = variables.astype(np.int32) + 1
         rows, columns = np.broadcast_arrays(indices[:, :, None], indices[:, None, :])
-        entered = rows >= columns if symmetric else np.ones(matrices.shape, bool)
+        entered = (columns > 0) & (rows >= columns if symmetric else rows > 0)
         self._context.set_icntl(INPUT_FORMAT, DISTRIBUTED)
         self._context.set_shape(self._size)
         self._context.set_distributed_assembled(rows[entered], columns[entered], matrices[entered])
@@ -206,13 +205,15 @@ class MumpsEdges:
         if not self._is_regular:
             return np.full_like(sources, np.nan)
         columns = sources.shape[-1]
-        if not columns:
+        if not (columns and self._size):
             return sources
         ours = np.zeros((len(self._our_variables), columns), self._dtype)
-        np.add.at(ours, self._variable_of_slot, sources.reshape(-1, columns))
+        np.add.at(ours, self._variable_of_slot, sources[self._is_used])
         whole = self._solve(self._comm.gather(ours) or [], columns)
         ours = self._comm.scatter([whole[variables] for variables in self._variables_by_rank] or None)
-        return ours[self._variable_of_slot].reshape(sources.shape)
+        solution = np.zeros(sources.shape, self._dtype)
+        solution[self._is_used] = ours[self._variable_of_slot]
+        return solution
 
     def _solve(self, shares: list[np.ndarray], columns: int) -> np.ndarray:
         """Return the whole solution on rank 0, which has every rank's share of the right sides. Collective."""

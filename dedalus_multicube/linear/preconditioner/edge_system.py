@@ -39,10 +39,20 @@ CoarseMethod = Callable[[int, int, np.ndarray], Map]
 
 def coarse_method(domain: Discretisation, use_mumps: bool) -> CoarseMethod:
     """Return the method that factorises by MUMPS, or else by the built-in nested dissection."""
-    if use_mumps:
-        return lambda width, functions, matrices: MumpsEdges(domain, width, functions, 0, matrices, symmetric=True)
-    dissection = cache(lambda width, functions: Dissection(domain.grid, width, functions, shared=0, on_open_faces=True))
-    return lambda width, functions, matrices: EdgeSolver(dissection(width, functions), matrices, symmetric=True).solve
+
+    def on_all(width: int) -> np.ndarray:
+        return np.full(domain.manifold.is_open.shape, width)
+
+    @cache
+    def dissection(width: int, functions: int) -> Dissection:
+        return Dissection(domain.grid, on_all(width), width, functions, shared=0)
+
+    def factorise(width: int, functions: int, matrices: np.ndarray) -> Map:
+        if use_mumps:
+            return MumpsEdges(domain, on_all(width), width, functions, 0, matrices, symmetric=True)
+        return EdgeSolver(dissection(width, functions), matrices, symmetric=True).solve
+
+    return factorise
 
 
 @cache

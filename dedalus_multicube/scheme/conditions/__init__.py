@@ -1,12 +1,15 @@
 """Boundary conditions: the boundary values for which they are solved, and whether they determine the solution.
 
 On an open face each unknown has a boundary value û = u + tau. As in Dedalus, the taus are further unknowns that make
-room for the conditions. Two words are used throughout. A *piece* of the boundary is the set of open faces that have the
-same conditions. A condition is *inactive* at a point if it has no effect there, because its wave does not enter.
+room for the conditions. Three words are used throughout. A *stretch* of the boundary is the set of open faces on which
+the same unknowns end, and a *piece* of it has the same conditions too. A condition is *inactive* at a point if it has
+no effect there, because its wave does not enter.
 
 Start with `boundary.Boundary`, which calls the rest. These modules make the rows for the taus:
 
-    pieces          splits the boundary into pieces, and writes their conditions as formulas in the taus
+    sides           splits the open faces into stretches, and joins the two sides where parts meet
+    stretch         evaluates the equations and the conditions on one of those
+    pieces          splits a stretch into pieces, and writes their conditions as formulas in the taus
     local           evaluates the symbol at the boundary's points, in the frame of the normal and the tangent
     equilibration   finds units in which the symbol's entries are of size 1
     crossings       says where each wave enters or leaves

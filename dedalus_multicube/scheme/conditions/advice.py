@@ -12,6 +12,7 @@ from ...topology.boundaries import listed
 from ...topology.checks import counted
 from ..equations import Equation, quote
 from ..nesting import Auxiliary
+from .sides import Sides
 from .verdict import Addition, Remedy
 
 MOST_NAMES = 6  # A suggested line names at most this many boundaries, to stay readable.
@@ -34,13 +35,16 @@ def where(names: Sequence[str]) -> str:
     return f"the {'boundary' if len(names) == 1 else 'boundaries'} {listed(names)}"
 
 
-def line_to_add(expression: str, names: Sequence[str], manifold: Manifold) -> str:
-    """Return the line of a script that sets an expression to 0 on these boundaries."""
-    if len(names) == 1:
-        argument = repr(names[0])
-    else:
-        argument = "'all'" if len(names) == len(manifold.boundaries) else repr(list(names[:MOST_NAMES]))
-    return f"problem.add_equation({f'{expression}(boundary={argument}) = 0'!r})"
+def _taken_on(expression: str, names: Sequence[str], u: Field) -> str:
+    """Return an expression in the field u, taken on these boundaries."""
+    is_all = set(names) == set((u.part or u.domain.grid.subdomain).boundaries)
+    argument = repr(names[0]) if len(names) == 1 else "'all'" if is_all else repr(list(names[:MOST_NAMES]))
+    return f"{expression}(boundary={argument})"
+
+
+def line_to_add(expression: str, names: Sequence[str], u: Field) -> str:
+    """Return the line of a script that sets an expression in the field u to 0 on these boundaries."""
+    return f"problem.add_equation({f'{_taken_on(expression, names, u)} = 0'!r})"
 
 
 def component_name(u: Field, component: int, name: str) -> str:
@@ -49,8 +53,11 @@ def component_name(u: Field, component: int, name: str) -> str:
     return f"{first}@{name}{''.join(f'@{vector}' for vector in rest)}" if first else name
 
 
-def expressions(added: Sequence[Addition]) -> list[str]:
-    """Write the additions as a script would: as one tensor or complex field where all of its components are there."""
+def expressions(added: Sequence[Addition]) -> list[tuple[Field, str]]:
+    """Write the additions as a script would, each beside its field.
+
+    They make one tensor or complex field where all of its components are there.
+    """
     found = []
     by_field: dict[tuple[Field, bool], list[Addition]] = {}
     for each in added:
@@ -64,7 +71,8 @@ def expressions(added: Sequence[Addition]) -> list[str]:
             name = f"{prefix}({u})" if prefix else str(u)
             name = f"(normal@grad({name}))" if slope else name if _is_call(name) else f"({name})"
             is_all = len(by_real_part[real_part]) == len(real_part.leaves)
-            found += [name] if is_all else [f"({component_name(real_part, k, name)})" for k in by_real_part[real_part]]
+            texts = [name] if is_all else [f"({component_name(real_part, k, name)})" for k in by_real_part[real_part]]
+            found += [(u, text) for text in texts]
     return found
 
 
@@ -91,8 +99,7 @@ def wrong_conditions(
             f"The conditions on {place} do not determine {together(unknowns)}: {quote(given) or 'there are none'}."
             f"{waves}\nGive the value or the flux of each unknown that diffuses, and each wave that enters."
         )
-    manifold = unknowns[0].domain.manifold
-    lines = " and ".join(line_to_add(expression, names, manifold) for expression in expressions(remedy.added))
+    lines = " and ".join(line_to_add(expression, names, u) for u, expression in expressions(remedy.added))
     count = counted(remedy.count, "condition", "conditions") if remedy.count else "no condition"
     components = ", counting each component" * any(u.indices for u in unknowns)
     components += ", of which a complex one gives two" * any(u.whole is not u for u in unknowns)
@@ -123,6 +130,40 @@ def wrong_conditions(
     return EquationError(f"{what} on {place}. {needs}\nAdd {add}.")
 
 
+def wrong_joining(
+    sides: Sides, given: Sequence[Equation], remedy: Remedy | None, faces: np.ndarray, waves: str
+) -> EquationError:
+    """Return the error for the conditions `given` on some faces between two parts."""
+    fields = sides.system.fields
+
+    def names_for(u: Field) -> list[str]:
+        unknown = fields.index(u.real_parts[0])
+        return names_of(sides.system.grid_of(unknown).manifold, sides.faces_of(unknown, faces))
+
+    a, b = (next(u for k, u in enumerate(fields) if (k in sides.far) == is_far).whole for is_far in (False, True))
+    place, unknowns = f"Between {a.part} and {b.part}", together(u for u in fields if not isinstance(u, Auxiliary))
+    a_there, b_there = (_taken_on(f"({{}}{u}{{}})", names_for(u), u) for u in (a, b))
+    values, fluxes = (
+        [there.format(*around) for there in (a_there, b_there)] for around in [("", ""), ("normal@grad(", ")")]
+    )
+    example = (
+        f'A condition may read both sides, as in "{" - ".join(values)} = 0" with "{" + ".join(fluxes)} = 0". Each '
+        "normal points out of its own part, so fluxes that balance add up to 0."
+    )
+    has = f"has {quote(given)}" if given else "has none"
+    if remedy is None:
+        return EquationError(
+            f"{place}, the conditions do not determine {unknowns}: the problem {has}.{waves}\n{example}"
+        )
+    kind = "are too many" if not remedy.added else "are not independent" if remedy.dropped else "are too few"
+    lines = " and ".join(line_to_add(expression, names_for(u), u) for u, expression in expressions(remedy.added))
+    steps = [f"drop {quote(remedy.dropped)}"] * bool(remedy.dropped) + [f"add {lines}"] * bool(lines)
+    return EquationError(
+        f"{place}, the conditions {kind}. There {unknowns} take {remedy.count}, counting each real component, and "
+        f"the problem {has}.{waves}\nFor a set that works, {', and '.join(steps)}.{f' {example}' * bool(lines)}"
+    )
+
+
 def _if_meant_as_free_edge(read: Sequence[Field], lacking: Sequence[Field], names: Sequence[str]) -> str:
     """Return further advice if a scalar lacks a condition, and its hidden Laplacian has `read` too many."""
     u = lacking[0]
@@ -132,7 +173,7 @@ def _if_meant_as_free_edge(read: Sequence[Field], lacking: Sequence[Field], name
 
 
 def _free_edge(u: Field, names: Sequence[str]) -> str:
-    lines = [line_to_add(each.format(u=u, H=f"grad(grad({u}))"), names, u.domain.manifold) for each in FREE_EDGE]
+    lines = [line_to_add(each.format(u=u, H=f"grad(grad({u}))"), names, u) for each in FREE_EDGE]
     return f"For a flat plate's free edge, with Poisson's ratio nu, replace both conditions by {' and '.join(lines)}."
 
 
@@ -185,7 +226,7 @@ def slope_of_wave(u: Field, condition: Equation, equivalent: str, names: Sequenc
     return EquationError(
         f'in "{condition.text}", {u} is differentiated across {where(names)}, and its equations are only of the first '
         f"order. That is unstable.\nBy the equations, this derivative is the rate of change of {equivalent}. So drop "
-        f"the condition there, and add {line_to_add(f'({equivalent})', names, u.domain.manifold)}, with the value that "
+        f"the condition there, and add {line_to_add(f'({equivalent})', names, u)}, with the value that "
         "you need."
     )
 

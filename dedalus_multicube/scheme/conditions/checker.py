@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import EquationError
+from ...regions.grid import Grid
 from ...symbolic.symbol import RATE, Derivative, Term
 from ...topology.checks import counted
 from ..equations import Equation
@@ -42,8 +43,8 @@ class _Sample:
 class ConditionChecker:
     """Checks the conditions of all pieces, and remembers which have passed. All methods are collective."""
 
-    def __init__(self, system: PDESystem, wavenumber: float):
-        self._system, self._grid, self._wavenumber = system, system.domain.grid, wavenumber
+    def __init__(self, grid: Grid, wavenumber: float):
+        self._grid, self._wavenumber = grid, wavenumber
         self._passed: dict[BoundaryPiece, bytes] = {}
         self._fully_checked: Sequence[PieceState] = []
 
@@ -107,13 +108,13 @@ class ConditionChecker:
 
     def _test_at(self, state: PieceState, sample: _Sample, strict: bool) -> PointTest:
         problem = FrozenProblem(
-            self._system.symbol,
+            state.piece.system.symbol,
             sample.equations,
             sample.conditions.symbol,
             self._wavenumber,
             bool(state.piece.fixed_by_slope),
         )
-        return PointTest(self._system, problem, sample.subspaces, strict)
+        return PointTest(state.piece.system, problem, sample.subspaces, strict)
 
     def _test_samples(self, state: PieceState) -> None:
         """Make the test of Lopatinskii at a few points that are spread over the piece, and refuse it if one fails."""
@@ -155,8 +156,8 @@ class ConditionChecker:
 
     def _refusal(self, state: PieceState, sample: _Sample, faces: np.ndarray) -> EquationError:
         """Return the error for these faces, with the remedy for one sample of them."""
-        system, as_written = self._system, [condition.written for condition in state.piece.conditions]
-        given, names = list(dict.fromkeys(as_written)), advice.names_of(self._grid.manifold, faces)
+        system, as_written = state.piece.system, [condition.written for condition in state.piece.conditions]
+        given, names = list(dict.fromkeys(as_written)), advice.names_of(system.domain.manifold, faces)
         test = self._test_at(state, sample, strict=True)
         if test.is_beyond_the_scheme(sample.conditions):
             return advice.beyond_the_scheme(system.fields, given, names)
@@ -172,6 +173,8 @@ class ConditionChecker:
             in_waves = system.names(u for subsystem in system.waves for u in subsystem.unknowns)
             what = counted(entering, "wave enters", "waves enter") if entering else "no wave enters"
             waves = f" Of {in_waves}, {what}, and what leaves cannot be chosen."
+        if state.piece.sides.far:
+            return advice.wrong_joining(state.piece.sides, given, remedy, faces, waves)
         return advice.wrong_conditions(system.fields, given, remedy, names, waves)
 
     def _refuse_radiated(self, states: Sequence[PieceState]) -> None:
@@ -196,8 +199,9 @@ class ConditionChecker:
         """Refuse a combination of conditions that is active nowhere, on a flow that never turns."""
         if not anywhere(self._grid, any(state.selection.ranks[:, TauKind.CARRIED_OUT].any() for state in states)):
             return
-        conditions = list(dict.fromkeys(condition for state in states for condition in state.piece.conditions))
-        rows = [[conditions.index(condition) for condition in state.piece.conditions] for state in states]
+        by_state = [[(each.written, each.component) for each in state.piece.conditions] for state in states]
+        conditions = list(dict.fromkeys(condition for ours in by_state for condition in ours))
+        rows = [[conditions.index(condition) for condition in ours] for ours in by_state]
         gram = np.zeros((len(conditions),) * 2)
         for state, its_rows in zip(states, rows):
             active = np.eye(len(its_rows)) - state.projector_on(INACTIVE)
@@ -213,7 +217,7 @@ class ConditionChecker:
 
         Nothing would then dissipate the error of its boundary value.
         """
-        system, terms = self._system, state.conditions.terms
+        system, terms = state.piece.system, state.conditions.terms
         for subsystem in system.subsystems:
             is_one_field = len({system.fields[u].whole for u in subsystem.unknowns}) == 1
             if not (is_one_field and system.symbol.has_rate(subsystem.equations)):
@@ -230,7 +234,7 @@ class ConditionChecker:
 
         It may pass the test of Kreiss, but the penalty on that derivative is not dissipative.
         """
-        system, sizes = self._system, state.conditions.sizes()
+        system, sizes = state.piece.system, state.conditions.sizes()
         for subsystem in system.waves if state.subspaces.inflows else []:
             for unknown in subsystem.unknowns:
                 if (term := Term(0, unknown, Derivative(0, 1))) not in state.conditions.terms:
@@ -242,20 +246,21 @@ class ConditionChecker:
                 for row, condition in enumerate(state.piece.conditions):
                     if anywhere(self._grid, wrong := enters & slopes[:, row]):
                         sample = self._samples(state, np.flatnonzero(wrong)[:1])[0]
-                        names = advice.names_of(self._grid.manifold, self._faces(state, wrong))
-                        equivalent = self._equivalent(sample, term, row)
+                        names = advice.names_of(system.domain.manifold, self._faces(state, wrong))
+                        equivalent = _equivalent(system, sample, term, row)
                         raise advice.slope_of_wave(system.fields[unknown], condition.written, equivalent, names)
 
-    def _equivalent(self, sample: _Sample, term: Term, row: int) -> str:
-        """Name the component whose time derivative is, by the equations, the largest share of the slope in a row."""
-        system, local = self._system, sample.equations
-        A, M = (local.matrix(t for t in local.terms if t.derivative == d)[0] for d in (term.derivative, RATE))
-        slope = sample.conditions.symbol.matrix([term])[0, row]
-        combination = np.linalg.lstsq(A.T, slope, rcond=RANK_CUTOFF)[0] @ M
-        column = int(np.argmax(np.abs(combination if combination.any() else slope)))
-        unknown = next(u for u, columns in enumerate(local.columns) if column in columns)
-        u = system.fields[unknown]
-        return advice.component_name(u, local.columns[unknown].index(column), str(u))
+
+def _equivalent(system: PDESystem, sample: _Sample, term: Term, row: int) -> str:
+    """Name the component whose time derivative is, by the equations, the largest share of the slope in a row."""
+    local = sample.equations
+    A, M = (local.matrix(t for t in local.terms if t.derivative == d)[0] for d in (term.derivative, RATE))
+    slope = sample.conditions.symbol.matrix([term])[0, row]
+    combination = np.linalg.lstsq(A.T, slope, rcond=RANK_CUTOFF)[0] @ M
+    column = int(np.argmax(np.abs(combination if combination.any() else slope)))
+    unknown = next(u for u, columns in enumerate(local.columns) if column in columns)
+    u = system.fields[unknown]
+    return advice.component_name(u, local.columns[unknown].index(column), str(u))
 
 
 def _fingerprint(sample: _Sample) -> bytes:

@@ -116,12 +116,12 @@ def _is_laplacian(system: PDESystem, unknown: int) -> bool:
 
 def _corners(grid: Grid, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the angle at each vertex, and how many of faces[region, face] end there."""
-    manifold, ends = grid.manifold, np.array(BOUNDS)
+    manifold, ends = grid.surface, np.array(BOUNDS)
     angles = np.zeros(manifold.corner_vertex.shape)
     if len(grid.regions):
         g = grid.reference.metric(manifold, grid.regions, ends, ends)[0]
         cosines = np.array([[1, -1], [-1, 1]]) * g[0, 1] / np.sqrt(g[0, 0] * g[1, 1])
-        angles[grid.regions] = np.arccos(np.clip(cosines, -1, 1))
+        angles[grid.regions] = np.arccos(np.clip(cosines, -1, 1)) * grid.inside[:, None, None]
     at_vertices = np.bincount(manifold.corner_vertex.ravel(), grid.total(angles).ravel())
     vertices = manifold.corner_vertex.ravel()[face_ends(manifold.regions)[faces.ravel()]]
     return at_vertices, np.bincount(vertices.ravel(), minlength=len(at_vertices))

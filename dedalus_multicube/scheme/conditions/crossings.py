@@ -33,7 +33,7 @@ class Flow:
     """The velocities that carry a subsystem's unknowns: the traces of their blocks in M⁻¹A. Collective."""
 
     def __init__(self, system: PDESystem, subsystem: Subsystem):
-        self._grid = system.domain.grid
+        self._grid = system.grid_of(subsystem.unknowns[0])
         A = np.stack([system.principal(subsystem, Derivative(0, 1 - axis, axis)) for axis in range(2)])
         arrays = {"M": system.mass(subsystem), "A": A, "g": reference_metric()}
         self._sampler = SampledArrays(
@@ -60,6 +60,7 @@ class Flow:
             diagonals = np.einsum("...ij,...aji->...ia", inverses(sampled["M"]), sampled["A"])
         # The down components are the polynomials. Each is brought to the size of a speed, region by region.
         lengths = np.sqrt(np.einsum("rxyaa->ra", sampled["g"]) / self._grid.N**2)
+        lengths[~self._grid.inside] = 1
         velocities = finite(np.einsum("ui,rxyia,rxyab,rb->ubrxy", self._means, diagonals, sampled["g"], 1 / lengths))
         self._speed = largest(self._grid, velocities)
         self._error = min(TRUNCATION_MARGIN * truncation_error(self._grid, velocities), SURE_CROSSING) * self._speed

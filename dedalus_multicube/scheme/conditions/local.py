@@ -13,8 +13,8 @@ from ...symbolic.symbol import Derivative, Symbol, Term
 from ..batched import finite
 from ..frozen import SampledArrays, near_faces
 from ..sealing import VANISHING_RATIO, SealedPoints
-from ..system import PDESystem
 from .pieces import frame_to_coordinates
+from .sides import Sides
 
 
 @dataclass(frozen=True)
@@ -64,17 +64,17 @@ def undirected(term: Term) -> Term:
 
 
 class BoundarySampler:
-    """Evaluates a symbol on the open faces of this rank, in the order of regions and faces. Collective.
+    """Evaluates a symbol on some open faces of this rank, in the order of regions and faces. Collective.
 
     A coefficient with a pole on the boundary takes its value from nearby. So does one with a zero, if it is among the
     `regularised`: such a diffusion takes its condition all the same. A wave's equation has no derivatives in space
     where it is sealed.
     """
 
-    def __init__(self, system: PDESystem, symbol: Symbol, regularised: Collection[Term] | None = None):
+    def __init__(self, sides: Sides, symbol: Symbol, regularised: Collection[Term] | None = None):
         """Leave out `regularised` for the symbol of conditions, whose rows are orthonormal components already."""
-        grid = system.domain.grid
-        self._symbol, self._regularised, self._open = symbol, regularised, grid.manifold.is_open[grid.regions]
+        system, grid = sides.system, sides.system.domain.grid
+        self._sides, self._symbol, self._regularised = sides, symbol, regularised
         formulas = {term: system.with_eigenvalue(matrix) for term, matrix in symbol.terms.items()}
         self._of_waves = [] if regularised is None else [each for wave in system.waves for each in wave.equations]
         self._sealed = SealedPoints(system, self._of_waves) if self._of_waves else None
@@ -85,12 +85,12 @@ class BoundarySampler:
         self.reads = self._sampler.reads
         frames = SampledArrays({None: coframe()} | dict(enumerate(map(frame_to_coordinates, system.fields))), grid)
         frames.update()
-        self._coframe = self._on_open(frames[None])
-        self._from_frame = [self._on_open(frames[unknown]) for unknown in range(len(system.fields))]
+        unknowns = range(len(system.fields))
+        # Seen from the far side, the same direction along the edge is against the tangent.
+        signs = [np.array([[1], [-1 if unknown in sides.far else 1]]) for unknown in unknowns]
+        self._coframes = [sides.at_points(frames[None], unknown) * signs[unknown] for unknown in unknowns]
+        self._from_frame = [sides.at_points(frames[unknown], unknown) for unknown in unknowns]
         self._to_frame = [np.linalg.inv(matrices) for matrices in self._from_frame]
-
-    def _on_open(self, values: np.ndarray) -> np.ndarray:
-        return values[self._open].reshape(np.count_nonzero(self._open) * values.shape[2], *values.shape[3:])
 
     def sample(self) -> LocalSymbol:
         """Return the symbol for the present fields."""
@@ -100,7 +100,8 @@ class BoundarySampler:
             return local
         nearby = self._in_frame("nearby")
         sizes, sizes_nearby, terms = local.sizes(), nearby.sizes(), {}
-        is_sealed = dict(zip(self._of_waves, self._on_open(self._sealed.now()).T)) if self._sealed else {}
+        on_faces = np.moveaxis(self._sealed.now(), -1, 0) if self._sealed else np.empty(0)
+        is_sealed = {e: self._sides.at_points(1.0 * each, e) > 0 for e, each in zip(self._of_waves, on_faces)}
         for term, there in local.terms.items():
             size, size_nearby = sizes[undirected(term)], sizes_nearby[undirected(term)]
             least = VANISHING_RATIO * size_nearby if undirected(term) in self._regularised else 0
@@ -115,19 +116,21 @@ class BoundarySampler:
         terms: dict[Term, np.ndarray] = {}
         with np.errstate(all="ignore"):
             for term in self._symbol.terms:
-                matrices = self._on_open(self._sampler[term, where]) @ self._from_frame[term.unknown]
+                matrices = self._sides.at_points(self._sampler[term, where], term.unknown)
+                matrices = matrices @ self._from_frame[term.unknown]
                 if self._regularised is not None:
                     matrices = self._to_frame[term.equation] @ matrices
                 t, x, y = term.derivative
-                for along, coefficient in enumerate(self._products([0] * x + [1] * y)):
+                for along, coefficient in enumerate(_products(self._coframes[term.unknown], [0] * x + [1] * y)):
                     turned = term._replace(derivative=Derivative(t, x + y - along, along))
                     terms[turned] = terms.get(turned, 0) + coefficient[:, None, None] * matrices
-        return LocalSymbol(terms, self._symbol.rows, self._symbol.columns, len(self._coframe))
+        return LocalSymbol(terms, self._symbol.rows, self._symbol.columns, len(self._coframes[0]))
 
-    def _products(self, axes: Sequence[int]) -> list[np.ndarray]:
-        """Return the coefficient of each power of the tangential ∂ₛ in Π (n_a ∂ₙ + t_a ∂ₛ), over these axes a."""
-        coefficients, zero = [np.ones(len(self._coframe))], np.zeros(len(self._coframe))
-        for axis in axes:
-            normal, tangent = self._coframe[:, :, axis].T
-            coefficients = [a * normal + b * tangent for a, b in zip([*coefficients, zero], [zero, *coefficients])]
-        return coefficients
+
+def _products(coframe: np.ndarray, axes: Sequence[int]) -> list[np.ndarray]:
+    """Return the coefficient of each power of the tangential ∂ₛ in Π (n_a ∂ₙ + t_a ∂ₛ), over these axes a."""
+    coefficients, zero = [np.ones(len(coframe))], np.zeros(len(coframe))
+    for axis in axes:
+        normal, tangent = coframe[:, :, axis].T
+        coefficients = [a * normal + b * tangent for a, b in zip([*coefficients, zero], [zero, *coefficients])]
+    return coefficients

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...coupling.faces import OUTWARD, by_face, reference_metric
+from ...coupling.faces import OUTWARD, reference_metric
 from ...coupling.open_faces import coframe, frame, on_boundary
 from ...coupling.penalty import BOUNDARY_PENALTY
+from ...coupling.subdomains import on_these
 from ...geometry.tensors import flip, tensor, transform
 from ...kernels import graph
 from ...kernels.derivatives import depends, linearise
@@ -18,8 +19,10 @@ from ...kernels.identities import is_singular, solve
 from ...symbolic import placeholders
 from ...symbolic.fields import Field
 from ...symbolic.symbol import VALUE, Derivative, Term
+from ...topology.subdomains import Faces
 from ..equations import Equation
 from ..system import PDESystem
+from .sides import Sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class ScalarCondition:
     """One component of the condition or equation `written`, in the frame of the normal and the tangent."""
 
     written: Equation
+    component: tuple[int, ...]
     left: Node
     right: Node
 
@@ -35,12 +39,14 @@ class ScalarCondition:
         return self.left - self.right
 
     def plus(self, left: Node, right: Node) -> "ScalarCondition":
-        return ScalarCondition(self.written, self.left + left, self.right + right)
+        return ScalarCondition(self.written, self.component, self.left + left, self.right + right)
 
 
 def components(condition: Equation, fields: Sequence[Field]) -> list[ScalarCondition]:
     """Split a condition into scalar ones. For symmetric or trace-free unknowns, only that projection counts."""
     vectors = placeholders.frame()
+    if condition.boundary and condition.boundary.joins_parts:
+        vectors = vectors * placeholders.sign_of_side(condition.boundary.distinct)
     matrices = {"d": vectors, "u": flip(vectors, "u", reference_metric())}
     left, right = (
         transform(T, [matrices[kind] for kind in condition.indices]) for T in (condition.left, condition.right)
@@ -52,7 +58,7 @@ def components(condition: Equation, fields: Sequence[Field]) -> list[ScalarCondi
     if alike and all(field.tracefree for field in alike):
         left[0, 0], right[0, 0] = ((side[0, 0] - side[1, 1]) / 2 for side in (left, right))
         indices = alike[0].independent
-    return [ScalarCondition(condition, left.item(index), right.item(index)) for index in indices]
+    return [ScalarCondition(condition, index, left.item(index), right.item(index)) for index in indices]
 
 
 def frame_to_coordinates(u: Field) -> np.ndarray:
@@ -122,7 +128,7 @@ def separated_definitions(system: PDESystem, equations: Sequence[Equation]) -> l
         sides = [[equations[number].left.item(), equations[number].right.item()] for number in subsystem.equations]
         if len(subsystem.unknowns) > 1 and not is_singular(tensor(K)):
             for source, (left, right) in zip(subsystem.unknowns, solve(tensor(K), tensor(sides))):
-                rows = [ScalarCondition(equations[subsystem.equations[0]], left, right)]
+                rows = [ScalarCondition(equations[subsystem.equations[0]], (), left, right)]
                 found += [Definition(rows, other, source, 2) for other in range(len(system.fields)) if other != source]
     return found
 
@@ -137,15 +143,16 @@ class BoundaryPiece:
 
     def __init__(
         self,
-        system: PDESystem,
+        sides: Sides,
         faces: np.ndarray,
         conditions: Sequence[ScalarCondition],
         direct: Sequence[Definition],
         separated: Sequence[Definition],
     ):
-        self._system, self.faces, self.conditions, self._definitions = system, faces, conditions, direct
-        self._separated = separated
-        self.indicator = by_face("piece", lambda manifold: faces)
+        self.sides, self.faces, self.conditions = sides, faces, conditions
+        self._definitions, self._separated = direct, separated
+        self.system = system = sides.system
+        self.indicator = on_these(sides.on_both(faces))
         self.symbol = system.symbol_of([[condition.residual for condition in conditions]])
         self.is_free_edge = False  # whether the conditions have only second derivatives of a plate's deflection
         self.discrete = [self._without_defining_derivatives(condition) for condition in conditions]
@@ -160,7 +167,7 @@ class BoundaryPiece:
 
     def reads(self, unknown: int, left_only: bool = False) -> list[bool]:
         """Say for each condition whether it depends on that unknown's tau."""
-        u = self._system.fields[unknown]
+        u = self.system.fields[unknown]
         taus = {*u.tau_leaves, *u.time_derivative.tau_leaves}
         return [depends([each.left] if left_only else [each.left, each.right], taus) for each in self.discrete]
 
@@ -169,7 +176,7 @@ class BoundaryPiece:
 
         The solution does not depend on this matching. Only the scales of the rows do.
         """
-        system = self._system
+        system = self.system
         taus = [unknown for unknown, u in enumerate(system.fields) for _ in u.leaves]
         # Each reason outweighs all that follow it.
         reasons = [
@@ -177,15 +184,18 @@ class BoundaryPiece:
             np.array([[system.symbol.order(unknowns=[u]) >= 2] for u in taus]),
             np.array([self.reads(u, left_only=True) for u in taus]),
         ]
+        # Between two parts, earlier conditions go to the near side. So the halves of a complex one stay together.
+        earliness = np.linspace(1, 0, len(self.discrete), endpoint=False)
+        reasons.append(np.outer([bool(self.sides.far) and u not in self.sides.far for u in taus], earliness))
         merit = reasons[0] * sum(reason * (len(taus) + 1.0) ** -rank for rank, reason in enumerate(reasons))
         chosen = dict(zip(*linear_sum_assignment(-merit.T)))
         return [taus[chosen[k]] if k in chosen and merit[chosen[k], k] else None for k in range(len(self.discrete))]
 
     def _with_partners(self, unknowns: set[int]) -> list[int]:
         """Add the unknowns whose taus move with these: those of the same wave, or of the same algebraic equation."""
-        symbol = self._system.symbol
-        groups = [set(wave.unknowns) for wave in self._system.waves]
-        groups += [{term.unknown for term in symbol.select([e])} for e in self._system.algebraic_equations]
+        symbol = self.system.symbol
+        groups = [set(wave.unknowns) for wave in self.system.waves]
+        groups += [{term.unknown for term in symbol.select([e])} for e in self.system.algebraic_equations]
         while more := {u for group in groups if group & unknowns for u in group} - unknowns:
             unknowns = unknowns | more
         return sorted(unknowns)
@@ -196,8 +206,10 @@ class BoundaryPiece:
         So trace(grad(grad(u))) means the same as lap(u), and normal@grad(h) the same as Darcy's flux. A plate whose
         edge is free keeps its second derivatives, since nothing else there involves the boundary value of u.
         """
-        system = self._system
-        result = ScalarCondition(condition.written, *on_boundary(tensor([condition.left, condition.right])))
+        system = self.system
+        result = ScalarCondition(
+            condition.written, condition.component, *on_boundary(tensor([condition.left, condition.right]))
+        )
         for source in dict.fromkeys(definition.source for definition in self._definitions):
             definition = next(definition for definition in self._definitions if definition.source == source)
             if self._order(condition, source) != definition.order:
@@ -205,10 +217,11 @@ class BoundaryPiece:
             if definition.order > 1 and not any(0 <= self._order(each, source) < 2 for each in self.conditions):
                 self.is_free_edge = True
                 continue
-            sides = across(system, [condition.left, condition.right], source, definition.order)
-            in_left, in_right = sides @ definition.solved_for_source(system)
+            slopes = across(system, [condition.left, condition.right], source, definition.order)
+            in_left, in_right = slopes @ definition.solved_for_source(system)
             left, right = on_boundary(tensor([[row.left, row.right] for row in definition.rows])).T
-            result = result.plus(-(in_left @ left), -(in_left @ right) - in_right @ (left - right))
+            terms = -(in_left @ left), -(in_left @ right) - in_right @ (left - right)
+            result = result.plus(*(self.sides.from_side_of(source, term) for term in terms))
         return result
 
     def _order(self, condition: ScalarCondition, unknown: int) -> int:
@@ -225,7 +238,7 @@ class BoundaryPiece:
         u in that slope is moved by the tau of w over the square of the penalty, which is what it amounts to across the
         width that the penalty reaches. The sign is the one that keeps Δ² positive.
         """
-        system = self._system
+        system = self.system
         penalty = BOUNDARY_PENALTY * system.domain.sigma * (OUTWARD @ frame()[0])
         for w in reversed(range(len(system.fields))):
             if wanted <= 0 or any(self.reads(w)) or system.symbol.order(unknowns=[w]) < 1:
@@ -236,7 +249,9 @@ class BoundaryPiece:
                     self.fixed_by_slope[w], wanted = source, wanted - len(shift)
                     for number, each in enumerate(self.conditions):
                         moved = across(system, [each.left, each.right], source, 1) @ shift * penalty
-                        self.discrete[number] = self.discrete[number].plus(*moved)
+                        self.discrete[number] = self.discrete[number].plus(
+                            *(self.sides.from_side_of(w, m) for m in moved)
+                        )
                     break
 
     def _shifts(self, path: list[int], tau: np.ndarray, penalty: Node) -> Iterator[tuple[int, np.ndarray]]:
@@ -246,9 +261,9 @@ class BoundaryPiece:
         """
         for definition in [*self._definitions, *self._separated]:
             if (definition.defined, definition.order) == (path[-1], 2) and definition.source not in path:
-                values = across(self._system, [row.residual for row in definition.rows], path[-1], 0) @ tau
+                values = across(self.system, [row.residual for row in definition.rows], path[-1], 0) @ tau
                 if any(value is not ZERO for value in values):
-                    shift = -(definition.solved_for_source(self._system) @ values) / penalty**2
+                    shift = -(definition.solved_for_source(self.system) @ values) / penalty**2
                     yield definition.source, shift
                     yield from self._shifts([*path, definition.source], shift, penalty)
 
@@ -256,21 +271,36 @@ class BoundaryPiece:
         """Return [condition, orthonormal component]: the derivatives by the taus, or their rates, at the same point."""
         residuals = [condition.residual for condition in self.discrete]
         integrals = dict.fromkeys((node for node in graph.walk(residuals) if node.op == "integ"), ZERO)
-        taus = [leaf for u in self._system.fields for leaf in (u.time_derivative if of_rates else u).tau_leaves]
+        taus = [leaf for u in self.system.fields for leaf in (u.time_derivative if of_rates else u).tau_leaves]
         columns = [linearise(residuals, integrals | {tau: self.indicator}) for tau in taus]
-        return self._system.with_eigenvalue(tensor(columns).reshape(len(taus), len(residuals)).T)
+        return self.system.with_eigenvalue(tensor(columns).reshape(len(taus), len(residuals)).T)
 
 
-def pieces(system: PDESystem, equations: Sequence[Equation], conditions: Sequence[Equation]) -> Iterator[BoundaryPiece]:
-    """Yield the pieces into which the `conditions` split the boundary. `equations` are those of the system's rows."""
-    manifold, direct = system.domain.manifold, definitions(system, equations)
-    separated = separated_definitions(system, equations)
-    scalars = {condition: components(condition, system.fields) for condition in conditions}
-    holds = np.zeros((np.count_nonzero(manifold.is_open), len(conditions)), bool)
+def pieces(sides: Sides, equations: Sequence[Equation], conditions: Sequence[Equation]) -> Iterator[BoundaryPiece]:
+    """Yield the pieces into which the `conditions` split some faces. `equations` are those of their system's rows."""
+    system, surface = sides.system, sides.system.domain.grid.surface
+    direct, separated = definitions(system, equations), separated_definitions(system, equations)
+    holds = np.zeros((np.count_nonzero(sides.faces), len(conditions)), bool)
     for column, condition in zip(holds.T, conditions):
-        column[:] = manifold.faces_of(condition.boundary or ())[manifold.is_open]
+        assert condition.boundary is not None
+        if system.unknowns_or_rates_in(condition.nodes):
+            column[:] = (condition.boundary.both_sides if sides.far else condition.boundary.mask)[sides.faces]
+    scalars = {each: components(each, system.fields) for each, column in zip(conditions, holds.T) if column.any()}
+    if sides.far:
+        edges = Faces(surface, sides.on_both(sides.faces), (), joins_parts=True)
+        scalars = {each: [_on_both_sides(scalar, edges) for scalar in ours] for each, ours in scalars.items()}
     for pattern in np.unique(holds, axis=0):
-        faces = np.zeros_like(manifold.is_open)
-        faces[manifold.is_open] = np.all(holds == pattern, axis=1)
+        faces = np.zeros_like(sides.faces)
+        faces[sides.faces] = np.all(holds == pattern, axis=1)
         ours = [scalar for condition, here in zip(conditions, pattern) if here for scalar in scalars[condition]]
-        yield BoundaryPiece(system, faces, ours, direct, separated)
+        yield BoundaryPiece(sides, faces, ours, direct, separated)
+
+
+def _on_both_sides(condition: ScalarCondition, edges: Faces) -> ScalarCondition:
+    """Return a condition on one side of some edges, or on both, as formulas that hold on both."""
+    boundary, part = condition.written.boundary, condition.written.part
+    if boundary is None or boundary.joins_parts:
+        return condition
+    faces = boundary.mask & edges.mask
+    left, right = (placeholders.taken_from(f, faces, part, edges) for f in (condition.left, condition.right))
+    return ScalarCondition(condition.written, condition.component, left, right)

@@ -1,10 +1,12 @@
 """The equations for the taus: one row of formulas on the faces for each component that is an unknown somewhere."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ...coupling.subdomains import cut, on_these
 from ...geometry.tensors import tensor
 from ...kernels import graph
 from ...kernels.derivatives import linearise
@@ -12,10 +14,11 @@ from ...kernels.functions import JUMPING
 from ...kernels.graph import ZERO, Level, Node
 from ...kernels.program import stored
 from ...linear.layout import NO_CONDITION, Layout, TauRow
-from ...symbolic.fields import fields_in
+from ...symbolic.fields import Field, fields_in
 from ...symbolic.symbol import VALUE
+from ...topology.subdomains import across
 from ..equations import Equation
-from ..frozen import FrozenInputs, SampledArrays, anywhere
+from ..frozen import FrozenInputs, SampledArrays, anywhere, opposite
 from ..system import PDESystem
 from .pieces import BoundaryPiece
 from .state import PieceState
@@ -31,13 +34,10 @@ class PieceRows:
     Each row is then just a condition. `sides[0]` has their left sides, and `sides[1]` their right ones.
     """
 
-    def __init__(self, system: PDESystem, piece: BoundaryPiece):
+    def __init__(self, piece: BoundaryPiece, time: Field | None):
         self.sides = tensor(np.zeros((2, len(piece.tau_components))))
         for number, condition in enumerate(piece.discrete):
-            # Given values join the left side, which time steppers take at the time of the new state.
-            is_given = set(system.fields).isdisjoint(fields_in([condition.right]))
-            # So does a linear relation between waves, which is then met exactly.
-            is_implicit = is_given or (piece.has_waves and _is_linear(system, condition.right))
+            is_implicit = _is_implicit(piece, condition.right, time)
             self.sides[:, number] = (condition.residual, ZERO) if is_implicit else (condition.left, condition.right)
 
     def follow(self, state: PieceState, drift: float) -> bool:
@@ -56,15 +56,12 @@ class ProjectedRows(PieceRows):
     and without them a direct solver can take independent unknowns one after another.
     """
 
-    def __init__(self, system: PDESystem, piece: BoundaryPiece, offsets: Mapping[Node, Node]):
-        super().__init__(system, piece)
-        self._grid, self._piece = system.domain.grid, piece
+    def __init__(self, piece: BoundaryPiece, offsets: Mapping[Node, Node], time: Field | None):
+        super().__init__(piece, time)
+        system, self._piece = piece.system, piece
+        self._grid = system.domain.grid
         self._columns = [system.symbol.columns[unknown][component] for unknown, component in piece.tau_components]
         taus = tensor([system.fields[unknown].tau_leaves[component] for unknown, component in piece.tau_components])
-        count = len(piece.conditions)
-        self._first_row_of_Z = 0 if piece.has_waves else count
-        self.T = FrozenInputs((count, count) if piece.has_waves else (0, 0), self._grid, "projector T")
-        self.Z = FrozenInputs((len(taus) - self._first_row_of_Z, len(taus)), self._grid, "constraint Z")
         self._projectors: np.ndarray | None = None
         self._explicit_slopes: tuple[SampledArrays, FrozenInputs] | None = None
         if piece.has_waves and any(node is not ZERO for node in self.sides[1]):
@@ -81,12 +78,21 @@ class ProjectedRows(PieceRows):
         conditions = self.sides[:, : len(self._piece.conditions)]
         slopes = tensor([linearise(conditions[1], {tau: self._piece.indicator}) for tau in taus]).T
         sampled, frozen = SampledArrays({None: slopes}, self._grid), FrozenInputs(slopes.shape, self._grid, "explicit")
-        conditions -= (frozen.nodes * (slopes != ZERO)) @ taus
+        conditions -= (frozen.nodes * (slopes != ZERO)) @ self._on_both_sides(taus)
         self._explicit_slopes = sampled, frozen
+
+    def _on_both_sides(self, by_tau: np.ndarray) -> np.ndarray:
+        """Return one formula for each tau component, taken from the side on which its unknown lives."""
+        unknowns = [unknown for unknown, _ in self._piece.tau_components]
+        return tensor(list(map(self._piece.sides.from_side_of, unknowns, by_tau)))
 
     def _project(self, taus: np.ndarray, offsets: Mapping[Node, Node]) -> None:
         """Multiply the conditions in `sides` by T, and add the terms of Z."""
-        count, first = len(self._piece.conditions), self._first_row_of_Z
+        count = len(self._piece.conditions)
+        self._first_row_of_Z = first = 0 if self._piece.has_waves else count
+        self.T = FrozenInputs((count, count) if self._piece.has_waves else (0, 0), self._grid, "projector T")
+        self.Z = FrozenInputs((len(taus) - first, len(taus)), self._grid, "constraint Z")
+        self.may_be_coupled[count:] = True  # The rows that have no condition mix all taus.
         Z = self.Z.nodes * self.may_be_coupled[first:]
         if self._piece.has_waves:
             T = self.T.nodes * self.may_be_coupled[:count, :count]
@@ -112,7 +118,11 @@ class ProjectedRows(PieceRows):
             sampled, frozen = self._explicit_slopes
             sampled.update()
             frozen.set(sampled[None])
+        self._set(state, B, to_taus, to_inactive_taus)
+        return True
 
+    def _set(self, state: PieceState, B: np.ndarray, to_taus: np.ndarray, to_inactive_taus: np.ndarray) -> None:
+        """Set T and Z from the conditions' responses B and their right inverses."""
         # B is equilibrated, so T and Z must be scaled back to the units of the conditions and of the taus.
         count, row_sizes, units = len(self._piece.conditions), state.row_sizes, state.units[:, self._columns]
         on_inactive = B @ to_inactive_taus
@@ -121,7 +131,6 @@ class ProjectedRows(PieceRows):
         self._put(self.Z, Z[:, self._first_row_of_Z :])
         if self._piece.has_waves:
             self._put(self.T, (np.eye(count) - on_inactive) * row_sizes[..., None] / row_sizes[:, None])
-        return True
 
     def _right_inverses(self, selection: TauSelection) -> tuple[np.ndarray, np.ndarray]:
         """Return the matrices that take a residual of the conditions to all taus, and to the inactive ones."""
@@ -138,17 +147,51 @@ class ProjectedRows(PieceRows):
         frozen.values[ours] = by_point.reshape(np.count_nonzero(ours), self._grid.N, *by_point.shape[1:])
 
 
-def _rows_of(system: PDESystem, piece: BoundaryPiece, offsets: Mapping[Node, Node]) -> PieceRows:
+class JoinedRows(ProjectedRows):
+    """The rows T (conditions) + (1 − T B) (taus + offsets) = 0 between two parts, where B has the responses.
+
+    T takes a residual of the conditions to the active taus that remove it. So the rows have the same solutions as those
+    of `ProjectedRows`, and each is solved for its own tau. Either side then has conditions of Robin's kind, with which
+    its regions are regular on their own, whichever way the script has written them.
+    """
+
+    def _project(self, taus: np.ndarray, offsets: Mapping[Node, Node]) -> None:
+        count, size = len(self._piece.conditions), len(taus)
+        self.T = FrozenInputs((size, count), self._grid, "solution T")
+        self.Z = FrozenInputs((size, size), self._grid, "constraint Z")
+        self.sides = self.sides[:, :count] @ (self.T.nodes * self.may_be_coupled[:, :count]).T
+        if self._piece.has_waves or count < size:  # Otherwise T B = 1.
+            Z = self.Z.nodes * self.may_be_coupled
+            self.sides[0] += Z @ self._on_both_sides(taus)
+            self.sides[1] -= Z @ self._on_both_sides(tensor([offsets.get(tau, ZERO) for tau in taus]))
+
+    def _set(self, state: PieceState, B: np.ndarray, to_taus: np.ndarray, to_inactive_taus: np.ndarray) -> None:
+        T, units = to_taus - to_inactive_taus, state.units[:, self._columns]
+        is_unmet = (state.selection.unmet > 0)[:, None, None]
+        Z = np.eye(len(self._columns)) - T @ np.where(is_unmet, T.swapaxes(1, 2), B)
+        self._put(self.T, T * units[..., None] / state.row_sizes[:, None])
+        self._put(self.Z, Z * units[..., None] / units[:, None])
+
+    def _put(self, frozen: FrozenInputs, by_point: np.ndarray) -> None:
+        """Write matrices [point, ...] into the faces of this piece, and into those opposite them."""
+        super()._put(frozen, by_point)
+        far = across(self._grid.surface, self._piece.faces)[self._grid.regions]
+        frozen.values[far] = opposite(self._grid.uncut, frozen.values)[far]
+
+
+def _rows_of(piece: BoundaryPiece, offsets: Mapping[Node, Node], time: Field | None) -> PieceRows:
+    if piece.sides.far and piece.conditions:
+        return JoinedRows(piece, offsets, time)
     if piece.has_waves or len(piece.tau_components) != len(piece.conditions):
-        return ProjectedRows(system, piece, offsets)
-    return PieceRows(system, piece)
+        return ProjectedRows(piece, offsets, time)
+    return PieceRows(piece, time)
 
 
 def _may_be_coupled(system: PDESystem, piece: BoundaryPiece) -> np.ndarray:
     """Return [row, tau component]: whether that row of a piece may involve that tau.
 
     Unknowns are coupled on the boundary by a condition, by a derivative in one another's equations, or by any principal
-    or algebraic term. The rows that have no condition mix all taus.
+    or algebraic term.
     """
     symbol, unknowns = system.symbol, [unknown for unknown, _ in piece.tau_components]
     is_linked = np.eye(len(system.fields), dtype=bool)
@@ -161,16 +204,24 @@ def _may_be_coupled(system: PDESystem, piece: BoundaryPiece) -> np.ndarray:
     for unknown, to_components in zip(unknowns, responds):
         is_linked[unknown] |= [to_components[symbol.columns[other]].any() for other in range(len(is_linked))]
     group = connected_components(is_linked, directed=False)[1][unknowns]
-    is_coupled = group[:, None] == group
-    is_coupled[len(piece.conditions) :] = True
-    return is_coupled
+    return group[:, None] == group
 
 
-def _is_linear(system: PDESystem, formula: Node) -> bool:
-    """Say whether a formula is linear in the unknowns, with coefficients that no script or time can change."""
-    slopes = linearise([formula], {leaf: stored(np.zeros(()), leaf.place, Level.INCREMENT) for leaf in system.inputs})
-    is_switched = any(node.op in JUMPING for node in graph.walk([formula]))
-    return not is_switched and all(field.is_coordinate for field in fields_in(slopes))
+def _is_implicit(piece: BoundaryPiece, right: Node, time: Field | None) -> bool:
+    """Say whether a condition's right side joins the left one, which time steppers take at the time of the new state.
+
+    Given values do. So does a linear relation between waves, which is then met exactly, if no script or time can change
+    its coefficients. Between two parts any linear relation does that can be implicit, since a lag would lose heat or
+    mass there.
+    """
+    system = piece.system
+    if set(system.all_fields).isdisjoint(fields_in([right])):
+        return True
+    if not (piece.has_waves or piece.sides.far) or any(node.op in JUMPING for node in graph.walk([right])):
+        return False
+    slopes = linearise([right], {leaf: stored(np.zeros(()), leaf.place, Level.INCREMENT) for leaf in system.inputs})
+    coefficients = [field for field in fields_in(slopes) if not field.is_coordinate]
+    return {*system.all_fields, time}.isdisjoint(coefficients) if piece.sides.far else not coefficients
 
 
 class TauRows:
@@ -180,10 +231,13 @@ class TauRows:
     and its unknown, and all with one number share a unit. `owners` has the unknown for each number.
     """
 
-    def __init__(self, system: PDESystem, pieces: Sequence[BoundaryPiece], offsets: Mapping[Node, Node]):
-        self._system, self._pieces = system, pieces
-        self.of_pieces = [_rows_of(system, piece, offsets) for piece in pieces]
-        self._tau_components = sorted({tau_component for piece in pieces for tau_component in piece.tau_components})
+    def __init__(
+        self, system: PDESystem, pieces: Sequence[BoundaryPiece], offsets: Mapping[Node, Node], time: Field | None
+    ):
+        self._system = system
+        self.of_pieces = [_rows_of(piece, offsets, time) for piece in pieces]
+        self._placed = [row for piece, rows in zip(pieces, self.of_pieces) for row in _placed(system, piece, rows)]
+        self._tau_components = sorted({row.tau_component for row in self._placed})
         self.taus: list[TauRow] = []
         self.left: list[Node] = []
         self.right: list[Node] = []
@@ -191,14 +245,10 @@ class TauRows:
         for unknown, component in self._tau_components:
             condition = np.full(system.domain.manifold.is_open.shape, NO_CONDITION)
             left = right = ZERO
-            for piece, rows in zip(pieces, self.of_pieces):
-                if (unknown, component) in piece.tau_components:
-                    position = piece.tau_components.index((unknown, component))
-                    written = piece.conditions[position].written if position < len(piece.conditions) else None
-                    condition[piece.faces] = numbers.setdefault((written, unknown), len(numbers))
-                    its_left, its_right = rows.sides[:, position]
-                    left = graph.where(piece.indicator, its_left, left)
-                    right = graph.where(piece.indicator, its_right, right)
+            for row in [row for row in self._placed if row.tau_component == (unknown, component)]:
+                condition[row.faces] = numbers.setdefault((row.written, unknown), len(numbers))
+                left = graph.where(on_these(row.faces), row.left, left)
+                right = graph.where(on_these(row.faces), row.right, right)
             index = system.fields[unknown].independent[component]
             self.taus.append(TauRow(unknown, index, condition[system.domain.regions]))
             self.left.append(left)
@@ -208,9 +258,25 @@ class TauRows:
     def entries(self, condition: Equation, space: Layout) -> np.ndarray:
         """Return the positions of a condition's rows in a vector, piece by piece and component by component."""
         numbers, found = space.unpack_taus(np.arange(space.size)), [np.empty(0, int)]
-        for piece in self._pieces:
-            ours = piece.faces[self._system.domain.regions]
-            for tau_component, scalar in zip(piece.tau_components, piece.conditions):
-                if scalar.written is condition:
-                    found.append(numbers[self._tau_components.index(tau_component)][ours].ravel())
+        for row in [row for row in self._placed if row.written is condition]:
+            ours = row.faces[self._system.domain.regions]
+            found.append(numbers[self._tau_components.index(row.tau_component)][ours].ravel())
         return np.concatenate(found)
+
+
+class _PlacedRow(NamedTuple):
+    """One row of one piece, on the faces of its tau. Its unknown has its number in the whole system."""
+
+    tau_component: tuple[int, int]
+    faces: np.ndarray
+    written: Equation | None
+    left: Node
+    right: Node
+
+
+def _placed(whole: PDESystem, piece: BoundaryPiece, rows: PieceRows) -> Iterator[_PlacedRow]:
+    left, right = (cut(side, piece.system.domain.grid.subdomain) for side in rows.sides)
+    for position, (unknown, component) in enumerate(piece.tau_components):
+        written = piece.conditions[position].written if position < len(piece.conditions) else None
+        number, faces = whole.fields.index(piece.system.fields[unknown]), piece.sides.faces_of(unknown, piece.faces)
+        yield _PlacedRow((number, component), faces, written, left[position], right[position])

@@ -6,7 +6,7 @@ change the problem. Otherwise the flow runs the way in which the reaction term c
 """
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice, product
 
 import numpy as np
@@ -31,7 +31,7 @@ logger = logging.getLogger(__name__)
 SIGN_TOLERANCE = 1e-6
 MOST_COMBINATIONS = 64  # At most this many combinations of signs are tried, since each takes some milliseconds.
 
-FlowSigns = Mapping[int, int]  # 1 or −1, by the number of the unknown
+FlowSigns = Mapping[Field, int]  # 1 or −1 for each unknown
 
 
 class _CoefficientSigns:
@@ -88,31 +88,31 @@ class _CoefficientSigns:
 
 
 class SteadyFlows:
-    """The directions of all steady flows. Collective.
+    """The directions of all steady flows, in the systems of all subdomains. Collective.
 
     After `decide`, `flow_signs` and `reasons` have an entry for each carried unknown.
     """
 
-    def __init__(self, system: PDESystem, directions: Mapping[Field, Operand]):
-        self._fields, self._directions = system.fields, directions
-        subsystems = [] if system.evolves else system.waves
+    def __init__(self, systems: Sequence[PDESystem], directions: Mapping[Field, Operand]):
+        self._directions = directions
         self._coefficients = {
-            unknown: _CoefficientSigns(system, subsystem, unknown, directions.get(system.fields[unknown].whole))
-            for subsystem in subsystems
-            for unknown in subsystem.unknowns
+            system.fields[u]: _CoefficientSigns(system, subsystem, u, directions.get(system.fields[u].whole))
+            for system in systems
+            for subsystem in ([] if system.evolves else system.waves)
+            for u in subsystem.unknowns
         }
-        carried = {system.fields[unknown].whole for unknown in self._coefficients}
+        carried = {unknown.whole for unknown in self._coefficients}
         if others := [u for u in directions if u not in carried]:
             raise InputError(
                 f"{others[0]} is in directions, but is no field that a flow only carries in through a boundary. "
                 "Leave it out."
             )
         self.flow_signs = dict.fromkeys(self._coefficients, 1)
-        self.reasons: dict[int, str] = {}
-        self._guessed: list[int] = []
+        self.reasons: dict[Field, str] = {}
+        self._guessed: list[Field] = []
         self._warned = False
 
-    def decide(self, fitting: Callable[[int], list[int]], fits_exactly: Callable[[FlowSigns], bool]) -> None:
+    def decide(self, fitting: Callable[[Field], list[int]], fits_exactly: Callable[[FlowSigns], bool]) -> None:
         """Set the flow signs for the present fields.
 
         `fitting` gives the signs for which an unknown enters somewhere, and only where it has conditions.
@@ -127,12 +127,12 @@ class SteadyFlows:
         self.flow_signs, self._guessed = (exact, []) if exact else (combinations[0], undecided)
         self.reasons |= dict.fromkeys(self._guessed, "the way in which it is damped")
 
-    def _options(self, unknown: int, fitting: Callable[[int], list[int]]) -> tuple[list[int], str]:
+    def _options(self, unknown: Field, fitting: Callable[[Field], list[int]]) -> tuple[list[int], str]:
         """Return the possible flow signs of an unknown, the likelier first, and the reason for them."""
         coefficients = self._coefficients[unknown]
         if sign := coefficients.of_diffusion:
             return [sign], "as its diffusion shows"
-        if self._fields[unknown].whole in self._directions:
+        if unknown.whole in self._directions:
             return [coefficients.along_direction], "as stated in directions"
         flow_signs, of_reaction = fitting(unknown), coefficients.of_reaction or 1
         if len(flow_signs) == 1:
@@ -145,7 +145,7 @@ class SteadyFlows:
         """Refuse a flow whose direction nothing tells, and warn of one that runs against its velocity as written."""
         for unknown in self._guessed:
             if not (of_reaction := self._coefficients[unknown].of_reaction):
-                raise advice.no_direction(self._fields[unknown])
+                raise advice.no_direction(unknown)
             if of_reaction < 0 and not self._warned:
                 self._warned = True
-                logger.warning(advice.against_the_flow(self._fields[unknown]))
+                logger.warning(advice.against_the_flow(unknown))

@@ -1,0 +1,41 @@
+"""Give each mean of an operator its place among the unknowns of an edge.
+
+A mean of the whole surface is an unknown on every edge, and one of a part only on that part's edges. Means that never
+meet on an edge share a place, so an edge has about as many unknowns as the equations beside it need.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...coupling.subdomains import faces_of_mean
+from ...kernels.graph import Node
+from ...topology import Manifold
+from ...topology.subdomains import across
+
+
+class Places(NamedTuple):
+    """The `number` of each mean's place, and for each [region, face] of the surface how many places are `in_use`."""
+
+    number: dict[Node, int]
+    in_use: np.ndarray
+
+
+def edges_of(mean: Node, manifold: Manifold) -> np.ndarray:
+    """Return the faces on whose edges a mean is an unknown."""
+    faces = faces_of_mean(mean)
+    return ~manifold.is_open if faces is None else faces | across(manifold, faces)
+
+
+def place_means(means: Sequence[Node], manifold: Manifold) -> Places:
+    """Give each mean the first place that is free on all of its edges. Those with the most edges choose first."""
+    edges = {mean: edges_of(mean, manifold) for mean in means}
+    taken: list[np.ndarray] = []
+    number, count = {}, np.zeros(manifold.is_open.shape, int)
+    for mean in sorted(means, key=lambda mean: -np.count_nonzero(edges[mean])):
+        ours = edges[mean]
+        number[mean] = free = next((k for k, others in enumerate(taken) if not (ours & others).any()), len(taken))
+        taken[free : free + 1] = [ours | taken[free] if free < len(taken) else ours]
+        count[ours] = np.maximum(count[ours], free + 1)
+    return Places(number, count)
