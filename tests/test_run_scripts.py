@@ -32,7 +32,10 @@ def logged(tmp_path):
 
 def test_every_script_has_a_test_and_a_place_in_the_gallery():
     gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
-    tests = "".join((ROOT / "tests" / f"test_{name}.py").read_text("utf-8") for name in ("run_scripts", "gallery", "greens_function"))
+    tests = "".join(
+        (ROOT / "tests" / f"test_{name}.py").read_text("utf-8")
+        for name in ("run_scripts", "gallery", "greens_function")
+    )
     for script in SCRIPTS.glob("*.py"):
         assert f"def test_{script.stem}(" in tests
         assert f"`{script.name}`" in gallery

@@ -23,7 +23,13 @@ def falls_exponentially(errors, last):
 def test_a_flow_cools_a_heated_slab():
     """The heat of the slab crosses the water by conduction, so S = 1 + (1 − (1 + Y)²)/10."""
     domain, slab, water = layers(6)
-    S, T, u, p, tau = slab.Field("S"), water.Field("T"), water.VectorField("u"), water.Field("p"), domain.Constant("tau")
+    S, T, u, p, tau = (
+        slab.Field("S"),
+        water.Field("T"),
+        water.VectorField("u"),
+        water.Field("p"),
+        domain.Constant("tau"),
+    )
     push, Y = dm.from_cartesian(domain, (1, 0)), domain.embedding[1]
     equations = [
         "-5*lap(S) = 1",
