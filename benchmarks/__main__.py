@@ -17,6 +17,7 @@ GROUPS = {
     "corners": ("l_shape",),
     "geometry": ("hyperbolic_spectrum", "long_spectrum", "spectrum_at_each_N", "pattern"),
     "points": ("at_point",),
+    "parts": ("joined_parts",),
     "meshes": ("loading",),
     "large": ("ranks", "million", "two_ranks"),
     "errors": ("error_bars", "cost_of_error_bars", "cost_of_signs"),

@@ -131,7 +131,7 @@ def test_a_round_inclusion():
 
 
 def test_modes_of_sound_beside_an_elastic_solid():
-    """Modes that do not vary along the layers have tan(ω/c) tan ω = ρ c, for the speed c of compression in the solid."""
+    """Modes that do not vary along the layers have tan(ω/c) tan ω = ρ c, where c is the solid's speed of sound."""
     density, mu, lame = 2, 3, 2
     c = np.sqrt((lame + 2 * mu) / density)
     # The solid is clamped below, so w = sin(ω (Y + 1)/c). The fluid is open above, so p = A sin(ω (1 − Y)).

@@ -101,7 +101,9 @@ class BoundarySampler:
         nearby = self._in_frame("nearby")
         sizes, sizes_nearby, terms = local.sizes(), nearby.sizes(), {}
         on_faces = np.moveaxis(self._sealed.now(), -1, 0) if self._sealed else np.empty(0)
-        is_sealed = {e: self._sides.at_points(1.0 * each, e) > 0 for e, each in zip(self._of_waves, on_faces)}
+        is_sealed = {
+            e: self._sides.at_points(np.array(each, float), e) > 0 for e, each in zip(self._of_waves, on_faces)
+        }
         for term, there in local.terms.items():
             size, size_nearby = sizes[undirected(term)], sizes_nearby[undirected(term)]
             least = VANISHING_RATIO * size_nearby if undirected(term) in self._regularised else 0
