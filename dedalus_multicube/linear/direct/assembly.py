@@ -32,7 +32,7 @@ from .blocks import Columns, Sheet, Unknown, products
 from .dissection import Dissection
 from .duplicates import Duplicates, find_duplicates
 from .matrices import RegionMatrices
-from .slots import edges_of, place_means
+from .slots import edges_of, edges_to_delay, place_means
 
 WORKING_MATRICES = 3  # While a Z is inverted, it is held together with a scaled copy and that one's LU factors.
 
@@ -118,7 +118,9 @@ class Assembly:
     @cached_property
     def dissection(self) -> Dissection:
         """Return the order in which the edges are eliminated. The first call is collective."""
-        return Dissection(self.space.grid, self.widths, self.width, self.space.grid.N, self.shared)
+        grid = self.space.grid
+        delayed = edges_to_delay(self._means, grid.manifold, self.space.constants)
+        return Dissection(grid, self.widths, self.width, grid.N, self.shared, delayed)
 
     @cached_property
     def _equations(self) -> dict[Node, Node]:

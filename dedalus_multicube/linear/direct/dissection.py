@@ -99,6 +99,7 @@ class Dissection:
     """The tree for `width` slots at each of the `points` of a face, and `shared` further ones. Collective.
 
     Only the first `widths`[region, face] of the former are unknowns. A solve leaves the others as they are.
+    The edges of the faces `delayed`[region, face] are left to the last front.
 
     Attributes
     ----------
@@ -117,7 +118,9 @@ class Dissection:
         This rank's last front, or None if it has no regions; and the rank to which that front is sent, if any.
     """
 
-    def __init__(self, grid: Grid, widths: np.ndarray, width: int, points: int, shared: int):
+    def __init__(
+        self, grid: Grid, widths: np.ndarray, width: int, points: int, shared: int, delayed: np.ndarray | None = None
+    ):
         self.grid, self.shared, self._on_edge = grid, shared, width * points
         regions = grid.regions
         self.per_region = 4 * self._on_edge + shared
@@ -138,6 +141,8 @@ class Dissection:
         self._on_boundary = set(edges[is_open].tolist())
         self._fronts: list[Front] = []
         self._counts = [*(_by_edge(grid, widths) * points).tolist(), shared]  # of each edge's slots, with SHARED last
+        if delayed is not None:  # Until then, such a face has a number of its own, so that it meets no other.
+            edges = np.where(delayed[regions], edges + len(self._counts), edges)
 
         # A region's slots are those of its four faces, and then those of the shared unknowns.
         starts = self.per_region * np.arange(len(regions))[:, None] + self._on_edge * np.arange(5)
@@ -191,7 +196,7 @@ class Dissection:
         return order[::-1]
 
     def _slot_count(self, edge: int) -> int:
-        return self._counts[edge]
+        return self._counts[edge % len(self._counts)]
 
     def kept_slots(self, front: Front) -> np.ndarray:
         """Return the slots of the unknowns that a front keeps."""
@@ -227,19 +232,24 @@ class Dissection:
         # These hold each edge's first slot, on the side that is met first and on the other.
         first: dict[int, int] = {}
         second: dict[int, int] = {}
+        regions = sum(child.regions for child in children)
+        is_last = regions == self.grid.manifold.regions
+
+        def number(edge: int) -> int:
+            return edge % len(self._counts) if is_last and edge != SHARED else edge
+
         for child in children:
-            for edge, start in zip(child.edges[:-1], child.starts):
+            for edge, start in zip(map(number, child.edges[:-1]), child.starts):
                 (second if edge in first else first)[edge] = start
         eliminated = [edge for edge in first if edge in second or edge in self._on_boundary]
         kept = [edge for edge in first if not (edge in second or edge in self._on_boundary)]
         first[SHARED] = children[0].starts[-1]
-        regions = sum(child.regions for child in children)
-        (eliminated if regions == self.grid.manifold.regions else kept).append(SHARED)
+        (eliminated if is_last else kept).append(SHARED)
 
         front = Front(kept, [first[edge] for edge in kept], regions, 1 + max(child.height for child in children))
         front.eliminated = {edge: (first[edge], second.get(edge, self._absent)) for edge in eliminated}
         start_here = dict(zip(eliminated + kept, accumulate(map(self._slot_count, eliminated + kept), initial=0)))
-        front.children = [(child, [start_here[edge] for edge in child.edges]) for child in children]
+        front.children = [(child, [start_here[number(edge)] for edge in child.edges]) for child in children]
         self._fronts.append(front)
         return front
 

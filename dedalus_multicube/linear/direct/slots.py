@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ...coupling.subdomains import faces_of_mean
 from ...kernels.graph import Node
@@ -39,3 +41,20 @@ def place_means(means: Sequence[Node], manifold: Manifold) -> Places:
         taken[free : free + 1] = [ours | taken[free] if free < len(taken) else ours]
         count[ours] = np.maximum(count[ours], free + 1)
     return Places(number, count)
+
+
+def edges_to_delay(means: Sequence[Node], manifold: Manifold, constants: int) -> np.ndarray:
+    """Return one face of an edge in each connected part that may be singular without the `constants`.
+
+    A closed basin's pressure is so. Its last edge must wait for the last front, which eliminates the constants.
+    """
+    delayed = np.zeros_like(manifold.is_open)
+    masks = {faces.tobytes(): faces for faces in map(faces_of_mean, means) if faces is not None}
+    for faces in masks.values() if constants else []:
+        regions, sides = np.nonzero(faces & across(manifold, faces))
+        ends = regions, manifold.neighbour[regions, sides]
+        count, labels = connected_components(coo_array((np.ones(len(regions)), ends), (manifold.regions,) * 2))
+        _, firsts = np.unique(labels[regions], return_index=True)
+        if count > 1 and len(firsts) <= constants:
+            delayed[regions[firsts], sides[firsts]] = True
+    return delayed
