@@ -42,7 +42,7 @@ def _fluid(domain, on, name):
 
 
 def solve(upper, which):
-    """Solve for the "lower" part, the "upper" one or "both". Return the time, the memory gained in MB, and the error."""
+    """Solve for the "lower" part, the "upper" one or "both". Return the time, the MB gained, and the error."""
     start, memory = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     kinds = {"lower": _solid, "upper": {"solid": _solid, "fluid": _fluid}[upper]}
     shape = dm.shapes.grid(_lines(0, 1), _lines(-(which != "upper"), 1 + (which == "both")))

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 
@@ -13,6 +14,13 @@ if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "sched_setaffinity"):
     worker, workers = int(os.environ["PYTEST_XDIST_WORKER"][2:]), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
     if cores := sorted(os.sched_getaffinity(0))[worker::workers]:
         os.sched_setaffinity(0, cores)
+
+
+def pytest_collection_finish():
+    """Spare the collector of cycles all that has been imported. It would otherwise take a tenth of the time."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(5000)
 
 
 @pytest.fixture(scope="session")

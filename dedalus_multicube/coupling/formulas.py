@@ -12,7 +12,7 @@ import numpy as np
 from ..geometry.collectable import collectable
 from ..geometry.tensors import dual, each, lowered, partial, tensor
 from ..kernels import graph
-from ..kernels.derivatives import partials
+from ..kernels.derivatives import partials_by
 from ..kernels.graph import ONE, ZERO, Level, Node, Place
 from .face_pair import FacePair
 from .faces import OUTWARD_SIGN, SIDE, crossing_component, reference_metric
@@ -26,11 +26,15 @@ def _lift_along(on_faces: Node, axis: int) -> Node:
     return graph.lift(on_faces, ZERO) if axis == 0 else graph.lift(ZERO, on_faces)
 
 
+def _may_change(variable: Node) -> bool:
+    return variable.level > Level.GEOMETRY or isinstance(variable.value, FirstDerivative)
+
+
 class Formula:
     """A tensor T(u, q) as a function of fields u and of their first derivatives q.
 
-    `partials[index]` has the derivative of a component by each of its variables, and `jets` has the jet of each u whose
-    derivative it reads. `inside` is T(u, q⁰), which has the derivatives from inside the region, without their lifts.
+    `partials[index]` has the derivative of a component by each variable but the geometry, and `jets` has the jet of each
+    u whose derivative it reads. `inside` is T(u, q⁰), which has the derivatives from inside the region, without lifts.
     """
 
     T = collectable[np.ndarray]()
@@ -38,7 +42,7 @@ class Formula:
 
     def __init__(self, T: np.ndarray):
         self.T = T
-        self.partials = {index: partials(T.item(index)) for index in np.ndindex(T.shape)}
+        self.partials = {index: partials_by(T.item(index), _may_change) for index in np.ndindex(T.shape)}
         variables = [variable for by_variable in self.partials.values() for variable in by_variable]
         derivatives = {node: node.value for node in variables if isinstance(node.value, FirstDerivative)}
         self.jets = list(dict.fromkeys(derivative.jet for derivative in derivatives.values()))

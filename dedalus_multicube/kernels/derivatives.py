@@ -79,6 +79,15 @@ def partials(root: Node, active: Callable[[Node], bool] = lambda node: True) -> 
     return of(root)
 
 
+def partials_by(root: Node, is_wanted: Callable[[Node], bool]) -> dict[Node, Node]:
+    """Return the `partials` by some variables alone. Those by the geometry are the most costly, and seldom wanted."""
+    active: set[Node] = set()
+    for node in walk([root], is_variable):
+        if is_wanted(node) if is_variable(node) else not active.isdisjoint(node.args):
+            active.add(node)
+    return partials(root, active.__contains__)
+
+
 def _partials_down_to_choices(root: Node, active: Callable[[Node], bool]) -> dict[Node, Node]:
     """Return the partial derivatives by reverse-mode differentiation, taking each `where` for a variable."""
 

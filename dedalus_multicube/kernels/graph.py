@@ -100,9 +100,13 @@ class Node:
         return bool(self.args) and self.op not in PRIMITIVES
 
     def __add__(self, other: Node | float) -> Node:
+        if isinstance(other, Node):
+            return add(self, other)
         return NotImplemented if isinstance(other, np.ndarray) else add(self, as_node(other))
 
     def __mul__(self, other: Node | float) -> Node:
+        if isinstance(other, Node):
+            return multiply(self, other)
         return NotImplemented if isinstance(other, np.ndarray) else multiply(self, as_node(other))
 
     __radd__ = __add__
@@ -127,7 +131,8 @@ class Node:
         return power(self, as_node(exponent))
 
 
-_interned: weakref.WeakValueDictionary[tuple, Node] = weakref.WeakValueDictionary()
+# A node takes its entry out when it goes. A `WeakValueDictionary` would do that too, at several times the cost.
+_interned: dict[tuple, weakref.ref[Node]] = {}
 
 
 @functools.cache
@@ -139,14 +144,17 @@ def _stable_hash(*names: Any) -> int:
 def _intern(op: str, args: tuple[Node, ...], value: Any = None, place: Place | None = None) -> Node:
     """Return the one node with this operation, value and arguments (hash consing)."""
     identity = (op, value, *map(id, args))
-    node = _interned.get(identity)
-    if node is None:
-        if place is None:
-            place = max([arg.place for arg in args])
-        level = max([arg.level for arg in args], default=Level.GEOMETRY)
-        # Numbers stay out of the key, so that changing a parameter does not reorder a kernel.
-        key = 0 if op == "number" else hash((_stable_hash(op, value), *[arg.key for arg in args]))
-        node = _interned[identity] = Node(op, args, value, place, level, key)
+    known = _interned.get(identity)
+    if known is not None and (node := known()) is not None:
+        return node
+    highest_place, level, keys = Place.UNIFORM, Level.GEOMETRY, [_stable_hash(op, value if args else None)]
+    for arg in args:
+        highest_place = arg.place if arg.place > highest_place else highest_place
+        level = arg.level if arg.level > level else level
+        keys.append(arg.key)
+    # Numbers stay out of the key, so that changing a parameter does not reorder a kernel.
+    node = Node(op, args, value, highest_place if place is None else place, level, hash(tuple(keys)) if args else 0)
+    _interned[identity] = weakref.ref(node, functools.partial(_interned.pop, identity))
     return node
 
 
@@ -229,6 +237,8 @@ def multiply(a: Node, b: Node) -> Node:
         return ZERO
     if b.op == "number":
         a, b = b, a
+    if a is ONE:
+        return b
     (p, x), (q, y) = _factor(a), _factor(b)
     magnitude = abs(math.frexp(p)[1] + math.frexp(q)[1])  # |log₂ p q|, nearly
     if a.op == "number":

@@ -18,7 +18,7 @@ from ..coupling.jets import FirstDerivative
 from ..coupling.open_faces import OPEN, on_boundary
 from ..geometry.tensors import each, tensor
 from ..kernels import graph
-from ..kernels.derivatives import partials, symbols
+from ..kernels.derivatives import partials_by, symbols
 from ..kernels.graph import ZERO, Node
 from ..regions.grid import Grid
 from ..symbolic.divergences import Divergence, Flux
@@ -42,19 +42,24 @@ class _LiftTerm(NamedTuple):
         return on_boundary(self.coefficient, from_inside=True).item() * CROSSES[self.axis] * OUTWARD_SIGN
 
 
+def _by_operation(formula: Node, *operations: str) -> dict[Node, Node]:
+    """Return the derivative of a formula by each of its variables that is one of these operations."""
+    return partials_by(formula, lambda node: node.op in operations)
+
+
 def _lift_terms(row: Node) -> Iterator[_LiftTerm]:
     """Yield the lift terms of a row's first derivatives and divergences.
 
     Second derivatives that come from the chain rule are left out.
     """
-    for variable, coefficient in partials(row).items():
+    for variable, coefficient in _by_operation(row, "mark").items():
         is_divergence = isinstance(variable.value, Divergence) and variable.value.flux is Flux.INTERIOR_PENALTY
         if is_divergence or isinstance(variable.value, FirstDerivative):
-            for node, weight in partials(variable.args[0]).items():
+            for node, weight in _by_operation(variable.args[0], "diff", "lift").items():
                 corrections = {"diff": {node.value: node.args[-1:]}, "lift": {0: node.args[:1], 1: node.args[1:]}}
-                for axis, (correction,) in corrections.get(node.op, {}).items():
+                for axis, (correction,) in corrections[node.op].items():
                     # The slopes end at the mark of a penalty.
-                    slopes = {mean: slope for mean, slope in partials(correction).items() if mean.op == "mean"}
+                    slopes = _by_operation(correction, "mean")
                     slopes = dict(zip(slopes, graph.substitute(slopes.values(), {OPEN: ZERO})))
                     if slopes:
                         yield _LiftTerm(coefficient * weight, axis, slopes)
@@ -62,7 +67,7 @@ def _lift_terms(row: Node) -> Iterator[_LiftTerm]:
 
 def _arguments(term: _LiftTerm) -> list[Node]:
     """Return the formulas in the volume whose values on the faces a term takes."""
-    return [node.args[0] for mean in term.slopes for node in partials(mean.args[0]) if node.op == "on_faces"]
+    return [node.args[0] for mean in term.slopes for node in _by_operation(mean.args[0], "on_faces")]
 
 
 def _jump(mean: Node) -> Node:
@@ -121,7 +126,7 @@ class LiftTerms:
         """Return each argument as a function of the fields' values on open faces, less its own interpolant there."""
         taus = dict.fromkeys((tau for u in self._system.fields for tau in u.tau_leaves), ZERO)
         arguments = [mean.args[0] for mean in self.means]
-        traces = [node for argument in arguments for node in partials(argument) if node.op == "on_faces"]
+        traces = [node for argument in arguments for node in _by_operation(argument, "on_faces")]
         of_values = graph.substitute([Formula(tensor(trace.args[0])).on_boundary().item() for trace in traces], taus)
         return tensor(graph.substitute(arguments, dict(zip(traces, of_values)))) - tensor(arguments)
 
@@ -142,13 +147,12 @@ class LiftTerms:
         system, equation = self._system, self._equation_of[mean]
         leaves = system.fields[unknown].leaves
         G = tensor(np.zeros(len(leaves)))
-        for trace, weight in partials(mean.args[0]).items():
-            if trace.op == "on_faces":
-                (terms,) = symbols(trace.args, leaves)
-                slopes = [terms.get((leaf, 0, 0), ZERO) for leaf in leaves]
-                if any(dx + dy for _, dx, dy in terms):
-                    slopes = system.symbol.in_normal_coordinates(slopes, equation, unknown)
-                G = G + on_boundary(tensor(slopes), from_inside=True) * weight
+        for trace, weight in _by_operation(mean.args[0], "on_faces").items():
+            (terms,) = symbols(trace.args, leaves)
+            slopes = [terms.get((leaf, 0, 0), ZERO) for leaf in leaves]
+            if any(dx + dy for _, dx, dy in terms):
+                slopes = system.symbol.in_normal_coordinates(slopes, equation, unknown)
+            G = G + on_boundary(tensor(slopes), from_inside=True) * weight
         return system.with_eigenvalue(G, 0)
 
     def lifted(self, shifts: Sequence[Node] | np.ndarray) -> list[Node]:

@@ -19,7 +19,7 @@ from ..coupling.faces import reference_metric
 from ..coupling.jets import FirstDerivative
 from ..geometry.tensors import inverse, lowered, tensor
 from ..kernels import graph
-from ..kernels.derivatives import partials
+from ..kernels.derivatives import partials_by
 from ..kernels.functions import JUMPING
 from ..kernels.graph import ZERO, Node, Place
 from ..kernels.identities import residues
@@ -96,7 +96,8 @@ def _residual(equation: Equation) -> np.ndarray:
 def _coefficients(rows: np.ndarray, variables: Iterable[Node]) -> np.ndarray:
     """Return the derivatives [row, variable]."""
     variables = list(variables)
-    return tensor([[by_variable.get(node, ZERO) for node in variables] for by_variable in map(partials, rows.flat)])
+    by_row = [partials_by(row, variables.__contains__) for row in rows.flat]
+    return tensor([[by_variable.get(node, ZERO) for node in variables] for by_variable in by_row])
 
 
 def _is_pressure_gradient(

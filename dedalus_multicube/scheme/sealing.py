@@ -13,7 +13,7 @@ from ..coupling.jets import FirstDerivative
 from ..coupling.open_faces import OPEN, on_boundary
 from ..geometry.tensors import tensor
 from ..kernels import graph
-from ..kernels.derivatives import partials
+from ..kernels.derivatives import partials_by
 from ..kernels.graph import ZERO, Node
 from ..symbolic.divergences import Divergence
 from .frozen import SampledArrays, near_faces
@@ -21,6 +21,10 @@ from .system import PDESystem
 
 # A coefficient that is this fraction of its value nearby has a zero on the boundary, as r has on an axis.
 VANISHING_RATIO = 1e-6
+
+
+def _is_derivative(node: Node) -> bool:
+    return isinstance(node.value, Divergence | FirstDerivative)
 
 
 class SealedPoints:
@@ -46,8 +50,8 @@ class SealedPoints:
             return ZERO
         is_sealed = OPEN
         for row in system.rows[equation]:
-            for derivative, coefficient in partials(row).items():
-                if isinstance(derivative.value, Divergence | FirstDerivative) and system.reads_unknowns([derivative]):
+            for derivative, coefficient in partials_by(row, _is_derivative).items():
+                if system.reads_unknowns([derivative]):
                     terms = system.symbol_of([[derivative]]).terms.items()
                     slopes = [slope for term, matrix in terms if term.derivative.in_space for slope in matrix.flat]
                     is_sealed *= graph.apply("maximum", self._vanishes([coefficient]), self._vanishes(slopes))

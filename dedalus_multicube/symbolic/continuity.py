@@ -12,9 +12,9 @@ import numpy as np
 
 from ..geometry import tensors
 from ..kernels import graph
-from ..kernels.derivatives import UnknownDerivative, is_variable, partials
+from ..kernels.derivatives import UnknownDerivative, is_variable, partials_by
 from ..kernels.functions import JUMPING
-from ..kernels.graph import Node, Place
+from ..kernels.graph import Level, Node, Place
 from .divergences import first_order_subexpression
 from .fields import Field, fields_in
 from .operand import Operand
@@ -64,7 +64,7 @@ def _nonlinear_terms(T: Operand) -> list[set[Field]]:
     """Return the fields of each term in which a field's coefficient depends on a field too."""
     terms = []
     for component in dict.fromkeys(T.nodes.flat):
-        for variable, coefficient in partials(component).items():
+        for variable, coefficient in partials_by(component, lambda node: node.level > Level.GEOMETRY).items():
             in_variable, in_coefficient = _fields([variable]), _fields([coefficient])
             if in_variable and in_coefficient:
                 terms.append(in_variable | in_coefficient)

@@ -14,7 +14,7 @@ from ..coupling.subdomains import is_confined
 from ..geometry.collectable import collectable
 from ..geometry.tensors import tensor
 from ..kernels import graph
-from ..kernels.derivatives import UnknownDerivative, depends, is_variable, order, partials, space_derivative
+from ..kernels.derivatives import UnknownDerivative, depends, is_variable, order, partials_by, space_derivative
 from ..kernels.graph import Node, Place
 from ..regions.discretisation import Discretisation
 from .placeholders import placeholders_in
@@ -70,7 +70,7 @@ class Divergence(SubexpressionComponent):
 
 def divergences_in(row: Node) -> dict[Divergence, Node]:
     """Return the divergences that are terms of the row, each with its coefficient."""
-    return {node.value: c for node, c in partials(row).items() if isinstance(node.value, Divergence)}
+    return {node.value: c for node, c in partials_by(row, lambda node: isinstance(node.value, Divergence)).items()}
 
 
 def metric_of(rows: Iterable[Node]) -> np.ndarray:
