@@ -33,8 +33,8 @@ def _may_change(variable: Node) -> bool:
 class Formula:
     """A tensor T(u, q) as a function of fields u and of their first derivatives q.
 
-    `partials[index]` has the derivative of a component by each variable but the geometry, and `jets` has the jet of each
-    u whose derivative it reads. `inside` is T(u, q⁰), with the derivatives from inside the region, without lifts.
+    `partials[index]` has the derivative of a component by each variable but the geometry, and `jets` has the jet of
+    each u whose derivative it reads. `inside` is T(u, q⁰), with the derivatives from inside the region, without lifts.
     """
 
     T = collectable[np.ndarray]()

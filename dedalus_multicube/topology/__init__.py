@@ -1,6 +1,7 @@
-"""Surfaces made of glued squares: which face meets which, and what follows from that."""
+"""Manifolds made of glued squares or cubes: which face meets which, and what follows from that."""
 
+from .gluing import Gluing
 from .manifold import Manifold
 from .square import FACES
 
-__all__ = ["FACES", "Manifold"]
+__all__ = ["FACES", "Gluing", "Manifold"]

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from . import gluing_file, gluing_list, patches, quads, refinement
 from .boundaries import Boundaries, as_numbers, as_rows, completed, two_sided
+from .cell import SQUARE
 from .checks import as_labels, as_points, counted
+from .gluing import Gluing
 from .gluing_table import GluingTable, first_members
 from .named_lists import listed_boundaries, listed_curves, listed_parts
 from .orientation import outward
@@ -21,7 +23,7 @@ from .square import ANTICLOCKWISE, face_ends
 from .subdivision import Subdivision
 
 
-class Manifold:
+class Manifold(Gluing):
     """A connected surface made of unit squares, called regions, glued face to face.
 
     Parameters
@@ -91,6 +93,8 @@ class Manifold:
     --------
     >>> torus = dm.Manifold([(0, "+x", 0, "-x"), (0, "+y", 0, "-y")])
     """
+
+    cell = SQUARE
 
     def __init__(
         self,
@@ -269,21 +273,6 @@ class Manifold:
         """Whether a Domain has reference="mesh" by default: it is a mesh with a boundary, or a periodic one."""
         return self.is_periodic or (self.from_mesh and bool(self.boundaries) and self.positions is not None)
 
-    def same_gluing(self, other: "Manifold") -> bool:
-        """Compare two gluings region by region. Names and positions do not count.
-
-        Parameters
-        ----------
-        other : Manifold
-            The surface to compare with.
-
-        Returns
-        -------
-        bool
-            Whether both have the same faces glued in the same way.
-        """
-        return all(map(np.array_equal, self.table, other.table))
-
     def __repr__(self) -> str:
         kind = "orientable" if self.orientable else "non-orientable"
         loops = f", boundary_loops={self.boundary_loops}" if self.boundaries else ""
@@ -338,6 +327,10 @@ class Manifold:
         fine.from_mesh = self.from_mesh
         fine.parts = subdivision.parts(self.parts)
         return fine
+
+    @property
+    def symmetry(self) -> np.ndarray:
+        return self.reversed.astype(int)
 
     @property
     def table(self) -> GluingTable:
@@ -395,8 +388,7 @@ class Manifold:
         """
         if self.orientation is not None:
             return np.outer(self.orientation, np.where(ANTICLOCKWISE, 1, -1))
-        comes_first = np.arange(4 * self.regions) < self.table.partner
-        direction = np.where(comes_first.reshape(-1, 4) | self.reversed, 1, -1)
+        direction = np.where(self.comes_first | self.reversed, 1, -1)
         direction[self.is_open] = self._loop_direction
         return direction
 
@@ -423,7 +415,7 @@ class Manifold:
         self.patches: np.ndarray | None = None
         self.from_mesh = False
         self._polygon_labels: np.ndarray | None = None
-        self.parts: dict[str, np.ndarray] = {}
+        self.parts = {}
 
     def _place(self, positions: np.ndarray) -> None:
         self.positions = positions
