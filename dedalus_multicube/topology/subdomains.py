@@ -108,8 +108,13 @@ class Subdomain(_ByValue):
         if name not in manifold.parts:
             choice = f"Choose from {listed(manifold.parts)}." if manifold.parts else _HOW_TO_NAME_PARTS
             raise InputError(f"There is no part {name!r}. {did_you_mean(name, manifold.parts)}{choice}")
+        return cls.of_regions(manifold, manifold.parts[name])
+
+    @classmethod
+    def of_regions(cls, manifold: Manifold, regions: np.ndarray) -> Subdomain:
+        """Return the regions with these numbers, which are open towards all others."""
         contains = np.zeros(manifold.regions, bool)
-        contains[manifold.parts[name]] = True
+        contains[regions] = True
         return cls(manifold, contains, contains[:, None] & (manifold.is_open | ~contains[manifold.neighbour]))
 
     def __and__(self, other: Subdomain) -> Subdomain:
