@@ -9,6 +9,7 @@ import numpy as np
 
 from .domain import Domain
 from .errors import InputError
+from .parts import Part
 from .regions.sampling import check_points
 from .solvers.checks import UNRESOLVED
 from .solvers.problems import LBVP
@@ -22,7 +23,7 @@ logger = logging.getLogger(__name__)
 STEPS = 24
 
 
-def _diffuse(domain: Domain, u: Field, width: float, what: str) -> None:
+def _diffuse(domain: Domain | Part, u: Field, width: float, what: str) -> None:
     """Spread u with the heat kernel whose standard deviation in each direction is `width`. `what` names that."""
     if not 0 < width < np.inf:
         raise InputError(f"{what} must be a positive number, in the units of the reference metric.")
@@ -38,18 +39,18 @@ def _diffuse(domain: Domain, u: Field, width: float, what: str) -> None:
         solver.solve()
     if (error := u.truncation_error()) > UNRESOLVED:
         logger.warning(
-            f"A field with {what} is not resolved by N = {domain.N}: its truncation error is {error:.1g}. "
+            f"A field with {what} is not resolved by N = {u.domain.N}: its truncation error is {error:.1g}. "
             "Raise N, or make it wider."
         )
 
 
-def random_field(domain: Domain, length: float, seed: int = 0, name: str | None = None) -> Field:
+def random_field(domain: Domain | Part, length: float, seed: int = 0, name: str | None = None) -> Field:
     """Make a smooth Gaussian random field, of mean 0 and variance 1. Collective.
 
     Parameters
     ----------
-    domain : Domain
-        The surface and its grid.
+    domain : Domain or Part
+        The surface and its grid, or the part of it on which the field is to live.
     length : float
         The correlation is about exp(−distance² / 2 length²).
     seed : int, optional
@@ -67,13 +68,14 @@ def random_field(domain: Domain, length: float, seed: int = 0, name: str | None 
     InputError
         If the length is not positive, or the seed is not a whole number from 0 up.
     """
-    u, N = Field(domain, name), domain.N
+    u = domain.Field(name, dtype=float)
+    grid, N = u.domain.grid, u.domain.N
     # Coefficients are drawn in order of degree, so that a larger N only adds to them.
     i, j = np.indices((N, N))
     order = np.maximum(i, j) ** 2 + np.maximum(i, j) + i - j
-    for coefficients, region in zip(u["c"], domain.regions):
+    for coefficients, region in zip(u["c"], grid.regions):
         coefficients[...] = region_generator(seed, region).standard_normal(N * N)[order]
-    u["g"] /= np.sqrt(domain.grid.density)  # The noise is now white with respect to area.
+    u["g"] /= np.sqrt(grid.density)  # The noise is now white with respect to area.
     u["g"] -= float(ave(u))
     _diffuse(domain, u, length / np.sqrt(2), f"length = {length!r}")
     u["g"] -= float(ave(u))
@@ -81,13 +83,13 @@ def random_field(domain: Domain, length: float, seed: int = 0, name: str | None 
     return u
 
 
-def bump(domain: Domain, point: tuple[int, float, float], width: float, name: str | None = None) -> Field:
+def bump(domain: Domain | Part, point: tuple[int, float, float], width: float, name: str | None = None) -> Field:
     """Make a bump that is smooth across faces. Collective.
 
     Parameters
     ----------
-    domain : Domain
-        The surface and its grid.
+    domain : Domain or Part
+        The surface and its grid, or the part of it on which the field is to live.
     point : tuple
         Its centre, as (region, x, y).
     width : float
@@ -103,15 +105,16 @@ def bump(domain: Domain, point: tuple[int, float, float], width: float, name: st
     Raises
     ------
     InputError
-        If the point lies in no region, or the width is not positive.
+        If the point lies in no region or outside the part, or the width is not positive.
     """
     if np.shape(point) != (3,):
         raise InputError(f"{point!r} is not a point. Give (region, x, y), such as (0, 0.0, 0.0).")
-    region, x, y = (value.item() for value in check_points(domain, *point))
-    u, grid = Field(domain, name), domain.grid
+    u = domain.Field(name, dtype=float)
+    grid = u.domain.grid
+    region, x, y = (value.item() for value in check_points(u.domain, *point))
     # Start from a point source: the field whose integral against any polynomial is that one's value at the point.
     at_point = np.outer(*grid.basis.interpolation(np.array([x, y])))
-    u["g"] = (domain.regions == region)[:, None, None] * at_point / (grid.weights * grid.density)
+    u["g"] = (grid.regions == region)[:, None, None] * at_point / (grid.weights * grid.density)
     _diffuse(domain, u, width, f"width = {width!r}")
     u["g"] /= u.at(region, x, y)
     return u

@@ -206,7 +206,7 @@ class WithDedalusMethods(Stored):
         Parameters
         ----------
         normalize_volume : bool, optional
-            Whether the integral of |f|² is divided by the area, as it is by default.
+            Whether the integral of |f|² is divided by the area on which f lives, as it is by default.
 
         Returns
         -------
@@ -295,7 +295,8 @@ class WithDedalusMethods(Stored):
         Raises
         ------
         InputError
-            If there is no such write or task, or the task has another surface or other indices.
+            If there is no such write or task, or the task has another surface or other indices, or its part does not
+            cover the field's.
 
         Examples
         --------

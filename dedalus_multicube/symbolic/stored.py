@@ -119,7 +119,8 @@ class Stored(Operand):
         Returns
         -------
         ndarray
-            The field's own `data`, and no copy. A later change of layout transforms this array in place.
+            The field's own `data`, and no copy. A later change of layout transforms this array in place. A field on
+            a part has 0 in all other regions.
 
         Raises
         ------
@@ -127,6 +128,7 @@ class Stored(Operand):
             If there is no such layout or scale.
         """
         note_taken(self)
+        self.clear_outside()  # The script may have written there, as in u["g"][0] = 1.
         self.change_layout(self._layout_of(key))
         return self._data
 
@@ -234,7 +236,8 @@ class Stored(Operand):
         Returns
         -------
         dedalus.core.field.Field
-            It lives on `domain.bases`, and knows nothing of the metric or the neighbours.
+            It lives on `domain.bases`, and knows nothing of the metric or the neighbours. Outside the field's part
+            it is 0.
 
         Raises
         ------
@@ -246,7 +249,7 @@ class Stored(Operand):
         return self.domain.grid.basis.dedalus_field(values, self.name)
 
     def set_region(self, a: int, operand: DedalusOperand) -> None:
-        """Set one region from a Dedalus field or expression.
+        """Set one region from a Dedalus field or expression. A region outside the field's part stays 0.
 
         Parameters
         ----------
@@ -270,6 +273,7 @@ class Stored(Operand):
         if len(source.tensorsig) != len(self.indices):
             raise InputError(f"{self} has {len(self.indices)} indices, and {operand} has {len(source.tensorsig)}.")
         self["g"][..., self._local_index(a), :, :] = source["g"]
+        self.clear_outside()
 
     def at(self, region: ArrayLike, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         """Interpolate to points in the regions' coordinates. Collective.
