@@ -101,7 +101,7 @@ class Output:
         Returns
         -------
         Field
-            A new field on `domain`, or a Constant for a single number.
+            A new field on `domain`, and on the task's part if it has one. A single number gives a Constant.
 
         Raises
         ------
@@ -112,10 +112,12 @@ class Output:
         name = usable_name(str(name))
         if file.task(name).kind == "boundary":
             raise InputError(f"{name!r} has values on a boundary alone. Read it with boundary_values({name!r}, index).")
-        field = _new_field(self.domain, name, file.task(name))
+        domain = self.domain
         with together(self.comm):
             if file not in self._on_same_geometry:
-                require_same_geometry(file, self.domain)
+                require_same_geometry(file, domain)
+        field = _new_field(domain, name, file.task(name))
+        with together(self.comm):
             field["g"] = read_field(file, name, index, field)
         self._on_same_geometry.add(file)
         return field
@@ -245,4 +247,5 @@ def _new_field(domain: Domain, name: str, task: StoredTask) -> Field:
         return domain.Constant(name, task.dtype)
     if task.kind == "metric":
         return domain.MetricField(name)
-    return domain.TensorField(name, task.indices, symmetric=task.kind == "symmetric", dtype=task.dtype)
+    part = task.part(domain.manifold)
+    return domain.field_on(part, name, task.indices, symmetric=task.kind == "symmetric", dtype=task.dtype)

@@ -12,7 +12,7 @@ from .claims import Claim
 from .schedule import Clock
 from .sets import SetFile, sets_in
 from .tasks import Task
-from .writer import Part, SetWriter
+from .writer import SetWriter, Share
 
 logger = logging.getLogger(__name__)
 
@@ -54,14 +54,14 @@ class Folder:
         return writer is None or writer.writes == self._max_writes or writer.tasks != tasks or not writer.file.intact
 
     def append(
-        self, new_set: bool, tasks: Mapping[str, Task], clock: Clock, attributes: str, parts: Iterable[Part]
+        self, new_set: bool, tasks: Mapping[str, Task], clock: Clock, attributes: str, shares: Iterable[Share]
     ) -> None:
         try:
             if new_set or self._writer is None:
                 self._drop_shadow()
                 number = max(self._newest_sets(), default=0) + 1
                 self._writer = SetWriter(self._set_path(number), number, self._domain, tasks)
-            self._writer.append({**asdict(clock), "write_number": self._write_number + 1}, attributes, parts)
+            self._writer.append({**asdict(clock), "write_number": self._write_number + 1}, attributes, shares)
         except OSError as error:
             raise OSError(
                 error.errno,

@@ -19,7 +19,7 @@ from .positions import positions_to_store
 from .schedule import Clock, Schedule
 from .stored_references import series_to_store
 from .tasks import Scales, usable_name
-from .writer import Part
+from .writer import Share
 
 _TAG = 5  # any but 0, which the solvers use
 
@@ -62,7 +62,8 @@ class FileHandler(Handler):
         Parameters
         ----------
         task : Operand, str or number
-            A field, a single number or a value on a boundary. A string may use the names of the problem.
+            A field, a single number or a value on a boundary. A string may use the names of the problem. A field on
+            a part is written with NaN in all other regions.
         layout : {"g", "c"}, optional
             Whether to write grid values or Legendre coefficients.
         name : str, optional
@@ -141,10 +142,10 @@ class FileHandler(Handler):
             series = series_to_store(self._domain)
             with together(comm):
                 positions = positions_to_store(self._domain, self.tasks.values())
-        part = Part(self._domain.regions, values, series, positions)
-        with together(comm), _through_rank_0(comm, part) as parts:
+        share = Share(self._domain.regions, values, series, positions)
+        with together(comm), _through_rank_0(comm, share) as shares:
             if folder:
-                folder.append(new_set, self.tasks, clock, attributes, parts)
+                folder.append(new_set, self.tasks, clock, attributes, shares)
 
 
 def _as_json(attributes: Mapping[str, object]) -> str:
@@ -156,11 +157,11 @@ def _as_json(attributes: Mapping[str, object]) -> str:
 
 
 @contextlib.contextmanager
-def _through_rank_0(comm: MPI.Intracomm, own: Part) -> Iterator[Iterator[Part]]:
-    """On rank 0, the part of each rank in turn. A rank sends only when asked, so that parts never pile up."""
+def _through_rank_0(comm: MPI.Intracomm, own: Share) -> Iterator[Iterator[Share]]:
+    """On rank 0, the share of each rank in turn. A rank sends only when asked, so that shares never pile up."""
     comm = pkl5.Intracomm(comm)  # a plain communicator cannot send an object of 2 GiB
 
-    def all_parts() -> Iterator[Part]:
+    def all_shares() -> Iterator[Share]:
         yield own
         for rank in range(1, comm.size):
             yield comm.sendrecv(None, rank, _TAG, source=rank, recvtag=_TAG)
@@ -170,9 +171,9 @@ def _through_rank_0(comm: MPI.Intracomm, own: Part) -> Iterator[Iterator[Part]]:
         comm.send(own, 0, _TAG)
         yield iter(())
         return
-    parts = all_parts()
+    shares = all_shares()
     try:
-        yield parts
+        yield shares
     finally:
-        for _ in parts:  # after a failure, the other ranks are still waiting to send
+        for _ in shares:  # after a failure, the other ranks are still waiting to send
             pass

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..regions.parallel import together
 from ..symbolic.fields import Field
+from ..symbolic.locations import overlap
 from .reader import read_field, shared_sets
 from .sets import PathLike, SetFile, locate
 from .stored_references import require_same_geometry
@@ -49,6 +50,16 @@ def _read_fitting(file: SetFile, name: str, index: int, field: Field, check_dtyp
         raise InputError(
             f'The task {name} in {file.path} is of the kind "{task.kind}" with the indices "{task.indices}", '
             f"unlike the unknown {field}. Give the unknowns the names that they had in that run."
+        )
+    part = task.part(field.domain.manifold)
+    if overlap([part, field.part]) != field.part:
+        assert part is not None
+        ours = np.ones_like(part.contains) if field.part is None else field.part.contains
+        raise InputError(
+            f"The task {name} in {file.path} has no values in region {np.argmax(ours & ~part.contains)}. It lives on "
+            f"{task.part(file.manifold())} of that run, and {field} on {field.part or 'the whole surface'} of this "
+            f"one. Give {field} the same part, or take the task as 0 elsewhere: assign "
+            f'dm.open_output(path).field({name!r})["g"].'
         )
     if check_dtype and not np.can_cast(task.dtype, field.dtype):
         raise InputError(f"The task {name} in {file.path} is complex, and {field} is real. Make it with dtype=complex.")

@@ -16,10 +16,12 @@ import numpy as np
 from ..errors import InputError, did_you_mean
 from ..regions.basis import basis, on_both_axes
 from ..topology import Manifold
+from ..topology.subdomains import Subdomain
 from .schedule import Clock
 
 # The version rises only if the readers of the last would fail on a set or misread it. docs/output.md lists them all.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+VERSION_WITHOUT_PARTS = 3  # A set that has no field on a part is written as this, so that older releases read it.
 TIME_SCALES = {"sim_time": float, "wall_time": float, "timestep": float, "iteration": int, "write_number": int}
 
 
@@ -108,6 +110,17 @@ class StoredTask:
     indices: str
     on_grid: bool
     dtype: np.dtype
+    regions: np.ndarray | None  # those in which a field on a part has values
+
+    @classmethod
+    def of(cls, dataset: h5py.Dataset) -> "StoredTask":
+        attrs = dataset.attrs
+        regions = dataset.file[attrs["regions"]][:] if "regions" in attrs else None
+        return cls(attrs["kind"], attrs["indices"], attrs["grid_space"][-1], dataset.dtype, regions)
+
+    def part(self, manifold: Manifold) -> Subdomain | None:
+        """Return the part on which the task lives, or None if it lives everywhere."""
+        return None if self.regions is None else Subdomain.of_regions(manifold, self.regions)
 
 
 class SetFile:
@@ -122,10 +135,7 @@ class SetFile:
             self.reference_name = str(file["reference"].attrs["name"])
             self.definition = json.loads(file["reference"].attrs["definition"])
             self.scales = {name: file["scales"][name][: self.writes] for name in TIME_SCALES}
-            self.tasks = {
-                name: StoredTask(data.attrs["kind"], data.attrs["indices"], data.attrs["grid_space"][-1], data.dtype)
-                for name, data in file["tasks"].items()
-            }
+            self.tasks = {name: StoredTask.of(dataset) for name, dataset in file["tasks"].items()}
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[h5py.File]:
@@ -179,7 +189,7 @@ class SetFile:
             return file["tasks"][name][: self.writes, 0, 0, 0]
 
     def values(self, name: str, index: int, regions: np.ndarray) -> np.ndarray:
-        """Grid values (components..., region, x, y), at the size at which they were stored."""
+        """Grid values (components..., region, x, y), at the size at which they were stored, and 0 outside a part."""
         task = self.task(name)
         with self._open() as file:
             dataset = file["tasks"][name]
@@ -188,6 +198,8 @@ class SetFile:
             data = np.empty((*dataset.shape[1:-3], len(regions), *dataset.shape[-2:]), task.dtype)
             for in_file, in_data in consecutive(regions):
                 data[..., in_data, :, :] = dataset[index, ..., in_file, :, :]
+        if task.regions is not None:
+            data[..., ~np.isin(regions, task.regions), :, :] = 0
         return data if task.on_grid else on_both_axes(basis(data.shape[-1]).backward, data)
 
     def boundary_values(self, name: str, index: int) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..regions.basis import basis, on_both_axes
 from ..regions.components import resample_tensor
-from ..regions.field_data import points_at
+from ..regions.field_data import nan_outside, points_at
 from ..symbolic.fields import MetricField
 from ..symbolic.operand import Operand
 from ..symbolic.stored import layout_letter
@@ -32,7 +32,11 @@ def usable_name(text: str, taken: Container[str] = ()) -> str:
 
 
 class Task:
-    """`size` is the number of points or coefficients along a side. `faces` are those of a boundary value."""
+    """An expression, with the form in which it is written.
+
+    `size` is the number of points or coefficients along a side. `faces` are those of a boundary value, and `regions`
+    those of a field on a part. Any other task has None for its `regions`.
+    """
 
     def __init__(self, operand: Operand, layout: str, scales: Scales):
         self.operand, self.layout = operand, layout_letter(layout)
@@ -46,6 +50,7 @@ class Task:
             )
         self.size = int(points_at(by_axis[0], N)) if self.layout == "g" else N
         self.faces = np.argwhere(operand.boundary.distinct) if operand.boundary else np.empty((0, 2), int)
+        self.regions = np.flatnonzero(operand.part.contains) if operand.part and self.kind != "boundary" else None
         if operand.boundary and self.layout == "c":
             raise InputError(f'{operand} is taken on a boundary, and has only grid values. Use layout="g".')
 
@@ -81,7 +86,10 @@ class Task:
         return np.flatnonzero(np.isin(self.faces[:, 0], regions)) if self.kind == "boundary" else regions
 
     def values(self) -> np.ndarray:
-        """This rank's part. A field is left in its layout, since the script may hold its data. Collective."""
+        """Return this rank's values, with NaN outside the task's part. Collective.
+
+        A field is left in its layout, since the script may hold its data.
+        """
         field = self.operand.evaluate()
         data, own = field.data, self.operand.domain.grid.basis
         if self.kind == "boundary":  # as in Dedalus, the axis across it stays, with the size 1
@@ -90,4 +98,5 @@ class Task:
             return data
         if field.layout != self.layout:
             data = on_both_axes(own.forward if self.layout == "c" else own.backward, data)
-        return resample_tensor(data, field.indices, self.operand.domain.grid, self.size)
+        data = resample_tensor(data, field.indices, self.operand.domain.grid, self.size)
+        return nan_outside(data, field.part, self.operand.domain.regions)

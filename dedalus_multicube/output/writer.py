@@ -1,5 +1,6 @@
 """Write one set in Dedalus's layout, on rank 0. docs/output.md describes the format."""
 
+import hashlib
 import json
 import math
 import uuid
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..regions.basis import basis
 from ..regions.discretisation import Discretisation
-from .sets import FORMAT_VERSION, TIME_SCALES, consecutive, storable
+from .sets import FORMAT_VERSION, TIME_SCALES, VERSION_WITHOUT_PARTS, consecutive, storable
 from .shadow import ShadowedFile
 from .tasks import Task
 
@@ -20,7 +21,7 @@ _CHUNK_BYTES = 2**18  # fits HDF5's default cache, and bounds what a rank reads 
 _NUMBERS_PER_CHUNK = 128  # for datasets that grow by one number a write
 
 
-class Part(NamedTuple):
+class Share(NamedTuple):
     """One rank's share of a write."""
 
     regions: np.ndarray
@@ -45,7 +46,7 @@ class SetWriter:
         self.file, self.number, self.domain, self.tasks = ShadowedFile(path), number, domain, dict(tasks)
         self.writes = 0
 
-    def append(self, times: Mapping[str, float], attributes: str, parts: Iterable[Part]) -> None:
+    def append(self, times: Mapping[str, float], attributes: str, shares: Iterable[Share]) -> None:
         """`times` has a value for each of TIME_SCALES, and `attributes` is JSON."""
         with self.file.change() as file:
             if not self.writes:
@@ -59,33 +60,33 @@ class SetWriter:
                 self._catch_up(growing)
             for name, dataset in scales.items():
                 dataset[self.writes] = times[name]
-            for rank, part in enumerate(parts):
-                self._write_values(tasks, part, rank)
-                self._write_reference(file, part)
-                self._write_positions(file, part)
+            for rank, share in enumerate(shares):
+                self._write_values(tasks, share, rank)
+                self._write_reference(file, share)
+                self._write_positions(file, share)
             file.attrs.modify("writes", self.writes + 1)
             if file.attrs.get("attributes") != attributes:  # HDF5 never reuses the space of a replaced string
                 file.attrs["attributes"] = attributes
         self.writes += 1
 
-    def _write_values(self, datasets: Mapping[str, h5py.Dataset], part: Part, rank: int) -> None:
-        for name, data in part.values.items():
+    def _write_values(self, datasets: Mapping[str, h5py.Dataset], share: Share, rank: int) -> None:
+        for name, data in share.values.items():
             if self.tasks[name].kind != "constant":
-                for in_file, in_part in consecutive(self.tasks[name].rows(part.regions)):
-                    datasets[name][self.writes, ..., in_file, :, :] = data[..., in_part, :, :]
+                for in_file, in_share in consecutive(self.tasks[name].rows(share.regions)):
+                    datasets[name][self.writes, ..., in_file, :, :] = data[..., in_share, :, :]
             elif rank == 0:  # every rank has the same number
                 datasets[name][self.writes] = data
 
-    def _write_reference(self, file: h5py.File, part: Part) -> None:
-        for kind, series in part.reference_series.items():
+    def _write_reference(self, file: h5py.File, share: Share) -> None:
+        for kind, series in share.reference_series.items():
             shape = (self.domain.manifold.regions, *series.shape[1:])
             dataset = file["reference"].require_dataset(kind, shape, float)
-            for in_file, in_part in consecutive(part.regions):
-                dataset[in_file] = series[in_part]
+            for in_file, in_share in consecutive(share.regions):
+                dataset[in_file] = series[in_share]
 
-    def _write_positions(self, file: h5py.File, part: Part) -> None:
+    def _write_positions(self, file: h5py.File, share: Share) -> None:
         """Store each set of points once. The attribute "positions" of the tasks on them gives its path."""
-        for points_name, positions in part.positions.items():
+        for points_name, positions in share.positions.items():
             path = f"/positions/{points_name}"
             names = [name for name, task in self.tasks.items() if task.points_name == points_name]
             if path not in file:
@@ -93,8 +94,8 @@ class SetWriter:
                 for name in names:
                     file["tasks"][name].attrs["positions"] = path
             dataset = file[path]
-            for in_file, in_part in consecutive(self.tasks[names[0]].rows(part.regions)):
-                dataset[:, in_file] = positions[:, in_part]
+            for in_file, in_share in consecutive(self.tasks[names[0]].rows(share.regions)):
+                dataset[:, in_file] = positions[:, in_share]
 
     def _catch_up(self, datasets: list[h5py.Dataset]) -> None:
         """The shadow is one write behind: copy that from the visible file, a chunk at a time."""
@@ -112,8 +113,9 @@ class SetWriter:
 
     def _lay_out(self, file: h5py.File) -> None:
         domain = self.domain
+        has_parts = any(task.regions is not None for task in self.tasks.values())
         file.attrs.update(
-            format_version=FORMAT_VERSION,
+            format_version=FORMAT_VERSION if has_parts else VERSION_WITHOUT_PARTS,
             set_id=uuid.uuid4().hex,
             set_number=self.number,
             handler_name=storable(self.file.path.parent.name),
@@ -148,6 +150,10 @@ class SetWriter:
         )
         if task.kind == "boundary":
             dataset.attrs["boundaries"] = json.dumps(task.operand.boundary.names if task.operand.boundary else ())
+        if task.regions is not None:  # An attribute holds only 64 kB, so it has the path of the list.
+            path = dataset.attrs["regions"] = f"/regions/{hashlib.sha1(task.regions.tobytes()).hexdigest()}"
+            if path not in dataset.file:
+                dataset.file[path] = task.regions
         dataset.dims[0].label = "t"
         for time_scale in TIME_SCALES:
             dataset.dims[0].attach_scale(scales[time_scale])

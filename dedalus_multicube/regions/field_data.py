@@ -8,6 +8,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..topology.subdomains import Subdomain
 
 _SLACK = 1e-9  # of a point, since 7/29 * 29 is a little over 7
 
@@ -16,6 +17,14 @@ def joined(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     """The data of all regions in their global order, from each rank's regions and data."""
     regions, data = zip(*parts)
     return np.concatenate(data, axis=-3).take(np.argsort(np.concatenate(regions)), axis=-3)
+
+
+def nan_outside(data: np.ndarray, part: Subdomain | None, regions: np.ndarray) -> np.ndarray:
+    """Return the data of these regions, with NaN in those that are not in the part. None means the whole surface."""
+    if part is None:
+        return data
+    nan = complex(np.nan, np.nan) if np.iscomplexobj(data) else np.nan
+    return np.where(part.contains[regions, None, None], data, nan)
 
 
 def norm(data: np.ndarray, order: float, comm: MPI.Intracomm) -> float:

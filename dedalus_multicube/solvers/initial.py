@@ -216,7 +216,8 @@ class InitialValueSolver(Solver):
         Raises
         ------
         InputError
-            If the file does not have these unknowns, or is of another surface or reference metric.
+            If the file does not have these unknowns on all of their parts, or is of another surface or reference
+            metric.
         """
         file, index = locate(shared_sets(path, self.space.grid.comm), index)
         load_fields(self.state, file, index, allow_missing)

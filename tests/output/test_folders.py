@@ -77,7 +77,7 @@ from dedalus_multicube.output.handler import _through_rank_0
 comm = MPI.COMM_WORLD
 values = np.zeros(2**31 + 1 if comm.rank else 1, np.uint8)  # untouched pages take no memory
 values[-1] = 7
-with _through_rank_0(comm, writer.Part(np.arange(1), {"u": values}, {}, {})) as parts:
+with _through_rank_0(comm, writer.Share(np.arange(1), {"u": values}, {}, {})) as parts:
     received = [(len(part.values["u"]), part.values["u"][-1]) for part in parts]
 assert received == ([] if comm.rank else [(1, 7), (2**31 + 1, 7)])
 """
