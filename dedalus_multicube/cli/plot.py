@@ -15,7 +15,12 @@ OVERLAYS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("output", metavar="OUTPUT", help="the folder of a run, or one of its .h5 files")
-    parser.add_argument("--task", metavar="NAME", help="the field to draw (default: R, or else the first)")
+    parser.add_argument(
+        "--task",
+        metavar="NAME",
+        action="append",
+        help="the field to draw (default: R, or else the first); repeat it for fields on different parts",
+    )
     parser.add_argument("--imag", metavar="NAME", help="an imaginary part for it, to draw phase and modulus")
     parser.add_argument("--index", type=int, default=-1, help="which write, from 0 (default: the last)")
     parser.add_argument("--warp", type=float, default=0, help="raise the surface by the field; try 0.3")
@@ -29,9 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    if args.imag is not None and args.task is None:
-        raise dm.InputError("--imag needs the real part too. Name it with --task.")
-    task = args.task if args.imag is None else (args.task, args.imag)
+    names = args.task or []
+    if args.imag is not None and len(names) != 1:
+        raise dm.InputError("--imag needs the real part too. Name it with --task, once.")
+    task = args.task[0] if len(names) == 1 else args.task
+    if args.imag is not None:
+        task = task, args.imag
     options = {name: getattr(args, name) for name in ("warp", "up", *OVERLAYS, "positions", "projection")}
     files = dm.plot.overview(args.output, task, args.index, movie=args.movie, vtk=args.vtk, **options)
     return {"files": [str(file) for file in files]}

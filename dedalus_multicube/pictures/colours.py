@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 # Labels are the user's own text, in which $ starts no formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
+NEUTRAL = 0.86, 0.86, 0.86  # the colour outside a field's part, lighter than that of values that are not finite
+
 # All are relative, so that a field's unit changes nothing.
 _CONSTANT_RANGE = 1e-12  # a range below this share of the values is that of a constant
 _NEARLY_CONSTANT = 1e-3  # below this share, the bar's labels would differ only in their last digits

@@ -15,9 +15,10 @@ from ..geometry.space_forms import POLE, squared_chord
 from ..geometry.uniform import uniform
 from ..output.sets import PathLike
 from ..regions.parallel import together
+from ..topology.subdomains import Subdomain
 from . import charts, shading
 from .charts import Chart
-from .colours import PLAIN, ColourScale
+from .colours import NEUTRAL, PLAIN, ColourScale
 from .figures import add_axes, blank_figure
 from .files import save
 from .lattice import Lattice
@@ -43,6 +44,7 @@ _LUMINANCE, _LIGHT = np.array([0.3, 0.6, 0.1]), 0.6  # on lighter colours the co
 _OUTLINE, _WALL, _EDGE, _RIM = 3.4, 2.4, 1.0, 1.6  # widths
 _WALL_OPACITY, _EDGE_OPACITY = 0.8, 0.35
 _RELIEF, _LEAST_SLOPE = 0.2, 0.1  # a faint relief shows what the colours alone are too even for
+_FILTER_REACH = 4  # pixels over which the relief's slope is taken
 _VEIL = 0.16  # of paper over the copies
 _SHADOW, _SHADOW_WIDTH = 0.75, 10
 _MOST_EDGED = 200  # regions; by default, more get no edges, which would hide the colours
@@ -56,6 +58,7 @@ class Traced(NamedTuple):
     is_central: np.ndarray  # whether it is in the fundamental domain itself
     to_wall: np.ndarray  # of its copy of that domain
     to_edge: np.ndarray  # of its region
+    region: np.ndarray
 
 
 def cover(
@@ -67,9 +70,9 @@ def cover(
 
     Parameters
     ----------
-    field : Operand or pair of Operand
+    field : Operand, or pair or list of Operand
         A metric is drawn by its scalar curvature, and another tensor by its norm. A complex field, or a pair of its
-        real and imaginary part, is drawn by its phase and modulus.
+        real and imaginary part, is drawn by its phase and modulus. A list of fields on different parts is drawn as one.
     path : str or path, optional
         The file to write, whose extension gives the format. By default there is none.
     ax : matplotlib.axes.Axes, optional
@@ -146,7 +149,7 @@ def _trace(tiling: UniversalCover, chart: Chart, values: np.ndarray) -> Traced:
     with_frame = tiling.to_root @ np.concatenate([seeds, np.tile(np.eye(3), (len(seeds), 1, 1))], axis=2)
     start, walked = tiling.walk(np.full(len(seeds), tiling.root), with_frame)
 
-    traced = Traced(*(np.zeros(chart.pixel.shape, kind) for kind in (values.dtype, bool, float, float)))
+    traced = Traced(*(np.zeros(chart.pixel.shape, kind) for kind in (values.dtype, bool, float, float, int)))
     shown = np.argwhere(chart.inside > -1)
     for row, column in (part.T for part in np.array_split(shown, 1 + len(shown) // _PIXELS_AT_ONCE)):
         block, on_page = row // _BLOCK * middles.shape[1] + column // _BLOCK, chart.points[row, column]
@@ -157,20 +160,25 @@ def _trace(tiling: UniversalCover, chart: Chart, values: np.ndarray) -> Traced:
         to_base, traced.to_wall[row, column] = tiling.cells(regions, points)
         traced.is_central[row, column] = np.isclose(to_base, squared_chord(on_page, POLE, tiling.k), rtol=1e-7)
         traced.to_edge[row, column] = tiling.depths(regions, points).min(axis=1)
+        traced.region[row, column] = regions
     return traced
 
 
 def _image(tiling: UniversalCover, chart: Chart, quantity: Quantity, scale: ColourScale, style: Style) -> np.ndarray:
     """RGBA bytes, transparent beyond the rim."""
-    traced, unit = _trace(tiling, chart, quantity.values), np.sqrt(chart.pixel.size) / 1000
+    contains = (quantity.part or Subdomain.whole(tiling.metric.manifold)).contains
+    # Interpolation would carry a NaN into the region with the next number.
+    traced = _trace(tiling, chart, np.where(contains[:, None, None], quantity.values, 0))
+    is_in_part, unit = contains[traced.region], np.sqrt(chart.pixel.size) / 1000
     with np.errstate(all="ignore"):
         rgb = scale.colours(traced.values)[..., :3]
-        mean_colour = scale.colours(quantity.values)[..., :3].mean(axis=(0, 1, 2))
+        mean_colour = scale.colours(quantity.values[contains])[..., :3].mean(axis=(0, 1, 2))
+    rgb[~is_in_part] = NEUTRAL
 
     def paint(colour: np.ndarray, opacity: np.ndarray) -> None:
         rgb[:] += (colour - rgb) * opacity[..., None]
 
-    slope = _slope_to_lamp(traced.values, chart, scale) * _RELIEF
+    slope = _slope_to_lamp(traced.values, is_in_part, chart, scale) * _RELIEF
     paint(_PAPER, np.maximum(slope, 0))
     paint(_INK, np.maximum(-slope, 0))
 
@@ -198,12 +206,12 @@ def _image(tiling: UniversalCover, chart: Chart, quantity: Quantity, scale: Colo
     return np.rint(255 * np.dstack([rgb, np.clip(chart.inside + 0.5, 0, 1)])).astype(np.uint8)
 
 
-def _slope_to_lamp(values: np.ndarray, chart: Chart, scale: ColourScale) -> np.ndarray:
+def _slope_to_lamp(values: np.ndarray, is_in_part: np.ndarray, chart: Chart, scale: ColourScale) -> np.ndarray:
     """From −1 to 1: how far the field, taken as a height, faces a lamp at the upper left. It is alike in all copies."""
     height = np.nan_to_num((level(values) - scale.low) / (scale.high - scale.low)).clip(-1, 2)
     up, right = (ndimage.gaussian_filter(height, 1, order) / chart.pixel for order in [(1, 0), (0, 1)])
-    clear_of_rim = chart.inside > 4  # the filter's reach
-    slope = (right - up) * clear_of_rim
+    is_clear = (chart.inside > _FILTER_REACH) & ndimage.minimum_filter(is_in_part, 2 * _FILTER_REACH + 1)
+    slope = (right - up) * is_clear
     return np.tanh(slope / max(2 * slope.std(), _LEAST_SLOPE))
 
 

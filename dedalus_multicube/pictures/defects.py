@@ -13,9 +13,10 @@ from ..errors import InputError
 from ..regions.parallel import together
 from ..topology import Manifold
 from ..topology.square import ANTICLOCKWISE, ENDS, reversed_without_reflection
+from ..topology.subdomains import Subdomain
 from .directions import LINE, VECTOR, Directions, require_order, sample_directions
 from .lattice import Lattice, connected, faces_of, quads, tangents, weld
-from .quantity import Drawable, domain_of, grid_values, name_of, parts_of
+from .quantity import Drawable, domain_of, grid_values, name_of, operands_of, part_of
 
 _LATTICE_POINTS = 400_000
 _PHASE_ONLY = 0  # the order of a complex scalar, which does not turn with the frame
@@ -36,8 +37,9 @@ def defects(field: Drawable) -> Defects:
 
     Parameters
     ----------
-    field : Operand or pair of Operand
+    field : Operand, or pair or list of Operand
         A tensor with one or two indices, or a complex scalar, which may be given as its real and imaginary part.
+        A field on a part is searched inside that part, and so is each of a list of fields on different parts.
 
     Returns
     -------
@@ -56,15 +58,15 @@ def defects(field: Drawable) -> Defects:
     directions, found = _directions(field, lattice), None
     with together(domain.comm):
         if domain.comm.rank == 0:
-            found = _find(domain.manifold, directions)
+            found = _find(part_of(field) or Subdomain.whole(domain.manifold), directions)
     return domain.grid.comm.bcast(found)
 
 
 def _directions(field: Drawable, lattice: Lattice) -> Directions:
-    first, *_ = parts_of(field)
+    first, *_ = operands_of(field)
     if first.indices:
         require_order(first, (VECTOR, LINE), "defects")
-        return sample_directions(first, lattice)
+        return sample_directions(field, lattice)
     on_grid = grid_values(field)
     if not np.iscomplexobj(on_grid):
         raise InputError(
@@ -77,8 +79,8 @@ def _directions(field: Drawable, lattice: Lattice) -> Directions:
     return Directions(name_of(field), values, np.full(values.shape, 1j), _PHASE_ONLY)
 
 
-def _find(manifold: Manifold, directions: Directions) -> Defects:
-    values = directions.values
+def _find(part: Subdomain, directions: Directions) -> Defects:
+    manifold, values = part.as_manifold, directions.values
     if not (np.isfinite(values).all() and values.any()):
         return Defects(np.empty(0, int), *np.empty((3, 0)))
     numbers = weld(manifold, values.shape[-1])
@@ -88,6 +90,7 @@ def _find(manifold: Manifold, directions: Directions) -> Defects:
     group = connected(numbers.max() + 1, cells[:, :1].repeat(4), cells.ravel())
     charges = np.bincount(group[cells[:, 0]], turns, minlength=group.max() + 1) / max(directions.order, 1)
     charges[group[faces_of(numbers)[manifold.is_open]]] = 0  # no loop goes around a point of the boundary
+    charges[group[numbers[~part.contains]]] = 0
 
     region, i, j = np.nonzero(charges[group[numbers]])
     x, y, doubt = _nearest_zeros(values, region, i, j)

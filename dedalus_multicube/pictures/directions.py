@@ -11,7 +11,7 @@ from ..regions.parallel import together
 from ..symbolic.kinds import describe
 from ..symbolic.operand import Operand
 from .lattice import Lattice, tangents
-from .quantity import grid_values, name_of
+from .quantity import Drawable, grid_values, name_of, operands_of
 
 VECTOR, LINE = 1, 2  # the number of indices, which is also how often the phase turns when the direction turns once
 
@@ -38,17 +38,17 @@ class Directions:
         return unit(in_x * along_x + in_y * along_y)
 
 
-def sample_directions(field: Operand, lattice: Lattice) -> Directions:
+def sample_directions(field: Drawable, lattice: Lattice) -> Directions:
     """Of a field with one or two indices; of its real part, if it is complex. Collective."""
-    on_grid = grid_values(field).real
+    on_grid, indices = grid_values(field).real, operands_of(field)[0].indices
     with together(lattice.domain.comm), np.errstate(all="ignore"):
         g, T = lattice.metric(), lattice.sample(on_grid)
         slant = (g[0, 1] + 1j * np.sqrt(determinant(g))) / g[0, 0]
         coframe = np.sqrt(g[0, 0]) * np.array([[np.ones(slant.shape), slant.real], [np.zeros(slant.shape), slant.imag]])
-        for axis, kind in enumerate(field.indices):
+        for axis, kind in enumerate(indices):
             to_frame = coframe if kind == "u" else inverse(coframe).swapaxes(0, 1)
             T = act(to_frame, T.swapaxes(0, axis)).swapaxes(0, axis)
-        order = len(field.indices)
+        order = len(indices)
         values = T[0] + 1j * T[1] if order == VECTOR else (T[0, 0] - T[1, 1] + 1j * (T[0, 1] + T[1, 0])) / 2
     return Directions(name_of(field), lattice.gather(values), lattice.gather(slant), order)
 

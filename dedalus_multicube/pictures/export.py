@@ -9,20 +9,22 @@ from ..domain import Domain
 from ..errors import InputError
 from ..geometry.pointwise import act, inverse
 from ..output.sets import PathLike
+from ..regions.field_data import nan_outside
 from ..regions.parallel import together
 from ..saved_runs import Output
 from ..symbolic.kinds import common_domain
 from ..symbolic.operand import Operand
 from ..topology.checks import is_integer
+from ..topology.subdomains import Subdomain
 from .files import file_stem
 from .lattice import Lattice, faces_of, merge, quads, weld
 from .placement import Placement, seams
-from .quantity import domain_of, grid_values, is_metric, parts_of, sample
+from .quantity import Drawable, domain_of, grid_values, is_metric, operands_of, part_of, sample
 from .runs import choose_task, field_tasks, fields_at, opened
 from .vtk import Arrays, write_pvd, write_vtu
 
-Source = Output | PathLike | Operand | Sequence[Operand] | Mapping[str, Operand]
-Moment = tuple[float, dict[str, Operand], object]  # a time, the fields by name, and the option `positions`
+Source = Output | PathLike | Operand | Sequence[Operand] | Mapping[str, Drawable]
+Moment = tuple[float, dict[str, Drawable], object]  # a time, the fields by name, and the option `positions`
 
 _DEFAULT_POINTS = 1_000_000  # on the whole surface, at most
 _ARRAYS = 40  # of the lattice's size that rank 0 holds while it writes: positions, cells, fields and their text
@@ -42,7 +44,8 @@ def paraview(
     Parameters
     ----------
     output : Output, str, path, Operand, list or dict
-        A saved run, or live fields: one, a list, or {name: field}.
+        A saved run, or live fields: one, a list, or {name: field}. A field on a part is NaN elsewhere. In a dict, a
+        list of fields on different parts becomes one array.
     folder : str or path
         Where the files go. It is made if it is missing.
     name : str, optional
@@ -70,8 +73,9 @@ def paraview(
     collection = Path(folder, f"{stem}.pvd")
     times = []
     for k, (time, fields, pose) in enumerate(moments):
-        if mesh is None or pose is not None:
-            mesh = _ExportedMesh(placement, lattice, pose)
+        parts = {part for field in fields.values() if (part := part_of(field))}
+        if mesh is None or pose is not None or parts != mesh.parts:
+            mesh = _ExportedMesh(placement, lattice, pose, parts)
         arrays = dict(mesh.array(title, field) for title, field in fields.items())
         times.append(time)
         with together(domain.comm):
@@ -126,20 +130,23 @@ def _moments(source: Source, positions: object) -> tuple[Domain, Iterable[Moment
     )
 
 
-def _live_moment(named: list[tuple[str, Operand]], positions: object) -> tuple[Domain, list[Moment]]:
+def _live_moment(named: list[tuple[str, Drawable]], positions: object) -> tuple[Domain, list[Moment]]:
     fields = dict(named)
     if not fields or len(fields) < len(named):
         raise InputError('paraview needs at least one field, each with a name of its own: {"u": u, "v": v}.')
     domains = [domain_of(field) for field in fields.values()]
-    common_domain(part for field in fields.values() for part in parts_of(field))  # refuses different domains
+    common_domain(each for field in fields.values() for each in operands_of(field))  # refuses different domains
     return domains[0], [(0.0, fields, positions)]
 
 
 class _ExportedMesh:
-    """The lattice at its positions, with the points that regions share there merged. Making one is collective."""
+    """The lattice at its positions, with the points that regions share there merged. Making one is collective.
 
-    def __init__(self, placement: Placement, lattice: Lattice, pose: object):
-        domain, self._lattice = placement.domain, lattice
+    Points are not merged across the edges of `parts`, where a field has a value on one side alone.
+    """
+
+    def __init__(self, placement: Placement, lattice: Lattice, pose: object, parts: set[Subdomain]):
+        domain, self._lattice, self.parts = placement.domain, lattice, parts
         manifold, derivative = domain.manifold, domain.grid.basis.derivative
         on_grid = placement.on_grid(pose)
         on_grid = on_grid - on_grid[..., :1, :1]  # so that a tiny region far from the origin keeps its digits
@@ -147,7 +154,8 @@ class _ExportedMesh:
         positions = lattice.gather(placement.on(lattice, pose))
         if domain.comm.rank > 0:
             return
-        self._numbers = weld(manifold, lattice.n, left_open=seams(manifold, positions))
+        left_open = np.any([seams(manifold, positions), *(part.as_manifold.is_open for part in parts)], axis=0)
+        self._numbers = weld(manifold, lattice.n, left_open)
         self._points = merge(self._numbers, positions).T
         cells = quads(self._numbers)
         is_layout = placement.kind == "layout" and pose is None
@@ -156,9 +164,9 @@ class _ExportedMesh:
             cells[signs < 0] = cells[signs < 0, :, ::-1]
         self._cells = cells.reshape(-1, 4)
 
-    def array(self, name: str, field: Operand) -> tuple[str, np.ndarray]:
+    def array(self, name: str, field: Drawable) -> tuple[str, np.ndarray]:
         """What stands for a field in the file: its name there, and its samples on rank 0. Collective."""
-        indices = parts_of(field)[0].indices
+        indices = operands_of(field)[0].indices
         if len(indices) == 1:
             return name, self._vector_in_space(field)
         if is_metric(field):
@@ -191,10 +199,10 @@ class _ExportedMesh:
         }
         write_vtu(path, self._points[used], lines, {name: values[used] for name, values in data.items()}, names)
 
-    def _vector_in_space(self, field: Operand) -> np.ndarray:
+    def _vector_in_space(self, field: Drawable) -> np.ndarray:
         lattice = self._lattice
-        vector = lattice.sample(grid_values(field))
-        if field.indices == "d":
+        vector = lattice.sample(nan_outside(grid_values(field), part_of(field), lattice.domain.regions))
+        if operands_of(field)[0].indices == "d":
             with together(lattice.domain.comm):
                 vector = act(inverse(lattice.metric()), vector)
         return lattice.gather((self._tangents * vector[:, None]).sum(axis=0))

@@ -41,9 +41,9 @@ def flat(
 
     Parameters
     ----------
-    field : Operand or pair of Operand
+    field : Operand, or pair or list of Operand
         A metric is drawn by its scalar curvature, and another tensor by its norm. A complex field, or a pair of its
-        real and imaginary part, is drawn by its phase and modulus.
+        real and imaginary part, is drawn by its phase and modulus. A list of fields on different parts is drawn as one.
     path : str or path, optional
         The file to write, whose extension gives the format. By default there is none.
     warp : float, optional
@@ -77,9 +77,9 @@ def surface(
 
     Parameters
     ----------
-    field : Operand or pair of Operand
+    field : Operand, or pair or list of Operand
         A metric is drawn by its scalar curvature, and another tensor by its norm. A complex field, or a pair of its
-        real and imaginary part, is drawn by its phase and modulus.
+        real and imaginary part, is drawn by its phase and modulus. A list of fields on different parts is drawn as one.
     path : str or path, optional
         The file to write, whose extension gives the format. By default there is none.
     warp : float, optional
@@ -125,9 +125,9 @@ def latlon(
 
     Parameters
     ----------
-    field : Operand or pair of Operand
+    field : Operand, or pair or list of Operand
         A metric is drawn by its scalar curvature, and another tensor by its norm. A complex field, or a pair of its
-        real and imaginary part, is drawn by its phase and modulus.
+        real and imaginary part, is drawn by its phase and modulus. A list of fields on different parts is drawn as one.
     path : str or path, optional
         The file to write, whose extension gives the format. By default there is none.
     projection : {"rectangular", "mollweide"}, optional

@@ -45,8 +45,9 @@ def movie(
         A file handler's folder, one of its sets, or what `open_output` returns.
     path : str or path
         The movie's name, which ends in .gif or, if ffmpeg is installed, in .mp4.
-    task : str or pair of str, optional
-        The task to draw, or those of a real and an imaginary part. By default it is "R", or else the first field.
+    task : str, or pair or list of str, optional
+        The task to draw, a pair for a real and an imaginary part, or a list of tasks on different parts. By default
+        it is "R", or else the first field.
     fps : float, optional
         Frames a second, from 0.1 to 50.
     shared : bool, optional
@@ -87,7 +88,7 @@ def movie(
         return (panel.sample(*at_write(run, tasks, style, k)) for k in writes)
 
     if shared is None:
-        shared = not is_curvature(run.field(tasks[0]))
+        shared = not (isinstance(tasks, str) and is_curvature(run.field(tasks)))
     summaries = [scene.summary() for scene in scenes()] if shared else []
     # Frames wait on disk, so that a long run takes little memory.
     with tempfile.TemporaryDirectory() as folder:

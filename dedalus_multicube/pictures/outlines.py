@@ -1,4 +1,4 @@
-"""The edges of a shape, as lines: its boundary, the seams of a periodic one, and the faces of its regions.
+"""The edges of a shape, as lines: its boundary, the seams of a periodic one, and the edges of its parts and regions.
 
 Widths are in typographic points, and were chosen by eye.
 """
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..topology import Manifold
+from ..topology.subdomains import Subdomain
 from .lattice import faces_of
 from .placement import seams
 from .sight import Sight, as_pairs
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _INK = "0.12"
-_BOUNDARY_WIDTH, _SEAM_WIDTH, _EDGE_WIDTH = 1.1, 0.8, 0.5
+_BOUNDARY_WIDTH, _SEAM_WIDTH, _PART_WIDTH, _EDGE_WIDTH = 1.1, 0.8, 0.7, 0.5
 _EDGE_SHARE = 1 / 25  # of its length: the width of a short face, so that the rings at a corner make no blot
 
 
@@ -25,6 +26,11 @@ def draw_boundary(ax: "Axes", sight: Sight, manifold: Manifold, with_seams: bool
     _draw(ax, _curves(sight, manifold.is_open), linewidths=_BOUNDARY_WIDTH, capstyle="round", clip_on=False)
     if with_seams:
         _draw(ax, _curves(sight, seams(manifold, sight.positions)), linewidths=_SEAM_WIDTH, linestyles="dashed")
+
+
+def draw_edge_of_part(ax: "Axes", sight: Sight, part: Subdomain) -> None:
+    """Draw a thin line where a part meets other regions."""
+    _draw(ax, _curves(sight, part.is_open & ~part.manifold.is_open), linewidths=_PART_WIDTH, capstyle="round")
 
 
 def draw_edges(ax: "Axes", sight: Sight, manifold: Manifold, points_per_length: float, ink: tuple[float, ...]) -> None:

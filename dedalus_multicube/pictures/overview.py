@@ -28,8 +28,9 @@ def overview(
     ----------
     output : str or path
         A file handler's folder, or one of its sets.
-    task : str or pair of str, optional
-        The task to draw, or those of a real and an imaginary part. By default it is "R", or else the first field.
+    task : str, or pair or list of str, optional
+        The task to draw, a pair for a real and an imaginary part, or a list of tasks on different parts. By default
+        it is "R", or else the first field.
     index : int, optional
         The write, counted from 0 through all sets. The default is the last.
     movie : bool, optional
@@ -61,7 +62,7 @@ def overview(
 
     if field_tasks(run) or not number_tasks(run) or task is not None or movie or vtk:
         tasks = choose_tasks(run, task)
-        stem = file_stem("_".join(tasks))
+        stem = file_stem(tasks if isinstance(tasks, str) else "_".join(tasks))
         field, now = at_write(run, tasks, style, index)
         still = {"title": f"t = {run.sim_time[index]:.6g}", **options}
         still.update({option: getattr(now, option) for option in FIELD_OPTIONS}, projection=None)

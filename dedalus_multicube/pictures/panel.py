@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..regions.parallel import together
 from . import camera, marks, outlines, overlays
-from .colours import PLAIN, ColourScale
+from .colours import NEUTRAL, PLAIN, ColourScale
 from .lattice import Lattice
 from .placement import Placement, area_vectors, bounding_box, normal_axis, region_areas
 from .projections import MAPS, Camera, Map, Projection
@@ -84,6 +84,8 @@ class Panel:
         self._draw_axes(ax, annotated)
         pen = overlays.choose_pen(ax, sight, colours, points_per_length)
         overlays.draw(pen, scene, scale.reach, annotated)
+        if scene.quantity.part:
+            outlines.draw_edge_of_part(ax, sight, scene.quantity.part)
         self._draw_edges(pen, points_per_length, annotated)
         if title is not None:
             ax.set_title(str(title), **PLAIN)
@@ -156,6 +158,9 @@ class Panel:
         """RGBA bytes, of the pixels that show the surface."""
         with np.errstate(all="ignore"):
             colours = scale.colours(sight.pixels.interpolate(scene.quantity.values))
+        if part := scene.quantity.part:
+            inside = part.contains[:, None, None] * np.ones(scene.quantity.values.shape)
+            colours[sight.pixels.interpolate(inside) == 0] = *NEUTRAL, 1
         if self.solid:
             regions, darkness = self._manifold.regions, 0.0
             if self._wants_edges(len(colours) > _LEAST_PIXELS_IN_REGION * regions and not scene.directions):

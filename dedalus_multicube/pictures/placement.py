@@ -12,6 +12,7 @@ from ..geometry.pointwise import unit
 from ..geometry.round import is_cube, sphere_points
 from ..regions.discretisation import Discretisation
 from ..regions.parallel import together
+from ..symbolic.locations import overlap
 from ..symbolic.operand import Operand
 from ..topology import Manifold
 from ..topology.orientation import outward
@@ -86,6 +87,8 @@ class Placement:
         positions = np.array(
             [grid_values(X).real if isinstance(X, Operand) else np.full(shape, X) for X in pose], float
         )
+        if part := overlap(X.part for X in pose if isinstance(X, Operand)):  # The other regions stay where they are.
+            positions = np.where(part.contains[domain.regions, None, None], positions, self.on_grid(None))
         with together(domain.comm):
             if not np.isfinite(positions).all():
                 raise InputError(f"positions = {pose} are not all finite. Draw an earlier time, or leave them out.")

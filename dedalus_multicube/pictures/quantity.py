@@ -1,5 +1,6 @@
 """The scalar that stands for a field in a picture."""
 
+import itertools
 import reprlib
 from dataclasses import dataclass, replace
 
@@ -9,22 +10,29 @@ from ..domain import Domain
 from ..errors import InputError
 from ..geometry.pointwise import act, inverse
 from ..geometry.tensors import determinant
+from ..regions.field_data import nan_outside
 from ..regions.parallel import together
 from ..symbolic.calculus import scalar_curvature
 from ..symbolic.fields import MetricField, fields_in
+from ..symbolic.locations import overlap, union
 from ..symbolic.operand import Operand
+from ..topology.subdomains import Subdomain
 from .labels import short_name
 from .lattice import Lattice
 
-Drawable = Operand | tuple[Operand, Operand]  # a pair is the real and the imaginary part of a complex field
+# A pair is the real and the imaginary part of a complex field. A list has fields on different parts, shown as one.
+Drawable = Operand | tuple[Operand, Operand] | list[Operand]
 
 
 @dataclass
 class Quantity:
+    """The values that the colours show. They are NaN outside `part`, if there is one."""
+
     label: str
     values: np.ndarray  # (region, x, y) on rank 0, and empty elsewhere; they may be complex
     mean: float  # of the modulus, if they are
     is_curvature: bool
+    part: Subdomain | None = None
     is_seen: np.ndarray | None = None  # the regions that are large enough to set the colours, if not all
 
     def finite(self, seen_only: bool) -> np.ndarray:
@@ -47,12 +55,19 @@ def level(values: np.ndarray) -> np.ndarray:
     return np.abs(values) if np.iscomplexobj(values) else values
 
 
-def parts_of(field: Drawable) -> tuple[Operand, ...]:
-    return field if isinstance(field, tuple) else (field,)
+def operands_of(field: Drawable) -> tuple[Operand, ...]:
+    return tuple(field) if isinstance(field, tuple | list) else (field,)
+
+
+def part_of(field: Drawable) -> Subdomain | None:
+    """Return the regions in which there is something to draw, or None for all. The parts of a list stay apart."""
+    parts = [operand.part for operand in operands_of(field)]
+    return union(parts) if isinstance(field, list) else overlap(parts)
 
 
 def name_of(field: Drawable) -> str:
-    return short_name(" + i ".join(part.name for part in parts_of(field)))
+    separator = ", " if isinstance(field, list) else " + i "
+    return short_name(separator.join(operand.name for operand in operands_of(field)))
 
 
 def domain_of(field: object) -> Domain:
@@ -60,6 +75,14 @@ def domain_of(field: object) -> Domain:
     if isinstance(field, tuple) and len(field) == 2 and all(isinstance(part, Operand) for part in field):
         if domain_of(field[0]) is not domain_of(field[1]) or field[0].indices or field[1].indices:
             raise InputError(f"Cannot draw the pair {field}. A real and an imaginary part are scalars on one domain.")
+        if not _share_regions(*field):
+            raise InputError(
+                f"The pair {field} stands for a real and an imaginary part, but they share no region. To draw the "
+                f"fields of several parts together, give a list: {list(field)}."
+            )
+        field = field[0]
+    if isinstance(field, list) and field and all(isinstance(operand, Operand) for operand in field):
+        _require_joinable(field)
         field = field[0]
     if not (isinstance(field, Operand) and isinstance(field.domain, Domain)):
         raise InputError(
@@ -74,10 +97,32 @@ def domain_of(field: object) -> Domain:
     return field.domain
 
 
+def _share_regions(a: Operand, b: Operand) -> bool:
+    shared = overlap([a.part, b.part])
+    return shared is None or bool(shared.contains.any())
+
+
+def _require_joinable(fields: list[Operand]) -> None:
+    for a, b in itertools.combinations(fields, 2):
+        if domain_of(a) is not domain_of(b) or a.indices != b.indices:
+            raise InputError(
+                f"Cannot draw {a} and {b} as one field. Those of a list need one domain and the same indices. "
+                "Use plot.panels to draw them side by side."
+            )
+        if _share_regions(a, b):
+            raise InputError(
+                f"Cannot draw {a} and {b} as one field, since both live on "
+                f"{overlap([a.part, b.part]) or 'the whole surface'}. A list is for fields on different parts. Use "
+                "plot.panels to draw them side by side, or a tuple for a real and an imaginary part."
+            )
+
+
 def grid_values(field: Drawable) -> np.ndarray:
     """(components..., this rank's regions, x, y), even of a single number. Collective."""
     if isinstance(field, tuple):
         return grid_values(field[0]) + 1j * grid_values(field[1])
+    if isinstance(field, list):  # Each is 0 outside its own part.
+        return np.sum([grid_values(operand) for operand in field], axis=0)
     return np.broadcast_to(field.evaluate()["g"], (2,) * len(field.indices) + field.domain.grid.density.shape)
 
 
@@ -88,7 +133,7 @@ def is_metric(field: Drawable) -> bool:
 
 
 def is_curvature(field: Drawable) -> bool:
-    if isinstance(field, tuple):
+    if not isinstance(field, Operand):
         return False
     return is_metric(field) or field.name == "R" or field.name.startswith("scalar_curvature(")
 
@@ -99,7 +144,8 @@ def sample(field: Drawable, lattice: Lattice) -> Quantity:
     if isinstance(field, Operand) and is_metric(field):
         label = "scalar curvature" if field is domain_of(field).metric else f"scalar curvature of {label}"
         field = scalar_curvature(field)
-    on_grid, (first, *_) = grid_values(field), parts_of(field)
+    part, (first, *_) = part_of(field), operands_of(field)
+    on_grid = nan_outside(grid_values(field), part, grid.regions)
     with together(grid.comm), np.errstate(all="ignore"):  # a run that blew up is still worth a look
         on_lattice = lattice.sample(on_grid)
         if first.indices:
@@ -110,7 +156,7 @@ def sample(field: Drawable, lattice: Lattice) -> Quantity:
         finite = np.isfinite(on_grid) & np.isfinite(density)
         weighted, density = np.where(finite, level(on_grid) * density, 0), np.where(finite, density, 0)
     total, area = float(grid.integ(weighted)), float(grid.integ(density))
-    return Quantity(label, lattice.gather(on_lattice), total / area if area else 0.0, shows_curvature)
+    return Quantity(label, lattice.gather(on_lattice), total / area if area else 0.0, shows_curvature, part)
 
 
 def _density_of_its_metric(curvature: Operand) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Saved runs: which tasks they hold, and their single numbers against time."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-Tasks = str | tuple[str, str]  # one name, or those of a real and an imaginary part
+# One name, a pair for a real and an imaginary part, or a list of tasks on different parts
+Tasks = str | tuple[str, str] | list[str]
 
 
 def opened(output: Output | PathLike) -> Output:
@@ -42,22 +43,25 @@ def field_tasks(run: Output) -> list[str]:
     return [name for name in run.tasks if not (run.is_number(name) or run.is_on_boundary(name))]
 
 
-def choose_tasks(run: Output, task: Tasks | None) -> tuple[str, ...]:
+def choose_tasks(run: Output, task: Tasks | None) -> Tasks:
+    """Return the same choice with the names that the run has, or refuse it."""
     if isinstance(task, tuple) and len(task) == 2:
-        return tuple(choose_task(run, part) for part in task)
-    return (choose_task(run, task),)
+        return choose_task(run, task[0]), choose_task(run, task[1])
+    if isinstance(task, list) and task:
+        return [choose_task(run, name) for name in task]
+    return choose_task(run, task)
 
 
-def at_write(run: Output, tasks: tuple[str, ...], style: Style, index: int) -> tuple[Drawable, Style]:
+def at_write(run: Output, tasks: Tasks, style: Style, index: int) -> tuple[Drawable, Style]:
     """The field to draw, and the style with fields in place of the names of tasks. Collective."""
-    first, *imaginary = (run.field(task, index) for task in tasks)
-    return (first, imaginary[0]) if imaginary else first, style.looked_up(lambda _, value: fields_at(run, value, index))
+    return cast(Drawable, fields_at(run, tasks, index)), style.looked_up(lambda _, value: fields_at(run, value, index))
 
 
 def fields_at(run: Output, value: object, index: int) -> object:
     """An option, with each name in it replaced by that task at one write. Collective."""
     if isinstance(value, list | tuple):
-        return tuple(fields_at(run, entry, index) for entry in value)
+        fields = [fields_at(run, entry, index) for entry in value]
+        return fields if isinstance(value, list) else tuple(fields)
     return run.field(value, index) if isinstance(value, str) else value
 
 

@@ -8,13 +8,14 @@ import numpy as np
 from ..errors import InputError
 from ..regions.parallel import together
 from ..symbolic.operand import Operand
+from ..topology.subdomains import Subdomain
 from .colours import ColourScale
 from .defects import Defects, defects
 from .directions import LINE, VECTOR, Directions, require_order, sample_directions
 from .lattice import Lattice
 from .phases import PhaseScale
 from .placement import Placement, region_areas
-from .quantity import Drawable, Quantity, domain_of, parts_of, sample
+from .quantity import Drawable, Quantity, domain_of, operands_of, part_of, sample
 from .style import Style
 
 _ORDERS = {"arrows": (VECTOR,), "streamlines": (VECTOR, LINE), "lines": (LINE,)}  # by option
@@ -57,37 +58,40 @@ def sample_scene(field: Drawable, style: Style, placement: Placement, lattice: L
     overlaid = _overlaid(field, style)
     positions = lattice.gather(placement.on(lattice, style.positions))
     directions = {option: sample_directions(source, lattice) for option, source in overlaid.items()}
-    line_fields = [source for source in overlaid.values() if len(source.indices) == LINE]
+    line_fields = [source for option, source in overlaid.items() if directions[option].order == LINE]
     scene = Scene(sample(field, lattice), positions, directions, {}, defects(line_fields[-1]) if line_fields else None)
     with together(lattice.domain.comm):
         if lattice.domain.comm.rank == 0:
-            is_seen = scene.quantity.is_seen = _is_large_enough(region_areas(positions))
+            areas = region_areas(positions)
+            scene.quantity.is_seen = _is_large_enough(areas, scene.quantity.part)
             for option, sampled in directions.items():
-                sizes = np.abs(sampled.values[is_seen])
+                sizes = np.abs(sampled.values[_is_large_enough(areas, part_of(overlaid[option]))])
                 scene.reach[option] = float(sizes[np.isfinite(sizes)].max(initial=0))
     return scene
 
 
-def _overlaid(field: Drawable, style: Style) -> dict[str, Operand]:
+def _overlaid(field: Drawable, style: Style) -> dict[str, Drawable]:
     """The fields of the options that ask for directions. True stands for the field that gives the colours."""
-    overlaid = {}
+    overlaid: dict[str, Drawable] = {}
     for option, orders in _ORDERS.items():
         source = getattr(style, option)
         if source is None or source is False:
             continue
         if source is True:
-            source = parts_of(field)[0]
-        if not isinstance(source, Operand) or domain_of(source) is not domain_of(field):
+            source = field[0] if isinstance(field, tuple) else field
+        if not isinstance(source, Operand | list) or domain_of(source) is not domain_of(field):
             raise InputError(
                 f"{option} = {source!r} must be a field on the domain of the picture, or True for the field that is "
                 "drawn. Only a movie and an overview take the name of a task."
             )
-        require_order(source, orders, option)
+        require_order(operands_of(source)[0], orders, option)
         overlaid[option] = source
     return overlaid
 
 
-def _is_large_enough(areas: np.ndarray) -> np.ndarray:
+def _is_large_enough(areas: np.ndarray, part: Subdomain | None) -> np.ndarray:
+    """Return whether each region is more than a speck of the part, or of the whole surface."""
+    areas = areas if part is None else areas * part.contains
     ascending = np.argsort(areas)
     is_among_smallest = np.empty(len(areas), bool)
     is_among_smallest[ascending] = areas[ascending].cumsum() < _SPECKS * areas.sum()
