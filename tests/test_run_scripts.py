@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from common import assert_picture
 from launch import ROOT, run
+from test_gallery import script  # noqa: F401 (a fixture)
 
 import dedalus_multicube as dm
 
@@ -36,9 +37,9 @@ def test_every_script_has_a_test_and_a_place_in_the_gallery():
         (ROOT / "tests" / f"test_{name}.py").read_text("utf-8")
         for name in ("run_scripts", "gallery", "greens_function")
     )
-    for script in SCRIPTS.glob("*.py"):
-        assert f"def test_{script.stem}(" in tests
-        assert f"`{script.name}`" in gallery
+    for path in SCRIPTS.glob("*.py"):
+        assert f"def test_{path.stem}(" in tests
+        assert f"`{path.name}`" in gallery
 
 
 def test_ricci_flow(logged, tmp_path):
@@ -172,3 +173,11 @@ def test_cylinder(logged):
     assert values["Drag coefficient"] == pytest.approx(5.57953523384, rel=1e-6)
     assert values["Lift coefficient"] == pytest.approx(0.0106189, abs=1e-7)
     assert values["Pressure drop"] == pytest.approx(0.11752016697, rel=1e-6)
+
+
+def test_conjugate_heat(script):  # noqa: F811
+    """A disc that is heated at the rate q is on average q r²/8k warmer than its rim, whatever the flow around it."""
+    values = script("conjugate_heat", "-N 8").logged
+    assert values["Heat that is made"] == pytest.approx(np.pi * 0.2**2, rel=1e-6)
+    assert values["Heat that leaves the channel"] == pytest.approx(np.pi * 0.2**2, rel=1e-4)
+    assert values["Mean temperature of the rod above that of its rim"] == pytest.approx(0.2**2 / (8 * 0.03), rel=1e-4)
