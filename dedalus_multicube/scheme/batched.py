@@ -2,10 +2,19 @@
 
 import numpy as np
 
+# Below this fraction of the diagonal entry in its row, an entry is the round-off of a few products.
+NOISE_BESIDE_DIAGONAL = 1e-14
+
 
 def finite(values: np.ndarray) -> np.ndarray:
     """Put 0 in the place of whatever is not finite."""
     return np.nan_to_num(values, posinf=0, neginf=0)
+
+
+def without_noise(matrices: np.ndarray) -> np.ndarray:
+    """Put 0 in the place of round-off beside the diagonal. All entries of a matrix must have the same units."""
+    sizes = np.abs(matrices)
+    return np.where(sizes < NOISE_BESIDE_DIAGONAL * np.einsum("...ii->...i", sizes)[..., None], 0, matrices)
 
 
 def pseudoinverses(matrices: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
@@ -35,10 +44,21 @@ def eigensystems(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if (diagonals := _diagonals(matrices)) is not None:
         ascending = np.argsort(diagonals, axis=-1, kind="stable")
         return np.sort(diagonals, axis=-1), np.eye(matrices.shape[-1]).take(ascending, axis=0).swapaxes(-1, -2)
-    values, vectors = np.linalg.eig(np.where(np.isfinite(matrices).all(axis=(-2, -1), keepdims=True), matrices, 0))
+    values, vectors = np.linalg.eig(_finite_or_zero(matrices))
     vectors = np.where(values.imag[..., None, :] < 0, vectors.imag, vectors.real)
     ascending = np.argsort(values.real, axis=-1, kind="stable")
     return np.take_along_axis(values, ascending, -1), np.take_along_axis(vectors, ascending[..., None, :], -1)
+
+
+def spectral_radii(matrices: np.ndarray) -> np.ndarray:
+    """Return the largest absolute value among the eigenvalues of each matrix."""
+    diagonals = _diagonals(matrices)
+    return np.abs(np.linalg.eigvals(_finite_or_zero(matrices)) if diagonals is None else diagonals).max(axis=-1)
+
+
+def _finite_or_zero(matrices: np.ndarray) -> np.ndarray:
+    """Put 0 in the place of each matrix that has an entry which is not finite."""
+    return np.where(np.isfinite(matrices).all(axis=(-2, -1), keepdims=True), matrices, 0)
 
 
 def _diagonals(matrices: np.ndarray) -> np.ndarray | None:

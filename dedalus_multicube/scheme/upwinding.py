@@ -23,7 +23,7 @@ from ..kernels.graph import ZERO, Node, Place
 from ..symbolic.divergences import metric_of
 from ..symbolic.fields import Field
 from ..symbolic.symbol import RATE, Subsystem
-from .batched import eigensystems, inverses
+from .batched import eigensystems, inverses, spectral_radii, without_noise
 from .equations import whole_tensor, with_indices
 from .frozen import FrozenInputs, SampledArrays, anywhere, near_faces, opposite
 from .lift_terms import CommonValueShifts, LiftTerms
@@ -66,11 +66,14 @@ class Upwinding(ABC):
         sampled = self._sampler
         with np.errstate(all="ignore"):
             over_M = inverses(sampled["M"] * self._flow_signs)
-            return self._freeze(over_M, *eigensystems(over_M @ sampled["B"] @ sampled["G"]))
+            waves = over_M @ sampled["B"] @ sampled["G"]
+            if len(self.subsystem.unknowns) == 1 and waves.shape[-1] > 1:
+                waves = without_noise(waves)  # A tensor's transport gives c g⁻¹ g, which needs no eigensolver.
+            return self._freeze(over_M, waves)
 
     @abstractmethod
-    def _freeze(self, over_M: np.ndarray, speeds: np.ndarray, R: np.ndarray) -> bool:
-        """Set the flux for waves with these outward `speeds`, and say whether it has changed."""
+    def _freeze(self, over_M: np.ndarray, waves: np.ndarray) -> bool:
+        """Set the flux for the matrix `waves` = M⁻¹A, and say whether it has changed."""
 
 
 class Riemann(Upwinding):
@@ -114,7 +117,8 @@ class Riemann(Upwinding):
                 T[1, 1] = tensors.last_of_tracefree(T, u.indices, reference_metric(Place.FACE))
             self.offsets.update(zip(u.tau_leaves, map(to_frame(T, u.indices).item, u.independent)))
 
-    def _freeze(self, over_M: np.ndarray, speeds: np.ndarray, R: np.ndarray) -> bool:
+    def _freeze(self, over_M: np.ndarray, waves: np.ndarray) -> bool:
+        speeds, R = eigensystems(waves)
         speeds, B = speeds.real, self._sampler["B"]
         to_waves = inverses(R) @ over_M  # from the rows of the equations
         if self._to_offsets:
@@ -176,8 +180,8 @@ class Rusanov(Upwinding):
                 gained += np.array(with_indices(kind, jumps, u.jet.indices)) / density
         return list(gained)
 
-    def _freeze(self, over_M: np.ndarray, speeds: np.ndarray, R: np.ndarray) -> bool:
-        return self._speed.set(np.abs(speeds).max(axis=-1))
+    def _freeze(self, over_M: np.ndarray, waves: np.ndarray) -> bool:
+        return self._speed.set(spectral_radii(waves))
 
 
 FLUXES: dict[str, type[Upwinding]] = {"riemann": Riemann, "rusanov": Rusanov}
