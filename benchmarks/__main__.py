@@ -12,6 +12,7 @@ GROUPS = {
     "peers": ("eigenvalues", "linear_elements", "poisson"),
     "shallow_water": ("jet",),
     "convection": ("convection",),
+    "wake": ("wake",),
     "steps": ("steps",),
     "cavity": ("driven_cavity",),
     "corners": ("l_shape",),
