@@ -65,7 +65,11 @@ class Grid(Primitives):
     @cached_property
     def inside(self) -> np.ndarray:
         """Whether each of this rank's regions is in the `subdomain`."""
-        return self.subdomain.contains[self.regions]
+        return self.within(self.subdomain)
+
+    def within(self, part: Subdomain | None) -> np.ndarray:
+        """Return whether each of this rank's regions is in a part. None stands for the whole surface."""
+        return np.ones(len(self.regions), bool) if part is None else part.contains[self.regions]
 
     def metric(self, order: int = 0, place: Place = Place.VOLUME) -> np.ndarray:
         """Return the derivatives of this order of the reference metric g̃, on the grid or on its faces."""

@@ -4,7 +4,7 @@ These are warnings and not errors, because such a problem may still be meant, as
 """
 
 import logging
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -29,6 +29,11 @@ ABSENT = float(np.finfo(float).eps)
 # above the second is surely not. So the rank lies between the two counts.
 ABSENT_EIGENVALUE, PRESENT_EIGENVALUE = 1e-13, 1e-7
 
+USE_A_PART = (
+    "If an equation is meant to hold in some regions alone, take its unknowns from domain.part(name), and give them "
+    "conditions on that part's edge."
+)
+
 
 class CoefficientCheck:
     """A check of the principal coefficients, which is made once, as soon as they have values. Collective.
@@ -52,6 +57,20 @@ class CoefficientCheck:
         for subsystem in self._subsystems:
             for warning in [*self._wrong_signs(subsystem), *self._one_sided(subsystem)]:
                 logger.warning(warning)
+
+    def without_diffusion(self) -> str:
+        """Return a sentence on an unknown whose second derivatives are absent from some whole region, or nothing."""
+        for subsystem in self._subsystems:
+            for unknown in subsystem.unknowns:
+                terms = [term for term in subsystem.terms if term.unknown == unknown and term.derivative.in_space == 2]
+                has_any = self._values(_size(self._formulas(terms)), Place.VOLUME).max(axis=(1, 2)) > 0
+                regions = self._grid.comm.allreduce(self._grid.regions[self._grid.inside & ~has_any].tolist())
+                if regions and anywhere(self._grid, has_any):
+                    return (
+                        f"The coefficient of the second derivatives of {self._system.names([unknown])} is 0 in all of "
+                        f"{self._grid.surface.region_name(min(regions))}."
+                    )
+        return ""
 
     def _formulas(self, terms: Sequence[Term]) -> list[Node]:
         return [node for term in terms for node in self._system.symbol.terms[term].flat]
@@ -102,20 +121,20 @@ class CoefficientCheck:
         """Yield a warning if a derivative that ties unknowns across a face is absent from one side of it."""
         for equation, unknown in self._tying_terms(subsystem):
             terms = [term for term in subsystem.terms if term[:2] == (equation, unknown) and term.derivative.in_space]
-            if self._vanishes_on_one_side(terms) or self._loses_rank_on_one_side(terms):
+            if anywhere(self._grid, self._is_absent(self._formulas(terms))) or self._loses_rank_on_one_side(terms):
                 name = self._system.names([unknown])
                 yield (
                     f"A coefficient of the highest derivatives of {name} is 0 on one side of a face, and not on the "
                     f"other. The scheme ties {name} across that face all the same. Where the true {name} jumps or "
                     "slips there, the error falls only as a low power of N. Compare with a larger N, and cut thin "
-                    "regions beside that face."
+                    f"regions beside that face. {USE_A_PART}"
                 )
                 return
 
-    def _vanishes_on_one_side(self, terms: Sequence[Term]) -> bool:
-        size = sum((graph.apply("absolute", each) for each in self._formulas(terms)), ZERO)
-        ours = self._values(near_faces(size), Place.FACE)
-        return anywhere(self._grid, ours < ABSENT * opposite(self._grid, ours))
+    def _is_absent(self, coefficients: Iterable[Node]) -> np.ndarray:
+        """Return where on the faces these coefficients all vanish on this side, and not on the other."""
+        ours = self._values(near_faces(_size(coefficients)), Place.FACE)
+        return ours < ABSENT * opposite(self._grid, ours)
 
     def _loses_rank_on_one_side(self, terms: Sequence[Term]) -> bool:
         """Say whether fewer components diffuse across a face on one side, as in a fluid beside an elastic solid."""
@@ -137,7 +156,23 @@ class CoefficientCheck:
             is_transport = derivative.in_space == 1 and (
                 len(subsystem.unknowns) == 1 or system.symbol.has_rate([equation], [unknown])
             )
-            is_hybridised = any(each.flux is Flux.HYBRIDISED for each in divergences_in(system.rows[equation][0]))
-            if derivative.in_space and not (is_transport or is_hybridised or equation in self._weighted):
+            if derivative.in_space and not (is_transport or equation in self._weighted):
                 found.append((equation, unknown))
-        return list(dict.fromkeys(found))
+        return [pair for pair in dict.fromkeys(found) if not self._insulates(pair[0])]
+
+    def _insulates(self, equation: int) -> bool:
+        """Say whether an equation's term c div(K ∇u) has a flux that vanishes on every face at which it ends.
+
+        A hybridised flux follows K down to 0, but knows nothing of c.
+        """
+        for divergence, c in divergences_in(self._system.rows[equation][0]).items():
+            if divergence.flux is Flux.HYBRIDISED and (diffusion := divergence.hybridised()):
+                is_masked = self._is_absent([c])
+                if anywhere(self._grid, is_masked):
+                    is_masked &= ~self._is_absent(diffusion.conductivity.flat)
+                return not anywhere(self._grid, is_masked)
+        return False
+
+
+def _size(formulas: Iterable[Node]) -> Node:
+    return sum((graph.apply("absolute", each) for each in formulas), ZERO)

@@ -6,6 +6,7 @@ from ..coupling.open_faces import POLE, on_boundary
 from ..geometry.tensors import tensor
 from ..kernels.identities import is_singular
 from ..symbolic.symbol import VALUE, Derivative
+from .coefficients import USE_A_PART
 from .frozen import SampledArrays, anywhere, near_faces
 from .nesting import Auxiliary
 from .plan import Plan
@@ -19,6 +20,12 @@ def better_form(plan: Plan) -> str:
     """Return what to write in the place of a form that the scheme is known to treat badly, or nothing. Collective."""
     for_poles = (_for_a_pole(interior.system) for interior in plan.interiors)
     return _for_a_plate(plan) or _for_curl_curl(plan) or _for_a_combination(plan) or next(filter(None, for_poles), "")
+
+
+def for_a_mask(plan: Plan) -> str:
+    """Return advice if a diffusion has been switched off in whole regions, or nothing. Collective."""
+    fault = next(filter(None, (interior.coefficients.without_diffusion() for interior in plan.interiors)), "")
+    return fault and f"{fault} {USE_A_PART}"
 
 
 def _for_a_plate(plan: Plan) -> str:

@@ -8,7 +8,7 @@ from ..kernels.derivatives import depends
 from ..linear.inverse import Inverse, Solution
 from ..linear.methods import Method
 from ..linear.scaling import Scaling
-from ..scheme.other_forms import better_form
+from ..scheme.other_forms import better_form, for_a_mask
 from ..symbolic.fields import Field
 from .discrete import DiscreteProblem, Point
 from .round_off import driven_by
@@ -32,6 +32,8 @@ def singular_error(problem: DiscreteProblem, inverse: Inverse, trial: Solution) 
         fix = _add_a_gauge(u)
     else:
         fix = better_form(problem.plan) or _remove_null_fields(u)
+    if of_a_mask := for_a_mask(problem.plan):
+        fix = f"{of_a_mask}\nOtherwise: {fix}"
     doubt = ""
     if not inverse.from_factors:
         doubt = ", or the iterative solver cannot converge on it (a lower N allows the direct one)"
@@ -64,8 +66,8 @@ def _null_vector(inverse: Inverse) -> np.ndarray:
 
 
 def _varies(problem: DiscreteProblem, u: Field, x: np.ndarray) -> bool:
-    """Return whether the scalar u is far from constant in x."""
-    values = problem.space.split(x)[problem.unknowns.rows[u].start]
+    """Return whether the scalar u is far from constant in x, where it lives."""
+    values = problem.space.split(x)[problem.unknowns.rows[u].start][problem.space.grid.within(u.part)]
     extremes = np.array([values.max(initial=-np.inf), -values.min(initial=np.inf)])
     problem.space.grid.comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
     with np.errstate(all="ignore"):
