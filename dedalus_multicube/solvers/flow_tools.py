@@ -33,6 +33,8 @@ class _Property(NamedTuple):
 class GlobalFlowProperty:
     """Reductions of named expressions over the surface. Each is collective, and uses the present state.
 
+    An expression that lives on a part is reduced over that part alone.
+
     Parameters
     ----------
     solver : InitialValueSolver
@@ -84,7 +86,8 @@ class GlobalFlowProperty:
         return self._properties[name]
 
     def _values(self, name: str) -> np.ndarray:
-        return self._property(name).value["g"]
+        f = self._property(name).value
+        return f["g"] if f.boundary or f.uniform else f["g"][f.domain.grid.within(f.part)]
 
     def min(self, name: str) -> float:
         """Return the least value on the grid. Collective.

@@ -24,7 +24,7 @@ from ..symbolic.fields import Field
 from . import round_off
 from .checks import UNRESOLVED
 from .discrete import Point
-from .sign_messages import locate, unresolved
+from .sign_messages import locate, one_to_report, unresolved
 from .signs import FLOOR, Kind, Sign, Signs
 from .singularities import PointSources
 from .solvability import Gauges, resonance, source_sizes
@@ -196,9 +196,10 @@ class Monitor:
 
         when = f"At t = {point.t:g}, "
         if unstable := [sign for sign in bad if growths[sign.key] is _Growth.UNSTABLE]:
-            return when + self._instability(unstable[0])
+            return when + self._instability(one_to_report(self._problem, unstable))
         if bad and not self._first_loss:
-            self._first_loss = when + self._loss(bad[0], growths[bad[0].key])
+            lost = one_to_report(self._problem, bad)
+            self._first_loss = when + self._loss(lost, growths[lost.key])
         if not is_final and any(growths[sign.key] is _Growth.DOUBTFUL for sign in bad):
             return None
         warning, self._first_loss = self._first_loss, None

@@ -52,8 +52,9 @@ def has_formula(field: Field) -> bool:
 
 
 def _sampled(formulas: Sequence[Node], like: Field, grid: Grid) -> np.ndarray:
-    """Return the values of a tensor's formulas, in which any imaginary parts follow the real ones."""
-    values = [np.broadcast_to(each, grid.shapes[Place.VOLUME]) for each in interpret(formulas, grid)]
+    """Return the values of a tensor's formulas on its part. Any imaginary parts follow the real ones."""
+    inside = np.broadcast_to(grid.within(like.part)[:, None, None], grid.shapes[Place.VOLUME])
+    values = [np.where(inside, each, 0) for each in interpret(formulas, grid)]
     real_parts = len(values) // 2 ** len(like.indices)
     real, *imaginary = np.reshape(values, (real_parts, *like.data.shape))
     return real + 1j * imaginary[0] if imaginary else real

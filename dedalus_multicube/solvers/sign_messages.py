@@ -1,5 +1,6 @@
 """Put a bad `Sign` into words: what is not resolved, where, and what helps."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from ..geometry.induced import point_name
 from ..regions.basis import BOUNDS, on_both_axes
 from ..regions.grid import Grid
+from ..symbolic.fields import Field
+from ..topology.subdomains import curves_of
 from .discrete import DiscreteProblem
 from .signs import Kind, Sign
 
@@ -18,10 +21,17 @@ class Spot(NamedTuple):
 
     region: int
     position: str
-    is_boundary_vertex: bool
+    vertex: int | None  # the vertex at which it lies, if any
 
     def __str__(self) -> str:
         return f"in region {self.region}" + (f", near {self.position}" if self.position else "")
+
+
+def one_to_report(problem: DiscreteProblem, bad: Sequence[Sign]) -> Sign:
+    """Return the first of the bad signs in the part that has the worst one. Other parts may only follow that."""
+    blocks = problem.space.blocks
+    worst = max((sign for sign in bad if sign.kind is bad[0].kind), key=lambda sign: sign.value)
+    return next(sign for sign in bad if blocks[sign.number].part == blocks[worst.number].part)
 
 
 def locate(grid: Grid, sign: Sign) -> Spot:
@@ -31,7 +41,14 @@ def locate(grid: Grid, sign: Sign) -> Spot:
         local = int(np.argmax(sign.by_region))
         peak = _peak_on_faces if sign.kind is Kind.JUMP else peak_of_high_degrees
         ours = _spot(grid, int(grid.regions[local]), *peak(grid, sign.pattern[:, local]))
-    return min(spot for spot in grid.comm.allgather(ours) if spot is not None)
+    return min(filter(None, grid.comm.allgather(ours)), key=lambda spot: spot.region)
+
+
+def is_boundary_vertex(field: Field, vertex: int) -> bool:
+    """Return whether a vertex is on the boundary of a field's part, or on a curve along which that may be cut."""
+    manifold, subdomain = field.domain.manifold, field.part or field.domain.grid.subdomain
+    faces, corners = subdomain.cut_along(curves_of(manifold)).is_open, manifold.corner_vertex
+    return bool(vertex in corners[faces[:, :2]] or vertex in corners.swapaxes(1, 2)[faces[:, 2:]])
 
 
 def _peak_on_faces(grid: Grid, jumps: np.ndarray) -> tuple[int, int]:
@@ -55,8 +72,8 @@ def _spot(grid: Grid, region: int, i: int, j: int) -> Spot:
     ends = (2 * indices >= grid.N).astype(int)
     is_corner = bool(np.all(np.minimum(indices, grid.N - 1 - indices) <= min(1, grid.N // 6)))
     x, y = np.take(BOUNDS, ends) if is_corner else grid.basis.points[indices]
-    vertex = manifold.corner_vertex[region, ends[0], ends[1]]
-    return Spot(region, position_name(grid, region, x, y), is_corner and bool(manifold.on_boundary[vertex]))
+    vertex = int(manifold.corner_vertex[region, ends[0], ends[1]]) if is_corner else None
+    return Spot(region, position_name(grid, region, x, y), vertex)
 
 
 def position_name(grid: Grid, region: int, x: float, y: float) -> str:
@@ -82,9 +99,12 @@ def unresolved(problem: DiscreteProblem, sign: Sign) -> str:
         Kind.JUMP: f'the flux in "{equation.text}" misses its value on a face by {sign.value:.2g} times its size',
     }[sign.kind]
     fix = "Raise N, or refine the surface."
-    if spot.is_boundary_vertex:
+    if spot.vertex is not None and is_boundary_vertex(subject, spot.vertex):
+        # By itself, grading finds only corners of the surface's own boundary.
+        is_inside = not subject.domain.manifold.on_boundary[spot.vertex]
+        points = f", points=[{spot.position}]" if is_inside and spot.position else ""
         fix = (
-            "If the solution is singular at that corner, grade the mesh there with shape.graded(levels), and smooth "
-            "any jump of the boundary values. Otherwise raise N."
+            f"If the solution is singular at that corner, grade the mesh there with shape.graded(levels{points}), and "
+            "smooth any jump of the boundary values. Otherwise raise N."
         )
     return f"{subject} is not resolved by N = {problem.space.domain.N}: {symptom} {spot}. {fix}"

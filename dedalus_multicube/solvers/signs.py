@@ -12,6 +12,7 @@ pressure may jump if a stress jumps with it. On an open face it is the misfit of
 Both parts of a sign are the largest over the regions. A region that is far smaller than others counts in proportion to
 its diameter, as it does in the L² norm. So grading silences an unknown's singularity if that has a finite energy,
 and no other. For a flux and a jump it counts by the square, since a plate's shear is a derivative beyond its energy.
+An unknown on a part is measured there alone, however small that part is.
 
 An unknown may be nothing but round-off, or the truncation error of others, as the velocity of a lake at rest is. So its
 size has a *floor*: a small share of what the terms of the equations would drive it to if they did not cancel.
@@ -67,7 +68,7 @@ class Sign:
     size: float
     by_region: np.ndarray
     pattern: np.ndarray
-    is_of_variation: bool = False  # whether the size leaves out the mean over the surface
+    is_of_variation: bool = False  # whether the size leaves out the unknown's mean
 
     @property
     def key(self) -> tuple[Kind, int]:
@@ -97,9 +98,13 @@ class _Term(NamedTuple):
 
 
 def region_weights(space: Space) -> np.ndarray:
-    """Return how much each of this rank's regions counts. Collective."""
+    """Return how much each of this rank's regions counts, beside the largest region of its part. Collective."""
     diameters = space.grid.widths.max(axis=0)
-    return np.minimum(diameters / (SMALL_REGION * space.largest(diameters)), 1)
+    weights = np.zeros_like(diameters)
+    for part in dict.fromkeys(block.part for block in space.blocks):
+        ours = diameters * space.grid.within(part)
+        weights = np.maximum(weights, ours / (SMALL_REGION * space.largest(ours)))
+    return np.minimum(weights, 1)
 
 
 class Signs:
@@ -125,12 +130,13 @@ class Signs:
         """Turn the result of `of_unknowns` into that of `of_variations`."""
         areas = self._space.grid.widths.prod(axis=0)
         scalars = [sign for sign in signs if not self._space.blocks[sign.number].indices]
-        sums = np.array([areas.sum(), *(areas @ sign.pattern[0, :, 0, 0] for sign in scalars)])
+        insides = [self._inside[sign.number] for sign in scalars]
+        sums = np.array([[areas @ sign.pattern[0, :, 0, 0], areas @ inside] for sign, inside in zip(scalars, insides)])
         self._space.grid.comm.Allreduce(MPI.IN_PLACE, sums)
         sizes = []
-        for sign, mean in zip(scalars, sums[1:] / sums[0]):
+        for sign, inside, (integral, area) in zip(scalars, insides, sums):
             series = sign.pattern[0].copy()
-            series[:, 0, 0] -= mean
+            series[inside, 0, 0] -= integral / area
             sizes.append(np.abs(series).max(axis=(1, 2)))
         scalars = self._of_whole_fields(self._over_regions(scalars, sizes, self._weights))
         variations = {sign.number: sign.size for sign in scalars}
@@ -168,7 +174,11 @@ class Signs:
         jumps, sizes = np.zeros((space.rows, *grid.shapes[Place.FACE])), np.zeros(space.shape[:2])
 
         for term in self._terms:
-            c, w = (np.broadcast_to(values[node], grid.shapes[Place.VOLUME]) for node in (term.c, term.w))
+            inside = space.is_present[term.row, grid.regions, None, None]  # Elsewhere a term may be NaN.
+            c, w, correction = (
+                np.broadcast_to(np.where(inside, values[node], 0), grid.shapes[place])
+                for node, place in [(term.c, Place.VOLUME), (term.w, Place.VOLUME), (term.correction, Place.FACE)]
+            )
             # With the region's width, c w is a flux through a unit of length, whatever the region's size.
             c = c * (self._space.grid.widths[term.axis] / space.unit_in_volume[term.row])[:, None, None]
             of_term = on_both_axes(grid.basis.forward, w) * (np.abs(c) * grid.weights).sum(axis=(1, 2), keepdims=True)
@@ -176,7 +186,7 @@ class Signs:
             if term.is_unknown:
                 series[term.row, term.axis] += of_term
             crossed = slice(2 * term.axis, 2 * term.axis + 2)
-            jumps[term.row, :, crossed] += (grid.average_near_faces(c) * values[term.correction])[:, crossed]
+            jumps[term.row, :, crossed] += (grid.average_near_faces(c) * correction)[:, crossed]
 
         signs, of_signs = [], []
         for number, block in enumerate(space.blocks):
@@ -196,7 +206,7 @@ class Signs:
         """Return the floor of each unknown. `scaling` is that of the matrix which has given the state."""
         space, floors = self._space, np.zeros(self._space.unknowns)
         for _ in range(2):  # The second pass serves an unknown that is driven only by a negligible one.
-            state = point._replace(x=point.x + space.entry_scales(floors))
+            state = point._replace(x=point.x + space.cleared_outside(space.entry_scales(floors)))
             terms = round_off.cell_sizes(space, self._problem.values_at(state, self._magnitudes))
             floors = FLOOR * round_off.driven_by(scaling, terms)
         return np.maximum(floors, self._problem.unknowns.stated)
@@ -220,6 +230,11 @@ class Signs:
             Sign(sign.kind, sign.number, defect, size, by_region, sign.pattern)
             for sign, by_region, defect, size in zip(signs, weighted[0], *largest.tolist())
         ]
+
+    @cached_property
+    def _inside(self) -> list[np.ndarray]:
+        """For each field, whether it lives in each of this rank's regions."""
+        return [self._space.grid.within(block.part) for block in self._space.blocks]
 
     @cached_property
     def _weights(self) -> np.ndarray:

@@ -60,9 +60,14 @@ class PointSources:
             return list(signs)
         grid = self._space.grid
         is_own, is_beside = np.isin(grid.regions, regions), touching(grid.manifold, regions)[grid.regions]
+        at_sources = [replace(sign, defect=self._space.largest(sign.by_region[is_own])) for sign in signs]
         remaining = []
-        for sign in signs:
-            explained = SPILL_OVER * self._space.largest(sign.by_region[is_own])
+        for sign, at_source in zip(signs, at_sources):
+            explained = SPILL_OVER * at_source.defect
+            if (part := self._space.blocks[sign.number].part) and not part.contains[regions].all():
+                # An unknown beyond the edge of a source's part may be as rough, for its size, as those within.
+                value = max(each.value for each in at_sources if each.kind is sign.kind)
+                explained = SPILL_OVER * value * sign.size
             defects = np.where(is_beside & (sign.by_region <= explained), 0, sign.by_region)
             remaining.append(replace(sign, by_region=defects, defect=self._space.largest(defects)))
         return remaining

@@ -160,11 +160,11 @@ class Gauges:
     def _allowed_by_fluxes(self, solution: Point, scaling: Scaling) -> np.ndarray:
         """Return for each equation the mean that the errors of compatible fluxes through the boundary may have."""
         space, data = self._space, np.zeros(self._space.equations)
-        if not space.domain.has_boundary:
+        if self._problem.plan.boundary is None:
             return data
         for sign in self._signs.of_equations(solution):
             if sign.kind is Kind.FLUX:
-                data[sign.number] = sign.size / np.sqrt(space.domain.volume)
+                data[sign.number] = sign.size / np.sqrt(space.domain.area_of(space.blocks[sign.number].part))
         # The terms of a condition may all vanish, as on an insulated wall. So it is measured by the flux that the
         # unknowns' variation would give. Its gains are those of noise, which the penalty magnifies.
         variations = np.zeros(space.unknowns)

@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from ..coupling.faces import reference_christoffel, reference_metric
 from ..coupling.open_faces import on_boundary
+from ..coupling.subdomains import cut
 from ..errors import EquationError, InputError
 from ..geometry import tensors
 from ..kernels import graph
@@ -58,7 +59,8 @@ def _check_condition(Q: Field, condition: Equation, unknowns: Sequence[Field]) -
     known = _known_part(on_boundary(tensors.tensor(_trace(condition))).item(), unknowns)
     assert condition.boundary is not None
     faces = condition.boundary.mask[grid.regions]
-    on_all_faces = interpret([known, *magnitudes([known])], grid)
+    subdomain = (Q.part or grid.subdomain).cut_along(condition.boundary.mask)
+    on_all_faces = interpret(cut([known, *magnitudes([known])], subdomain), grid)
     values, terms = (np.broadcast_to(each, grid.shapes[Place.FACE])[faces] for each in on_all_faces)
     if _is_significant(Q, values, terms):
         _refuse(Q, condition)

@@ -13,7 +13,7 @@ from ...regions.components import lowered
 from ...regions.locating import touching
 from ...symbolic.fields import Field
 from ...topology.square import corner_name
-from ..sign_messages import peak_of_high_degrees, position_name
+from ..sign_messages import is_boundary_vertex, peak_of_high_degrees, position_name
 from ..unknowns import Unknowns
 from .convergence import STEP
 
@@ -38,7 +38,7 @@ def on_discretisation(order: float, N: int, field: Field) -> str:
     region, corner = _roughest_place(field)
     gain, manifold = (1 + STEP / N) ** order, field.domain.manifold
     if corner is not None and order < HIGHEST_ORDER_OF_A_CORNER:
-        is_on_boundary = manifold.on_boundary[manifold.corner_vertex[region].flat[corner]]
+        is_on_boundary = is_boundary_vertex(field, manifold.corner_vertex[region].flat[corner])
         if is_on_boundary or gain <= FAST_GAIN:
             return (
                 f"It falls only as a power of N, about N^-{order:.2g}, since {field} is singular at "
@@ -80,7 +80,7 @@ def on_point_source(field: Field, sources: Sequence[int]) -> str | None:
         "estimate_error(f(point=...)) gives the error of one."
     )
     region, corner = _roughest_place(field, ignored=beside)
-    if corner is not None and manifold.on_boundary[manifold.corner_vertex[region].flat[corner]]:
+    if corner is not None and is_boundary_vertex(field, manifold.corner_vertex[region].flat[corner]):
         advice += f" Away from the source, {field} is roughest at {_grading_at(field, region, corner)}."
     return advice
 
@@ -131,7 +131,7 @@ def _roughest_place(field: Field, ignored: np.ndarray | None = None) -> tuple[in
     whole, corner_size = (np.abs(part).max(axis=(0, 2, 3)) for part in (series, in_both))
     is_at_a_point = (corner_size > SHARE_AT_A_POINT * last) & (corner_size * whole > 2 * last**2)
     # Tiny regions are rough where the mesh is graded, and count by their size.
-    weights = last * np.sqrt(lengths.prod(axis=0))
+    weights = np.where(grid.within(field.part), last * np.sqrt(lengths.prod(axis=0)), -np.inf)
     if ignored is not None:
         weights[ignored[grid.regions]] = -np.inf
     ours: tuple[float, int, int | None] = -1, 0, None

@@ -50,7 +50,7 @@ class Solution(NamedTuple):
 class FieldStudy(Study[Solution]):
     """The study of the unknowns of the script's `own` solution. `reads` has all fields that they depend on.
 
-    Its distances are root mean squares over the surface.
+    Its distances are root mean squares over each unknown's part, or over the surface.
     """
 
     def __init__(self, own: Solved, solve_on: SolveOn, reads: Sequence[Field]):
@@ -91,7 +91,8 @@ class FieldStudy(Study[Solution]):
         for field, down in zip(self._own.state, solution.values):
             up = restored(down, "u" * len(field.indices), grid.metric()[0])
             squares = (down.conj() * up).real.sum(axis=tuple(range(len(field.indices))))
-            sizes.append(np.sqrt(grid.integ(squares * grid.density) / grid.integ(grid.density)))
+            density = grid.density * grid.within(field.part)[:, None, None]
+            sizes.append(np.sqrt(grid.integ(squares * density) / grid.integ(density)))
         return np.array(sizes)
 
     def solution_gains(self, first: Solution, middle: Solution, last: Solution) -> np.ndarray:

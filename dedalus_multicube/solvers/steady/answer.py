@@ -4,7 +4,7 @@ import numpy as np
 
 from ...linear.inverse import Inverse
 from ..discrete import DiscreteProblem, Point
-from ..sign_messages import unresolved
+from ..sign_messages import one_to_report, unresolved
 from ..signs import Kind, Signs
 from ..singularities import PointSources
 from ..solvability import Gauges, resonance
@@ -36,7 +36,8 @@ class AnswerCheck:
         if any(sign.is_bad for sign in signs):
             floors = np.maximum(self._signs.floors(solution, inverse.scaling), least)
             signs = self._signs.above_floors(signs, solution, floors)
-        if bad := next((sign for sign in signs if sign.is_bad), None):
-            return f"{unresolved(self._problem, bad)} solver.estimate_error() tells how large the error is."
+        if bad := [sign for sign in signs if sign.is_bad]:
+            message = unresolved(self._problem, one_to_report(self._problem, bad))
+            return f"{message} solver.estimate_error() tells how large the error is."
         error = max((sign.value for sign in signs if sign.kind is Kind.UNKNOWN), default=0)
         return resonance(self._problem, solution, inverse, sources, error)

@@ -43,7 +43,8 @@ def is_same_guess(fine: Unknowns, guess: np.ndarray, coarse: Unknowns, its_guess
     )
     for field, block in zip(fine.fields, space.blocks):
         if not isinstance(field, Auxiliary):  # A hidden unknown follows from the others.
-            extremes = [each[block.rows].max(initial=-np.inf) for each in (values, -values, np.abs(lost))]
+            inside = space.grid.within(block.part)
+            extremes = [each[block.rows][:, inside].max(initial=-np.inf) for each in (values, -values, np.abs(lost))]
             highest, minus_lowest, largest_loss = np.max(space.grid.comm.allgather(extremes), axis=0)
             if largest_loss > AGREEMENT * (highest + minus_lowest) + NOISE * abs(highest):
                 return False
@@ -103,7 +104,8 @@ def _interpolated(x: np.ndarray, coarse: Unknowns, fine: Unknowns) -> np.ndarray
 
 
 def _mean_magnitudes(space: Space, x: np.ndarray) -> np.ndarray:
-    """Return the mean of |x| over the surface, for each field. A pressure like 1/r has that, but no mean square."""
+    """Return the mean of |x| over each field's part. A pressure like 1/r has that, but no mean square."""
     magnitudes = np.abs(space.volumes(x)) / space.unit_in_volume[..., None, None]
-    by_row = (magnitudes * space.grid.density * space.grid.weights).sum(axis=(1, 2, 3)) / space.domain.volume
-    return space.grid.total(np.array([by_row[block.rows].mean() for block in space.blocks]))
+    by_row = (magnitudes * space.grid.density * space.grid.weights).sum(axis=(1, 2, 3))
+    means = [by_row[block.rows].mean() / space.domain.area_of(block.part) for block in space.blocks]
+    return space.grid.total(np.array(means))

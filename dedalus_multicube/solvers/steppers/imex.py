@@ -97,7 +97,7 @@ class IMEX(Stepper):
 
     def _fix_for_implicit(self, nested: Field | None) -> str:
         """Return the advice for a term that cannot be implicit. `nested` is the hidden unknown that it defines."""
-        if nested is None or not self.space.domain.has_boundary:
+        if nested is None or self.problem.plan.boundary is None:
             return "The left side is implicit: move it to the right, or use dm.BDF."
         return (
             f"Beside a boundary, {nested} is implicit on either side of the equation, since it is differentiated "

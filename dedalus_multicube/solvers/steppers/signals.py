@@ -85,19 +85,28 @@ class Signals:
         """Return the signals as functions of t alone, on four points of each region and two of each open face."""
         grid = self._problem.space.grid
         chosen = [grid.N // 4, grid.N - 1 - grid.N // 4]
+        is_open = np.any([each.system.domain.grid.subdomain.is_open for each in self._problem.plan.interiors], axis=0)
         inputs = {}
         for node, values in zip(self._frozen, self._problem.values_at(point, self._frozen)):
             few = np.array(values) if node.place == Place.UNIFORM else np.asarray(values)
             if node.place == Place.VOLUME:
                 few = few[:, chosen][:, :, chosen].ravel()
             elif node.place == Place.FACE:
-                few = few[grid.manifold.is_open[grid.regions]][:, chosen].ravel()
+                few = few[is_open[grid.regions]][:, chosen].ravel()
             inputs[node] = stored(few, node.place, Level.STATE)
         times = np.empty((SAMPLES, 1))
         nodes = graph.substitute(self._nodes, inputs | {self._time: stored(times, Place.UNIFORM, Level.STATE)})
 
-        def sample(at: np.ndarray) -> list[np.ndarray]:
+        def values_at(at: np.ndarray | float) -> list[np.ndarray]:
             times[:, 0] = at
             return [np.array(values) for values in interpret(nodes, grid)]
+
+        def sample(at: np.ndarray) -> list[np.ndarray]:
+            samples = values_at(at)
+            if not all(np.isfinite(values).all() for values in samples):
+                # What is not finite even now cannot reach the equations. It lies outside a part, as sin(t/rho) may.
+                for values, now in zip(samples, values_at(point.t)):
+                    values[~np.isfinite(values) & ~np.isfinite(now)] = 0
+            return samples
 
         return sample
