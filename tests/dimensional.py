@@ -34,12 +34,16 @@ class Outcome(NamedTuple):
 class Setting:
     """The unknowns have the units given. The equations see them, and every operator, with the units taken out."""
 
-    def __init__(self, units, N, square=False, **kinds):
+    def __init__(self, units, N, square=False, parts=None, **kinds):
+        """`parts` says of each unknown that has one whether it lives "below" or "above" the middle of the square."""
         self.units, a, T = units, units.length, units.time
         shape = dm.shapes.rectangle(a, a, regions=(2, 2)) if square else dm.shapes.ellipsoid(a, a, a)
+        if parts:
+            shape = shape.with_parts(below=lambda X, Y, Z: Y / a < 0.5, above=lambda X, Y, Z: Y / a > 0.5)
         self.domain = domain = dm.Domain(shape, N)
-        make = {"scalar": domain.Field, "vector": domain.VectorField, "constant": domain.Constant}
-        self.fields = [make[kind](f"{name}_") for name, kind in kinds.items()]
+        homes = {name: domain.part(part) for name, part in (parts or {}).items()}
+        make = {"scalar": "Field", "vector": "VectorField", "constant": "Constant"}
+        self.fields = [getattr(homes.get(name, domain), make[kind])(f"{name}_") for name, kind in kinds.items()]
         self.time, self.eigenvalue = domain.Constant("clock"), domain.Constant("rate")
         self.names = {
             **{name: field / size for name, field, size in zip(kinds, self.fields, units.unknowns)},
@@ -238,6 +242,42 @@ def heated_by_bdf(units, matsolver):
     return heated(units, matsolver, dm.BDF)
 
 
+CONTRAST = 1e8  # between the conductivities of two parts
+
+
+def two_conductors(units, matsolver="direct"):
+    """A very good conductor lies below a poor one, with a contact resistance."""
+    s = Setting(units, 4, square=True, parts={"u": "below", "w": "above"}, u="scalar", w="scalar")
+    s.names |= {"k": CONTRAST, "U": s("1 + X*Y") / CONTRAST, "W": s("X*(Y + 0.5)") + s("1 + X/2") / CONTRAST}
+    equations = [
+        "k*lap(u) = 0",
+        "lap(w) = 0",
+        "on('left right bottom', u) = U",
+        "on('left right top', w) = W",
+        "on('above', k*n@grad(u)) + on('below', n@grad(w)) = 0",
+        "on('above', u + k*n@grad(u)) - on('below', w) = 0",
+    ]
+    solver = s.pose(dm.LBVP, equations).build_solver(matsolver)
+    solver.solve()
+    return s.outcome(solver.system.factorisations, "k*(u - U)", "w - W")
+
+
+def two_heated_layers(units, matsolver="direct"):
+    """Both start from rest, and the heat that enters through the top crosses into a far better conductor."""
+    s = Setting(units, 4, square=True, parts={"u": "below", "w": "above"}, u="scalar", w="scalar")
+    s.names |= {"k": CONTRAST, "y": s("Y - 0.5")}
+    equations = [
+        "k*dt(u) - k*lap(u) = y + 1",
+        "dt(w) - lap(w) = y + 1/k",
+        "on('left right bottom', k*u) = t*(y + 1)",
+        "on('left right top', n@grad(w)) = t*n@grad(Y)",
+        "on('above', u) - on('below', w) = 0",
+        "on('above', k*n@grad(u)) + on('below', n@grad(w)) = 0",
+    ]
+    steps = _evolve(s, equations, dm.BDF, matsolver)
+    return s.outcome(steps, "k*u - t*(y + 1)", "w - t*(y + 1/k)")
+
+
 # (system, matsolver, the error that its N and its steps allow)
 CASES = [
     (stokes, "direct", 1e-4),
@@ -264,4 +304,6 @@ CASES = [
     (sloshing, "dense", 1e-8),
     (heated, "direct", 1e-3),
     (heated_by_bdf, "direct", 1e-5),
+    (two_conductors, "direct", 1e-10),
+    (two_heated_layers, "direct", 1e-9),
 ]

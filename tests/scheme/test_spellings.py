@@ -17,9 +17,9 @@ PARALLELOGRAM = [(0, 0), (1, 0), (1.3, 0.9), (0.3, 0.9)]
 class Speller:
     """Seed 0 leaves everything as it is written."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, shape=None, N=9):
         self.rng, self.rewrites = np.random.default_rng(seed), seed > 0
-        self.domain = domain = dm.Domain(dm.shapes.polygon(PARALLELOGRAM).refine(), 9)
+        self.domain = domain = dm.Domain(shape or dm.shapes.polygon(PARALLELOGRAM).refine(), N)
         self.X, self.Y, _ = domain.embedding
         self.t, self.n = domain.Constant("t"), domain.normal
         self.k = 2 + np.sin(self.X + self.Y)
@@ -31,8 +31,9 @@ class Speller:
     def vector_of(self, a, b):
         return dm.from_cartesian(self.domain, (a, b))
 
-    def scalar(self, exact):
-        self.unknowns.append(self.domain.Field(f"s{len(self.unknowns)}"))
+    def scalar(self, exact, part=None):
+        home = self.domain.part(part) if part else self.domain
+        self.unknowns.append(home.Field(f"s{len(self.unknowns)}"))
         self.exact.append(exact)
         return self.unknowns[-1]
 
@@ -69,10 +70,13 @@ class Speller:
 
     def error(self, equations, conditions, stop=None):
         """All expressions vanish for the exact solution. Time goes from 0 to `stop`, if that is given."""
+        return self.error_of(self.mixed(equations) + [each(boundary="all") for each in self.mixed(conditions)], stop)
+
+    def error_of(self, expressions, stop):
         order = self.rng.permutation(len(self.unknowns)) if self.rewrites else range(len(self.unknowns))
         unknowns = [self.unknowns[i] for i in order]
         problem = dm.LBVP(unknowns) if stop is None else dm.IVP(unknowns, time=self.t)
-        for expression in self.mixed(equations) + [each(boundary="all") for each in self.mixed(conditions)]:
+        for expression in expressions:
             problem.add_equation((expression, 0))
         if stop is None:
             problem.build_solver().solve()
@@ -83,7 +87,7 @@ class Speller:
             for _ in range(20):
                 solver.step(stop / 20)
             self.t["g"] = stop
-        return max(norm(field - exact) / norm(exact) for field, exact in zip(self.unknowns, self.exact))
+        return max(norm(field - exact) / norm(exact + 0 * field) for field, exact in zip(self.unknowns, self.exact))
 
 
 def coupled_diffusions(s):
@@ -153,3 +157,27 @@ def stokes(s):
 )
 def test_all_spellings_agree(system, seed):
     assert system(Speller(seed)) < 1e-8
+
+
+def joined_conductors(s, contrast, stop):
+    """The part below Y = 0 conducts `contrast` times as well. Each unknown is in a unit of its own."""
+    X, Y, growth = s.X, s.Y, 1 if stop is None else 1 + s.t
+    A, B = growth * (2 + X * X - Y * Y + X * Y / contrast), growth * (2 + X * X - Y * Y + X * Y)
+    units = 10 ** s.rng.uniform(-6, 6, 2) if s.rewrites else (1, 1)
+    a, b = s.scalar(A * units[0], "below") / units[0], s.scalar(B * units[1], "above") / units[1]
+    groups = [
+        [(a - A)(boundary=["left", "right", "bottom"])],
+        [(s.n @ dm.grad(b - B) + b - B)(boundary=["left", "right", "top"])],
+    ]
+    for u, exact, k in (a, A, contrast), (b, B, 1):
+        groups.append([k * ((0 if stop is None else dm.dt(u) - exact / growth) - dm.lap(u))])
+    balance = (contrast * s.n @ dm.grad(a))(boundary="above") + (s.n @ dm.grad(b))(boundary="below")
+    groups.append([a(boundary="above") - b(boundary="below"), balance / max(contrast, 1)])
+    expressions = [each for group in groups for each in s.mixed(group)]
+    return s.error_of([expressions[i] for i in s.rng.permutation(len(expressions))], stop)
+
+
+@pytest.mark.parametrize(("seed", "contrast", "stop"), [(1, 1e8, None), (2, 1e-8, None), (4, 1e8, 0.1)])
+def test_all_spellings_of_joined_parts_agree(seed, contrast, stop):
+    shape = dm.shapes.grid([0, 1], [-1, 0, 1]).with_parts(below=lambda X, Y, Z: Y < 0, above=lambda X, Y, Z: Y > 0)
+    assert joined_conductors(Speller(seed, shape, 4), contrast, stop) < 1e-10
