@@ -31,7 +31,13 @@ def _entries(problem: DiscreteProblem, equation: Equation) -> np.ndarray:
 def entries_of_equations(problem: DiscreteProblem) -> list[np.ndarray]:
     """Return the indices of the entries that hold the real parts of complex equations, and of the imaginary parts."""
     real_parts = [equation for equation in problem.plan.posed if equation.pair_of is not None]  # The two alternate.
-    return [np.concatenate([_entries(problem, equation) for equation in real_parts[k::2]]) for k in range(2)]
+    # Between two parts each row is solved for its own tau, and so pairs off as that does.
+    joined = problem.plan.boundary.rows.joined_entries(problem.space) if problem.plan.boundary else np.empty(0, int)
+    of_joined = [np.intersect1d(entries, joined) for entries in entries_of_unknowns(problem)] or [joined[:0]] * 2
+    return [
+        np.concatenate([*(_entries(problem, equation) for equation in real_parts[k::2]), of_joined[k]])
+        for k in range(2)
+    ]
 
 
 def entries_of_unknowns(problem: DiscreteProblem) -> list[np.ndarray]:

@@ -256,9 +256,19 @@ class TauRows:
         self.owners = [unknown for _, unknown in numbers]
 
     def entries(self, condition: Equation, space: Layout) -> np.ndarray:
-        """Return the positions of a condition's rows in a vector, piece by piece and component by component."""
+        """Return the positions of a condition's rows in a vector, piece by piece and component by component.
+
+        Those between two parts are left out, since they mix all conditions there. `joined_entries` has them.
+        """
+        return self._entries([row for row in self._placed if row.written is condition and not row.is_joined], space)
+
+    def joined_entries(self, space: Layout) -> np.ndarray:
+        """Return the positions of the rows between two parts, each of which is solved for the tau in its place."""
+        return self._entries([row for row in self._placed if row.is_joined], space)
+
+    def _entries(self, rows: Sequence["_PlacedRow"], space: Layout) -> np.ndarray:
         numbers, found = space.unpack_taus(np.arange(space.size)), [np.empty(0, int)]
-        for row in [row for row in self._placed if row.written is condition]:
+        for row in rows:
             ours = row.faces[self._system.domain.regions]
             found.append(numbers[self._tau_components.index(row.tau_component)][ours].ravel())
         return np.concatenate(found)
@@ -272,6 +282,7 @@ class _PlacedRow(NamedTuple):
     written: Equation | None
     left: Node
     right: Node
+    is_joined: bool
 
 
 def _placed(whole: PDESystem, piece: BoundaryPiece, rows: PieceRows) -> Iterator[_PlacedRow]:
@@ -279,4 +290,6 @@ def _placed(whole: PDESystem, piece: BoundaryPiece, rows: PieceRows) -> Iterator
     for position, (unknown, component) in enumerate(piece.tau_components):
         written = piece.conditions[position].written if position < len(piece.conditions) else None
         number, faces = whole.fields.index(piece.system.fields[unknown]), piece.sides.faces_of(unknown, piece.faces)
-        yield _PlacedRow((number, component), faces, written, left[position], right[position])
+        yield _PlacedRow(
+            (number, component), faces, written, left[position], right[position], isinstance(rows, JoinedRows)
+        )
