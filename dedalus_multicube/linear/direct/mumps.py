@@ -202,11 +202,11 @@ class MumpsEdges:
 
     def __call__(self, sources: np.ndarray) -> np.ndarray:
         """Return the solution [region, slot, column], given each region's share of the right sides in that shape."""
+        columns = sources.shape[-1]
+        if not (columns and self._size):  # MUMPS refuses an empty system, which parts of one region each can leave.
+            return sources
         if not self._is_regular:
             return np.full_like(sources, np.nan)
-        columns = sources.shape[-1]
-        if not (columns and self._size):
-            return sources
         ours = np.zeros((len(self._our_variables), columns), self._dtype)
         np.add.at(ours, self._variable_of_slot, sources[self._is_used])
         whole = self._solve(self._comm.gather(ours) or [], columns)
