@@ -8,6 +8,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..regions.grid import Grid
 from .direct.assembly import Assembly
 from .layout import Layout
@@ -78,27 +80,40 @@ def estimate(
     """
     regions, N = space.grid.manifold.regions, space.grid.N
 
-    def fronts(on_faces: int) -> float:
-        return FRONTS * math.sqrt(regions) * on_faces**3 + PYTHON_FOR_REGION
+    def fronts(on_faces: np.ndarray) -> float:
+        """Return the cost of the fronts, from the number of unknowns on the faces of each region that has any."""
+        return FRONTS * math.sqrt(len(on_faces)) * float(np.sum(on_faces**3.0)) + len(on_faces) * PYTHON_FOR_REGION
 
     factorisation = substitution = 0.0
     for assembly, on_a_rank in zip(assemblies, distinct or [regions] * len(assemblies)):
-        matrices = min(on_a_rank * space.grid.comm.size, regions)  # All ranks wait for the one that has the most.
-        if not assembly.pointwise:
-            size = assembly.interior + assembly.outer
-            dense = CHOLESKY if assembly.width == 1 else INVERSION
-            factorisation += matrices * (ENTRY_MADE * assembly.interior**2 + dense * size**3)
-            factorisation += regions * (FACE_ENTRY_MADE * assembly.on_faces**2 + fronts(assembly.on_faces))
-            substitution += (matrices * ENTRY_READ / columns + regions * ENTRY_REUSED) * size**2
-            substitution += regions * max(ENTRY_READ / columns, ENTRY_REUSED) * FRONT_ENTRIES * assembly.on_faces**2
+        if assembly.pointwise:
+            continue
+        is_used = assembly.interiors > 0
+        interiors, on_faces = assembly.interiors[is_used].astype(float), assembly.face_unknowns[is_used]
+        sizes, face_entries = interiors + on_faces + assembly.shared, np.sum(on_faces**2.0)
+        # All ranks wait for the one that has the most matrices.
+        share = min(on_a_rank * space.grid.comm.size / max(len(sizes), 1), 1)
+        dense = np.where(on_faces == 4 * N, CHOLESKY, INVERSION)
+        factorisation += share * np.sum(ENTRY_MADE * interiors**2 + dense * sizes**3)
+        factorisation += FACE_ENTRY_MADE * face_entries + fronts(on_faces)
+        substitution += (share * ENTRY_READ / columns + ENTRY_REUSED) * np.sum(sizes**2)
+        substitution += max(ENTRY_READ / columns, ENTRY_REUSED) * FRONT_ENTRIES * face_entries
 
-    functions = min(N, EDGE_FUNCTIONS)
-    iteration = regions * space.rows * (ITERATION * N**2 + ITERATION_ON_EDGES * functions**2)
+    functions, regions_of_rows = min(N, EDGE_FUNCTIONS), space.is_present.sum(axis=1).tolist()
+    # Formulas are evaluated in all regions, but only a row's own have unknowns on their edges.
+    iteration = regions * space.rows * ITERATION * N**2 + sum(regions_of_rows) * ITERATION_ON_EDGES * functions**2
     iteration_with_overhead = iteration + PYTHON_FOR_ITERATION * len(space.blocks)
-    single_precision_fronts = regions * space.rows * fronts(4 * functions) / 2
+    single_precision_fronts = sum(fronts(np.full(count, 4 * functions)) for count in regions_of_rows) / 2
     preconditioner = single_precision_fronts + SET_UP * iteration_with_overhead
-    iterations = FEW_ITERATIONS if all(assembly.width <= 1 for assembly in assemblies) else MANY_ITERATIONS
-    return Costs(factorisation, substitution, preconditioner, iteration_with_overhead, iterations)
+    iterations = FEW_ITERATIONS if all(map(_is_like_a_scalar_diffusion, assemblies)) else MANY_ITERATIONS
+    return Costs(float(factorisation), float(substitution), preconditioner, iteration_with_overhead, iterations)
+
+
+def _is_like_a_scalar_diffusion(assembly: Assembly) -> bool:
+    """Return whether each edge has at most one unknown at a point, apart from the edges of parts."""
+    space = assembly.space
+    is_open = np.any([space.subdomain_of(number).is_open for number in range(len(space.blocks))], axis=0)
+    return bool(np.all((assembly.widths <= 1) | is_open))
 
 
 def direct_edge_unknowns(assemblies: Sequence[Assembly]) -> int:

@@ -26,7 +26,10 @@ NO_CONDITION = -1  # This stands for the condition's number on a face that has n
 
 @dataclass(frozen=True)
 class Block:
-    """One tensor among the unknowns: its kind, the component that each of its rows stands for, and its part."""
+    """One tensor among the unknowns: its kind, the component that each of its rows stands for, and its part.
+
+    The `part` is cut along the curves on which the tensor has conditions. None stands for the whole, uncut surface.
+    """
 
     indices: str
     components: Sequence[tuple[int, ...]]
@@ -129,6 +132,10 @@ class Layout:
             return part
 
         return graph.leaf(read, place, Level.INCREMENT, f"increment {row}")
+
+    def subdomain_of(self, block: int) -> Subdomain:
+        """Return the subdomain on which the block with this number lives."""
+        return self.blocks[block].part or self.grid.subdomain
 
     def symbol_of(self, operator: Sequence[Node]) -> Symbol:
         """Return the symbol of formulas in the `increments`, with one equation and one unknown for each block."""

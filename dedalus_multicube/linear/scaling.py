@@ -53,7 +53,7 @@ def _cell_gains(space: Space, apply: Map, unknown: int) -> np.ndarray:
     gains = space.cell_sizes(apply(space.noise(alone)))
     if space.constants and unknown < len(space.blocks):
         # In an integral against a weight of both signs, noise cancels down to the root of the number of points.
-        in_integrals = np.abs(apply(space.noise(alone, mean=0))[space.of_constants]) * np.sqrt(space.global_size)
+        in_integrals = np.abs(apply(space.noise(alone, mean=0))[space.of_constants]) * np.sqrt(space.dimension)
         gains[-space.constants :] = np.maximum(gains[-space.constants :], in_integrals)
     return gains
 

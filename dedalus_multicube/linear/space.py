@@ -25,6 +25,7 @@ from .layout import Block, Layout, TauRow
 
 Map = Callable[[np.ndarray], np.ndarray]
 
+OUTSIDE = -1  # This stands for the position of an entry that is outside its part.
 SMALLEST_SCALE = 1e-140  # Below this, squares underflow, and an unknown counts as zero.
 
 
@@ -42,8 +43,8 @@ class Space(Layout):
         Their numbers, with the boundary conditions among the equations.
     unknown_of_equation, equation_of_cell, unknown_of_cell : ndarray
         The index of the one that each belongs to.
-    global_size, dimension : int
-        The number of entries on the whole surface, and that of the unknowns among them.
+    dimension : int
+        The number of entries on the whole surface, without those that are outside their parts.
     owned_size : int
         The number of leading entries that this rank adds to a sum. Only rank 0 adds the constants.
     """
@@ -61,8 +62,7 @@ class Space(Layout):
         self.unknown_of_equation = np.array([*range(self.unknowns), *owners])
         self.equations = len(self.unknown_of_equation)
         tau_entries = int(self.grid.total(np.array(float(self.field_size - self.volume_size)))) if taus else 0
-        self.global_size = self.rows * domain.manifold.regions * domain.N**2 + tau_entries + constants
-        self.dimension = self.global_size - int(np.count_nonzero(~self.is_present)) * domain.N**2
+        self.dimension = int(np.count_nonzero(self.is_present)) * domain.N**2 + tau_entries + constants
 
         block_of_row = np.repeat(np.arange(len(blocks)), [len(block.rows) for block in blocks])
         conditions = np.concatenate([np.empty(0, int), *(row.condition[row.faces] for row in taus)])
@@ -97,12 +97,14 @@ class Space(Layout):
         return self.spread(unknowns[self.unknown_of_cell] & (self.equation_of_cell < self.unknowns))
 
     def global_entries(self) -> np.ndarray:
-        """Return where this rank's entries stand in a vector of the whole surface. Collective."""
+        """Return where this rank's entries stand in a vector of the whole surface, or `OUTSIDE`. Collective."""
         comm, points = self.grid.comm, self.domain.N**2
-        volumes = np.arange(self.rows * self.domain.manifold.regions * points).reshape(self.rows, -1, points)
+        in_volume = np.count_nonzero(self.is_present) * points
+        volumes = np.full((*self.is_present.shape, points), OUTSIDE)
+        volumes[self.is_present] = np.arange(in_volume).reshape(-1, points)
         count = self.field_size - self.volume_size
-        taus = volumes.size + sum(comm.allgather(count)[: comm.rank]) + np.arange(count)
-        constants = np.arange(self.global_size - self.constants, self.global_size)
+        taus = in_volume + sum(comm.allgather(count)[: comm.rank]) + np.arange(count)
+        constants = np.arange(self.dimension - self.constants, self.dimension)
         return np.concatenate([volumes[:, self.grid.regions].ravel(), taus, constants])
 
     def gathered(self, X: np.ndarray, sum_constants: bool = False) -> np.ndarray:
@@ -110,10 +112,14 @@ class Space(Layout):
 
         The constants are taken from rank 0, unless `sum_constants` says that each rank holds only a share of them.
         """
-        matrix = np.zeros((self.global_size, X.shape[1]), X.dtype)
+        matrix, entries = np.zeros((self.dimension + 1, X.shape[1]), X.dtype), self.global_entries()
         ours = slice(self.size if sum_constants else self.owned_size)
-        matrix[self.global_entries()[ours]] = X[ours]
-        return self.grid.total(matrix)
+        matrix[entries[ours]] = X[ours]
+        return self.grid.total(matrix[:OUTSIDE])  # The spare last row has taken the entries outside.
+
+    def scattered(self, matrix: np.ndarray) -> np.ndarray:
+        """Return this rank's share of columns of the whole surface, which every rank has. Collective."""
+        return self.cleared_outside(matrix[self.global_entries()])
 
     # Sizes
 

@@ -81,7 +81,9 @@ class Transposed:
         # Between the steps, each formula is a sum of coefficients times earlier steps or increments.
         self._terms = {formula: partials(formula, _is_linear) for formula in formulas}
         coefficients = [coefficient for terms in self._terms.values() for coefficient in terms.values()]
-        self._values = dict(zip(coefficients, interpret(coefficients, space.grid)))
+        # Outside a part a coefficient need not be finite. The adjoints are 0 there, and must stay so.
+        values = [np.where(np.isfinite(each), each, 0) for each in interpret(coefficients, space.grid)]
+        self._values = dict(zip(coefficients, values))
 
     def __call__(self, Y: np.ndarray) -> np.ndarray:
         """Return Aᵀ Y, for a vector or a matrix Y. Collective."""
@@ -114,7 +116,7 @@ class Transposed:
             if place != Place.FACE:
                 part[...] = adjoint
         space.pack_taus(of_unknowns[space.rows : space.field_rows], x)
-        return x
+        return space.cleared_outside(x)
 
 
 class TransposedInverse:

@@ -51,6 +51,7 @@ class Plan:
     posed: Sequence[Equation]  # the script's equations and conditions in these unknowns, and then the definitions
     equations: Sequence[Equation]  # one for each of `fields`
     system: PDESystem
+    subdomains: Mapping[Field, Subdomain]  # for each of the system's fields
     in_cartesian_components: Sequence[Subsystem]  # see `aliasing`
     left: Sequence[Node]
     right: Sequence[Node]
@@ -154,6 +155,7 @@ def discretise(
         posed=posed,
         equations=paired,
         system=system,
+        subdomains=subdomains,
         in_cartesian_components=aliased,
         left=_in_order_of_rows(left, boundary.rows.left if boundary else []),
         right=_in_order_of_rows(right, boundary.rows.right if boundary else []),

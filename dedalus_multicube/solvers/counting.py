@@ -43,10 +43,10 @@ class EigenvalueCounter:
 
 
 def _row_weights(problem: Eigenproblem) -> np.ndarray | None:
-    """Return w[row, region, x, y], or None unless M and W are diagonal, and nonzero just at the regions' points."""
+    """Return w[row, region, x, y], or None unless M and W are diagonal, and nonzero just at the fields' points."""
     space = problem.space
-    ones = np.ones(space.size)
-    noise, in_volume = space.noise(np.ones_like(space.unit), mean=2), np.arange(space.size) < space.volume_size
+    ones, noise = space.cleared_outside(np.ones(space.size)), space.noise(np.ones_like(space.unit), mean=2)
+    in_volume = space.cleared_outside(np.arange(space.size) < space.volume_size)
     diagonals = []
     for matrix in (problem.product.weigh, problem.M):
         diagonal = matrix(ones)
@@ -54,4 +54,4 @@ def _row_weights(problem: Eigenproblem) -> np.ndarray | None:
         if not space.everywhere(is_diagonal & ((diagonal != 0) == in_volume)):
             return None
         diagonals.append(space.volumes(diagonal))
-    return -diagonals[0] / diagonals[1]
+    return -diagonals[0] / np.where(space.volumes(in_volume), diagonals[1], 1)

@@ -22,7 +22,7 @@ SLOW = 1000  # With more unknowns the solve takes seconds, so it is announced at
 def dense_modes(problem: Eigenproblem, has_complex_fields: bool, left: bool) -> Modes:
     """Return all modes that have a finite eigenvalue, and their left modes if those are wanted. Collective."""
     space, discrete, comm = problem.space, problem.discrete, problem.space.grid.comm
-    size, ours = space.global_size, space.global_entries()
+    size, ours = space.dimension, space.global_entries()
     shift = GENERIC_RATIO * (problem.natural_rate() or 1)
     scales = Scaling(space, lambda x: shift * problem.M(x) + problem.L(x)).balanced()
 
@@ -45,7 +45,7 @@ def dense_modes(problem: Eigenproblem, has_complex_fields: bool, left: bool) -> 
         regular_inverse(discrete, problem.method, shift, 1)  # Its error names the unknown that is not determined.
         raise SolverError(f"The constraints in {discrete.quoted} are nearly dependent. Use solve_sparse.")
 
-    pairs = Eigenpairs(found.values, typical * found.vectors[ours])
+    pairs = Eigenpairs(found.values, typical * space.scattered(found.vectors))
     residuals = problem.residuals(pairs, scales)
     if spoilt := np.count_nonzero(residuals > MARGIN * RESIDUAL_FROM_ROUND_OFF):
         logger.warning(
@@ -56,5 +56,5 @@ def dense_modes(problem: Eigenproblem, has_complex_fields: bool, left: bool) -> 
     left_modes = None
     if left:
         Y, modified = require_found(on_one_rank(comm, lambda: dense_left_modes(L, M, found.vectors)))
-        left_modes = LeftModes(Y[ours], modified[ours] / typical)
+        left_modes = LeftModes(space.scattered(Y), space.scattered(modified) / typical)
     return Modes(pairs, residuals, scales, projected_mass is not None, left_modes)

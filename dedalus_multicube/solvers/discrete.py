@@ -84,7 +84,8 @@ class DiscreteProblem:
         self.residual = [left - right for left, right in zip(plan.left, plan.right)]
         self.coupled = plan.with_face_terms(self.residual)
         rows = plan.boundary.rows if plan.boundary else None
-        self.unknowns = Unknowns(view, plan.fields, scales, rows.taus if rows else [], rows.owners if rows else [])
+        taus, owners = (rows.taus, rows.owners) if rows else ([], [])
+        self.unknowns = Unknowns(view, plan.fields, plan.subdomains, scales, taus, owners)
         self.unknowns.targets = {u: held_on(domain, u) for u in plan.fields}
         self.space = self.unknowns.space
         if plan.boundary:

@@ -178,11 +178,11 @@ class EigenvalueSolver(Solver, Eigenvectors):
             logger.warning(f"{self.discrete.quoted} has only {found} finite eigenvalues, not {count}.")
         self._keep(problem, modes, normalize_left)
         self._repeat = lambda other: other.solve_sparse(
-            min(count + SPARE_MODES, other.space.global_size // 2), target, min(tolerance, TOLERANCE), max_restarts
+            min(count + SPARE_MODES, other.space.dimension // 2), target, min(tolerance, TOLERANCE), max_restarts
         )
 
     def _check_request(self, count: int, target: complex, tolerance: float) -> None:
-        size = self.space.global_size
+        size = self.space.dimension
         if not isinstance(count, Integral) or not 0 < count <= size // 2:
             raise InputError(
                 f"{count!r} eigenvalues cannot be found among {size} unknowns: ask for 1 to {size // 2}, raise the "
@@ -225,7 +225,7 @@ class EigenvalueSolver(Solver, Eigenvectors):
         >>> solver.solve_dense()
         >>> resolved = solver.eigenvalues[solver.truncation_errors < 1e-3]
         """
-        size = self.space.global_size
+        size = self.space.dimension
         if size > LARGEST_DENSE:
             raise InputError(
                 f"solve_dense takes {LARGEST_DENSE} unknowns at most, not {size}. Use solve_sparse(N, target)."

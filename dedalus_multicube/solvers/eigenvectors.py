@@ -49,7 +49,7 @@ class Eigenvectors:
         `real_parts` finds the entries that hold the real and the imaginary parts of complex fields.
         """
         space = self.space
-        if space.global_size * X.shape[1] * X.itemsize > MEMORY_SHARE * space.domain.memory:
+        if space.dimension * X.shape[1] * X.itemsize > MEMORY_SHARE * space.domain.memory:
             return None
         X = np.array(X, complex if self._is_complex_linear else X.dtype, order="C")
         by_column = np.moveaxis(space.volumes(X), -1, 0)
@@ -76,8 +76,8 @@ class Eigenvectors:
     def eigenvectors(self) -> np.ndarray:
         """The modes, as an array whose column i belongs to `eigenvalues[i]`.
 
-        Its rows hold the Legendre coefficients of each field, then boundary values, and then the constants.
-        Reading it raises InputError if it would take more than a tenth of a rank's memory.
+        Its rows hold the Legendre coefficients of each field in the regions where it lives, then boundary values, and
+        then the constants. Reading it raises InputError if it would take more than a tenth of a rank's memory.
         """
         return self._read("right")
 

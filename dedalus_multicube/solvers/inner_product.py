@@ -62,9 +62,11 @@ class InnerProduct:
         everything = range(len(space.blocks))
         mass = _values(space, space.symbol_of(M).block(everything, everything, VALUE))
         self._weight = _values(space, _gram(unknowns, g) * tensors.determinant(g) ** 0.5) * space.grid.weights
+        is_present = space.is_present[:, space.grid.regions]
+        self._weight[~(is_present[:, None] & is_present)] = 0
         for block in space.blocks:
             m = np.abs(np.mean([mass[row, row] for row in block.rows], axis=0))
-            if space.everywhere(m > 0):
+            if space.everywhere(m[is_present[block.rows.start]] > 0):
                 self._weight[block.rows.start : block.rows.stop] *= m
 
         linear = [node for node in graph.walk(M) if node.level == Level.INCREMENT]

@@ -56,7 +56,7 @@ def response_to_noise(inverse: Inverse, disturbance: np.ndarray) -> np.ndarray:
     """Return one sample of the vector whose sizes `response` gives. Collective."""
     space = inverse.space
     # A gauge constant feels only the mean of the noise, which therefore must not be small by chance.
-    noise = space.noise(disturbance, mean=STANDARD_ERRORS / np.sqrt(space.global_size))
+    noise = space.noise(disturbance, mean=STANDARD_ERRORS / np.sqrt(space.dimension))
     with np.errstate(all="ignore"):
         return inverse.solve(noise, ROUGH_ACCURACY).x
 

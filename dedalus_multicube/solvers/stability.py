@@ -47,6 +47,11 @@ def one_for_each(variables: Sequence[Field], given: object, what: str) -> list[A
     for variable, entry in zip(variables, map(as_operand, given)):
         common_domain([variable, entry])
         require_alike(variable, entry, str(variable), f"{entry} among the {what}")
+        if entry.part and not entry.part.contains[variable.part.contains if variable.part else ...].all():
+            raise InputError(
+                f"{entry} among the {what} lives on {entry.part}, and {variable} on "
+                f"{variable.part or 'the whole surface'}. Give one that has values wherever {variable} does."
+            )
     return list(given)
 
 
@@ -57,7 +62,8 @@ def perturbations_of(variables: Sequence[Field], given: Sequence[Field] | None) 
         for field in given:
             field.name = f"δ{field}"
     for variable, field in zip(variables, one_for_each(variables, given, "perturbations")):
-        if not isinstance(field, Field) or field.uniform != variable.uniform or field in variables:
+        is_alike = isinstance(field, Field) and (field.uniform, field.part) == (variable.uniform, variable.part)
+        if not is_alike or field in variables:
             raise InputError(f"The perturbation {field} must be a new field like {variable}, such as its copy().")
     return list(given)
 

@@ -18,6 +18,7 @@ from ..regions.basis import on_both_axes
 from ..regions.discretisation import Discretisation
 from ..scheme.nesting import Auxiliary
 from ..symbolic.fields import Field, MetricField
+from ..topology.subdomains import Subdomain
 from .tracefree import require_no_trace
 
 Scales = Mapping[Field, float] | Mapping[str, float]
@@ -64,6 +65,7 @@ class Unknowns:
         self,
         domain: Discretisation,
         fields: Sequence[Field],
+        subdomains: Mapping[Field, Subdomain],
         scales: Scales | None,
         taus: Sequence[TauRow],
         owners: Sequence[int],
@@ -75,7 +77,9 @@ class Unknowns:
         starts = [self.leaves.index(field.leaves[0]) for field in self.fields]
         self.rows = {field: range(start, start + len(field.leaves)) for field, start in zip(self.fields, starts)}
         blocks = [
-            Block(f.indices, f.independent, rows, f.tracefree, f.part) for f, rows in self.rows.items() if not f.uniform
+            Block(f.indices, f.independent, rows, f.tracefree, None if subdomains[f].is_whole else subdomains[f])
+            for f, rows in self.rows.items()
+            if not f.uniform
         ]
         self.space = Space(self.domain, blocks, len(self.fields) - len(blocks), taus, owners)
         self.space.measure_together([self.fields.index(field.whole.real_parts[0]) for field in self.fields])
@@ -225,8 +229,9 @@ class Unknowns:
         for field, rows in self.rows.items():
             if isinstance(field, MetricField):
                 xx, xy, yy = by_row[rows.start : rows.stop]
+                is_outside = ~self.space.is_present[rows.start, self.domain.regions, None, None]
                 with np.errstate(all="ignore"):
-                    good[field] = is_positive_definite(np.array([[xx, xy], [xy, yy]]))
+                    good[field] = is_positive_definite(np.array([[xx, xy], [xy, yy]])) | is_outside
         return self.not_finite(x) or (self._first_fault(good, "is not positive definite") if good else None)
 
     def _first_fault(self, good: dict[Field, np.ndarray], fault: str) -> str | None:

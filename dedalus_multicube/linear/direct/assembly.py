@@ -82,6 +82,8 @@ class Assembly:
         The most unknowns that a region has at its points, on its four faces, and among the constants and integrals.
     outer
         The sum of the last two.
+    interiors, face_unknowns : ndarray
+        The number of unknowns that each region of the surface has at its points, and on its four faces.
     """
 
     def __init__(self, space: Layout, nodes: Sequence[Node], edge_unknowns: EdgeUnknowns):
@@ -94,7 +96,9 @@ class Assembly:
         self._places = place_means(self._means, space.grid.manifold)
         self.widths = edge_unknowns.value * self._places.in_use
         self.width = edge_unknowns.value * (1 + max(self._places.number.values(), default=-1))
-        self.interior = int(space.is_present.sum(axis=0).max()) * space.grid.N**2
+        self.interiors = space.is_present.sum(axis=0) * space.grid.N**2
+        self.face_unknowns = 4 * self.widths.max(axis=1) * space.grid.N
+        self.interior = int(self.interiors.max())
         self.on_faces = 4 * self.width * space.grid.N
         self.shared = space.constants + len(self._integrals)
         self.outer = self.on_faces + self.shared
@@ -111,9 +115,13 @@ class Assembly:
         """
         if self.pointwise:
             return 2 * self.space.rows**2
-        levels = 1 + math.log2(self.space.grid.manifold.regions)
-        in_regions = (self._most_distinct + WORKING_MATRICES) / self._most_regions * (self.interior + self.outer) ** 2
-        return (in_regions + (2 + levels / 2) * self.outer**2) / self.space.grid.N**2
+        grid, outer = self.space.grid, self.face_unknowns + self.shared
+        levels, entries = 1 + math.log2(grid.manifold.regions), (self.interiors + outer) ** 2.0
+        distinct = np.minimum(np.bincount(grid.owner, entries), self._most_distinct * entries.max())
+        in_fronts = (1 + levels / 2) * np.bincount(grid.owner, outer**2.0)
+        on_fullest_rank = (distinct + in_fronts).max() + WORKING_MATRICES * entries.max()
+        # The Schur complements are held in one array, which has room for the widest in every region.
+        return float(on_fullest_rank / self._most_regions + self.outer**2) / grid.N**2
 
     @cached_property
     def dissection(self) -> Dissection:

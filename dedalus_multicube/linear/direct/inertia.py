@@ -24,35 +24,34 @@ EQUAL_WEIGHTS = 1e-9  # Weights that should be the same may have this relative d
 def negative_eigenvalues(assembly: Assembly, weights: np.ndarray, sizes: np.ndarray) -> int | None:
     """Return their number for the operator whose equations have the weights[row, region, x, y]. Collective.
 
-    It is None unless those weights, with suitable ones on the edges, make every region's matrix symmetric. The typical
-    `sizes` of a vector's entries serve to find the regions that have equal matrices.
+    It is None unless those weights, with suitable ones on the edges, make every region's matrix symmetric. None do so
+    beside a condition that joins two parts. The typical `sizes` of a vector's entries serve to find the regions that
+    have equal matrices.
     """
-    space, n = assembly.space, assembly.interior
-    if (
-        assembly.pointwise
-        or assembly.shared
-        or not space.is_present.all()
-        or (assembly.widths.max(axis=1) < assembly.width).any()
-    ):
+    space = assembly.space
+    if assembly.pointwise or assembly.shared:
         return None
     matrices, regions = assembly.matrices(sizes), len(space.grid.regions)
-    weights = weights.swapaxes(0, 1).reshape(regions, n)
     S, face_weights = np.zeros((regions, assembly.outer, assembly.outer)), np.ones((regions, assembly.outer))
     negative, symmetric = 0, True
     for batch, of_batch in zip(matrices.batches, matrices.values, strict=True):
+        if not (n := len(batch.rows) * space.grid.N**2):  # No unknown lives in these regions.
+            continue
+        slots = np.arange(assembly.outer)[batch.slots]
         for copies, signs, whole in zip(batch.regions, batch.signs, of_batch):
-            Z, in_interior = _without_taus(whole, n, batch.taus.shape[-1]), weights[copies[0]]
+            of_copies = weights[batch.rows, copies[:, None]].reshape(len(copies), n)
+            Z, in_interior = _without_taus(whole, n, batch.taus.shape[-1]), of_copies[0]
             on_faces = _face_weights(Z, in_interior)
             w = np.append(in_interior, on_faces)
             # A copy has the inertia of its representative if its weights are a positive multiple.
-            multiples = weights[copies, :1] / in_interior[0]
-            symmetric &= bool(np.all(multiples > 0)) and _are_equal(weights[copies], multiples * in_interior)
+            multiples = of_copies[:, :1] / in_interior[0]
+            symmetric &= bool(np.all(multiples > 0)) and _are_equal(of_copies, multiples * in_interior)
             symmetric &= is_symmetric(Z, w, np.abs(w) * np.abs(Z).sum(axis=1))
             if symmetric:
                 in_each, complement = _eliminate(Z * w[:, None], n)
                 negative += len(copies) * in_each
-                S[copies] = complement * signs[:, :, None] * (multiples * signs)[:, None, :]
-                face_weights[copies] = multiples * on_faces
+                S[np.ix_(copies, slots, slots)] = complement * signs[:, :, None] * (multiples * signs)[:, None, :]
+                face_weights[np.ix_(copies, slots)] = multiples * on_faces
 
     # A row of the edge system is a sum over both sides, so they must give it one weight.
     sides_agree = _are_equal(mean_over_sides(assembly, face_weights), face_weights)

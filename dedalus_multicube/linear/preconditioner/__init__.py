@@ -9,6 +9,7 @@ From the outside in, the files are:
 
     principal      reads m and a from the operator's symbol, treats the constants, and is the way in
     conditions     eliminates the taus, and says how near each boundary condition is to Dirichlet's
+    contacts       finds the scalars on neighbouring parts that are solved for as one
     elliptic       averages the coefficients of one unknown, and solves for it with the next three
       separable      solves in the regions' interiors, and forms their Schur complements
       edge_system    solves for λ, with the multifrontal method of `direct.edges` or with MUMPS

@@ -1,7 +1,8 @@
 """Eliminate the taus from a linear problem, which leaves a problem for the fields alone.
 
 The conditions at a point of the boundary are taken to depend only on the taus at that point. So each point has a small
-matrix, and one application of the operator finds a column of all of them.
+matrix, and one application of the operator finds a column of all of them. Between two parts, the scheme has already
+solved each row for its own tau.
 """
 
 import numpy as np
@@ -20,15 +21,16 @@ class TauElimination:
 
     def __init__(self, space: Space, apply: Map, sizes: np.ndarray):
         self._space, self._apply = space, apply
-        self._open = space.grid.manifold.is_open[space.grid.regions]
+        self._open = np.any([row.faces for row in space.taus], axis=0)
+        self._of_uniform: dict[int, list[np.ndarray]] = {}
         exists = self._by_point(np.ones(space.size)) > 0
         columns = []
         for row in range(len(space.taus)):
             unit = np.zeros(space.size)
             space.tau_parts(unit)[row][...] = 1
             columns.append(self._by_point(apply(unit)))
-        # A tau that does not exist at a point gets a row of the identity there.
-        matrices = np.stack(columns, axis=-1) + np.eye(len(space.taus)) * ~exists[..., None]
+        # A tau that does not exist at a point gets a row and a column of the identity there.
+        matrices = np.where(exists[..., None, :], np.stack(columns, axis=-1), np.eye(len(space.taus)))
         tau_sizes = self._by_point(space.spread(space.cell_scales(sizes)))
         self._inverses = invert_each(matrices, np.where(exists, tau_sizes, 1))
 
@@ -68,13 +70,26 @@ class TauElimination:
         rows = [row for row, tau in enumerate(space.taus) if tau.block == number]
         theta = np.zeros((len(block.rows), len(block.rows), *space.grid.shapes[Place.FACE]))
         directions = [self._direction(block, space.taus[row].component) for row in rows]
-        for j, values in enumerate(block.kind.restoring(space.grid.metric()[0]).swapaxes(0, 1)):
-            uniform = np.zeros(space.size)
-            space.volumes(uniform)[block.rows.start : block.rows.stop] = values
-            taus = self._taus_for(self._apply(uniform))
+        for j, taus in enumerate(self._taus_of_uniform(number)):
             for row, direction in zip(rows, directions):
                 theta[:, j] += direction * taus[row]
         return theta
+
+    def response(self, scalar: int, to: int) -> np.ndarray:
+        """Return u − û of one scalar block as [region, face, point], if another, or itself, is 1 and all else is 0."""
+        (taus,) = self._taus_of_uniform(to)
+        return taus[[tau.block == scalar for tau in self._space.taus]].sum(axis=0)
+
+    def _taus_of_uniform(self, number: int) -> list[np.ndarray]:
+        """Return for each down component of a block the negative of all taus, if it is 1 and all else is 0."""
+        space, block = self._space, self._space.blocks[number]
+        if number not in self._of_uniform:
+            self._of_uniform[number] = []
+            for values in block.kind.restoring(space.grid.metric()[0]).swapaxes(0, 1):
+                uniform = np.zeros(space.size)
+                space.volumes(uniform)[block.rows.start : block.rows.stop] = values
+                self._of_uniform[number].append(self._taus_for(self._apply(space.cleared_outside(uniform))))
+        return self._of_uniform[number]
 
     def _direction(self, block: Block, component: tuple[int, ...]) -> np.ndarray:
         """Return the down components, on the faces, of the block's tensor in which this orthonormal one is 1."""

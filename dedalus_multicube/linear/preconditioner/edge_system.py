@@ -38,10 +38,13 @@ CoarseMethod = Callable[[int, int, np.ndarray], Map]
 
 
 def coarse_method(domain: Discretisation, use_mumps: bool) -> CoarseMethod:
-    """Return the method that factorises by MUMPS, or else by the built-in nested dissection."""
+    """Return the method that factorises by MUMPS, or else by the built-in nested dissection.
+
+    Its unknowns are on the edges of the subdomain that the domain's grid has.
+    """
 
     def on_all(width: int) -> np.ndarray:
-        return np.full(domain.manifold.is_open.shape, width)
+        return np.outer(domain.grid.subdomain.contains, np.full(4, width))
 
     @cache
     def dissection(width: int, functions: int) -> Dissection:

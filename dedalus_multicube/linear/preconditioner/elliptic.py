@@ -60,12 +60,16 @@ class _EdgeFrames(NamedTuple):
 
 
 class Elliptic:
-    """Approximate inverses for one block. Its second derivatives have this `flux`, or None if they are a jet's."""
+    """Approximate inverses for one block. Its second derivatives have this `flux`, or None if they are a jet's.
+
+    The `grid` is that of the block's subdomain. Outside that, sources must be 0, and then so are the solutions.
+    """
 
     def __init__(self, grid: Grid, block: Block, sigma: float, flux: Flux | None, coarse: CoarseMethod):
         self.grid, self.block, self._flux = grid, block, flux
         self._penalty, self._kappa = _penalties(flux, sigma, grid.N)
         self._boundary_penalty = BOUNDARY_PENALTY * sigma
+        self._regions = np.count_nonzero(grid.subdomain.contains)
         self._basis = SpinBasis(block)
         self._edges = EdgeSystem(grid, self._basis.spins, self._penalty, coarse)
 
@@ -75,23 +79,31 @@ class Elliptic:
         return Lines(self.grid.basis, np.full((1, 2, 2), self._penalty), np.float32, self._kappa)
 
     def factorise(
-        self, m: np.ndarray, a: np.ndarray, conductivity: np.ndarray | None, dirichlet_weights: np.ndarray | None
+        self,
+        m: np.ndarray,
+        a: np.ndarray,
+        conductivity: np.ndarray | None,
+        dirichlet_weights: np.ndarray | None,
+        contact: np.ndarray | None = None,
     ) -> Map:
         """Return the approximate inverse for m ≥ 0 and a positive definite a[i, j]. Collective.
 
         With a `conductivity` k it is k ∂u that is continuous across the faces, as in div(k grad u); otherwise ∂u.
         `TauElimination.dirichlet_weights` describes the boundary conditions, if there are any.
+        With a conductivity, contact[region, face] may have that of `Lines` on the faces between parts, and 0 on others.
         """
+        if not self.grid.subdomain.contains.all():
+            m, a, conductivity = self._continued(m, a, conductivity)
         rho = np.sqrt(determinant(a))
         stiffness = np.stack([self._region_mean(a[axis, axis] / rho) for axis in range(2)], axis=1)
-        lines, weights = self._follow_jumps(conductivity, stiffness)
+        lines, weights = self._follow_jumps(conductivity, stiffness, contact)
         mu = self._region_mean(m / rho + np.reshape(self._least_mass(lines, weights), (-1, 1, 1)))
         interiors = Separable(lines, mu, stiffness)
         if self.block.indices:
             # The frames are orthonormal for a, without the conductivity's jumps and without units.
             shape = a if conductivity is None else a / conductivity
             shape = shape / self._surface_mean(np.sqrt(determinant(shape)))
-            is_long_step = bool(self.grid.comm.allreduce(bool(np.any(mu < SHORT_STEP))))
+            is_long_step = bool(self.grid.comm.allreduce(bool(np.any(mu[self.grid.inside] < SHORT_STEP))))
             solve = self._tensor_solver(lines, interiors, weights, shape, dirichlet_weights, is_long_step)
         else:
             solve = self._scalar_solver(lines, interiors, weights, dirichlet_weights)
@@ -107,15 +119,28 @@ class Elliptic:
 
         return solve_in_range
 
+    def _continued(
+        self, m: np.ndarray, a: np.ndarray, conductivity: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Return the coefficients with typical values outside the subdomain, so that all regions are alike."""
+        inside = self.grid.inside[:, None, None]
+        isotropic = self._surface_mean(np.sqrt(determinant(a))) * np.eye(2)[..., None, None, None]
+        if conductivity is not None:
+            conductivity = np.where(inside, conductivity, self._surface_mean(conductivity))
+        return np.where(inside, m, 0), np.where(inside, a, isotropic), conductivity
+
     def _region_mean(self, positive: np.ndarray) -> np.ndarray:
         """Return the geometric mean in each region."""
         return np.exp(np.tensordot(np.log(positive), self.grid.weights, 2))
 
     def _surface_mean(self, positive: np.ndarray) -> float:
-        """Return the geometric mean over all regions. Collective."""
-        return float(np.exp(self.grid.integ(np.log(positive)) / self.grid.manifold.regions))
+        """Return the geometric mean over the subdomain's regions. Collective."""
+        logarithms = np.log(np.where(self.grid.inside[:, None, None], positive, 1))
+        return float(np.exp(self.grid.integ(logarithms) / self._regions))
 
-    def _follow_jumps(self, conductivity: np.ndarray | None, stiffness: np.ndarray) -> tuple[Lines, np.ndarray]:
+    def _follow_jumps(
+        self, conductivity: np.ndarray | None, stiffness: np.ndarray, contact: np.ndarray | None
+    ) -> tuple[Lines, np.ndarray]:
         """Return the modes that suit this conductivity, and each region's weight in the equations of its edges."""
         grid = self.grid
         if conductivity is None:
@@ -125,15 +150,20 @@ class Elliptic:
         mean_over_ours = grid.mean(across[..., None] * np.ones(grid.N))[..., 0] / across
         spread = grid.comm.allreduce(np.maximum(weights, 1 / weights).max(initial=1), MPI.MAX)
         sharpest = grid.comm.allreduce(mean_over_ours.max(initial=1), MPI.MAX)
-        if sharpest < SHARP_JUMP and spread < WIDE_SPREAD:
+        if contact is None and sharpest < SHARP_JUMP and spread < WIDE_SPREAD:
             return self._uniform_lines, weights.astype(np.float32)
         # The interior penalty goes by the mean conductivity of the two sides, and the hybridised one by each side's.
         raised = np.ones_like(across) if self._flux is Flux.HYBRIDISED else np.maximum(mean_over_ours, 1)
-        return Lines(grid.basis, self._penalty * raised.reshape(-1, 2, 2), np.float64, self._kappa), weights
+        penalty, contacts = self._penalty * raised, np.ones_like(across)
+        if contact is not None:  # Between parts, each side has the penalty of a boundary.
+            penalty[contact > 0], contacts[contact > 0] = self._boundary_penalty, contact[contact > 0]
+        return Lines(
+            grid.basis, penalty.reshape(-1, 2, 2), np.float64, self._kappa, contacts.reshape(-1, 2, 2)
+        ), weights
 
     def _least_mass(self, lines: Lines, weights: np.ndarray) -> np.ndarray | float:
         """Return what is added to μ in each region. Collective."""
-        least = LEAST_MASS / self.grid.manifold.regions
+        least = LEAST_MASS / self._regions
         if lines is self._uniform_lines:
             return least
         # A good conductor among poor ones is nearly uniform, and it is the poor ones that set its eigenvalue.

@@ -1,20 +1,25 @@
 """Read each unknown's principal part m u − a^ij ∂_i ∂_j u from an operator, and combine their inverses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
+from ...coupling.subdomains import confined
 from ...geometry.tensors import determinant
 from ...kernels.derivatives import depends
 from ...kernels.graph import ZERO, Node, Place
 from ...kernels.program import Program
+from ...regions.discretisation import Discretisation
 from ...symbolic.divergences import Flux, divergences_in
 from ...symbolic.symbol import Derivative, Symbol
+from ...topology.subdomains import Subdomain
 from ..scaling import Scaling
 from ..space import Map, Space
 from .conditions import TauElimination
+from .contacts import Joined, join, touch
 from .edge_system import CoarseMethod, coarse_method
 from .elliptic import Elliptic
 from .spin import act
@@ -40,12 +45,32 @@ def _flux_of(equation: Node) -> Flux | None:
     return Flux.HYBRIDISED if fluxes == {Flux.HYBRIDISED} else Flux.INTERIOR_PENALTY
 
 
+class _Diffusion(NamedTuple):
+    """The terms sign (m u − a^ij ∂_i ∂_j u), with m ≥ 0 and a positive definite. All are 0 outside the unknown's part.
+
+    There is a `conductivity` if they are in conservation form.
+    """
+
+    sign: np.ndarray
+    m: np.ndarray
+    a: np.ndarray
+    conductivity: np.ndarray | None
+
+
+class _Solver(NamedTuple):
+    """An approximate inverse, which acts on these rows of a vector's values [row, region, x, y]."""
+
+    rows: slice | list[int]
+    solve: Map
+
+
 class _PrincipalPart:
     """The terms m u − a^ij ∂_i ∂_j u of one unknown in its own equation. It is `diffusive` if it has an a."""
 
-    def __init__(self, space: Space, number: int, equation: Node, whole: Symbol, mass: Symbol, coarse: CoarseMethod):
-        self.space, self.block, self._coarse = space, space.blocks[number], coarse
+    def __init__(self, space: Space, number: int, equation: Node, whole: Symbol, mass: Symbol):
+        self.space, self.block, self.subdomain = space, space.blocks[number], space.subdomain_of(number)
         self.rows = slice(self.block.rows.start, self.block.rows.stop)
+        self.inside = self.subdomain.contains[space.grid.regions, None, None]
 
         def coefficient(symbol: Symbol, x: int, y: int) -> Node:
             return symbol.trace(number, number, Derivative(0, x, y))
@@ -53,29 +78,28 @@ class _PrincipalPart:
         a = [-coefficient(whole, 2, 0), -coefficient(whole, 1, 1) / 2, -coefficient(whole, 0, 2)]
         self.diffusive = a[0] is not ZERO
         weight = conserving_factor(equation)
-        self._flux = _flux_of(equation)
+        self.flux = _flux_of(equation)
         nodes = [coefficient(whole, 0, 0), coefficient(mass, 0, 0), *a, ZERO if weight is None else weight]
+        nodes = confined(nodes, self.block.part)
         self._coefficients = Program(nodes, space.grid, [Place.VOLUME] * len(nodes))
 
-    @cached_property
-    def _elliptic(self) -> Elliptic:
-        kind = TraceFreeElliptic if self.block.tracefree else Elliptic
-        down = replace(self.block, indices="d" * len(self.block.indices))
-        return kind(self.space.grid, down, self.space.domain.sigma, self._flux, self._coarse)
+    def _throughout(self, holds: np.ndarray) -> bool:
+        """Return whether it holds at every point of the unknown's subdomain. Collective."""
+        return self.space.everywhere(holds | ~self.inside)
 
     def is_regular(self) -> bool:
         """Evaluate the coefficients, and return whether a is definite, or m is nonzero if there is no a. Collective."""
         m, _, xx, xy, yy, _ = self._coefficients.run()
-        return self.space.everywhere(determinant(np.array([[xx, xy], [xy, yy]])) > 0 if self.diffusive else m != 0)
+        return self._throughout(determinant(np.array([[xx, xy], [xy, yy]])) > 0 if self.diffusive else m != 0)
 
-    def factorise(self, dirichlet_weights: np.ndarray | None) -> Map | None:
-        """Return an approximate inverse for the coefficients as they are now, or None if there is none. Collective."""
-        if not self.is_regular():
-            return None
+    def pointwise_solver(self) -> _Solver:
+        """Return the inverse of m as `is_regular` has found it."""
+        inverse = np.where(self.inside, 1 / self._coefficients.outputs[0], 0)
+        return _Solver(self.rows, lambda r: r * inverse)
+
+    def diffusion(self) -> _Diffusion:
+        """Return the coefficients as `is_regular` has found them. Collective."""
         m, mass, xx, xy, yy, weight = self._coefficients.outputs
-        if not self.diffusive:
-            inverse = 1 / m
-            return lambda r: r * inverse
         sign = np.sign(xx)  # an equation may be written with either sign
         a = sign * np.array([[xx, xy], [xy, yy]])
         if self.block.indices:
@@ -83,19 +107,18 @@ class _PrincipalPart:
             # So beyond the time derivative, only what stays positive all over a region is counted.
             m = np.abs(mass) + np.maximum((sign * (m - mass)).min(axis=(1, 2), keepdims=True), 0)
         conductivity = np.abs(weight) * np.sqrt(determinant(a))
-        conserves = self.space.everywhere((conductivity > 0) & (conductivity < np.inf))
-        solve = self._elliptic.factorise(np.abs(m), a, conductivity if conserves else None, dirichlet_weights)
-        if "u" not in self.block.indices:
-            return solve if np.all(sign > 0) else lambda r: solve(sign * r)
-        # `Elliptic` works on down components.
-        kind, g = self.block.kind, self.space.grid.metric()[0]
-        lower, restore = kind.lowering(g), kind.restoring(g)
-        return lambda r: act(restore, solve(sign * act(lower, r)))
+        conserves = self._throughout((conductivity > 0) & (conductivity < np.inf))
+        return _Diffusion(sign, np.abs(m), a, conductivity if conserves else None)
+
+
+def _coarse_on(domain: Discretisation, use_mumps: bool, subdomain: Subdomain) -> CoarseMethod:
+    return coarse_method(domain.on(subdomain), use_mumps)
 
 
 class PrincipalPreconditioner:
     """A block Jacobi preconditioner, which treats each field on its own and leaves their coupling to GMRES.
 
+    Only the scalars that `contacts` finds to be joined across parts are treated together.
     `nodes` is the linearisation of the `equations`, and `mass` has those of its terms that come from dt.
     With `use_mumps`, MUMPS solves for the coarse space on the edges.
     """
@@ -103,15 +126,18 @@ class PrincipalPreconditioner:
     def __init__(
         self, space: Space, equations: Sequence[Node], nodes: Sequence[Node], mass: Sequence[Node], use_mumps: bool
     ):
-        self.space, coarse = space, coarse_method(space.domain, use_mumps)
+        self.space = space
+        self._coarse_on: Callable[[Subdomain], CoarseMethod] = cache(partial(_coarse_on, space.domain, use_mumps))
+        self._elliptics: dict[tuple[int, Subdomain, Flux | None], Elliptic] = {}
         whole, of_mass = space.symbol_of(nodes), space.symbol_of(mass)
         self._principal_parts = [
-            _PrincipalPart(space, number, equations[block.rows.start], whole, of_mass, coarse)
+            _PrincipalPart(space, number, equations[block.rows.start], whole, of_mass)
             for number, block in enumerate(space.blocks)
         ]
         self._suits_structure = (
             self._omits_only_lower_orders(whole)
             and self._has_own_conditions(nodes)
+            and self._joins_only_scalars(nodes)
             and not any(block.tracefree for block in space.blocks)  # see `TraceFreeElliptic`
         )
 
@@ -132,6 +158,17 @@ class PrincipalPreconditioner:
             for tau, condition in zip(space.taus, nodes[space.rows :])
         )
 
+    def _joins_only_scalars(self, nodes: Sequence[Node]) -> bool:
+        """Return whether no condition between two parts involves a tensor, which `contacts` cannot join."""
+        space = self.space
+        return not any(
+            (block.indices or space.blocks[tau.block].indices)
+            and touch(space.subdomain_of(tau.block), space.subdomain_of(number)).any()
+            and depends([condition], {space.increments[row] for row in block.rows})
+            for tau, condition in zip(space.taus, nodes[space.rows :])
+            for number, block in enumerate(space.blocks)
+        )
+
     def describes_operator(self) -> bool:
         """Return whether the approximate operator resembles the true one as it is now. Collective."""
         return self._suits_structure and all(principal.is_regular() for principal in self._principal_parts)
@@ -141,12 +178,12 @@ class PrincipalPreconditioner:
         space = self.space
         scaling = Scaling(space, apply) if space.taus else None
         taus = TauElimination(space, apply, scaling.balanced()) if scaling else None
-        solvers = [
-            principal.factorise(taus.dirichlet_weights(number) if taus else None)
-            for number, principal in enumerate(self._principal_parts)
-        ]
+        regular = {number: each for number, each in enumerate(self._principal_parts) if each.is_regular()}
+        solvers = [principal.pointwise_solver() for principal in regular.values() if not principal.diffusive]
+        diffusions = {number: principal.diffusion() for number, principal in regular.items() if principal.diffusive}
+        solvers += self._diffusion_solvers(diffusions, taus)
         with_taus = taus.around if taus else lambda solve: solve
-        if all(solvers) and not space.constants:
+        if len(regular) == len(space.blocks) and not space.constants:
             return with_taus(lambda r: self._solve_fields(solvers, r, np.empty_like(r)))
         # An unknown without a solver is only converted from the units of its equation to its own.
         scaling = scaling or Scaling(space, apply)
@@ -156,11 +193,70 @@ class PrincipalPreconditioner:
         solve = with_taus(lambda r: self._solve_fields(solvers, r, r * conversion))
         return self._with_constants(solve, apply, terms, conversion) if space.constants else solve
 
-    def _solve_fields(self, solvers: Sequence[Map | None], r: np.ndarray, z: np.ndarray) -> np.ndarray:
+    def _diffusion_solvers(self, diffusions: dict[int, _Diffusion], taus: TauElimination | None) -> list[_Solver]:
+        """Return the solvers for the blocks that have these numbers and diffusions. Collective."""
+        blocks, solvers, alone = self.space.blocks, [], dict(diffusions)
+        if taus:
+            scalars = [number for number in diffusions if blocks[number].part and not blocks[number].indices]
+            across_faces = {number: self._across_faces(number, diffusions[number]) for number in scalars}
+            for joined in join(self.space, taus, across_faces):
+                solvers.append(self._joined_solver(joined, [alone.pop(number) for number in joined.multipliers], taus))
+        return solvers + [self._solver(number, diffusion, taus) for number, diffusion in alone.items()]
+
+    def _elliptic(self, number: int, subdomain: Subdomain, flux: Flux | None) -> Elliptic:
+        """Return the `Elliptic` for the down components of a block. It is kept for later matrices."""
+        if (key := (number, subdomain, flux)) not in self._elliptics:
+            space, block = self.space, self.space.blocks[number]
+            kind = TraceFreeElliptic if block.tracefree else Elliptic
+            down = replace(block, indices="d" * len(block.indices))
+            grid, coarse = space.grid.on(subdomain), self._coarse_on(subdomain)
+            self._elliptics[key] = kind(grid, down, space.domain.sigma, flux, coarse)
+        return self._elliptics[key]
+
+    def _solver(self, number: int, diffusion: _Diffusion, taus: TauElimination | None) -> _Solver:
+        """Return the solver for one block on its own. Collective."""
+        principal, (sign, m, a, conductivity) = self._principal_parts[number], diffusion
+        elliptic = self._elliptic(number, principal.subdomain, principal.flux)
+        solve = elliptic.factorise(m, a, conductivity, taus.dirichlet_weights(number) if taus else None)
+        if "u" not in principal.block.indices:
+            return _Solver(principal.rows, solve if np.all(sign >= 0) else lambda r: solve(sign * r))
+        kind, g = principal.block.kind, self.space.grid.metric()[0]
+        lower, restore = kind.lowering(g), kind.restoring(g)
+        return _Solver(principal.rows, lambda r: act(restore, solve(sign * act(lower, r))))
+
+    def _conductivity(self, number: int, diffusion: _Diffusion) -> np.ndarray:
+        """Return a scalar's conductivity. Without one, `Elliptic` acts as if it were uniform."""
+        uniform = self._principal_parts[number].inside * np.ones_like(diffusion.m)
+        return uniform if diffusion.conductivity is None else diffusion.conductivity
+
+    def _across_faces(self, number: int, diffusion: _Diffusion) -> np.ndarray:
+        """Return a scalar's conductivity across each [region, face, point], in the coordinates of its regions."""
+        a = diffusion.a
+        K = self.space.grid.average_near_faces(self._conductivity(number, diffusion) * a / np.sqrt(determinant(a)))
+        return np.concatenate([K[0, 0, :, :2], K[1, 1, :, 2:]], axis=1)
+
+    def _joined_solver(self, joined: Joined, diffusions: Sequence[_Diffusion], taus: TauElimination) -> _Solver:
+        """Return the solver for joined scalars. Each is 0 outside its own part, so sums piece them together."""
+        numbers = list(joined.multipliers)
+        principals = [self._principal_parts[number] for number in numbers]
+        gammas, multipliers = np.transpose(list(joined.multipliers.values()))[..., None, None, None]
+        signs, m, a = (np.array(each) for each in list(zip(*diffusions))[:3])
+        conductivity = np.sum(multipliers * np.array(list(map(self._conductivity, numbers, diffusions))), axis=0)
+        theta = np.sum([taus.dirichlet_weights(number) for number in numbers], axis=0)
+        theta[:, :, joined.contact > 0] = 0
+        fluxes = {principal.flux for principal in principals}
+        elliptic = self._elliptic(
+            numbers[0], joined.subdomain, fluxes.pop() if len(fluxes) == 1 else Flux.INTERIOR_PENALTY
+        )
+        solve = elliptic.factorise(m.sum(axis=0), a.sum(axis=0), conductivity, theta, joined.contact)
+        to_one, from_one = signs * gammas, np.abs(signs) / gammas
+        rows = [principal.rows.start for principal in principals]
+        return _Solver(rows, lambda r: from_one * solve(np.sum(to_one * r, axis=0, keepdims=True)))
+
+    def _solve_fields(self, solvers: Sequence[_Solver], r: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Overwrite in z the fields that have a solver with its solution for r, and return z."""
-        for principal, solve in zip(self._principal_parts, solvers):
-            if solve:
-                self.space.volumes(z)[principal.rows] = solve(self.space.volumes(r)[principal.rows])
+        for rows, solve in solvers:
+            self.space.volumes(z)[rows] = solve(self.space.volumes(r)[rows])
         return z
 
     def _with_constants(self, solve: Map, apply: Map, terms: np.ndarray, conversion: np.ndarray) -> Map:

@@ -8,6 +8,9 @@ the outward derivative u_n, the penalty τ and the test functions v and ξ, its 
 With κ = 0 this is the hybridised flux of `coupling`, and with κ = 1/τ it imitates the interior penalty flux. The
 eigenvectors for λ = 0 are the *modes*. Products of a mode in x and one in y diagonalise a region's interior (Lynch,
 Rice and Thomas, 1964), so a solve costs O(N³).
+
+A resistance R between an end and λ multiplies the first three terms there by the *contact* s = 1 / (1 + τ R), and
+subtracts (1 − s) / τ from κ. This follows from eliminating the boundary value between the two.
 """
 
 import numpy as np
@@ -17,7 +20,7 @@ from ...regions.basis import Basis
 
 
 class Lines:
-    """The one-dimensional eigenproblems, for penalty[region, axis, side]. A single region may stand for all.
+    """The one-dimensional eigenproblems, for penalty and contact[region, axis, side]. One region may stand for all.
 
     Attributes
     ----------
@@ -29,18 +32,22 @@ class Lines:
         The transforms of a region's values to modes, and back, in the precision `dtype`.
     """
 
-    def __init__(self, line: Basis, penalty: np.ndarray, dtype: type, kappa: float = 0):
+    def __init__(
+        self, line: Basis, penalty: np.ndarray, dtype: type, kappa: float = 0, contact: np.ndarray | float = 1
+    ):
         W, D, ends = np.diag(line.weights), line.derivative, line.ends
         outward = ends @ D * [[-1], [1]]
+        kinks = (kappa - (1 - contact) / penalty)[..., None] * outward
+        penalty, slopes = contact * penalty, np.expand_dims(contact, -1) * outward
         penalty_terms = penalty[..., None] * ends
-        stiffness = D.T @ W @ D - ends.T @ outward - outward.T @ ends + ends.T @ penalty_terms
-        stiffness += kappa * outward.T @ outward
+        stiffness = D.T @ W @ D - ends.T @ slopes - slopes.swapaxes(-1, -2) @ ends + ends.T @ penalty_terms
+        stiffness += outward.T @ kinks
         root = np.sqrt(line.weights)[:, None]
         self.penalty, self.dtype = penalty, dtype
         self.eigenvalues, orthonormal = np.linalg.eigh(stiffness / (root * root.T))
         self.modes = orthonormal / root
         self.to_modes = self.modes.swapaxes(-1, -2) @ W
-        self.beta = (penalty_terms - outward) @ self.modes
+        self.beta = (penalty_terms - slopes) @ self.modes
         self.analyse, self.evaluate = BothAxes(self.to_modes, dtype), BothAxes(self.modes, dtype)
 
 

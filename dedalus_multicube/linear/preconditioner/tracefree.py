@@ -23,11 +23,16 @@ class TraceFreeElliptic(Elliptic):
         super().__init__(grid, Block(block.indices, SYMMETRIC, range(len(SYMMETRIC))), sigma, flux, coarse)
 
     def factorise(
-        self, m: np.ndarray, a: np.ndarray, conductivity: np.ndarray | None, dirichlet_weights: np.ndarray | None
+        self,
+        m: np.ndarray,
+        a: np.ndarray,
+        conductivity: np.ndarray | None,
+        dirichlet_weights: np.ndarray | None,
+        contact: np.ndarray | None = None,
     ) -> Map:
         if dirichlet_weights is not None:  # all three components get the mean condition of the two
             dirichlet_weights = np.multiply.outer(np.eye(len(SYMMETRIC)), np.trace(dirichlet_weights) / 2)
-        solve = super().factorise(m, a, conductivity, dirichlet_weights)
+        solve = super().factorise(m, a, conductivity, dirichlet_weights, contact)
         g, indices = self.grid.metric()[0], self.block.indices
         pure_trace = np.array([g[0, 0], g[0, 1], g[1, 1]] if indices == "dd" else [g[1, 1], -g[0, 1], g[0, 0]])
 
