@@ -9,12 +9,12 @@ from common import norm, posed
 import dedalus_multicube as dm
 
 
-def with_a_wall(N):
+def with_a_wall(N, **options):
     """Return two unit squares in a row, whose common edge X = 1 is the curve "wall"."""
     shape = dm.shapes.rectangle(2, 1, (2, 1))
     fields = json.loads(shape.manifold.to_json()) | {"curves": {"wall": [[0, "+x"]]}}
     manifold = dm.Manifold.from_json(json.dumps(fields))
-    return dm.Domain(dm.shapes.from_map(manifold, lambda a, x, y: (a + x + 0.5, y + 0.5, 0 * x)), N)
+    return dm.Domain(dm.shapes.from_map(manifold, lambda a, x, y: (a + x + 0.5, y + 0.5, 0 * x)), N, **options)
 
 
 INSULATED = "(normal@grad(u))(boundary=['top', 'bottom']) = 0"
