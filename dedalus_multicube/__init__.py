@@ -3,7 +3,7 @@
 from . import _startup  # noqa: F401
 
 # isort: split
-from . import manifolds, plot, references, shapes
+from . import manifolds, plot, references, shapes, spaces
 from .data import bump, random_field
 from .domain import Domain
 from .errors import EquationError, InputError, SolverError
@@ -82,6 +82,7 @@ __all__ = [
     "scalar_curvature",
     "shapes",
     "skew",
+    "spaces",
     "sym",
     "trace",
     "tracefree",

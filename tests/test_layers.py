@@ -12,7 +12,8 @@ import dedalus_multicube as dm
 
 PACKAGE = "dedalus_multicube"
 UPWARDS = """errors topology meshfiles manifolds kernels geometry shapes regions _startup coupling symbolic linear
-scheme output solvers references field_makers parts domain saved_runs data pictures plot problems cli __main__"""
+scheme output solvers references spaces field_makers parts domain saved_runs data pictures plot problems cli
+__main__"""
 LAYERS = UPWARDS.split()
 CLIENTS = "problems", "cli"  # written as a user would, with `import dedalus_multicube as dm`
 TYPES = ["TYPE_CHECKING"]

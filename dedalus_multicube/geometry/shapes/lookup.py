@@ -1,7 +1,8 @@
-"""From whatever a user gives as a surface to a shape or a manifold."""
+"""From whatever a user gives as a surface to a shape, a manifold or a three-dimensional space."""
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ... import manifolds
 from ...errors import InputError
@@ -9,6 +10,8 @@ from ...manifolds import ManifoldLike
 from ...meshfiles.formats import as_manifold, read_content, reading
 from ...topology import Manifold
 from ...topology.gluing_file import is_hyperbolic
+from ..spaces import names as spaces
+from ..spaces.space import Space
 from . import hyperbolic
 from .bounded import disk, rectangle
 from .catalogue import double_torus, ellipsoid, torus_of_revolution
@@ -25,26 +28,28 @@ NAMED: dict[str, Callable[[], Shape]] = {
 }
 
 
-def load(surface: Shape | ManifoldLike) -> Shape | Manifold:
+def load(surface: Shape | Space | ManifoldLike) -> Any:
     """Get whatever `Domain` takes as a surface, without building a domain.
 
     Parameters
     ----------
-    surface : Shape, Manifold, str or path
-        A surface, the name of a built-in shape or gluing, or a file.
+    surface : Shape, Space, Manifold, str or path
+        A surface or a three-manifold, the name of a built-in one, or a file.
 
     Returns
     -------
-    Shape or Manifold
-        It is a Shape for a shape, its name, or the file of a hyperbolic surface.
+    Shape, Space or Manifold
+        It is a Shape for a shape, its name, or the file of a hyperbolic surface, and a Space for a three-manifold.
 
     Raises
     ------
     InputError
         If the name is unknown, or the file cannot be read as a surface.
     """
-    if isinstance(surface, Shape):
+    if isinstance(surface, Shape | Space):
         return surface
+    if isinstance(surface, str) and (space := spaces.space_named(surface)):
+        return space
     if isinstance(surface, str) and surface.lower() in NAMED:
         return NAMED[surface.lower()]()
     if (path := manifolds.file_named(surface)) is not None:
@@ -52,7 +57,7 @@ def load(surface: Shape | ManifoldLike) -> Shape | Manifold:
     try:
         return manifolds.load(surface)
     except manifolds.UnknownSurface as unknown:
-        raise InputError(unknown.message(shapes=list(NAMED))) from None
+        raise InputError(unknown.message(shapes=[*NAMED, *spaces.NAMED])) from None
 
 
 def _read(path: Path) -> Shape | Manifold:

@@ -1,0 +1,1 @@
+"""Closed three-manifolds with a metric of their own, cut into cubes."""
