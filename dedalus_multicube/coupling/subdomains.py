@@ -112,7 +112,7 @@ def cut(formulas: Iterable[Node], subdomain: Subdomain | None) -> list[Node]:
 def confined(formulas: Iterable[Node], subdomain: Subdomain | None) -> list[Node]:
     """Return formulas in the volume as they are on a subdomain, and 0 in all other regions."""
     formulas = cut(formulas, subdomain)
-    if subdomain is None or subdomain.contains.all():
+    if subdomain is None or subdomain.is_whole:
         return formulas
     return [graph.where(inside(subdomain), formula, ZERO) for formula in formulas]
 

@@ -21,7 +21,7 @@ COMPLEX_MEMORY = 2  # Complex factors take this multiple of the memory of real o
 
 UNSTABLE = 1e-10  # Factors with a larger backward error need refinement in every solve.
 BROKEN = 1e-5  # With a larger backward error, refinement may fail.
-WORTH_TRACES = 100  # The cut at the traces is worth its cost if it divides the backward error by this.
+WORTH_TRACES = 100  # The cut at the traces is worth its cost if it divides the error by this, or saves refinement.
 PERTURBATION = 1e-9  # This relative change moves a block off a resonance, and a few corrections undo it.
 
 
@@ -61,7 +61,7 @@ class Remedies(Generic[Elimination]):
             at_traces = self._elimination_for(EdgeUnknowns.TRACES)
             if is_affordable(self._domain, self.elimination.arrays + at_traces.arrays):
                 rival = factorise(at_traces, 0)
-                if WORTH_TRACES * rival.error_of_factors < error:
+                if WORTH_TRACES * rival.error_of_factors < error or rival.exact > inverse.exact:
                     self._edge_unknowns, self.elimination, inverse = EdgeUnknowns.TRACES, at_traces, rival
                 else:
                     self._error_despite_traces = error

@@ -20,7 +20,7 @@ from .continuity import differentiable, needs_own_jet, two_derivatives
 from .divergences import Divergence, Hybridised, with_pointwise_divergences
 from .fields import Field, MetricField, fields_in
 from .kinds import describe, require_curvature
-from .locations import has_open_faces, on_part
+from .locations import between_curves, has_open_faces, on_part
 from .operand import Operand, linear_in
 from .placeholders import has_frame, require_no_placeholder
 from .subexpressions import Subexpression, subexpression_of
@@ -198,16 +198,16 @@ def _integral(f: Node, g: np.ndarray, where: Operand) -> Node:
     A curve inside has two sides, whose values are averaged. With the normal or the tangent they are added instead,
     so that a flux is all that leaves through the curve.
     """
-    boundary = where.boundary
+    boundary, subdomain = where.boundary, between_curves(where.domain, where.part)
     if boundary is None:
         require_no_placeholder([f])
-        return graph.integ(*on_part([f * _density(g)], where.part))
+        return graph.integ(*on_part([f * _density(g)], subdomain))
     ds = open_faces.line_element(open_faces.on_boundary(g))
     integrand, faces = open_faces.on_boundary(f).item() * ds, boundary.distinct
     is_doubled = faces & across(boundary.manifold, faces) & ~boundary.manifold.is_open
     if is_doubled.any() and not has_frame(where.all_nodes):
         integrand = integrand * (1 - on_these(is_doubled) / 2)
-    subdomain = (where.part or where.domain.grid.subdomain).cut_along(boundary.mask)
+    subdomain = (subdomain or where.domain.grid.subdomain).cut_along(boundary.mask)
     return open_faces.integral(cut([integrand], subdomain)[0], on_these(faces))
 
 

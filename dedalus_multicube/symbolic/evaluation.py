@@ -22,7 +22,7 @@ from .expression import Expression, is_complex
 from .field_domain import FieldDomain
 from .from_dedalus import NoSuchMember
 from .inputs import Source, sources_in
-from .locations import on_part
+from .locations import between_curves, on_part
 from .taken_once import note_taken
 
 _withheld: set[Source] = set()
@@ -95,9 +95,10 @@ class Evaluable(Expression):
         """The formula of each real component, on its boundary if it has one, and with its own choice of fluxes."""
         nodes = on_boundary(tensors.tensor(self.all_nodes)).flat if self.boundary else self.all_nodes
         formulas = [formula for node in nodes for formula in choose_fluxes([node])]
+        subdomain = between_curves(self.domain, self.part)
         if self.boundary:
-            return cut(formulas, (self.part or self.domain.grid.subdomain).cut_along(self.boundary.mask))
-        return on_part(formulas, self.part)
+            return cut(formulas, (subdomain or self.domain.grid.subdomain).cut_along(self.boundary.mask))
+        return formulas if self.uniform else on_part(formulas, subdomain)
 
     @cached_property
     def _program(self) -> Program[Grid]:

@@ -18,7 +18,7 @@ from ..geometry.tensors import each, flip, transform
 from ..kernels import graph
 from ..kernels.graph import Node, Place
 from ..regions.discretisation import Discretisation
-from ..topology.subdomains import Faces, Subdomain, across
+from ..topology.subdomains import Faces, Subdomain, across, curves_of
 from . import placeholders, points
 from .inputs import FieldInput
 
@@ -74,6 +74,16 @@ def union(parts: Iterable[Subdomain | None]) -> Subdomain | None:
 def has_open_faces(domain: Discretisation, part: Subdomain | None) -> bool:
     """Return whether what lives on this part may meet an open face. A problem may cut the surface along a curve."""
     return domain.has_boundary or bool(domain.manifold.curves) or part is not None
+
+
+def between_curves(domain: Discretisation, part: Subdomain | None) -> Subdomain | None:
+    """Return a part, or the whole surface, cut along all named curves. Expressions are evaluated there.
+
+    A problem may have let a field jump across such a curve, so each side takes its own derivatives.
+    """
+    if not domain.manifold.curves:
+        return part
+    return (part or domain.grid.subdomain).cut_along(curves_of(domain.manifold))
 
 
 def common_location(sources: Sequence[Located]) -> tuple[Subdomain | None, Faces | None]:

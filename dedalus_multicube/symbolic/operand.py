@@ -17,6 +17,7 @@ from .evaluation import Evaluable
 from .expression import ComplexPair, as_expression, is_complex, renamed
 from .from_dedalus import USE_OUR_OPERATORS, instead_of
 from .kinds import describe, require_boundary
+from .locations import between_curves
 from .numpy_functions import OPERATORS, SPECIAL_UFUNCS, UFUNCS, clip, refusal, require_meaningful
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -326,7 +327,8 @@ def _value_at(f: Operand, point: points.SurfacePoint, name: str) -> Operand:
             f"{f} exists only on a boundary, and cannot be taken at a point.\nLeave out (boundary=...), and write "
             "normal or tangent as a vector from from_cartesian(...). The point itself may lie on the boundary."
         )
-    return Operand(f.domain, points.value_at(f.nodes.item(), point.sites, f.part), "", name, uniform=True)
+    value = points.value_at(f.nodes.item(), point.sites, between_curves(f.domain, f.part))
+    return Operand(f.domain, value, "", name, uniform=True)
 
 
 def _apply(function: str, *values: object, template: str | None = None) -> Operand:

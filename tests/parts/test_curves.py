@@ -43,6 +43,10 @@ def test_a_crack_passes_no_flux():
     equations = ["lap(u) = 0", "(normal@grad(u))(boundary='wall') = 0", "u(boundary=['left', 'right']) = X", INSULATED]
     posed(dm.LBVP, [u], equations, locals()).build_solver().solve()
     assert norm(u - 2 * (X > 1)) < 1e-12
+    slope = dm.grad(u)  # Each side has its own, in which the jump has no part.
+    assert np.abs(slope["g"]).max() < 1e-11 and np.abs(dm.lap(u)["g"]).max() < 1e-10
+    assert float(dm.integ(slope @ slope)) < 1e-22 and float(dm.integ((slope @ slope)(boundary="top"))) < 1e-20
+    assert float((slope @ slope)(point=(0.9, 0.5))) < 1e-22
 
 
 def test_only_the_unknowns_that_are_coupled_to_a_condition_are_cut():
