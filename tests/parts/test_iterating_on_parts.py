@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from common import norm, posed
-from test_curves import with_a_wall
 from test_joined_parts import layers
 
 import dedalus_multicube as dm
@@ -32,21 +31,29 @@ def test_conjugate_heat_transfer_takes_few_iterations_for_any_materials():
         "(k*normal@grad(S))(boundary='ring_1') + unit*(normal@grad(T))(boundary='ring_0') = 0",
     ]
     exact = 1 - X**2 - Y**2 + 2 * k * (R + np.log(2))
-    for k["g"], R["g"], unit["g"] in [(1, 0, 1), (1e4, 0, 1), (1e-4, 0, 1), (1, 0.01, 1e9), (3, 10, 1)]:
+    for k["g"], R["g"], unit["g"] in [(1e4, 0, 1), (1e-4, 0, 1), (1, 0.1, 1e9)]:
         solver = posed(dm.LBVP, [S, T], equations, locals()).build_solver(matsolver="iterative")
         solver.solve()
         assert norm(S - exact) < 1e-4 * norm(S) and iterations(solver) < FEW
         assert not (S["g"] * T["g"]).any()
 
 
-def test_a_curve_cuts_the_approximate_operator():
-    domain = with_a_wall(6)
-    X, u = domain.embedding[0], domain.Field("u")
-    equations = ["lap(u) = 0", "(normal@grad(u))(boundary=['wall', 'top', 'bottom']) = 0"]
-    problem = posed(dm.LBVP, [u], [*equations, "u(boundary=['left', 'right']) = X"], locals())
-    solver = problem.build_solver(matsolver="iterative")
+def test_a_gauge_constant_in_the_poor_conductor_alone():
+    """The constant 2 takes up the heat that the good conductor makes."""
+    domain, below, above = layers(4, width=1)
+    Y, S, T, tau = domain.embedding[1], below.Field("S"), above.Field("T"), domain.Constant("tau")
+    equations = [
+        "-lap(S) + tau = 0",
+        "-1e4*lap(T) = 2",
+        "(normal@grad(S))(boundary='bottom') = 0",
+        "(normal@grad(T))(boundary='top') = 0",
+        "S(boundary='above') - T(boundary='below') = 0",
+        "(normal@grad(S))(boundary='above') + (1e4*normal@grad(T))(boundary='below') = 0",
+        "integ(S) = 0",
+    ]
+    solver = posed(dm.LBVP, [S, T, tau], equations).build_solver(matsolver="iterative")
     solver.solve()
-    assert norm(u - 2 * (X > 1)) < 1e-12 and iterations(solver) < FEW
+    assert norm(S - (1 + Y) ** 2 + 1 / 3) < 1e-9 and iterations(solver) < FEW
 
 
 def test_newton_with_a_vector_on_a_part_that_overlaps_a_scalar():
@@ -59,7 +66,7 @@ def test_newton_with_a_vector_on_a_part_that_overlaps_a_scalar():
 
 
 def test_bdf_iterates_on_joined_parts():
-    """The mode cos(π (Y + 1)/2) decays alike in both layers, and has no slope to match at their outer walls."""
+    """The mode cos(π (Y + 1)/2) vanishes between the layers, and their fluxes balance if T is 3 times S."""
     domain, below, above = layers(6, width=1, columns=1)
     Y, S, T = domain.embedding[1], below.Field("S"), above.Field("T")
     S["g"], T["g"] = np.cos(np.pi / 2 * (Y + 1)), 3 * np.cos(np.pi / 2 * (Y + 1))

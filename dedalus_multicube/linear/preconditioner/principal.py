@@ -274,12 +274,16 @@ class PrincipalPreconditioner:
         weighted = (columns * space.area_weights(space.mean_by_area(terms))[:, None]).T
         inverse_gram = self._inverse_gram(weighted, columns)
         corrections = self._corrections(solve, apply, unit_constants, columns, conversion)
+        # A constant in the equation of one part cannot absorb the sources of the others that way. The fields then
+        # drift far from their gauge, which is worth an application of the operator to find and correct.
+        has_parts = not space.is_present.all()
 
         def solve_all(r: np.ndarray) -> np.ndarray:
             absorbed = inverse_gram @ space.grid.total(weighted @ r)
             z = solve(r - columns @ absorbed)
-            residuals = z[first:].copy()
-            z[first:] = absorbed
+            residuals, z[first:] = z[first:].copy(), absorbed
+            if has_parts:
+                residuals = conversion[first:] * (r[first:] - apply(z)[first:])
             return z + corrections @ residuals
 
         return solve_all
