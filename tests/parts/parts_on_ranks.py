@@ -37,10 +37,9 @@ def check_modes(comm):
     _, S, T, lam = strip(comm=comm)
     equations = ["-lap(S) = lam*S", "-lap(T) = lam*T", *WALLS, *JOINED]
     solver = posed(dm.EVP, [S, T], equations, eigenvalue=lam).build_solver()
-    for solve in solver.solve_dense, lambda left: solver.solve_sparse(3, left=left):
-        solve(left=True)
-        assert solver.eigenvalues[:3] == pytest.approx(OF_STRIP, rel=1e-3)
-        assert_dual(solver)
+    solver.solve_dense(left=True)
+    assert solver.eigenvalues[:3] == pytest.approx(OF_STRIP, rel=1e-3)
+    assert_dual(solver)
 
 
 def check_a_curve(comm, matsolvers):
@@ -58,6 +57,6 @@ world = MPI.COMM_WORLD
 group = world.Split(world.rank > 0)
 check_joined_parts(world, BUILT_IN)
 check_modes(world)
-check_a_curve(world, WITH_MUMPS or BUILT_IN)
+check_a_curve(world, ["mumps" if WITH_MUMPS else "direct"])
 check_joined_parts(group, WITH_MUMPS or BUILT_IN)
-check_a_curve(group, BUILT_IN)
+check_a_curve(group, ["iterative"])

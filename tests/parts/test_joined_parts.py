@@ -168,7 +168,9 @@ def test_heat_is_conserved_across_an_interface(stepper):
         "(normal@grad(T))(boundary='below') = -(k*normal@grad(S))(boundary='above')",
         "(normal@grad(T))(boundary='below') = S(boundary='above') - T(boundary='below')",
     ]
-    solver, heat = posed(dm.IVP, [S, T], equations, locals()).build_solver(stepper), 2 * dm.integ(S) + dm.integ(T)
+    # An iterative solve would conserve only as far as it has converged, with or without parts.
+    solver = posed(dm.IVP, [S, T], equations, locals()).build_solver(stepper, matsolver="direct")
+    heat = 2 * dm.integ(S) + dm.integ(T)
     solver.stop_sim_time = 0.2
     while solver.proceed:
         solver.step(0.02)
