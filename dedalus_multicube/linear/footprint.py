@@ -4,6 +4,8 @@ Regions of one rank that have equal matrices share their factors. Which ones do 
 found anew for each matrix. That search is skipped wherever the factors would fit even if all regions differed.
 """
 
+import logging
+
 import numpy as np
 
 from ..symbolic.fields import fields_in
@@ -13,6 +15,8 @@ from .direct.substitution import Substitution
 from .pencil import Pencil
 from .pivoting import is_affordable
 from .scaling import Scaling
+
+logger = logging.getLogger(__name__)
 
 # Nested dissection leaves the fronts that join the ranks to rank 0. On a torus they take this many times the square of
 # the number of unknowns between the two halves: three for their factors, and two for the Schur complements that wait.
@@ -67,9 +71,11 @@ class Footprint:
         if self._domain.bytes_per_rank(multiple * self._if_all_differ) > self._domain.memory:
             self._domain.require_memory(multiple * self.arrays, what)
 
-    def require_for_changing_fields(self, what: str) -> None:
-        """Raise InputError if a coefficient reads a field whose later values could make the factors too large."""
-        for field in fields_in(self._pencil.rows):
-            if not (field.uniform or field.is_coordinate):
-                reason = f'{what}, unlike "auto", allows for {field.name} setting all regions apart. So it'
-                self._domain.require_memory(self._if_all_differ, reason)
+    def warn_of_changing_fields(self, what: str) -> None:
+        """Warn if a coefficient reads a field whose later values could make the factors too large."""
+        changing = [field for field in fields_in(self._pencil.rows) if not (field.uniform or field.is_coordinate)]
+        if changing and (need := self._domain.bytes_per_rank(self._if_all_differ)) > self._domain.memory:
+            logger.warning(
+                f"{what} can go on only while {changing[0].name} leaves enough regions alike. If all differ, it needs "
+                f'about {need / 1e9:,.1f} GB a rank, and stops with an error. "auto" would then iterate.'
+            )

@@ -341,5 +341,5 @@ def method_for(matsolver: str, pencil: Pencil, expected_solves: int) -> Method:
     direct = Direct(pencil, use_mumps)
     if iterate:
         return Iterative(pencil, direct, use_mumps)
-    direct.footprint.require_for_changing_fields(f'matsolver="{matsolver}"')
+    direct.footprint.warn_of_changing_fields(f'matsolver="{matsolver}"')
     return direct
