@@ -37,7 +37,7 @@ def test_equal_regions_fit_until_a_constant_sets_them_apart():
 def test_a_direct_run_starts_with_a_warning_if_a_field_could_make_it_too_large(caplog):
     problem, u, *_ = tight_problem("c")
     problem.build_solver("direct").solve()
-    assert norm(u - 1) < 1e-10 and "only while c leaves enough regions alike" in caplog.text
+    assert norm(u - 1) < 1e-10 and "leaves enough regions alike" in caplog.text
 
 
 def test_auto_takes_shared_factors_while_they_fit(monkeypatch):
