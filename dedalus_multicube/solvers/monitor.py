@@ -183,11 +183,12 @@ class Monitor:
             pairs = zip(bad, self._sources.elsewhere(bad))
             bad = [sign if growths[sign.key] is _Growth.UNSTABLE else elsewhere for sign, elsewhere in pairs]
             bad = [sign for sign in bad if sign.is_bad]
-        if any(self._is_smoothing(sign) for sign in bad):  # The constrained unknowns only follow.
-            for number in np.flatnonzero(~self._stepper.evolves).tolist():
-                self._were_good.discard((Kind.UNKNOWN, number))
-                self._rough.pop((Kind.UNKNOWN, number), None)
-        bad = [sign for sign in bad if is_final or self._has_had_time(sign) or growths[sign.key] is not _Growth.BENIGN]
+        for key in self._followers(bad):
+            self._were_good.discard(key)
+            self._rough.pop(key, None)
+        # The arrival of a front from another part is faster than any power of the time, but the data explain it.
+        explained = _Growth.BENIGN, _Growth.DOUBTFUL
+        bad = [sign for sign in bad if is_final or self._has_had_time(sign) or growths[sign.key] not in explained]
         if bad:  # The floors cost more than the signs, so they are renewed only before a warning.
             self._floors = np.fmax(self._floors, self._signs.floors(point, self._matrix().scaling))
             bad = self._above_floors(bad, point)
@@ -246,6 +247,18 @@ class Monitor:
     def _is_smoothing(self, sign: Sign) -> bool:
         """Return whether a bad sign is that of an evolving unknown which is still given time."""
         return sign.kind is Kind.UNKNOWN and self._stepper.evolves[sign.number] and not self._has_had_time(sign)
+
+    def _followers(self, bad: list[Sign]) -> list[tuple[Kind, int]]:
+        """Return the keys of the signs that have time for as long as another has, since they may only show its error.
+
+        They are those of the constrained unknowns, and any in other parts whose own time has not run out.
+        """
+        if not (smoothing := list(filter(self._is_smoothing, bad))):
+            return []
+        blocks, leader = self._problem.space.blocks, min(smoothing, key=lambda sign: sign.value)
+        beyond = [sign for sign in bad if blocks[sign.number].part != blocks[leader.number].part]
+        constrained = [(Kind.UNKNOWN, number) for number in np.flatnonzero(~self._stepper.evolves).tolist()]
+        return constrained + [sign.key for sign in beyond if not self._has_had_time(sign)]
 
     def _is_filled_from_below(self, sign: Sign) -> bool:
         """Return whether an unknown's last two degrees lag behind the rest of the upper half."""

@@ -91,13 +91,19 @@ def _added_constants(problem: DiscreteProblem) -> dict[int, bool]:
 
 
 def _gauge(space: Space, matrix: Matrix, unknown: int) -> Gauge | None:
-    """Return a constant with the first equation that has it, or None if none does or a constants' own one does."""
+    """Return a constant with the first equation that has it, or else with the condition in which it weighs most.
+
+    Return None if none has it, or if a constants' own equation does.
+    """
     column = matrix.apply(space.select(np.arange(space.unknowns) == unknown).astype(float))
     coefficients = source_sizes(space, column)
     if not coefficients.any() or coefficients[len(space.blocks) : space.unknowns].any():
         return None
-    first = int(np.flatnonzero(coefficients)[0])
-    return Gauge(unknown, first, coefficients[first])
+    equation = int(np.flatnonzero(coefficients)[0])
+    if equation >= space.unknowns:  # Conditions between parts are mixed, so one may have a mere trace of it.
+        terms = space.mean_by_area(matrix.scaling.terms(matrix.scaling.balanced()))
+        equation = int(np.argmax(coefficients / np.where(terms > 0, terms, np.inf)))
+    return Gauge(unknown, equation, coefficients[equation])
 
 
 class Gauges:
@@ -193,8 +199,11 @@ class Gauges:
         for entry in range(space.field_size, space.size):
             response = matrix.solve((np.arange(space.size) == entry).astype(float))
             changes = space.sizes(response.x)
-            terms = space.mean_by_area(matrix.scaling.terms(changes))[gauge.equation]
-            is_round_off = changes[gauge.unknown] * gauge.coefficient <= NOISE * terms
+            terms = matrix.scaling.terms(changes)
+            of_own_terms = NOISE * space.mean_by_area(terms)[gauge.equation] / gauge.coefficient
+            # The gauge also takes up the round-off of any part that is joined to its own, and may conduct far better.
+            of_all_terms = round_off.ERROR_OF_A_SUM * space.sizes(matrix.solve(space.noise(terms)).x)[gauge.unknown]
+            is_round_off = changes[gauge.unknown] <= max(of_own_terms, of_all_terms)
             # On thin regions even a multiplier is that small beside the terms. But it then changes as the fields do.
             lags = np.any(changes[gauge.unknown] * sizes[fields] <= LAG * changes[fields] * sizes[gauge.unknown])
             if not (response.converged and is_round_off and lags):

@@ -87,16 +87,18 @@ def test_a_corner_of_a_part_inside_the_surface_is_named_for_grading(caplog):
     assert 1 < error / abs(float(dm.integ(u)) - 0.2140758036140825) < 10
 
 
-def test_a_gauge_takes_the_heat_of_both_parts(caplog):
+@pytest.mark.parametrize(("k", "in_T", "on_edge"), [(1e8, "tau", "0"), (1e-4, "0", "tau")])
+def test_a_gauge_takes_the_heat_of_both_parts(k, in_T, on_edge, caplog):
     names = layers()
     names["tau"], names["f"] = names["domain"].Constant("tau"), names["domain"].Constant("f")
-    equations = ["-lap(S) + tau = 1", "-lap(T) = f", *ENDS, *JOINED]
-    for f, is_balanced in (-1, True), (-1 - 1e-6, True), (-0.99, False):
-        names["f"]["g"] = f
-        solved(names, "S T tau", [*equations, "integ(S) + integ(T) = 0"])
-        assert ("incompatible" not in warned(caplog)) == is_balanced
-    with pytest.raises(dm.EquationError, match="(?s)is not determined.*Add a gauge"):
-        solved(names, "S T", ["-lap(S) = 1", *equations[1:]])
+    balance = f"({k}*normal@grad(S))(boundary='b') + (normal@grad(T))(boundary='a') + {on_edge} = 0"
+    equations = [f"-{k}*lap(S) = 1", f"-lap(T) + {in_T} = f", *ENDS, JOINED[0], balance, "integ(S) = 0"]
+    names["f"]["g"] = -1 - 1e-6
+    solver = solved(names, "S T tau", equations)
+    assert not warned(caplog)
+    names["f"]["g"] = -0.99
+    solver.solve()
+    assert "shift by tau = 0.01" in warned(caplog)
 
 
 def test_a_gauge_on_a_part_of_a_closed_surface(caplog):
@@ -181,7 +183,7 @@ def test_the_detail_of_a_guess_is_measured_within_its_part():
     for ripple, is_kept in (names["X"], True), (np.cos(20 * names["X"]), False):
         T["g"] = 300 + ripple
         smaller = with_copies(domain, 4, [T])
-        fine, coarse = (Unknowns(each, [T], None, [], []) for each in (domain, smaller))
+        fine, coarse = (Unknowns(each, [T], {T: T.part}, None, [], []) for each in (domain, smaller))
         coarse.targets = {T: smaller.grid.stand_ins[T]}
         assert is_same_guess(fine, fine.get(), coarse, coarse.get()) == is_kept
 
@@ -218,6 +220,22 @@ def test_an_instability_is_found_in_its_part(caplog):
     ]
     run(names | {"k": 3}, [*equations, *JOINED], d3.SBDF1, 1, 0.02)
     assert "T grows exponentially at the scale of the grid, in region 1" in warned(caplog)
+
+
+def test_a_part_that_the_heat_has_yet_to_reach_is_given_time(caplog):
+    """At first S holds nothing but the error of the thin layer in T."""
+    heat = ["dt(S) - lap(S) = 0", "dt(T) - lap(T) = 0", ENDS[0], "T(boundary='top') = t", *JOINED]
+    run(layers(6), heat, dm.BDF, 0.25)
+    assert not warned(caplog)
+
+
+def test_two_rough_parts_do_not_give_each_other_time_for_ever(caplog):
+    names = layers()
+    names["S"]["g"] = names["T"]["g"] = np.cos(40 * names["Y"])
+    solver = posed(dm.IVP, [names["S"], names["T"]], ["dt(S) = 0", "dt(T) = 0"]).build_solver(d3.RK222)
+    for _ in range(400):
+        solver.step(1)
+    assert "is not resolved" in warned(caplog)
 
 
 def test_a_short_pulse_between_parts_is_not_missed():

@@ -85,7 +85,7 @@ class Signals:
         """Return the signals as functions of t alone, on four points of each region and two of each open face."""
         grid = self._problem.space.grid
         chosen = [grid.N // 4, grid.N - 1 - grid.N // 4]
-        is_open = np.any([each.system.domain.grid.subdomain.is_open for each in self._problem.plan.interiors], axis=0)
+        is_open = np.any([subdomain.is_open for subdomain in self._problem.plan.subdomains.values()], axis=0)
         inputs = {}
         for node, values in zip(self._frozen, self._problem.values_at(point, self._frozen)):
             few = np.array(values) if node.place == Place.UNIFORM else np.asarray(values)
