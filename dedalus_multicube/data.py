@@ -3,6 +3,7 @@
 Nothing diffuses through a boundary, so they meet it with no slope, as if it were a mirror.
 """
 
+import functools
 import logging
 
 import numpy as np
@@ -44,6 +45,13 @@ def _diffuse(domain: Domain | Part, u: Field, width: float, what: str) -> None:
         )
 
 
+def _in_shells(degrees: np.ndarray) -> np.ndarray:
+    """Number the coefficients by their highest degree, and among equals by their first less their others."""
+    first, *others = degrees.reshape(len(degrees), -1)
+    order = np.lexsort([*others[::-1], first - sum(others), degrees.max(axis=0).ravel()])
+    return np.argsort(order).reshape(degrees.shape[1:])
+
+
 def random_field(domain: Domain | Part, length: float, seed: int = 0, name: str | None = None) -> Field:
     """Make a smooth Gaussian random field, of mean 0 and variance 1. Collective.
 
@@ -69,12 +77,11 @@ def random_field(domain: Domain | Part, length: float, seed: int = 0, name: str 
         If the length is not positive, or the seed is not a whole number from 0 up.
     """
     u = domain.Field(name, dtype=float)
-    grid, N = u.domain.grid, u.domain.N
+    grid = u.domain.grid
     # Coefficients are drawn in order of degree, so that a larger N only adds to them.
-    i, j = np.indices((N, N))
-    order = np.maximum(i, j) ** 2 + np.maximum(i, j) + i - j
+    order = _in_shells(grid.degrees)
     for coefficients, region in zip(u["c"], grid.regions):
-        coefficients[...] = region_generator(seed, region).standard_normal(N * N)[order]
+        coefficients[...] = region_generator(seed, region).standard_normal(grid.points)[order]
     u["g"] /= np.sqrt(grid.density)  # The noise is now white with respect to area.
     u["g"] -= float(ave(u))
     _diffuse(domain, u, length / np.sqrt(2), f"length = {length!r}")
@@ -83,7 +90,7 @@ def random_field(domain: Domain | Part, length: float, seed: int = 0, name: str 
     return u
 
 
-def bump(domain: Domain | Part, point: tuple[int, float, float], width: float, name: str | None = None) -> Field:
+def bump(domain: Domain | Part, point: tuple[float, ...], width: float, name: str | None = None) -> Field:
     """Make a bump that is smooth across faces. Collective.
 
     Parameters
@@ -91,7 +98,7 @@ def bump(domain: Domain | Part, point: tuple[int, float, float], width: float, n
     domain : Domain or Part
         The surface and its grid, or the part of it on which the field is to live.
     point : tuple
-        Its centre, as (region, x, y).
+        Its centre, as (region, x, y), or on cubes (region, x, y, z).
     width : float
         A length in the reference metric.
     name : str, optional
@@ -107,14 +114,15 @@ def bump(domain: Domain | Part, point: tuple[int, float, float], width: float, n
     InputError
         If the point lies in no region or outside the part, or the width is not positive.
     """
-    if np.shape(point) != (3,):
-        raise InputError(f"{point!r} is not a point. Give (region, x, y), such as (0, 0.0, 0.0).")
     u = domain.Field(name, dtype=float)
     grid = u.domain.grid
-    region, x, y = (value.item() for value in check_points(u.domain, *point))
+    if np.shape(point) != (1 + grid.cell.dimension,):
+        letters, example = ", ".join(grid.cell.coordinates), (0, *[0.0] * grid.cell.dimension)
+        raise InputError(f"{point!r} is not a point. Give (region, {letters}), such as {example}.")
+    region, *coordinates = (value.item() for value in check_points(u.domain, *point))
     # Start from a point source: the field whose integral against any polynomial is that one's value at the point.
-    at_point = np.outer(*grid.basis.interpolation(np.array([x, y])))
-    u["g"] = (grid.regions == region)[:, None, None] * at_point / (grid.weights * grid.density)
+    at_point = functools.reduce(np.multiply.outer, grid.basis.interpolation(np.array(coordinates)))
+    u["g"] = grid.at_points(grid.regions == region) * at_point / (grid.weights * grid.density)
     _diffuse(domain, u, width, f"width = {width!r}")
-    u["g"] /= u.at(region, x, y)
+    u["g"] /= u.at(region, *coordinates)
     return u

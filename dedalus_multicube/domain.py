@@ -1,6 +1,7 @@
 """The object that a script starts from."""
 
 from functools import cached_property
+from typing import Any
 
 import dedalus.public as d3
 import numpy as np
@@ -11,6 +12,7 @@ from . import references, shapes
 from .coupling.faces import reference_metric
 from .errors import InputError
 from .field_makers import FieldMaker
+from .geometry.spaces.space import Space
 from .manifolds import ManifoldLike
 from .output import restart
 from .parts import Part
@@ -22,6 +24,7 @@ from .symbolic.field_domain import Conversion, FieldDomain, OutputFile
 from .symbolic.from_dedalus import ignoring, instead_of
 from .symbolic.kinds import may_have_boundary, require_boundary
 from .symbolic.operand import Operand
+from .topology import Gluing
 from .topology.subdomains import Subdomain
 
 
@@ -32,12 +35,12 @@ from .topology.subdomains import Subdomain
     }
 )
 class Domain(Discretisation, FieldMaker, FieldDomain[fields.Field]):
-    """A surface with N × N Gauss-Legendre points in each region. Making one is collective.
+    """A surface or a three-manifold, with N Gauss-Legendre points along each axis of a region. Collective.
 
     Parameters
     ----------
-    surface : Manifold, Shape, str or path
-        The surface, the name of a built-in one, or a gluing or mesh file.
+    surface : Manifold, Shape, Space, str or path
+        The surface or three-manifold, the name of a built-in one, or a file.
     N : int
         The number of points along a side of a region.
     reference : str, path, Reference or Operand, optional
@@ -63,9 +66,13 @@ class Domain(Discretisation, FieldMaker, FieldDomain[fields.Field]):
     >>> u = domain.Field(name="u")
     """
 
+    # Scripts know whether they have a surface or a three-manifold, and read the members of that kind.
+    manifold: Any
+    reference: Any
+
     def __init__(
         self,
-        surface: shapes.Shape | ManifoldLike,
+        surface: shapes.Shape | Space | Gluing | ManifoldLike,
         N: int,
         reference: references.ReferenceLike | Operand | None = None,
         comm: MPI.Intracomm | None = None,
@@ -78,11 +85,11 @@ class Domain(Discretisation, FieldMaker, FieldDomain[fields.Field]):
         if isinstance(reference, Operand):
             reference = references.from_field(reference)
         with together(comm):
-            surface = shapes.load(surface)
-            if isinstance(surface, shapes.Shape):
-                manifold, own_metric = surface.manifold, surface.reference
+            loaded: Any = surface if isinstance(surface, Gluing) else shapes.load(surface)
+            if isinstance(loaded, shapes.Shape | Space):
+                manifold, own_metric = loaded.manifold, loaded.reference
             else:
-                manifold, own_metric = surface, None
+                manifold, own_metric = loaded, None
             reference = references.as_reference(reference, manifold, own_metric)
         super().__init__(manifold, reference, N, comm, dealias, penalty)
 
@@ -191,7 +198,12 @@ class Domain(Discretisation, FieldMaker, FieldDomain[fields.Field]):
     @cached_property
     def metric(self) -> Operand:
         """The reference metric, whose first and second derivatives are exact."""
-        return Operand(self, reference_metric(), "dd", "reference_metric")
+        return Operand(self, reference_metric(self.cell), "dd", "reference_metric")
+
+    @property
+    def dimension(self) -> int:
+        """The number of a region's coordinates: 2 on a surface, and 3 on a three-manifold."""
+        return self.cell.dimension
 
     @property
     def boundaries(self) -> tuple[str, ...]:
@@ -289,40 +301,41 @@ class Domain(Discretisation, FieldMaker, FieldDomain[fields.Field]):
 
     @property
     def coords(self) -> d3.CartesianCoordinates:
-        """The coordinates x and y of a region."""
-        return self.grid.basis.coords
+        """The coordinates x and y of a region, and z of a cube."""
+        return self.grid.dedalus.coords
 
     @property
     def dist(self) -> d3.Distributor:
         """The distributor of the Dedalus fields that `field.region(a)` gives. It spans this rank alone."""
-        return self.grid.basis.dist
+        return self.grid.dedalus.dist
 
     @property
     def bases(self) -> tuple[d3.Jacobi, ...]:
-        """The Legendre bases of a region, in x and in y."""
-        return self.grid.basis.bases
+        """The Legendre bases of a region, one for each coordinate."""
+        return self.grid.dedalus.bases
 
-    def local_grids(self) -> tuple[np.ndarray, np.ndarray]:
+    def local_grids(self) -> tuple[np.ndarray, ...]:
         """Give the grid points of a region, which are the same in all.
 
         Returns
         -------
-        x, y : ndarray
-            The coordinates, between −½ and ½. They broadcast against a field's data.
+        tuple of ndarray
+            The coordinates x and y, and z of a cube, between −½ and ½. They broadcast against a field's data.
         """
-        points = self.grid.basis.points.copy()
-        return points[None, :, None], points[None, None, :]
+        return tuple(
+            each[None] for each in np.meshgrid(*[self.grid.basis.points] * self.dimension, indexing="ij", sparse=True)
+        )
 
     @cached_property
     def embedding(self) -> tuple[fields.Field, ...]:
-        """The scalar fields X, Y, Z, where the reference metric comes from a shape in space."""
+        """The scalar fields X, Y, Z of a shape in space or of the three-torus, or W, X, Y, Z of the three-sphere."""
         positions = self.grid.positions()
         if positions is None:
             raise InputError(
                 f"The {self.reference.name} metric on {self.manifold.name} does not come from a shape in "
                 'space. Use reference="round" on sphere_6, reference="mesh" on a mesh, or one of dm.shapes.'
             )
-        coordinates = tuple(self.Field(name, float) for name in "XYZ")
+        coordinates = tuple(self.Field(name, float) for name in self.reference.axes_in_space)
         for axis, field in enumerate(coordinates):
             field["g"] = positions[axis]
             field.axis_in_space, field.has_seams = axis, self.reference.has_seams

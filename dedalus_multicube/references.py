@@ -9,20 +9,19 @@ from .geometry.flowed import Flowed
 from .geometry.geodesic import Geodesic
 from .geometry.mesh import MeshMetric, mesh_metric
 from .geometry.paper import Paper
-from .geometry.reference import Reference
+from .geometry.reference import Reference, ReferenceMetric
 from .geometry.round import Round
 from .geometry.smooth import Smooth
 from .geometry.uniform import uniform
 from .output.stored_references import last_metric
-from .regions.basis import basis, on_both_axes
 from .symbolic.expression import is_complex
 from .symbolic.kinds import describe
 from .symbolic.operand import Operand
-from .topology import Manifold
+from .topology import Gluing, Manifold
 
 __all__ = ["Paper"]
 
-ReferenceLike = Reference | str | os.PathLike[str]
+ReferenceLike = ReferenceMetric | str | os.PathLike[str]
 
 NAMED: dict[str, Reference] = {
     "smooth": Smooth(),
@@ -42,18 +41,22 @@ def from_field(metric: Operand) -> Flowed:
             f"Give one in place of {metric}, which is {describe(metric)}."
         )
     domain, g = metric.domain, metric.evaluate().allgather_data("g")
-    if np.any(np.abs(g[0, 1] - g[1, 0]) > ASYMMETRY * np.sqrt(np.abs(g[0, 0])) * np.sqrt(np.abs(g[1, 1]))):
+    lengths = np.sqrt(np.abs(np.einsum("ii...->i...", g)))
+    if np.any(np.abs(g - g.swapaxes(0, 1)) > ASYMMETRY * lengths * lengths[:, None]):
         raise InputError(f"{metric} is not symmetric, so it is no metric. Give dm.sym({metric}).")
-    g[1, 0] = g[0, 1]
-    series = np.moveaxis(on_both_axes(basis(domain.N).forward, g), 2, 0)
+    series = np.moveaxis(domain.grid.to_coefficients((g + g.swapaxes(0, 1)) / 2), 2, 0)
     return Flowed(f"flowed ({metric})", None, domain.manifold, domain.reference, series.__getitem__)
 
 
-def as_reference(reference: ReferenceLike | None, manifold: Manifold, own: Reference | None = None) -> Reference:
+def as_reference(
+    reference: ReferenceLike | None, manifold: Gluing, own: ReferenceMetric | None = None
+) -> ReferenceMetric:
     """The metric for `manifold`, which as a shape has its `own`.
 
     A name wins over a folder of that name, which can still be given as a Path or as "./name".
     """
+    if not isinstance(manifold, Manifold):
+        return _on_cubes(reference, manifold, own)
     name = str(reference).strip().lower()
     is_name = name in NAMES and not isinstance(reference, os.PathLike)
     if reference is None:
@@ -64,7 +67,7 @@ def as_reference(reference: ReferenceLike | None, manifold: Manifold, own: Refer
         _check_no_sharp_tip(manifold)
     if isinstance(reference, Geodesic) and reference.name == "uniform" and not manifold.same_gluing(reference.manifold):
         return uniform(manifold)  # like a blended metric, it can be passed on to any gluing
-    if isinstance(reference, Reference):
+    if isinstance(reference, ReferenceMetric):
         return reference
     if is_name:
         if name == "uniform":  # a hyperbolic surface is uniform already, and its gluing's pattern is another surface
@@ -77,6 +80,22 @@ def as_reference(reference: ReferenceLike | None, manifold: Manifold, own: Refer
     raise InputError(
         f"{reference!r} is not a reference metric. {did_you_mean(name, NAMES)}"
         f"Choose from {', '.join(NAMES)}, or give the path of an output that holds a metric."
+    )
+
+
+def _on_cubes(reference: ReferenceLike | None, manifold: Gluing, own: ReferenceMetric | None) -> ReferenceMetric:
+    """A gluing of cubes does not define a metric, so it has its space's own, or one that was computed on it."""
+    if reference is None and own is not None:
+        return own
+    if isinstance(reference, Flowed) or (
+        isinstance(reference, ReferenceMetric) and not isinstance(reference, Reference)
+    ):
+        return reference
+    if isinstance(reference, str | os.PathLike) and os.path.exists(reference):
+        return last_metric(reference)
+    raise InputError(
+        f"reference={reference!r} is no metric for the three-manifold {manifold.name or ''}. Give the domain a space "
+        "from dm.spaces, which has its own metric. Any other can be a field, or the path of an output that holds one."
     )
 
 

@@ -6,7 +6,8 @@ from ..geometry.collectable import collectable
 from ..geometry.tensors import each, tensor, transform
 from ..kernels import graph
 from ..kernels.graph import Node
-from .faces import EDGE_COFRAME, EDGE_FRAME
+from ..topology.cell import cell_of
+from .faces import edge_frame
 
 
 class FacePair:
@@ -26,8 +27,10 @@ class FacePair:
     @collectable
     def mean(self) -> np.ndarray:
         """The mean {u}. It is taken in the frame of the edge, where both sides' components mean the same."""
-        to_edge = {"d": EDGE_FRAME, "u": EDGE_COFRAME}
-        from_edge = {"d": EDGE_COFRAME.T, "u": EDGE_FRAME.T}
+        if not self.indices:
+            return tensor(each(graph.mean, self.ours) + self.tau)
+        frame, coframe = edge_frame(cell_of(self.ours))
+        to_edge, from_edge = {"d": frame, "u": coframe}, {"d": coframe.T, "u": frame.T}
         in_edge_frame = transform(self.ours, [to_edge[kind] for kind in self.indices])
         mean = transform(each(graph.mean, in_edge_frame), [from_edge[kind] for kind in self.indices])
         return tensor(mean + self.tau)

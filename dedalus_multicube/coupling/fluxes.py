@@ -3,6 +3,7 @@
 For a density F^a, the divergence is ∂_a F^a + lift(F* − F·ν), where F* is a common flux from `penalty`.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from ..kernels import graph
 from ..kernels.derivatives import depends
 from ..kernels.graph import Place, Role
 from ..kernels.identities import residues
+from ..topology.cell import Cell, cell_of
 from .face_pair import FacePair
-from .faces import CROSSES, crossing_component, reference_christoffel, reference_metric
+from .faces import crosses, crossing_component, reference_christoffel, reference_metric
 from .formulas import Formula
 from .open_faces import OPEN
 from .penalty import Diffusion, common_flux, dissipative_flux, hybrid_values
@@ -49,14 +51,15 @@ def conductivity(flux: np.ndarray) -> np.ndarray | None:
     formula = Formula(flux)
     if len(formula.jets) != 1 or not formula.jets[0].u.ndim == flux.ndim - 1 <= 1:
         return None
-    (jet,), g = formula.jets, reference_metric()
+    (jet,), cell = formula.jets, cell_of(flux)
+    g = reference_metric(cell)
     first = (0,) * jet.u.ndim  # One component tells K, since all must have the same.
-    K = tensor([[formula.slope(jet, b, (a, *first))[first] for b in range(2)] for a in range(2)])
+    K = tensor([[formula.slope(jet, b, (a, *first))[first] for b in cell.axes] for a in cell.axes])
     K = K * (1 / inverse(g)[0, 0] if first else 1)
     if depends(K.flat, set(jet.tensor.flat)):
         return None
-    gradient = covariant(jet.first, jet.u, jet.indices, lambda: reference_christoffel(Place.VOLUME))
-    must_vanish = [K[0, 1] - K[1, 0], *(flux - K @ flip(gradient, jet.indices, g)).flat]
+    gradient = covariant(jet.first, jet.u, jet.indices, lambda: reference_christoffel(jet.cell))
+    must_vanish = [*(K - K.T).flat, *(flux - K @ flip(gradient, jet.indices, g)).flat]
     values = residues(must_vanish)
     return None if any(values[node] for node in must_vanish) else K
 
@@ -72,9 +75,9 @@ def hybridised_divergence(flux: np.ndarray, K: np.ndarray, has_boundary: bool) -
     tau, common = hybrid_values(jet.faces, crossing_component(formula.inside, graph.on_faces), K)
     if has_boundary:
         tau = each(lambda on_open, on_glued: graph.where(OPEN, on_open, on_glued), jet.faces.tau, tau)
-    slopes = np.stack([each(lambda u, t, axis=axis: graph.diff(u, t, axis), jet.u, tau) for axis in range(2)])
-    gradient = covariant(slopes, jet.u, jet.indices, lambda: reference_christoffel(Place.VOLUME))
-    return _conservative(formula, K @ flip(gradient, jet.indices, reference_metric()), common, has_boundary)
+    slopes = np.stack([each(lambda u, t, axis=axis: graph.diff(u, t, axis), jet.u, tau) for axis in jet.cell.axes])
+    gradient = covariant(slopes, jet.u, jet.indices, lambda: reference_christoffel(jet.cell))
+    return _conservative(formula, K @ flip(gradient, jet.indices, reference_metric(jet.cell)), common, has_boundary)
 
 
 def _conservative(formula: Formula, flux: np.ndarray, common: np.ndarray, has_boundary: bool) -> Conservative:
@@ -83,19 +86,23 @@ def _conservative(formula: Formula, flux: np.ndarray, common: np.ndarray, has_bo
     On open faces the common flux is the formula's own boundary value, and F gains the `symmetrising` term.
     """
     if has_boundary:
-        through = tensor(np.tensordot(CROSSES, formula.on_boundary(), 1))
+        through = tensor(np.tensordot(crosses(cell_of(flux)), formula.on_boundary(), 1))
         through = each(lambda f: graph.in_role(f, Role.BOUNDARY_FLUX), through)
         common = each(lambda on_open, on_glued: graph.where(OPEN, on_open, on_glued), through, common)
         flux = flux + formula.symmetrising()
+    return Conservative(lifted_divergence(flux, common), flux)
+
+
+def lifted_divergence(flux: np.ndarray, common: np.ndarray) -> np.ndarray:
+    """Return ∂_a F^a + lift(F* − F·ν), for F = flux[a, ...] and the crossing component `common` of F*."""
     correction = tensor(common - crossing_component(flux, graph.on_faces))
-    divergence = each(lambda x, y, c: graph.diff(x, c, 0) + graph.diff(y, c, 1), flux[0, ...], flux[1, ...], correction)
-    return Conservative(divergence, flux)
+    return tensor(sum(each(partial(graph.diff, axis=a), flux[a, ...], correction) for a in range(len(flux))))
 
 
-def dissipation(u: FacePair, c: FacePair) -> np.ndarray:
+def dissipation(cell: Cell, u: FacePair, c: FacePair) -> np.ndarray:
     """Return lift({c} ½[u]), for a tensor u with down indices and a density c.
 
     Its indices are raised before the lift and lowered after it, so that the term never adds energy.
     """
-    flux = flip(dissipative_flux(u, c), u.indices, reference_metric(Place.FACE))
-    return flip(each(lambda f: graph.lift(f, f), flux), dual(u.indices), reference_metric())
+    flux = flip(dissipative_flux(u, c), u.indices, reference_metric(cell, Place.FACE))
+    return flip(each(lambda f: graph.lift(*[f] * cell.dimension), flux), dual(u.indices), reference_metric(cell))

@@ -14,16 +14,12 @@ from ..geometry.tensors import dual, each, lowered, partial, tensor
 from ..kernels import graph
 from ..kernels.derivatives import partials_by
 from ..kernels.graph import ONE, ZERO, Level, Node, Place
+from ..topology.cell import SQUARE, Cell
 from .face_pair import FacePair
-from .faces import OUTWARD_SIGN, SIDE, crossing_component, reference_metric
+from .faces import OUTWARD_SIGN, SIDE, crossing_component, lift_along, reference_metric
 from .jets import FirstDerivative, Index, Jet
 from .open_faces import OPEN, Tau, is_regular, on_boundary
 from .penalty import Diffusion, common_tensor
-
-
-def _lift_along(on_faces: Node, axis: int) -> Node:
-    """Lift a formula from the two faces that an axis crosses."""
-    return graph.lift(on_faces, ZERO) if axis == 0 else graph.lift(ZERO, on_faces)
 
 
 def _may_change(variable: Node) -> bool:
@@ -84,7 +80,7 @@ class Formula:
                     tau = derivative.jet.faces.tau[derivative.index]
                     K_there = graph.where(regular, on_boundary(K).item(), graph.average_near_faces(K))
                     on_faces[derivative.axis] += K_there * tau
-                    in_volume += K * _lift_along(tau, derivative.axis)
+                    in_volume += K * lift_along(SQUARE, tau, derivative.axis)
             result[index] = graph.lift(*(graph.where(OPEN, term, ZERO) for term in on_faces)) - in_volume
         return result
 
@@ -99,20 +95,20 @@ class ProductJet(Jet):
 
     _T = collectable[np.ndarray]()
 
-    def __init__(self, names: np.ndarray, T: np.ndarray, on_faces: np.ndarray, indices: str):
-        super().__init__(names, indices)
-        self._T = lowered(T, indices, reference_metric())
-        there = Formula(lowered(on_faces, indices, reference_metric())).on_boundary(from_inside=True)
+    def __init__(self, cell: Cell, names: np.ndarray, T: np.ndarray, on_faces: np.ndarray, indices: str):
+        super().__init__(cell, names, indices)
+        self._T = lowered(T, indices, reference_metric(cell))
+        there = Formula(lowered(on_faces, indices, reference_metric(cell))).on_boundary(from_inside=True)
         taus = [node for node in graph.walk(there.flat) if isinstance(node.value, Tau)]
         ours = tensor(graph.substitute(there.flat, dict.fromkeys(taus, ZERO))).reshape(T.shape)
         self.faces = FacePair(ours, self.indices, there - ours)
 
     @collectable
     def inside(self) -> np.ndarray:
-        return Formula(partial(self._T)).inside
+        return Formula(partial(self._T, self.cell)).inside
 
     def _tied(self, axis: int, index: Index) -> Node:
-        return self.inside[(axis, *index)] + _lift_along(self.correction[index], axis)
+        return self.inside[(axis, *index)] + lift_along(self.cell, self.correction[index], axis)
 
     def _inside_on_faces(self) -> np.ndarray:
         return each(graph.on_faces, self.inside)
@@ -123,11 +119,11 @@ class PiecewiseJet(ProductJet):
 
     @collectable
     def _first_on_boundary(self) -> np.ndarray:
-        return on_boundary(partial(self._T))
+        return on_boundary(partial(self._T, self.cell))
 
     @collectable
     def second(self) -> np.ndarray:
-        return partial(partial(self._T))
+        return partial(partial(self._T, self.cell), self.cell)
 
 
 class FluxJet(Jet):
@@ -137,9 +133,9 @@ class FluxJet(Jet):
     components of [u] that T differentiates across the face: for curl(E), on the tangential one.
     """
 
-    def __init__(self, names: np.ndarray, T: np.ndarray, indices: str, has_boundary: bool):
-        super().__init__(names, indices)
-        self._formula, self._has_boundary = Formula(lowered(T, indices, reference_metric())), has_boundary
+    def __init__(self, cell: Cell, names: np.ndarray, T: np.ndarray, indices: str, has_boundary: bool):
+        super().__init__(cell, names, indices)
+        self._formula, self._has_boundary = Formula(lowered(T, indices, reference_metric(cell))), has_boundary
         if has_boundary:
             tau = each(lambda a, b: graph.where(OPEN, a - b, ZERO), self._formula.on_boundary(), self.faces.ours)
             self.faces = FacePair(self.faces.ours, self.indices, tau)
@@ -149,8 +145,8 @@ class FluxJet(Jet):
         """The common value of T on each face, less our own."""
         formula, diffusions = self._formula, []
         for jet in formula.jets:
-            K = np.stack([formula.slope(jet, axis, index) for axis in range(2) for index in formula.partials])
-            across = crossing_component(K.reshape(2, *self.u.shape, *jet.u.shape), graph.average_near_faces)
+            K = np.stack([formula.slope(jet, axis, index) for axis in self.cell.axes for index in formula.partials])
+            across = crossing_component(K.reshape(-1, *self.u.shape, *jet.u.shape), graph.average_near_faces)
             both_sides = FacePair(across * (OUTWARD_SIGN * SIDE), self.indices + dual(jet.indices))
             diffusions.append(Diffusion(jet.faces, both_sides))
         glued = tensor(common_tensor(each(graph.on_faces, formula.inside), diffusions) - self.faces.ours)

@@ -12,19 +12,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
 from ..geometry.collectable import collectable
-from ..geometry.tensors import covariant, each, lowered, restored, tensor
+from ..geometry.tensors import covariant, each, is_symmetric, lowered, mirrored, restored, tensor
 from ..kernels import graph
 from ..kernels.graph import ZERO, Node, Place
+from ..topology.cell import Cell
 from .face_pair import FacePair
-from .faces import CROSSES, reference_christoffel, reference_metric
+from .faces import crosses, lift_along, reference_christoffel, reference_metric
 from .penalty import boundary_gradient, common_gradient, value_correction
 
 Index = tuple[int, ...]
-X, Y = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +53,19 @@ class Jet:
     tensor = collectable[np.ndarray]()
     u = collectable[np.ndarray]()
 
-    def __init__(self, T: np.ndarray, indices: str, tau: np.ndarray | None = None):
-        self.tensor, self._tensor_indices = T, indices
-        self.u, self.indices = lowered(T, indices, reference_metric()), "d" * len(indices)
-        tau = None if tau is None else lowered(tau, indices, reference_metric(Place.FACE))
+    def __init__(self, cell: Cell, T: np.ndarray, indices: str, tau: np.ndarray | None = None):
+        self.cell, self.tensor, self._tensor_indices = cell, T, indices
+        self._gamma, self._gamma_on_faces = (
+            partial(reference_christoffel, cell, at) for at in (Place.VOLUME, Place.FACE)
+        )
+        self.u, self.indices = lowered(T, indices, reference_metric(cell)), "d" * len(indices)
+        tau = None if tau is None else lowered(tau, indices, reference_metric(cell, Place.FACE))
         self.faces = FacePair(each(graph.on_faces, self.u), self.indices, tau)
 
     @collectable
     def inside(self) -> np.ndarray:
         """The derivatives ∂_a u from inside the region alone, with the axes [a, ...]."""
-        return np.stack([each(lambda node, a=a: graph.diff(node, ZERO, a), self.u) for a in (X, Y)])
+        return np.stack([each(lambda node, a=a: graph.diff(node, ZERO, a), self.u) for a in self.cell.axes])
 
     def _tied(self, axis: int, index: Index) -> Node:
         """Return one component of ∂_a u, with the lift that ties it to its neighbours."""
@@ -72,9 +76,9 @@ class Jet:
         """The derivatives ∂_a T. They follow from those of u, since raising an index commutes with ∇̃."""
         if self._tensor_indices == self.indices:
             return self.first
-        gamma = partial(reference_christoffel, Place.VOLUME)
+        gamma = self._gamma
         gradient_of_u = covariant(self.first, self.u, self.indices, gamma)
-        gradient = restored(gradient_of_u, self._tensor_indices, reference_metric())
+        gradient = restored(gradient_of_u, self._tensor_indices, reference_metric(self.cell))
         return covariant(gradient, tensor(-self.tensor), self._tensor_indices, gamma)  # With −T, the Γ̃ terms come off.
 
     @collectable
@@ -85,16 +89,16 @@ class Jet:
     @collectable
     def _first_on_boundary(self) -> np.ndarray:
         """The part of q̂ that is a partial derivative. Its terms with Γ̃ are added later, from û."""
-        q0 = covariant(self.inside, self.u, self.indices, lambda: reference_christoffel(Place.VOLUME))
+        q0 = covariant(self.inside, self.u, self.indices, self._gamma)
         q_hat = boundary_gradient(self.faces, each(graph.on_faces, q0))
-        return covariant(q_hat, tensor(-self.on_boundary), self.indices, lambda: reference_christoffel(Place.FACE))
+        return covariant(q_hat, tensor(-self.on_boundary), self.indices, self._gamma_on_faces)
 
     @collectable
     def first(self) -> np.ndarray:
         """The derivatives ∂_a u, with their lifts. They are marked, so that the chain rule finds `second` next."""
-        result = np.empty((2, *self.u.shape), dtype=object)
+        result = np.empty((self.cell.dimension, *self.u.shape), dtype=object)
         marked: dict[tuple[int, Node], Node] = {}  # Equal components of a symmetric tensor share their mark.
-        for axis in (X, Y):
+        for axis in self.cell.axes:
             for index in np.ndindex(self.u.shape):
                 component = self.u.item(index)
                 if (axis, component) not in marked:
@@ -118,33 +122,43 @@ class Jet:
     def second(self) -> np.ndarray:
         """The second derivatives ∂_a ∂_b u, with their lifts and the axes [a, b, ...]."""
         q0 = self._gradient_on_faces()
-        lifted = np.stack([each(lambda c, a=a: graph.lift_on_faces(c, a), self.correction) for a in (X, Y)])
+        lifted = np.stack([each(lambda c, a=a: graph.lift_on_faces(c, a), self.correction) for a in self.cell.axes])
         q_on_faces = q0.ours + lifted
         q_correction = common_gradient(self.faces, q0) - q_on_faces
 
-        result = np.empty((2, 2, *self.u.shape), dtype=object)
+        result = np.empty((self.cell.dimension, *q_correction.shape), dtype=object)
         for index in np.ndindex(self.u.shape):
-            u_x, u_y = (marked.args[0] for marked in self.first[(..., *index)])
-            x_correction, y_correction = q_correction[(..., *index)]
-            # ½ (∂ₓ u_y + ∂ᵧ u_x) needs one matrix product only. The two terms are equal inside the region, and
-            # differ by the lift of how the correction of u varies along the faces.
-            variation = graph.derivative_along(self.correction.item(index))
-            u_xy = graph.diff(u_y, (y_correction + variation) / 2, X) + graph.lift(ZERO, (x_correction - variation) / 2)
-            u_xx, u_yy = graph.diff(u_x, x_correction, X), graph.diff(u_y, y_correction, Y)
-            result[(..., *index)] = [[u_xx, u_xy], [u_xy, u_yy]]
+            slopes = [marked.args[0] for marked in self.first[(..., *index)]]
+            corrections, of_u = q_correction[(..., *index)], self.correction.item(index)
+            for a in self.cell.axes:
+                result[(a, a, *index)] = graph.diff(slopes[a], corrections[a], a)
+            # ½ (∂_a u_b + ∂_b u_a) needs one matrix product only. The two terms are equal inside the region, and
+            # differ by the lifts of how the correction of u varies along the faces that a and b cross.
+            for a, b in combinations(self.cell.axes, 2):
+                on_a_faces = (corrections[b] + _along(of_u, b, crossing=a)) / 2
+                on_b_faces = (corrections[a] - _along(of_u, a, crossing=b)) / 2
+                mixed = graph.diff(slopes[b], on_a_faces, a) + lift_along(self.cell, on_b_faces, b)
+                result[(a, b, *index)] = result[(b, a, *index)] = mixed
         return result
 
     def _gradient_on_faces(self) -> FacePair:
         """Return the gradient q⁰ on both sides of the faces."""
-        q0 = covariant(
-            self._inside_on_faces(), self.faces.ours, self.indices, lambda: reference_christoffel(Place.FACE)
-        )
-        if len(self.indices) == 2 and self.u[0, 1] is self.u[1, 0]:  # One node for both saves a message.
-            q0[:, 1, 0] = q0[:, 0, 1]
+        q0 = covariant(self._inside_on_faces(), self.faces.ours, self.indices, self._gamma_on_faces)
+        if len(self.indices) == 2 and is_symmetric(self.u):  # One node for two components saves a message.
+            mirrored(q0)
         return FacePair(q0, "d" + self.indices)
 
     def _inside_on_faces(self) -> np.ndarray:
-        """Return ∂_a u on the faces. On each, one axis crosses the face and the other runs along it."""
-        across = each(graph.derivative_across, self.u)
-        along = each(graph.derivative_along, self.faces.ours)
-        return np.stack([each(lambda t, n, a=a: t + (n - t) * CROSSES[a], along, across) for a in (X, Y)])
+        """Return ∂_a u on the faces. On each, one axis crosses the face and the others run along it."""
+        across, axes = each(graph.derivative_across, self.u), self.cell.axes
+
+        def on_faces_of(crossing: int, axis: int) -> np.ndarray:
+            slope = across if axis == crossing else each(partial(_along, axis=axis, crossing=crossing), self.faces.ours)
+            return tensor(slope * crosses(self.cell)[crossing])
+
+        return np.stack([tensor(sum(on_faces_of(crossing, axis) for crossing in axes)) for axis in axes])
+
+
+def _along(on_faces: Node, axis: int, crossing: int) -> Node:
+    """Return a formula that is the derivative along an axis on those two faces which another axis crosses."""
+    return graph.derivative_along(on_faces, axis - (axis > crossing))

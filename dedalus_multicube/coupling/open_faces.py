@@ -2,6 +2,7 @@
 
 An open face has no neighbour. In place of the mean it has a boundary value û = u + tau, where u is the value from
 inside. A problem makes the *tau* an unknown wherever it has a condition to fix it; elsewhere the tau is 0.
+Only surfaces have boundaries, so the frame of a boundary is that of a square's face.
 """
 
 from functools import cache
@@ -13,7 +14,8 @@ from ..kernels import graph
 from ..kernels.derivatives import is_variable
 from ..kernels.functions import JUMPING, WITH_POLES
 from ..kernels.graph import Node, Place
-from .faces import CROSSES, OUTWARD, OUTWARD_SIGN, by_face, is_of_metric, reference_christoffel, reference_metric
+from ..topology.cell import SQUARE
+from .faces import OUTWARD_SIGN, by_face, crosses, is_of_metric, outward, reference_christoffel, reference_metric
 
 # A term that is this many times larger on a face than on the nearest points is taken to have a pole there.
 POLE = 1e3
@@ -21,6 +23,7 @@ POLE = 1e3
 # coordinate, and too little to pass a point.
 NUDGE = 1e-2
 
+OUTWARD, CROSSES = outward(SQUARE), crosses(SQUARE)
 # This is 1 on open faces, and 0 on glued ones.
 OPEN = by_face("open", lambda manifold: manifold.is_open)
 # This coordinate vector, ±∂ₓ or ±∂ᵧ, runs along each open face with the surface on its left.
@@ -87,7 +90,7 @@ def is_regular(T: np.ndarray) -> Node:
 @cache
 def frame() -> np.ndarray:
     """Return the outward unit normal (A = 0) and the unit tangent (A = 1) as vectors, with the axes [A, i]."""
-    g = reference_metric(Place.FACE)
+    g = reference_metric(SQUARE, Place.FACE)
     across = inverse(g) @ OUTWARD
     return np.stack([across * (OUTWARD @ across) ** -0.5, _ALONG * line_element(g) ** -1])
 
@@ -95,7 +98,7 @@ def frame() -> np.ndarray:
 @cache
 def coframe() -> np.ndarray:
     """Return the normal and the tangent as one-forms, with the axes [A, i]."""
-    return frame() @ reference_metric(Place.FACE)
+    return frame() @ reference_metric(SQUARE, Place.FACE)
 
 
 def to_frame(T: np.ndarray, indices: str) -> np.ndarray:
@@ -118,7 +121,7 @@ def line_element(g: np.ndarray) -> Node:
 def geodesic_curvature() -> Node:
     """Return κ = −n·∇ₜt, which is 1/r around a disc."""
     normal, tangent = coframe()[0], frame()[1]
-    return -(normal @ (reference_christoffel(Place.FACE) @ tangent @ tangent))
+    return -(normal @ (reference_christoffel(SQUARE, Place.FACE) @ tangent @ tangent))
 
 
 def integral(f: Node, faces: Node) -> Node:

@@ -24,6 +24,7 @@ balance for û = {p}⁻¹ {p u − F⁰·ν}, so one exchange gives both the val
 
 from collections.abc import Iterable
 from functools import cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,9 @@ import numpy as np
 from ..geometry.tensors import adjugate, determinant, dual, each, inverse, tensor
 from ..kernels import graph
 from ..kernels.graph import ZERO, Level, Place, Role
+from ..topology.cell import Cell, cell_of
 from .face_pair import FacePair
-from .faces import OUTWARD, OUTWARD_SIGN, SIDE, crossing_component, reference_metric
+from .faces import OUTWARD_SIGN, SIDE, crossing_component, outward, outward_length, reference_metric
 
 # σ is read from the grid, so that one formula serves every N.
 SIGMA = graph.leaf(lambda grid: grid.sigma, Place.UNIFORM, Level.GEOMETRY, "sigma")
@@ -51,19 +53,19 @@ def common_gradient(u: FacePair, q0: FacePair) -> np.ndarray:
     """Return {q⁰} − σ ν ⊗ [u] on glued faces, and q̂ on open ones."""
     # On an open face −[u] is twice the tau, which supplies only a part of the boundary's penalty.
     rest_of_penalty = (BOUNDARY_PENALTY - 2) * u.tau
-    return q0.mean - np.multiply.outer(SIGMA * _shared_outward(), u.jump - rest_of_penalty)
+    return q0.mean - np.multiply.outer(SIGMA * _shared_outward(cell_of(q0.ours)), u.jump - rest_of_penalty)
 
 
 def boundary_gradient(u: FacePair, q0: np.ndarray) -> np.ndarray:
     """Return q̂ = q⁰ + 4σ ν ⊗ (û − u)."""
-    return q0 + np.multiply.outer(BOUNDARY_PENALTY * SIGMA * OUTWARD, u.tau)
+    return q0 + np.multiply.outer(BOUNDARY_PENALTY * SIGMA * outward(cell_of(q0)), u.tau)
 
 
 @cache
-def _shared_outward() -> np.ndarray:
+def _shared_outward(cell: Cell) -> np.ndarray:
     """Return ν, rescaled so that it is the same covector from both sides, up to sign."""
-    length = (OUTWARD @ inverse(reference_metric(Place.FACE)) @ OUTWARD) ** 0.5
-    return OUTWARD * (FacePair(length).mean.item() / length)
+    length = outward_length(cell)
+    return outward(cell) * (FacePair(length).mean.item() / length)
 
 
 class Diffusion(NamedTuple):
@@ -104,7 +106,7 @@ def hybrid_values(u: FacePair, F: np.ndarray, K: np.ndarray) -> tuple[np.ndarray
     F is the crossing component of F⁰ = K q⁰, with its index up, and K[a, b] the conductivity in the volume.
     """
     indices = u.indices
-    raising = inverse(reference_metric()) if indices else tensor(1)
+    raising = inverse(reference_metric(cell_of(K))) if indices else tensor(1)
     penalty = tensor(_conductivity_near_faces(K, raising) * (BOUNDARY_PENALTY * SIGMA))
 
     def times(matrix: np.ndarray, T: np.ndarray) -> np.ndarray:
@@ -130,7 +132,8 @@ def _conductivity_near_faces(K: np.ndarray, raising: np.ndarray) -> np.ndarray:
     For any other K it still bounds the flux. It has one sign on both sides of an edge, so that {p} cannot cancel.
     """
     across = K.diagonal()
-    indefinite_part = graph.apply("maximum", -determinant(K), ZERO) ** 0.5
+    planes = [K[np.ix_(pair, pair)] for pair in combinations(range(len(K)), 2)]
+    indefinite_part = sum(graph.apply("maximum", -determinant(plane), ZERO) ** 0.5 for plane in planes)
     sizes = each(lambda k: graph.apply("absolute", k) + indefinite_part, across)
     biased = each(lambda k: k + TIE_BREAK * graph.apply("absolute", k), across)
     signed = graph.mean(crossing_component(biased, graph.average_near_faces).item())

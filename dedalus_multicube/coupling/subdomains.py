@@ -18,7 +18,7 @@ import numpy as np
 from ..kernels import graph
 from ..kernels.graph import ONE, ZERO, Level, Node, Place
 from ..regions.grid import Grid
-from ..topology import Manifold
+from ..topology import Gluing
 from ..topology.subdomains import Subdomain, across
 from .open_faces import OPEN
 
@@ -40,7 +40,7 @@ class Inside:
     subdomain: Subdomain
 
     def __call__(self, grid: Grid) -> np.ndarray:
-        return self.subdomain.contains[grid.regions, None, None] * np.ones_like(grid.weights)
+        return grid.at_points(grid.within(self.subdomain)) * np.ones_like(grid.weights)
 
 
 _on_faces: weakref.WeakValueDictionary[bytes, Node] = weakref.WeakValueDictionary()
@@ -71,7 +71,7 @@ def faces_of_mean(mean: Node) -> np.ndarray | None:
     return f.args[0].value.mask if is_confined else None
 
 
-def from_side(f: Node, faces: np.ndarray, manifold: Manifold) -> Node:
+def from_side(f: Node, faces: np.ndarray, manifold: Gluing) -> Node:
     """Return a formula that has, on both sides of some edges, the value that the scalar f has on their `faces`.
 
     If those include both sides, it is their mean. The side itself reads f directly, so that its region's own matrix

@@ -8,15 +8,15 @@ import numpy as np
 from dedalus.tools import jacobi
 
 from ..errors import InputError
-from ..topology import Manifold
-from .reference import Definition, Reference
+from ..topology import Gluing, Manifold
+from .reference import Definition, Points, Reference, ReferenceMetric
 from .tensors import is_positive_definite
 
 
 class Flowed(Reference):
     """A Legendre series in each region of `manifold`, which was computed with the reference `evolved_with`.
 
-    `read(regions)` gives Dedalus's coefficients [region, i, j, degree in x, degree in y] from the file `source`,
+    `read(regions)` gives Dedalus's coefficients [region, i, j, degree along each axis] from the file `source`,
     which is None for a field. Only the regions that are asked for are read, and they are kept.
     """
 
@@ -26,8 +26,8 @@ class Flowed(Reference):
         self,
         name: str,
         source: Path | None,
-        manifold: Manifold,
-        evolved_with: Reference,
+        manifold: Gluing,
+        evolved_with: ReferenceMetric,
         read: Callable[[np.ndarray], np.ndarray],
     ):
         self.name, self.source, self._manifold, self._read = name, source, manifold, read
@@ -38,10 +38,10 @@ class Flowed(Reference):
         self._known: dict[int, np.ndarray] = {}
 
     @property
-    def normals_from(self) -> Reference:
+    def normals_from(self) -> ReferenceMetric:
         return self._normals_from
 
-    def check(self, manifold: Manifold, regions: np.ndarray) -> None:
+    def check(self, manifold: Gluing, regions: np.ndarray) -> None:
         what = f"The metric in {self.source}" if self.source else f"The metric {self.name}"
         if not manifold.same_gluing(self._manifold):
             surface = "dm.open_output(path).manifold" if self.source else "its domain's manifold"
@@ -51,23 +51,29 @@ class Flowed(Reference):
             )
         self.normals_from.check(manifold, regions)
         own_grid = jacobi.build_grid(self._size, 0, 0) / 2
-        g = self.metric(manifold, regions, own_grid, own_grid)[0]
-        positive = is_positive_definite(g).all(axis=(1, 2))
+        g = self.metric_at(manifold, regions, [own_grid] * manifold.cell.dimension)[0]
+        positive = is_positive_definite(g).all(axis=tuple(range(1, g.ndim - 2)))
         if not positive.all():
             raise InputError(
                 f"{what} is not positive definite in region {regions[~positive][0]}. Use that of a run that ended well."
             )
 
+    def metric_at(self, manifold: Gluing, regions: np.ndarray, points: Points, order: int = 0) -> np.ndarray:
+        def derivative(axes: tuple[int, ...]) -> np.ndarray:
+            values = np.moveaxis(self.stored_series(regions), 0, 2)
+            for axis, along in enumerate(points):  # Each product takes the first degree, and appends its points.
+                values = np.tensordot(values, _legendre(self._size, along, axes.count(axis)), (3, 1))
+            return values
+
+        return np.array([derivative(axes) for axes in manifold.cell.derivatives(order)])
+
     def metric(
         self, manifold: Manifold, regions: np.ndarray, x: np.ndarray, y: np.ndarray, order: int = 0
     ) -> np.ndarray:
-        series = np.moveaxis(self.stored_series(regions), 0, 2)
-        return np.array(
-            [
-                _legendre(self._size, x, order - in_y) @ series @ _legendre(self._size, y, in_y).T
-                for in_y in range(order + 1)
-            ]
-        )
+        return self.metric_at(manifold, regions, [x, y], order)
+
+    def embedding_at(self, manifold: Gluing, regions: np.ndarray, points: Points, order: int = 0) -> None:
+        return None
 
     def definition(self) -> Definition:
         return {"kind": "flowed", "name": self.name, "normals_from": self.normals_from.definition()}
@@ -76,7 +82,8 @@ class Flowed(Reference):
         missing = [a for a in regions if a not in self._known]
         if missing:
             self._known.update(zip(missing, self._read(np.array(missing))))
-        return np.reshape([self._known[a] for a in regions], (len(regions), 2, 2, self._size, self._size))
+        n = self._manifold.cell.dimension
+        return np.reshape([self._known[a] for a in regions], (len(regions), n, n, *[self._size] * n))
 
 
 def _legendre(size: int, points: np.ndarray, order: int) -> np.ndarray:

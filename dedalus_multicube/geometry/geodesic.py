@@ -102,7 +102,7 @@ def _metric(k: int) -> np.ndarray:
     in_x = P[0] * (1 - u) + P[1] * (1 + u)
     Y = in_x[0] * (1 - v) + in_x[1] * (1 + v)
     X = Y * (Y * Y @ [k, k, 1]) ** -0.5
-    dX = tensors.partial(X)
+    dX = tensors.partial(X, Manifold.cell)
     g = tensors.tensor(dX * [1, 1, k] @ dX.T)
     g[1, 0] = g[0, 1]
     return g

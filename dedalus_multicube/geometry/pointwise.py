@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from .tensors import determinant
+from .tensors import cofactor, determinant
 
 
 def inverse(g: np.ndarray) -> np.ndarray:
     """Of g[i, j, points...]."""
-    return np.array([[g[1, 1], -g[0, 1]], [-g[1, 0], g[0, 0]]]) / determinant(g)
+    det = determinant(g)
+    return np.array([[cofactor(g, j, i) / det for j in range(len(g))] for i in range(len(g))])
 
 
 def act(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """matrix[i, j, points...] vector[j, ..., points...]"""
-    return np.array([matrix[i, 0] * vector[0] + matrix[i, 1] * vector[1] for i in range(2)])
+    return np.array([sum(map(np.multiply, row[1:], vector[1:]), row[0] * vector[0]) for row in matrix])
 
 
 def unit(vectors: np.ndarray, axis: int = 0) -> np.ndarray:

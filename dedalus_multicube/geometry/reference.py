@@ -102,7 +102,3 @@ class Reference(ReferenceMetric):
             return self.embedding_derivatives(surface, regions, x, y, order)
         positions = self.embedding(surface, regions, x, y)
         return None if positions is None else positions[None]
-
-    @property
-    def normals_from(self) -> "Reference":
-        return self

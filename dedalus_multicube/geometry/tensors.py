@@ -1,12 +1,14 @@
-"""Tensor algebra on object arrays of nodes, with one axis of length 2 for each index."""
+"""Tensor algebra on object arrays of nodes, with one axis for each index."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
 
 from ..kernels.derivatives import space_derivative
 from ..kernels.graph import Node, as_node
+from ..topology.cell import Cell
 
 
 def tensor(components: Any) -> np.ndarray:
@@ -28,18 +30,57 @@ def contract(subscripts: str, *tensors: np.ndarray) -> np.ndarray:
     return tensor(np.einsum(subscripts, *tensors, optimize="optimal" if worth_a_search else False))
 
 
+def _minor(g: np.ndarray, rows: Sequence[int], columns: Sequence[int]) -> Any:
+    """The determinant of these rows and columns, by Laplace's expansion."""
+    if len(rows) <= 1:
+        return g[rows[0], columns[0]] if rows else 1.0
+    terms = [g[rows[0], j] * _minor(g, rows[1:], _without(columns, j)) for j in columns]
+    return sum(terms[2::2], terms[0]) - terms[1]  # No matrix here has more than three columns.
+
+
+def _without(indices: Sequence[int], left_out: int) -> list[int]:
+    return [index for index in indices if index != left_out]
+
+
 def determinant(g: np.ndarray) -> Any:
     """Of nodes, or of numbers g[i, j, points...]."""
-    return g[0, 0] * g[1, 1] - g[0, 1] * g[1, 0]
+    return _minor(g, range(len(g)), range(len(g)))
+
+
+def cofactor(g: np.ndarray, i: int, j: int) -> Any:
+    """Of nodes, or of numbers g[i, j, points...]."""
+    minor = _minor(g, _without(range(len(g)), i), _without(range(len(g)), j))
+    return -minor if (i + j) % 2 else minor
 
 
 def is_positive_definite(g: np.ndarray) -> np.ndarray:
-    """At each point of the symmetric numbers g[i, j, points...]. False where any of them is NaN."""
-    return (g[0, 0] > 0) & (determinant(g) > 0)
+    """At each point of the symmetric numbers g[i, j, points...], by Sylvester's criterion. False beside a NaN."""
+    return np.all([determinant(g[:size, :size]) > 0 for size in range(1, len(g) + 1)], axis=0)
 
 
 def adjugate(g: np.ndarray) -> np.ndarray:
-    return tensor([[g[1, 1], -g[0, 1]], [-g[1, 0], g[0, 0]]])
+    result = tensor([[cofactor(g, j, i) for j in range(len(g))] for i in range(len(g))])
+    return mirrored(result) if is_symmetric(g) else result
+
+
+def is_symmetric(T: np.ndarray) -> bool:
+    """Whether swapping the last two indices leaves the very same nodes."""
+    return bool(np.all(T.swapaxes(-1, -2) == T))
+
+
+def mirrored(T: np.ndarray) -> np.ndarray:
+    """Overwrite the entries below the diagonal of the last two indices by those above it, and return T."""
+    for i, j in combinations(range(T.shape[-1]), 2):
+        T[..., j, i] = T[..., i, j]
+    return T
+
+
+def permutation_symbol(cell: Cell) -> np.ndarray:
+    """The symbol of Levi-Civita, which has an index for each axis."""
+    symbol = np.zeros((cell.dimension,) * cell.dimension)
+    for order in permutations(cell.axes):
+        symbol[order] = (-1) ** sum(a > b for a, b in combinations(order, 2))
+    return tensor(symbol)
 
 
 def inverse(g: np.ndarray) -> np.ndarray:
@@ -57,9 +98,7 @@ def transform(T: np.ndarray, matrices: Sequence[np.ndarray | None]) -> np.ndarra
     for axis, matrix in enumerate(matrices):
         if matrix is not None:
             result = act(matrix, result, axis)
-    if T.ndim > 1 and matrices[-1] is matrices[-2] and np.all(T[..., 0, 1] == T[..., 1, 0]):
-        result[..., 1, 0] = result[..., 0, 1]
-    return result
+    return mirrored(result) if T.ndim > 1 and matrices[-1] is matrices[-2] and is_symmetric(T) else result
 
 
 def flipper(g: np.ndarray, kind: str) -> np.ndarray:
@@ -83,9 +122,9 @@ def restored(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
     return lowered(T, indices, inverse(g)) if "u" in indices else T
 
 
-def partial(T: np.ndarray) -> np.ndarray:
+def partial(T: np.ndarray, cell: Cell) -> np.ndarray:
     """∂_a T by the chain rule, with a in front."""
-    return np.stack([each(lambda node, axis=axis: space_derivative(node, axis), T) for axis in range(2)])
+    return np.stack([each(lambda node, axis=axis: space_derivative(node, axis), T) for axis in cell.axes])
 
 
 def first_kind(dg: np.ndarray) -> np.ndarray:
@@ -108,7 +147,7 @@ def covariant(dT: np.ndarray, T: np.ndarray, indices: str, gamma: Callable[[], n
     """∇_a T from dT = ∂_a T. A scalar never asks for Γ."""
     if not indices:
         return dT
-    return dT + np.stack([connection_terms(T, indices, gamma(), a) for a in range(2)])
+    return dT + np.stack([connection_terms(T, indices, gamma(), a) for a in range(len(dT))])
 
 
 def dual(indices: str) -> str:
@@ -116,20 +155,23 @@ def dual(indices: str) -> str:
     return indices.translate(str.maketrans("ud", "du"))
 
 
-def last_of_tracefree(T: np.ndarray, indices: str, g: np.ndarray) -> Any:
-    """The T[1, 1] that gives a symmetric tensor no trace. Of nodes, or of numbers [i, j, points...]."""
-    if indices == "uu":
-        return -(g[0, 0] * T[0, 0] + 2 * g[0, 1] * T[0, 1]) / g[1, 1]
-    return -(g[1, 1] * T[0, 0] - 2 * g[0, 1] * T[0, 1]) / g[0, 0]
+def last_of_tracefree(T: np.ndarray | Mapping[tuple[int, ...], Any], indices: str, g: np.ndarray) -> Any:
+    """The last component that gives a symmetric tensor no trace. Of nodes, or of numbers [i, j, points...]."""
+    *others, last = [(i, j) for i in range(len(g)) for j in range(i, len(g))]
+
+    def weight(i: int, j: int) -> Any:
+        return (1 if i == j else 2) * (g[i, j] if indices == "uu" else cofactor(g, i, j))
+
+    return -sum(weight(*index) * T[index] for index in others) / weight(*last)
 
 
 def trace(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
     """Over the first two indices."""
     mixed = T if indices[0] != indices[1] else act(flipper(g, indices[0]), T, 0)
-    return tensor(mixed[0, 0] + mixed[1, 1])
+    return tensor(sum(mixed[i, i] for i in range(len(g))))
 
 
 def tracefree(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
     """Without the trace over the first two indices."""
-    identity = {"dd": g, "uu": inverse(g)}.get(indices[:2], tensor(np.eye(2)))
-    return T - np.multiply.outer(identity, trace(T, indices, g)) / 2
+    identity = {"dd": g, "uu": inverse(g)}.get(indices[:2], tensor(np.eye(len(g))))
+    return T - np.multiply.outer(identity, trace(T, indices, g)) / len(g)

@@ -12,10 +12,10 @@ A `program` evaluates formulas on a grid, of which `interface` says what it need
 `interpreter`. Then it becomes a *kernel* in C, by these steps:
 
     schedule       orders the work between communications
-    codegen        writes the C, which calls the `routines` of `primitives.c`
+    codegen        writes the C, which calls the `routines` of `primitives.c` and `cubes.c`
     compiler       compiles it, or finds it in the cache
     binding        gives it its arrays, and runs it
 
-`products`, `scatter`, `sweeps`, `thin`, `transforms` and `triangles` are loops that the linear solvers need, each in C
-and with a stand-in for machines without a compiler.
+`products`, `scatter`, `separable`, `sweeps`, `thin`, `transforms` and `triangles` are loops that the linear solvers
+need, each in C and with a stand-in for machines without a compiler.
 """

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..topology.cell import Cell
 from . import compiler
 from .codegen import Kernel
 from .graph import Place
 from .interface import Grid
-from .routines import ROUTINES
+from .routines import ROUTINES, SOURCES
 from .schedule import Array, Phase, Role
 
 _PAGE, _CACHE_LINE, _DOUBLE = 4096, 64, 8  # bytes
@@ -48,7 +49,7 @@ class BoundKernel:
     def __init__(self, kernel: Kernel, grid: Grid, outputs: Sequence[np.ndarray]):
         library = compiler.load(kernel.source)
         self._kernel, self._grid = kernel, grid
-        self._tables = [np.ascontiguousarray(routine.table(grid)) for routine in ROUTINES.values()]
+        self._tables = [np.ascontiguousarray(routine.table(grid)) for routine in ROUTINES[grid.cell].values()]
         self._arrays: list[np.ndarray | None] = [None] * len(kernel.arrays)
         self._addresses = np.zeros(len(kernel.arrays), np.uintp)
         self._numbers = np.array([node.value if node.op == "number" else 0.0 for node in kernel.numbers])
@@ -65,11 +66,11 @@ class BoundKernel:
             elif array.role == Role.SCRATCH:
                 self._bind(array, work_array(shape[1:]))
 
-        regions, n, _ = grid.shapes[Place.VOLUME]
+        regions, n, *_ = grid.shapes[Place.VOLUME]
         self._passed = [  # in the order of the C functions' parameters
             self._first_alike(Place.VOLUME),
             self._first_alike(Place.FACE),
-            _routine_addresses(),
+            _routine_addresses(grid.cell),
             np.array([_address(table) for table in self._tables], np.uintp),
             self._addresses,
             self._numbers,
@@ -114,20 +115,22 @@ class BoundKernel:
     def _first_alike(self, place: Place) -> np.ndarray:
         """Return for each region the first one in which all the geometry that the kernel reads here is the same."""
         nodes = [array.node for array in self._kernel.arrays if array.is_geometry and array.node.place == place]
-        geometry = [node.value(self._grid) for node in nodes]
-        regions, *points = self._grid.shapes[place]
+        regions, *shape = self._grid.shapes[place]
+        geometry = [node.value(self._grid).reshape(regions, math.prod(shape)) for node in nodes]
         random = np.random.default_rng(0)
-        checksum = sum(((values * random.random(points)).sum(axis=(1, 2)) for values in geometry), np.zeros(regions))
+        checksum = sum(
+            ((values * random.random(values.shape[1])).sum(axis=1) for values in geometry), np.zeros(regions)
+        )
         _, first, kind = np.unique(checksum, return_index=True, return_inverse=True)
         alike = first[kind]
-        differs = np.any([(values != values[alike]).any(axis=(1, 2)) for values in geometry], axis=0)
+        differs = np.any([(values != values[alike]).any(axis=1) for values in geometry], axis=0)
         return np.where(differs, np.arange(regions), alike).astype(ctypes.c_long)
 
 
 @functools.cache
-def _routine_addresses() -> np.ndarray:
-    library = compiler.load(compiler.bundled("tiles.c", "primitives.c"))
-    functions = [library[routine.c_name] for routine in ROUTINES.values()]
+def _routine_addresses(cell: Cell) -> np.ndarray:
+    library = compiler.load(compiler.bundled(*SOURCES[cell]))
+    functions = [library[routine.c_name] for routine in ROUTINES[cell].values()]
     return np.array([ctypes.cast(function, ctypes.c_void_p).value for function in functions], np.uintp)
 
 

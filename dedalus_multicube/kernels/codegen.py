@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+from ..topology.cell import Cell
 from .functions import FUNCTIONS
 from .graph import Node, Place, walk
 from .routines import ROUTINES
@@ -18,13 +19,13 @@ _HEADER = """#include <math.h>
 #define EACH_POINT(size) \\
 for (long next = 0, at = 0; next < (size); next += LANES, at = next < (size) - LANES ? next : (size) - LANES) \\
 _Pragma("omp simd") for (long i = at; i < at + LANES; i++)
-typedef void routine(long, const double *, const double *, const double *, double *);
+typedef void routine(long, const double *, const double *, const double *, const double *, double *);
 static inline double sign(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
 static inline double finite_or_zero(double x) { return fabs(x) == INFINITY ? 0 : x; }
 static inline double maximum(double x, double y) { return x > y || x != x ? x : y; }"""
 _PARAMETERS = """long n, long regions, const long *volume_like, const long *faces_like,
 routine **routines, double **tables, double **arrays, const double *numbers"""
-_SIZE = {Place.UNIFORM: "1", Place.VOLUME: "n * n", Place.FACE: "4 * n"}
+_ARGUMENTS = 3  # Every routine takes as many as a lift on cubes, which has the most.
 _REGION_OF_GEOMETRY = {Place.VOLUME: "volume_like[r]", Place.FACE: "faces_like[r]"}
 # These come from the calculus itself, and the compiler makes use of them. All other numbers are data, so that
 # one kernel serves every value of a parameter.
@@ -38,8 +39,10 @@ class Kernel:
     volume_like[r] and faces_like[r], so that regions which are alike share it in the cache.
     """
 
-    def __init__(self, schedule: Schedule):
-        self.schedule = schedule
+    def __init__(self, schedule: Schedule, cell: Cell):
+        self.schedule, self._routines = schedule, list(ROUTINES[cell])
+        on_a_face = " * ".join("n" * (cell.dimension - 1))
+        self._sizes = {Place.VOLUME: f"n * {on_a_face}", Place.FACE: f"{cell.faces} * {on_a_face}"}
         self.arrays: dict[Array, int] = {}
         self.numbers: dict[Node, int] = {}
         lines = [_HEADER]
@@ -68,15 +71,14 @@ class Kernel:
         if array.role == Role.SCRATCH or place == Place.UNIFORM:
             return start
         region = _REGION_OF_GEOMETRY[place] if array.is_geometry else "r"
-        return f"{start} + {region} * {_SIZE[place]}"
+        return f"{start} + {region} * {self._sizes[place]}"
 
     def _call(self, job: Job) -> str:
         """Return the C statement that calls a primitive's routine."""
         node = job.node
-        routine = list(ROUTINES).index((node.op, node.value))
+        routine = self._routines.index((node.op, node.value))
         arguments = [self._pointer(self.schedule.array_of(arg), arg.place) for arg in node.args]
-        if len(arguments) == 1:
-            arguments.append("0")  # every routine takes two
+        arguments += ["0"] * (_ARGUMENTS - len(arguments))
         result = self._pointer(job.target, node.place)
         return f"routines[{routine}](n, tables[{routine}], {', '.join(arguments)}, {result});"
 
@@ -109,4 +111,4 @@ class Kernel:
             inside.append(f"out{i}[i] = {names[job.node]};")
         if place == Place.UNIFORM:
             return ["{", *before, "long i = 0;", *inside, "}"]
-        return ["{", *before, f"EACH_POINT({_SIZE[place]}) {{", *inside, "}}"]
+        return ["{", *before, f"EACH_POINT({self._sizes[place]}) {{", *inside, "}}"]

@@ -10,8 +10,8 @@ from typing import TypeVar
 from .functions import FUNCTIONS
 from .graph import ONE, ZERO, Node, Place, as_node, rebuild, walk, where
 
-# A variable and how often it is differentiated in x and in y.
-Term = tuple[Node, int, int]
+# A variable, and the axis of each of its derivatives in rising order.
+Term = tuple[Node, tuple[int, ...]]
 Key = TypeVar("Key")
 
 
@@ -31,7 +31,7 @@ def is_variable(node: Node) -> bool:
 
 
 def space_derivative(root: Node, axis: int) -> Node:
-    """Return ∂ root / ∂x (axis 0) or ∂ root / ∂y (axis 1)."""
+    """Return the partial derivative along an axis: 0 for x, 1 for y and 2 for z."""
 
     def needs_no_arguments(node: Node) -> bool:
         return node.known_derivatives[axis] is not None or node.place == Place.UNIFORM or is_variable(node)
@@ -154,10 +154,10 @@ def linearise(roots: Iterable[Node], increments: dict[Node, Node]) -> list[Node]
 
 
 def symbols(roots: Iterable[Node], variables: Collection[Node]) -> list[dict[Term, Node]]:
-    """Return each root's coefficient of ∂ₓⁱ ∂ᵧʲ variable. Coefficients are frozen, and faces and integrals left out."""
+    """Return each root's coefficient of each `Term`. Coefficients are frozen, and faces and integrals left out."""
     roots = list(roots)
     active = dependents(roots, variables)
-    known: dict[Node, dict[Term, Node]] = {variable: {(variable, 0, 0): ONE} for variable in variables}
+    known: dict[Node, dict[Term, Node]] = {variable: {(variable, ()): ONE} for variable in variables}
 
     def symbol(node: Node) -> dict[Term, Node]:
         if node not in known:
@@ -166,8 +166,7 @@ def symbols(roots: Iterable[Node], variables: Collection[Node]) -> list[dict[Ter
 
     def new_symbol(node: Node) -> dict[Term, Node]:
         if node.op == "diff":
-            in_x, in_y = (1, 0) if node.value == 0 else (0, 1)
-            return {(u, i + in_x, j + in_y): c for (u, i, j), c in symbol(node.args[0]).items()}
+            return {(u, tuple(sorted((*axes, node.value)))): c for (u, axes), c in symbol(node.args[0]).items()}
         if node.op == "mark":
             return symbol(node.args[0])
         if node.op == "where":

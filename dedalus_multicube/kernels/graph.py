@@ -21,9 +21,9 @@ import scipy.special
 class Place(IntEnum):
     """Where a node has values."""
 
-    UNIFORM = 0  # one number for the whole surface
-    VOLUME = 1  # (regions, x, y)
-    FACE = 2  # (regions, 4 faces, points along the face)
+    UNIFORM = 0  # one number for the whole manifold
+    VOLUME = 1  # (regions, x, y), or (regions, x, y, z)
+    FACE = 2  # (regions, faces, points of a face)
 
 
 class Level(IntEnum):
@@ -93,7 +93,7 @@ class Node:
         self.needs_integral: bool = op == "integ" or any([arg.needs_integral for arg in args])
         self.derivative_rule: Callable[[int], Node] | None = None  # for an axis; it replaces the chain rule
         self.face_rule: Callable[[], Node] | None = None  # its value on open faces, if that is not `on_faces`
-        self.known_derivatives: list[Node | None] = [None, None]  # in x and in y
+        self.known_derivatives: list[Node | None] = [None, None, None]  # in x, y and z
 
     @property
     def pointwise(self) -> bool:
@@ -333,9 +333,9 @@ def diff(volume: Node, correction: Node, axis: int) -> Node:
     return _primitive("diff", Place.VOLUME, _spread(volume, Place.VOLUME), _spread(correction, Place.FACE), axis=axis)
 
 
-def lift(x_faces: Node, y_faces: Node) -> Node:
-    """Return lift(ν ·) of one formula on the faces ±x and of another on the faces ±y."""
-    return _primitive("lift", Place.VOLUME, _spread(x_faces, Place.FACE), _spread(y_faces, Place.FACE))
+def lift(*by_axis: Node) -> Node:
+    """Return lift(ν ·) of one formula for each axis, from the two faces that this axis crosses."""
+    return _primitive("lift", Place.VOLUME, *(_spread(face, Place.FACE) for face in by_axis))
 
 
 def on_faces(volume: Node) -> Node:
@@ -348,9 +348,9 @@ def derivative_across(volume: Node) -> Node:
     return _primitive("derivative_across", Place.FACE, _spread(volume, Place.VOLUME))
 
 
-def derivative_along(face: Node) -> Node:
-    """Return, on each face, the derivative by the coordinate that runs along it."""
-    return _primitive("derivative_along", Place.FACE, _spread(face, Place.FACE))
+def derivative_along(face: Node, tangent: int) -> Node:
+    """Return, on each face, the derivative by one of the coordinates that run along it: 0 for the first."""
+    return _primitive("derivative_along", Place.FACE, _spread(face, Place.FACE), axis=tangent)
 
 
 def average_near_faces(volume: Node) -> Node:
@@ -369,7 +369,7 @@ def mean(face: Node) -> Node:
 
 
 def integ(volume: Node) -> Node:
-    """Return ∫ volume dx dy over all regions."""
+    """Return the integral over all regions, by their coordinates."""
     return _primitive("integ", Place.UNIFORM, _spread(volume, Place.VOLUME))
 
 

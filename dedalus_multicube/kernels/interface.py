@@ -5,17 +5,20 @@ from typing import Protocol
 import numpy as np
 from mpi4py import MPI
 
+from ..topology.cell import Cell
 from .graph import Place
 
 
 class Grid(Protocol):
     """Besides these members, the interpreter calls a method for each of `graph.PRIMITIVES`, by its name."""
 
+    cell: Cell
+    N: int
     comm: MPI.Intracomm
     shapes: dict[Place, tuple[int, ...]]  # of this rank's values
     points_per_rank: float  # on average, so the same on every rank
 
-    weights: np.ndarray  # [x, y] of the quadrature
+    weights: np.ndarray  # of the quadrature, in the shape of one region
     derivative: np.ndarray  # [point, point]
     # Each of these has two rows: for the low end of a line of points, and for the high end.
     value_rows: np.ndarray

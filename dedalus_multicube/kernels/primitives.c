@@ -1,7 +1,11 @@
-/* The grid's linear operations on one region: n × n values with y fastest, and 4 × n on its faces.
-   Kernels call each as (n, table, first argument, second argument, result). routines.py makes the tables,
-   and tiles.c comes before this file.
+/* The grid's linear operations on one square: n × n values with y fastest, and 4 × n on its faces.
+   Kernels call each as (n, table, three arguments, result), and those that it does not have are null.
+   routines.py makes the tables, and tiles.c comes before this file.
    Loops advance four values at a time, and a last step overlaps the one before, so n must be 4 or more. */
+
+#define ONE_ARGUMENT(a) const double *a, const double *second, const double *third
+#define TWO_ARGUMENTS(a, b) const double *a, const double *b, const double *third
+#define INLINE static inline __attribute__((always_inline))
 
 /* Four doubles, at any address. */
 typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
@@ -11,38 +15,45 @@ typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
    the odd part of that vector each need a matrix of half the size. `halves` holds the two, h ≥ 4 by k. */
 #define HALF_SIZES long half = (n + 1) / 2, k = half + 1, h = half < 4 ? 4 : half
 
-void diff_x(long n, const double *halves, const double *u, const double *face, double *out) {
+/* Down n rows of some columns. The rows lie `stride` apart. */
+INLINE void diff_down(long n, long columns, long stride, const double *halves, const double *u,
+                      const double *low_face, const double *high_face, double *out) {
     HALF_SIZES;
-    double in[2][k * n] ALIGNED, part[2][h * n] ALIGNED;
+    double in[2][k * columns] ALIGNED, part[2][h * columns] ALIGNED;
     for (long i = 0; i < k; i++) {
-        const double *low = i == 0 ? face : u + (i - 1) * n;
-        const double *high = i == 0 ? face + n : u + (n - i) * n;
+        const double *low = i == 0 ? low_face : u + (i - 1) * stride;
+        const double *high = i == 0 ? high_face : u + (n - i) * stride;
 #pragma omp simd
-        for (long j = 0; j < n; j++) {
-            in[0][i * n + j] = low[j] + high[j];
-            in[1][i * n + j] = low[j] - high[j];
+        for (long j = 0; j < columns; j++) {
+            in[0][i * columns + j] = low[j] + high[j];
+            in[1][i * columns + j] = low[j] - high[j];
         }
     }
-    for (int s = 0; s < 2; s++) product(h, k, n, halves + s * h * k, in[s], part[s]);
+    for (int s = 0; s < 2; s++) product(h, k, columns, halves + s * h * k, in[s], part[s]);
     for (long i = 0; i < half; i++)
 #pragma omp simd
-        for (long j = 0; j < n; j++) {
-            double even = part[0][i * n + j], odd = part[1][i * n + j];
-            out[(n - 1 - i) * n + j] = odd - even;
-            out[i * n + j] = odd + even;
+        for (long j = 0; j < columns; j++) {
+            double even = part[0][i * columns + j], odd = part[1][i * columns + j];
+            out[(n - 1 - i) * stride + j] = odd - even;
+            out[i * stride + j] = odd + even;
         }
+}
+
+void diff_x(long n, const double *halves, TWO_ARGUMENTS(u, face), double *out) {
+    diff_down(n, n, n, halves, u, face, face + n, out);
 }
 
 static inline lanes reversed(const double *p) { lanes x = AT(p); return (lanes){x[3], x[2], x[1], x[0]}; }
 
 /* The same along the rows. For small n a step of four runs past a row's half, so `in` has room to spare. */
-void diff_y(long n, const double *halves_t, const double *u, const double *face, double *out) {
+INLINE void diff_along(long n, const double *halves_t, const double *u, const double *low_face, const double *high_face,
+                       double *out) {
     HALF_SIZES;
     double in[2][n * (h + 1) + 4] ALIGNED, part[2][n * h] ALIGNED;
     for (long i = 0; i < n; i++) {
         double *even = in[0] + i * k + 1, *odd = in[1] + i * k + 1;
-        even[-1] = face[2 * n + i] + face[3 * n + i];
-        odd[-1] = face[2 * n + i] - face[3 * n + i];
+        even[-1] = low_face[i] + high_face[i];
+        odd[-1] = low_face[i] - high_face[i];
         for (long j0 = 0; j0 < half; j0 += 4) {
             long j = MIN(j0, h - 4);
             lanes low = AT(u + i * n + j), high = reversed(u + i * n + n - 4 - j);
@@ -60,7 +71,11 @@ void diff_y(long n, const double *halves_t, const double *u, const double *face,
         }
 }
 
-void lift(long n, const double *rows, const double *x_faces, const double *y_faces, double *out) {
+void diff_y(long n, const double *halves_t, TWO_ARGUMENTS(u, face), double *out) {
+    diff_along(n, halves_t, u, face + 2 * n, face + 3 * n, out);
+}
+
+void lift(long n, const double *rows, TWO_ARGUMENTS(x_faces, y_faces), double *out) {
     for (long i = 0; i < n; i++) {
         double a = rows[i], b = rows[n + i], c = y_faces[2 * n + i], d = y_faces[3 * n + i];
 #pragma omp simd
@@ -86,7 +101,7 @@ static void two_rows(long n, const double *rows, const double *b, double *out) {
 }
 
 /* Two rows applied along x, for the faces ±x, and along y, for the faces ±y. */
-void to_faces(long n, const double *rows, const double *u, const double *unused, double *face) {
+void to_faces(long n, const double *rows, ONE_ARGUMENT(u), double *face) {
     two_rows(n, rows, u, face);
     /* Along y, four dot products at a time: whole vectors first, then the values that are left. */
     for (long i0 = 0; i0 < n; i0 += 4) {
@@ -127,19 +142,19 @@ static void lift_on_faces(long n, const double *table, const double *face, long 
     }
 }
 
-void lift_on_faces_x(long n, const double *table, const double *face, const double *unused, double *out) {
+void lift_on_faces_x(long n, const double *table, ONE_ARGUMENT(face), double *out) {
     lift_on_faces(n, table, face, 0, out);
 }
 
-void lift_on_faces_y(long n, const double *table, const double *face, const double *unused, double *out) {
+void lift_on_faces_y(long n, const double *table, ONE_ARGUMENT(face), double *out) {
     lift_on_faces(n, table, face, 2, out);
 }
 
-void derivative_along(long n, const double *derivative_t, const double *face, const double *unused, double *out) {
+void derivative_along(long n, const double *derivative_t, ONE_ARGUMENT(face), double *out) {
     for (int s = 0; s < 4; s += 2) two_rows(n, face + s * n, derivative_t, out + s * n);
 }
 
-void integ(long n, const double *weights, const double *u, const double *unused, double *out) {
+void integ(long n, const double *weights, ONE_ARGUMENT(u), double *out) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (long i = 0; i < n * n; i++) sum += weights[i] * u[i];

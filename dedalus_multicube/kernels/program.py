@@ -17,6 +17,7 @@ from .identities import merge_equal
 from .interface import Grid
 from .interpreter import interpret
 from .powers import expand_powers
+from .routines import LEAST_N
 from .schedule import Schedule
 
 logger = logging.getLogger(__name__)
@@ -94,7 +95,7 @@ class Program(Generic[GridType]):
 
     def run(self) -> Sequence[np.ndarray]:
         """Compute the outputs and return them. The next run overwrites them."""
-        if self._runs == self._runs_before_compiling and self._nodes:
+        if self._runs == self._runs_before_compiling and self._nodes and self.grid.N >= LEAST_N:
             self._compiled = self._compile()
         self._runs += 1
         if self._compiled:
@@ -106,9 +107,9 @@ class Program(Generic[GridType]):
 
     def _compile(self) -> BoundKernel | None:
         """Return the compiled kernel, or None if the interpreter must go on."""
-        compiled = None
+        kernel, compiled = Kernel(Schedule(self._nodes, self._places), self.grid.cell), None
         try:
-            compiled = BoundKernel(Kernel(Schedule(self._nodes, self._places)), self.grid, self.outputs)
+            compiled = BoundKernel(kernel, self.grid, self.outputs)
         except CompilerError as error:
             _warn_once(str(error))
         # A kernel and the interpreter send different messages, so ranks that talk must all take the same way.

@@ -4,21 +4,21 @@ They follow from counts alone, so that every rank and every run chooses alike. T
 matrix product. The constants are fitted to `make benchmark`.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..regions.grid import Grid
+from ..topology.cell import CUBE, SQUARE
 from .direct.assembly import Assembly
 from .layout import Layout
 
 # The costs of a factorisation
-ENTRY_MADE = 550  # for each entry of a region's matrix
+ENTRY_MADE = {SQUARE: 550, CUBE: 12_000}  # for each entry of a region's matrix
 FACE_ENTRY_MADE = 3000  # for each entry of a region's Schur complement, on its way through the fronts
 CHOLESKY, INVERSION = 0.35, 2.5  # for a region's interior, times the cube of the number of its unknowns
-FRONTS = 1.2  # for each region, times the cube of the number of its face unknowns and the root of that of regions
+FRONTS = 1.2  # for each region, times the cube of the number of its face unknowns and a power of that of regions
 PYTHON_FOR_REGION = 4e6  # for the interpreter's overhead in each region
 
 # The costs of a solve with factors
@@ -35,6 +35,8 @@ SPIN_COMPONENTS = 2  # It solves for this many components of a tensor together.
 SET_UP = 8  # Setting up the preconditioner costs this many iterations, apart from its fronts.
 FEW_ITERATIONS = 13  # A scalar diffusion takes this many in a solve, since the preconditioner is close to it.
 MANY_ITERATIONS = 35  # Other operators take this many.
+CYCLE = 10_000  # On cubes an iteration costs this for each unknown, with its cycle of multigrid.
+CYCLES = 25  # A solve takes about this many.
 
 PYTHON_FOR_PROBLEM = 2e10  # Setting up and solving even a small nonlinear problem costs about this much.
 SOLVES_TO_COME = 2  # A script that has looped will go on: expect this many solves for each that a matrix has served.
@@ -59,11 +61,14 @@ class Costs:
         """Whether saving one factorisation would pay for solving a second, smaller problem."""
         return self.factorisation > PYTHON_FOR_PROBLEM
 
-    def favour_factors(self, solves: int) -> bool:
-        """Return whether the direct method is cheaper for the trial solve and that many more."""
+    def favour_factors(self, solves: int, iterations: int | None = None) -> bool:
+        """Return whether the direct method is cheaper for the trial solve and that many more.
+
+        If a number of `iterations` would do the same task without solves, it is compared with those.
+        """
         direct = self.factorisation + (1 + solves) * self.substitution
-        iterative = self.preconditioner + (1 + solves) * self.iterations * self.iteration
-        return direct <= iterative
+        iterations = (1 + solves) * self.iterations if iterations is None else iterations
+        return direct <= self.preconditioner + iterations * self.iteration
 
     def factors_will_pay(self, solves: int, iterations: int) -> bool:
         """Return whether to factorise a matrix that has so far served that many solves, with that many iterations."""
@@ -78,11 +83,12 @@ def estimate(
 
     A substitution is for one of `columns` right sides, which share the cost of reading the factors from memory.
     """
-    regions, N = space.grid.manifold.regions, space.grid.N
+    regions, N, cell = space.grid.manifold.regions, space.grid.N, space.grid.cell
 
     def fronts(on_faces: np.ndarray) -> float:
         """Return the cost of the fronts, from the number of unknowns on the faces of each region that has any."""
-        return FRONTS * math.sqrt(len(on_faces)) * float(np.sum(on_faces**3.0)) + len(on_faces) * PYTHON_FOR_REGION
+        growth = len(on_faces) ** (2 - 3 / cell.dimension)  # The last front has the cube of the regions on a cut.
+        return FRONTS * growth * float(np.sum(on_faces**3.0)) + len(on_faces) * PYTHON_FOR_REGION
 
     factorisation = substitution = 0.0
     for assembly, on_a_rank in zip(assemblies, distinct or [regions] * len(assemblies)):
@@ -93,12 +99,15 @@ def estimate(
         sizes, face_entries = interiors + on_faces + assembly.shared, np.sum(on_faces**2.0)
         # All ranks wait for the one that has the most matrices.
         share = min(on_a_rank * space.grid.comm.size / max(len(sizes), 1), 1)
-        dense = np.where(on_faces == 4 * N, CHOLESKY, INVERSION)
-        factorisation += share * np.sum(ENTRY_MADE * interiors**2 + dense * sizes**3)
+        dense = np.where(on_faces == cell.faces * space.grid.face_points, CHOLESKY, INVERSION)
+        factorisation += share * np.sum(ENTRY_MADE[cell] * interiors**2 + dense * sizes**3)
         factorisation += FACE_ENTRY_MADE * face_entries + fronts(on_faces)
         substitution += (share * ENTRY_READ / columns + ENTRY_REUSED) * np.sum(sizes**2)
         substitution += max(ENTRY_READ / columns, ENTRY_REUSED) * FRONT_ENTRIES * face_entries
 
+    if cell == CUBE:
+        cycle = regions * space.rows * space.grid.points * CYCLE + CYCLES * PYTHON_FOR_ITERATION * len(space.blocks)
+        return Costs(float(factorisation), float(substitution), SET_UP * cycle, cycle, CYCLES)
     functions, regions_of_rows = min(N, EDGE_FUNCTIONS), space.is_present.sum(axis=1).tolist()
     # Formulas are evaluated in all regions, but only a row's own have unknowns on their edges.
     iteration = regions * space.rows * ITERATION * N**2 + sum(regions_of_rows) * ITERATION_ON_EDGES * functions**2
@@ -118,7 +127,7 @@ def _is_like_a_scalar_diffusion(assembly: Assembly) -> bool:
 
 def direct_edge_unknowns(assemblies: Sequence[Assembly]) -> int:
     """Return the number of unknowns on an edge, in the largest edge system of the direct method."""
-    return max(assembly.width * assembly.space.grid.N for assembly in assemblies)
+    return max(assembly.on_a_face for assembly in assemblies)
 
 
 def coarse_edge_unknowns(space: Layout) -> int:

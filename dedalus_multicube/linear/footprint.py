@@ -35,7 +35,7 @@ class Footprint:
     def _joining_fronts(self) -> float:
         """Return what rank 0 holds beyond its even share of the fronts that join the ranks."""
         grid = self._pencil.space.grid
-        cuts = costs.edges_between_halves(grid) * grid.N * np.array([a.width for a in self.elimination.assemblies])
+        cuts = costs.edges_between_halves(grid) * np.array([each.on_a_face for each in self.elimination.assemblies])
         entries = JOINING_FRONTS * float(np.sum(cuts**2)) * (1 - 1 / grid.comm.size)
         return entries * np.dtype(float).itemsize / self._domain.bytes_per_rank(1)
 

@@ -57,7 +57,7 @@ class TauRow:
 
 
 class Layout:
-    """A vector holds values [row, region, x, y], then values [face, point] for each row of taus, then the constants.
+    """A vector holds values [row, region, points...], then values [face, point] for each row of taus, then constants.
 
     The equations are vectors of the same layout, with the boundary conditions in the place of the taus. As formulas,
     they are lists with one node for each row, each row of taus and each constant.
@@ -141,11 +141,16 @@ class Layout:
         """Return the symbol of formulas in the `increments`, with one equation and one unknown for each block."""
         equations = [[operator[row] for row in block.rows] for block in self.blocks]
         unknowns = [[self.increments[row] for row in block.rows] for block in self.blocks]
-        return Symbol(equations, unknowns)
+        return Symbol(self.grid.cell, equations, unknowns)
 
     def volumes(self, x: np.ndarray) -> np.ndarray:
-        """Return a view [row, region, x, y] of a vector, or [row, region, x, y, column] of a matrix."""
+        """Return a view [row, region, points...] of a vector, which for a matrix has the columns last."""
         return x[: self.volume_size].reshape(self.shape + x.shape[1:])
+
+    def at_each_point(self, matrix: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Apply matrix[row, row, region, points...] to the `volumes` of a vector, or of each column of a matrix."""
+        points = "r" + self.grid.cell.coordinates
+        return np.einsum(f"ij{points},j{points}...->i{points}...", matrix, self.volumes(x))
 
     def cleared_outside(self, x: np.ndarray) -> np.ndarray:
         """Set to 0 the entries of a vector, or the rows of a matrix, that are outside their parts, and return it."""

@@ -10,6 +10,8 @@ A solver builds a `Pencil`, and gets its `Method` from the user's `matsolver`:
     method.invert(alpha, beta)              refreshes the pencil, and returns an `Inverse`
     method.invert_with_trial(alpha, beta)   also returns a trial solution, which tells whether the matrix is regular
     method.reconsider(inverse, alpha, beta) returns that inverse, or a cheaper one for further solves
+    method.would_iterate(iterations)        says whether so many iterations with `method.preconditioned(alpha, beta)`
+                                            would be the better way
     method.escalate()                       reports a failure, and returns whether a more robust method takes over
     method.pencil, method.costs, method.factorisations, method.is_iterative, method.description
 
@@ -28,6 +30,7 @@ from ..errors import InputError
 from ..kernels.graph import Level, Place, walk
 from ..kernels.interpreter import interpret
 from ..regions import progress
+from ..topology.cell import CUBE
 from . import costs
 from .costs import Costs
 from .direct import mumps
@@ -70,6 +73,14 @@ class Method(ABC):
     def reconsider(self, inverse: Inverse, alpha: complex, beta: float) -> Inverse:
         """Return the inverse to use for further solves with the matrix that `inverse` was made for."""
         return inverse
+
+    def would_iterate(self, iterations: int) -> bool:
+        """Return whether a task is better done in so many preconditioned iterations than by the expected solves."""
+        return False
+
+    def preconditioned(self, alpha: float, beta: float) -> Inverse:
+        """Return the inverse for such a task."""
+        return self.invert(alpha, beta)
 
     def escalate(self) -> bool:
         """Take note that an inverse has failed, and return whether the next one will be of a more robust kind."""
@@ -190,6 +201,9 @@ class Iterative(Method):
         with np.errstate(all="ignore"):
             return Inverse(space, apply, self.preconditioner.factorise(apply))
 
+    def would_iterate(self, iterations: int) -> bool:
+        return self.preconditioner.describes_operator()
+
     @property
     def elimination(self) -> Substitution:
         return self._for_complex.elimination
@@ -204,8 +218,11 @@ class Iterative(Method):
 
     @property
     def algorithm(self) -> str:
-        edges = ", with MUMPS on the edges" if self.use_mumps else ""
-        return f"Iterative: GMRES, preconditioned by each unknown's principal part{edges}"
+        if self.pencil.space.grid.cell == CUBE:
+            how = f" in p-multigrid, with {'MUMPS' if self.use_mumps else 'the direct solver'} on the coarsest level"
+        else:
+            how = ", with MUMPS on the edges" if self.use_mumps else ""
+        return f"Iterative: GMRES, preconditioned by each unknown's principal part{how}"
 
     @property
     def description(self) -> str:
@@ -265,6 +282,14 @@ class Auto(Method):
         logger.info("This matrix is used again and again; switching to the direct solver.")
         self._latest = self._direct
         return self._direct.invert(alpha, beta)
+
+    def would_iterate(self, iterations: int) -> bool:
+        factors_win = self._costs_say(lambda costs: costs.favour_factors(self._expected_solves, iterations))
+        return not (factors_win and self._factors_fit()) and self._iterative.would_iterate(iterations)
+
+    def preconditioned(self, alpha: float, beta: float) -> Inverse:
+        self._latest = self._iterative
+        return self._iterative.invert(alpha, beta)
 
     def escalate(self) -> bool:
         if not (self.is_iterative and self._factors_fit()):

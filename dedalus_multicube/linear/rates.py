@@ -13,13 +13,13 @@ from ..kernels.interpreter import interpret
 from .scaling import best_matching
 from .space import Space
 
-LONGEST_WAVE = 2  # In a region's coordinates, k is about this over the root of the number of a field's regions.
+LONGEST_WAVE = 2  # In a region's coordinates, k is about this over the number of regions across a field.
 INFINITE_LOG = 1e5  # This log α exceeds the logarithm of any product of doubles that a matching can have.
 
 
 def _smooth_gains(space: Space, nodes: Sequence[Node], principal: bool) -> np.ndarray:
     """Return the gains [equation, field] on the longest wave, from all terms or only from the `principal` ones."""
-    wavenumbers = LONGEST_WAVE / np.sqrt(space.is_present.sum(axis=1))
+    wavenumbers = LONGEST_WAVE / space.is_present.sum(axis=1) ** (1 / space.grid.cell.dimension)
     symbol = space.symbol_of(nodes)
     terms = [
         term for term in symbol.terms if not principal or term.order == symbol.order([term.equation], [term.unknown])
@@ -31,7 +31,7 @@ def _smooth_gains(space: Space, nodes: Sequence[Node], principal: bool) -> np.nd
     ]
     by_cell = np.zeros((len(space.blocks), *space.shape[:2]))
     for (term, row, column, _), values in zip(entries, interpret([entry[-1] for entry in entries], space.grid)):
-        size = np.abs(np.broadcast_to(values, space.shape[1:])).mean(axis=(1, 2))
+        size = np.abs(np.broadcast_to(values, space.shape[1:])).mean(axis=space.grid.point_axes)
         by_cell[term.unknown, row] += size * wavenumbers[column] ** term.order * space.unit_in_volume[column]
     gains = [space.mean_by_area(space.by_cell(cells, 0, 0)) for cells in by_cell]
     return np.nan_to_num(np.transpose(gains)[: len(space.blocks)], posinf=0)

@@ -62,7 +62,7 @@ class Space(Layout):
         self.unknown_of_equation = np.array([*range(self.unknowns), *owners])
         self.equations = len(self.unknown_of_equation)
         tau_entries = int(self.grid.total(np.array(float(self.field_size - self.volume_size)))) if taus else 0
-        self.dimension = int(np.count_nonzero(self.is_present)) * domain.N**2 + tau_entries + constants
+        self.dimension = int(np.count_nonzero(self.is_present)) * self.grid.points + tau_entries + constants
 
         block_of_row = np.repeat(np.arange(len(blocks)), [len(block.rows) for block in blocks])
         conditions = np.concatenate([np.empty(0, int), *(row.condition[row.faces] for row in taus)])
@@ -71,7 +71,7 @@ class Space(Layout):
         self.equation_of_cell = self.by_cell(block_of_row[:, None], self.unknowns + conditions, of_constants)
         self.unknown_of_cell = self.unknown_of_equation[self.equation_of_cell]
         self._measured_with = np.arange(self.unknowns)
-        self._cell_lengths = self.by_cell(domain.N**2, domain.N, 1)
+        self._cell_lengths = self.by_cell(self.grid.points, domain.N, 1)
         owns_constants = self.grid.comm.rank == 0
         self.owned_size = self.size if owns_constants else self.field_size
         self._is_owned = self.by_cell(self.is_present[:, self.grid.regions], 1, int(owns_constants))
@@ -98,7 +98,7 @@ class Space(Layout):
 
     def global_entries(self) -> np.ndarray:
         """Return where this rank's entries stand in a vector of the whole surface, or `OUTSIDE`. Collective."""
-        comm, points = self.grid.comm, self.domain.N**2
+        comm, points = self.grid.comm, self.grid.points
         in_volume = np.count_nonzero(self.is_present) * points
         volumes = np.full((*self.is_present.shape, points), OUTSIDE)
         volumes[self.is_present] = np.arange(in_volume).reshape(-1, points)
@@ -126,9 +126,7 @@ class Space(Layout):
     @cached_property
     def unit(self) -> np.ndarray:
         """The size in each cell of a tensor whose orthonormal components are 1. Rows hold coordinate components."""
-        g = self.grid.metric()[0]
-        lengths = [np.sqrt(g[axis, axis].mean(axis=(1, 2))) for axis in range(2)]
-        units = np.ones(self.shape[:2])
+        lengths, units = self.grid.widths, np.ones(self.shape[:2])
         for block in self.blocks:
             for row, component in zip(block.rows, block.components):
                 for kind, axis in zip(block.indices, component):
@@ -149,7 +147,7 @@ class Space(Layout):
     @cached_property
     def _area_share(self) -> np.ndarray:
         """Each cell's share in a mean over its equation, with regions counted by their area and faces by length."""
-        areas = (self.grid.density * self.grid.weights).sum(axis=(1, 2))
+        areas = (self.grid.density * self.grid.weights).sum(axis=self.grid.point_axes)
         part_areas = self.grid.total(self.is_present[:, self.grid.regions] @ areas)
         shares = self._share * self.by_cell(np.outer(self.is_present.sum(axis=1) / part_areas, areas), 0, 1)
         if self.taus:
@@ -167,7 +165,7 @@ class Space(Layout):
     def cell_sizes(self, x: np.ndarray) -> np.ndarray:
         """Return the root mean square of x in each cell."""
         x = np.abs(x) if np.iscomplexobj(x) else x
-        parts = [_root_mean_squares(x[: self.volume_size], self.domain.N**2)]
+        parts = [_root_mean_squares(x[: self.volume_size], self.grid.points)]
         if self.taus:
             parts.append(_root_mean_squares(x[self.of_taus], self.domain.N))
         return np.concatenate([*parts, np.abs(x[self.of_constants])])

@@ -16,6 +16,7 @@ from ..kernels.derivatives import partials
 from ..kernels.graph import Level, Node, Place
 from ..kernels.interpreter import interpret
 from ..kernels.program import stored
+from ..regions.basis import along_axis
 from ..regions.grid import Grid
 from .direct.assembly import Assembly
 from .direct.condensation import Hints, factorise
@@ -31,16 +32,14 @@ def _is_linear(node: Node) -> bool:
     return node.level == Level.INCREMENT
 
 
-def _from_faces(rows: np.ndarray, face: np.ndarray) -> np.ndarray:
+def _from_faces(grid: Grid, rows: np.ndarray, face: np.ndarray) -> np.ndarray:
     """Apply the transpose of the map that takes each line of points to its two ends, by these two `rows`."""
-    return rows.T @ face[:, :2] + face[:, 2:].swapaxes(1, 2) @ rows
+    return np.sum([grid.from_faces(rows, face, axis) for axis in grid.cell.axes], axis=0)
 
 
 def _transposed_lift(grid: Grid, volume: np.ndarray, axis: int) -> np.ndarray:
     """Apply the transpose of the lift from the two faces that this axis crosses."""
-    face = np.zeros(grid.shapes[Place.FACE], volume.dtype)
-    face[:, 2 * axis : 2 * axis + 2] = grid.lift_rows @ (volume.swapaxes(1, 2) if axis else volume)
-    return face
+    return grid.to_faces(grid.lift_rows, volume) * grid.outward[axis] ** 2
 
 
 def _transposed_step(grid: Grid, node: Node, y: np.ndarray) -> list[np.ndarray]:
@@ -49,20 +48,20 @@ def _transposed_step(grid: Grid, node: Node, y: np.ndarray) -> list[np.ndarray]:
         case "mark":
             return [y]
         case "diff":
-            inside = y @ grid.derivative if node.value else grid.derivative.T @ y
+            inside = along_axis(grid.derivative.T, y, grid.point_axes[node.value])
             return [inside, _transposed_lift(grid, y, node.value)]
         case "lift":
-            return [_transposed_lift(grid, y, axis) for axis in range(2)]
+            return [_transposed_lift(grid, y, axis) for axis in grid.cell.axes]
         case "on_faces":
-            return [_from_faces(grid.value_rows, y)]
+            return [_from_faces(grid, grid.value_rows, y)]
         case "derivative_across":
-            return [_from_faces(grid.derivative_rows, y)]
+            return [_from_faces(grid, grid.derivative_rows, y)]
         case "derivative_along":
-            return [y @ grid.derivative]
+            return [grid.along_tangent(grid.derivative.T, y, node.value)]
         case "average_near_faces":
-            return [_from_faces(grid.average_rows, y)]
+            return [_from_faces(grid, grid.average_rows, y)]
         case "lift_on_faces":
-            return [_transposed_lift(grid, _from_faces(grid.value_rows, y), node.value)]
+            return [_transposed_lift(grid, _from_faces(grid, grid.value_rows, y), node.value)]
         case "mean":
             return [grid.mean(np.ascontiguousarray(y))]
         case "integ":

@@ -45,8 +45,9 @@ def _embedding(domain: Discretisation, regions: np.ndarray, x: np.ndarray, y: np
     """Use the shape of the reference metric, or that on which it was computed, or else the manifold's mesh."""
     if not len(regions):
         return None
-    manifold = domain.manifold
-    positions = domain.reference.normals_from.embedding(manifold, regions, x, y)
+    manifold = domain.surface_for("Output")
+    found = domain.reference.normals_from.embedding_at(manifold, regions, [x, y])
+    positions = None if found is None else found[0]
     if positions is None and (manifold.positions is not None or manifold.patches is not None):
         return MeshMetric().embedding(manifold, regions, x, y)
     return positions

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import InputError, did_you_mean
 from ..regions.basis import basis, on_both_axes
-from ..topology import Manifold
+from ..topology import Gluing, Manifold
 from ..topology.subdomains import Subdomain
 from .schedule import Clock
 
@@ -118,7 +118,7 @@ class StoredTask:
         regions = dataset.file[attrs["regions"]][:] if "regions" in attrs else None
         return cls(attrs["kind"], attrs["indices"], attrs["grid_space"][-1], dataset.dtype, regions)
 
-    def part(self, manifold: Manifold) -> Subdomain | None:
+    def part(self, manifold: Gluing) -> Subdomain | None:
         """Return the part on which the task lives, or None if it lives everywhere."""
         return None if self.regions is None else Subdomain.of_regions(manifold, self.regions)
 

@@ -102,7 +102,8 @@ def _same_reference(file: SetFile, manifold: Manifold, domain: Discretisation) -
         if not _close(_padded(stored, size), _padded(ours, size)):
             return False
     if isinstance(domain.reference.normals_from, MeshMetric):
-        return _close(*(np.asarray(mesh.patches_of(slice(None))) for mesh in (manifold, domain.manifold)))
+        meshes = manifold, domain.surface_for("A mesh")
+        return _close(*(np.asarray(mesh.patches_of(slice(None))) for mesh in meshes))
     return True
 
 

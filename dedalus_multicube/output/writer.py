@@ -122,7 +122,7 @@ class SetWriter:
             writes=0,
             N=domain.N,
         )
-        file["manifold"] = domain.manifold.to_json()
+        file["manifold"] = domain.surface_for("Output").to_json()
         file.create_group("reference").attrs.update(
             name=storable(domain.reference.name), definition=json.dumps(domain.reference.definition())
         )

@@ -4,15 +4,15 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ..domain import Domain
 from ..regions.basis import on_both_axes
-from ..regions.discretisation import Discretisation
 from ..topology import Manifold
 
 
 class Lattice:
     """n × n points in each region: from 2 to `most` a side, and about `budget` in all."""
 
-    def __init__(self, domain: Discretisation, budget: int, most: int):
+    def __init__(self, domain: Domain, budget: int, most: int):
         self.domain = domain
         self.n = int(np.clip(np.sqrt(budget / domain.manifold.regions), 2, most))
         self.points = np.linspace(-0.5, 0.5, self.n)

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
+from ..domain import Domain
 from ..errors import InputError
 from ..geometry.mesh import MeshMetric
 from ..geometry.pointwise import unit
 from ..geometry.round import is_cube, sphere_points
-from ..regions.discretisation import Discretisation
 from ..regions.parallel import together
 from ..symbolic.locations import overlap
 from ..symbolic.operand import Operand
@@ -39,7 +39,7 @@ class Placement:
     With `flat` it is the layout, unless the shape is flat itself. `is_flat` says whether it is either.
     """
 
-    def __init__(self, domain: Discretisation, flat: bool = False):
+    def __init__(self, domain: Domain, flat: bool = False):
         self.domain = domain
         self.kind: Kind = _best_kind(domain)
         self.is_flat = self.kind == "layout" or self._lies_in_a_plane()
@@ -120,7 +120,7 @@ class Placement:
         return positions + normals * merge(numbers, height)[numbers]
 
 
-def _best_kind(domain: Discretisation) -> Kind:
+def _best_kind(domain: Domain) -> Kind:
     if _has_embedding(domain):
         return "embedding"
     if domain.manifold.positions is not None or domain.manifold.patches is not None:
@@ -128,7 +128,7 @@ def _best_kind(domain: Discretisation) -> Kind:
     return "sphere" if is_cube(domain.manifold) else "layout"
 
 
-def _has_embedding(domain: Discretisation) -> bool:
+def _has_embedding(domain: Domain) -> bool:
     """Collective, because a rank without regions cannot tell."""
     found, centre = False, np.zeros(1)
     with together(domain.comm):

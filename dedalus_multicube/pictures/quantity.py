@@ -89,6 +89,7 @@ def domain_of(field: object) -> Domain:
             f"Cannot draw {reprlib.repr(field)}. Give a field or expression of a domain; for a saved task, "
             "that is open_output(path).field(name)."
         )
+    field.domain.surface_for("This picture")
     if field.boundary:
         raise InputError(
             f"{field} has values on a boundary alone. Draw the field that it is taken from, or draw a curve of its "

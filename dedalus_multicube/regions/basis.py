@@ -1,9 +1,10 @@
 """One region as a Dedalus domain, and Dedalus's operators on it as small matrices.
 
 Dedalus evaluates an operator on one region at a time. Here each operator is applied once to the identity, along x,
-and the matrix that results then serves both axes of all regions together.
+and the matrix that results then serves all axes of all regions together.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache, cached_property
 
@@ -14,34 +15,43 @@ from dedalus.core.field import Operand as DedalusOperand
 from dedalus.tools.jacobi import build_polynomials
 from mpi4py import MPI
 
+from ..topology.cell import SQUARE, Cell
+
 BOUNDS = (-0.5, 0.5)
 
 
 @cache
-def _distributor() -> d3.Distributor:
+def _distributor(cell: Cell) -> d3.Distributor:
     """One for all N, since each takes an MPI communicator. A region is never split between ranks."""
-    return d3.Distributor(d3.CartesianCoordinates("x", "y"), dtype=np.float64, comm=MPI.COMM_SELF)
+    return d3.Distributor(d3.CartesianCoordinates(*cell.coordinates), dtype=np.float64, comm=MPI.COMM_SELF)
+
+
+class DedalusDomain:
+    """One region for Dedalus: its `coords` and `dist`, and `bases` with N Legendre polynomials for each axis."""
+
+    def __init__(self, N: int, cell: Cell):
+        self.dist = _distributor(cell)
+        self.coords = self.dist.coordsystems[0]
+        self.bases = tuple(d3.Legendre(self.coords[name], size=N, bounds=BOUNDS) for name in cell.coordinates)
+
+    def field(self, values: np.ndarray, name: str | None = None) -> d3.Field:
+        """A Dedalus field with the grid values (components..., points...)."""
+        rank = values.ndim - len(self.bases)
+        field = self.dist.TensorField((self.coords,) * rank, bases=self.bases, name=name, dtype=values.dtype.type)
+        field["g"] = values
+        return field
 
 
 class Basis:
-    """Legendre × Legendre on [−½, ½]², with N Gauss points a side.
+    """Legendre polynomials on [−½, ½], with N Gauss points.
 
-    `coords`, `dist` and `bases` are Dedalus's objects. The matrices are read off them when they are first needed.
+    The matrices are read off Dedalus's operators on a square when they are first needed.
     """
 
     def __init__(self, N: int):
         self.N = N
-        self.dist = _distributor()
-        self.coords = self.dist.coordsystems[0]
-        self.bases = tuple(d3.Legendre(self.coords[name], size=N, bounds=BOUNDS) for name in "xy")
-
-    def dedalus_field(self, values: np.ndarray, name: str | None = None) -> d3.Field:
-        """A Dedalus field with the grid values (components..., x, y)."""
-        field = self.dist.TensorField(
-            (self.coords,) * (values.ndim - 2), bases=self.bases, name=name, dtype=values.dtype.type
-        )
-        field["g"] = values
-        return field
+        square = DedalusDomain(N, SQUARE)
+        self.dist, self.coords, self.bases = square.dist, square.coords, square.bases
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -116,23 +126,44 @@ def basis(N: int) -> Basis:
     return Basis(N)
 
 
+def along_axis(matrix: np.ndarray, data: np.ndarray, axis: int) -> np.ndarray:
+    """Apply the matrix along an axis that counts from the end. Along the last, BLAS takes all as one product."""
+    before, length, after = data.shape[:axis], data.shape[axis], data.shape[axis:][1:]
+    if not after:
+        return (data.reshape(-1, length) @ matrix.T).reshape(*before, len(matrix))
+    return (matrix @ data.reshape(*before, length, math.prod(after))).reshape(*before, len(matrix), *after)
+
+
+def on_last_axes(matrix: np.ndarray, data: np.ndarray, count: int) -> np.ndarray:
+    """Apply the matrix along each of the last `count` axes."""
+    for axis in range(1, count + 1):
+        data = along_axis(matrix, data, -axis)
+    return data
+
+
 def on_both_axes(matrix: np.ndarray, data: np.ndarray) -> np.ndarray:
-    """Apply the matrix along the last two axes. Along the very last, BLAS takes all regions as one product."""
-    along_y = data.reshape(-1, data.shape[-1]) @ matrix.T
-    return matrix @ along_y.reshape(*data.shape[:-1], len(matrix))
+    """Apply the matrix along x and y of data on a surface."""
+    return on_last_axes(matrix, data, SQUARE.dimension)
 
 
-def resample(data: np.ndarray, N: int) -> np.ndarray:
-    """Grid values (..., x, y) on the Gauss grid of another size, padding or truncating their coefficients."""
-    return data if data.shape[-1] == N else on_both_axes(_resampling(data.shape[-1], N), data)
+def resample(data: np.ndarray, N: int, cell: Cell) -> np.ndarray:
+    """Grid values (..., points...) on the Gauss grid of another size, padding or truncating their coefficients."""
+    return data if data.shape[-1] == N else on_last_axes(resampling(data.shape[-1], N), data, cell.dimension)
 
 
 def resample_faces(data: np.ndarray, N: int) -> np.ndarray:
-    """The same for values (..., point) along faces."""
-    return data if data.shape[-1] == N else data @ _resampling(data.shape[-1], N).T
+    """The same for values (..., point) along the boundary of a surface."""
+    return data if data.shape[-1] == N else data @ resampling(data.shape[-1], N).T
 
 
 @cache
-def _resampling(old: int, new: int) -> np.ndarray:
+def resampling(old: int, new: int) -> np.ndarray:
+    """The matrix from `old` Gauss points to `new` ones."""
     shared = min(old, new)
     return basis(new).backward[:, :shared] @ basis(old).forward[:shared]
+
+
+@cache
+def linear_interpolation(old: int, new: int) -> np.ndarray:
+    """The same by straight lines between the points. Unlike a polynomial they never overshoot, nor change a sign."""
+    return np.array([np.interp(basis(new).points, basis(old).points, unit) for unit in np.eye(old)]).T

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.pointwise import inverse
+from ..geometry.pointwise import act, inverse
 from ..geometry.tensors import dual, last_of_tracefree
 from .basis import resample
 from .grid import Grid
@@ -17,8 +17,7 @@ from .grid import Grid
 def lowered(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
     """With all of its up indices down."""
     for axis in [axis for axis, kind in enumerate(indices) if kind == "u"]:
-        first, second = np.moveaxis(T, axis, 0)
-        T = np.stack([g[i, 0] * first + g[i, 1] * second for i in range(2)], axis)
+        T = np.moveaxis(act(g, np.moveaxis(T, axis, 0)), 0, axis)
     return T
 
 
@@ -30,8 +29,9 @@ def restored(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
 def resample_tensor(T: np.ndarray, indices: str, grid: Grid, N: int) -> np.ndarray:
     """From any Gauss points of the grid's regions to those of N."""
     if "u" not in indices or T.shape[-1] == N:
-        return resample(T, N)
-    return restored(resample(lowered(T, indices, grid.metric_on(T.shape[-1])), N), indices, grid.metric_on(N))
+        return resample(T, N, grid.cell)
+    down = lowered(T, indices, grid.metric_on(T.shape[-1]))
+    return restored(resample(down, N, grid.cell), indices, grid.metric_on(N))
 
 
 @dataclass(frozen=True)
@@ -70,19 +70,20 @@ class Components:
         """Act with the matrix `by` on each index that has a "u" in `moved`."""
         if "u" not in moved:
             return components
-        T = np.empty((2,) * len(indices) + components.shape[1:], components.dtype)
+        T = np.empty((len(g),) * len(indices) + components.shape[1:], components.dtype)
+        is_symmetric = len(self.independent) < len(g) ** len(indices)
         for index, values in zip(self.independent, components):
             T[index] = values
-        if len(self.independent) < 2 ** len(indices):  # it is symmetric
-            T[1, 0] = T[0, 1]
+            if is_symmetric:
+                T[index[::-1]] = values
         if self.tracefree:
-            T[1, 1] = last_of_tracefree(T, indices, g)
+            T[-1, -1] = last_of_tracefree(T, indices, g)
         T = lowered(T, moved, by)
         return np.array([T[index] for index in self.independent])
 
 
 def _times(matrix: np.ndarray, components: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
-    return np.einsum("ijrxy,jrxy->irxy", matrix, components)
+    return np.einsum("ij...,j...->i...", matrix, components)
 
 
 class Interpolant:
@@ -96,13 +97,14 @@ class Interpolant:
     def on(self, grid: Grid, components: Sequence[np.ndarray], number: int) -> np.ndarray:
         """One component. Kernels ask for each in turn, so all are kept until the given values change."""
         if grid.N == self._grid.N or "u" not in self._kind.indices:
-            return np.ascontiguousarray(resample(components[number], grid.N))
+            return np.ascontiguousarray(resample(components[number], grid.N, grid.cell))
         if grid.N not in self._matrices:
             self._matrices[grid.N] = self._kind.lowering(self._grid.metric()[0]), self._kind.restoring(grid.metric()[0])
         if self._found.shape[-1] != grid.N or not np.array_equal(self._given, components):
             lowering, restoring = self._matrices[grid.N]
             self._given = np.array(components)
-            self._found = np.ascontiguousarray(_times(restoring, resample(_times(lowering, self._given), grid.N)))
+            down = resample(_times(lowering, self._given), grid.N, grid.cell)
+            self._found = np.ascontiguousarray(_times(restoring, down))
         return self._found[number]
 
 
@@ -113,9 +115,9 @@ class Projection:
     """
 
     def __init__(self, kind: Components, fine: Grid, coarse: Grid):
-        self._N = coarse.N
+        self._N, self._cell = coarse.N, coarse.cell
         self._to_density = kind.raising(fine.metric()[0]) * fine.density
         self._from_density = kind.from_raised(coarse.metric()[0]) / coarse.density
 
     def __call__(self, components: Sequence[np.ndarray]) -> np.ndarray:
-        return _times(self._from_density, resample(_times(self._to_density, components), self._N))
+        return _times(self._from_density, resample(_times(self._to_density, components), self._N, self._cell))

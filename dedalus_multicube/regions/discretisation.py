@@ -10,16 +10,18 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError
-from ..geometry.reference import Reference
-from ..topology import Manifold
+from ..geometry.reference import ReferenceMetric
+from ..topology import Gluing, Manifold
+from ..topology.cell import CUBE, SQUARE, Cell
 from ..topology.subdomains import Subdomain
 from .exchange import Exchange
 from .grid import Grid
 from .parallel import memory_per_rank, private, together
 from .partition import partition
 
-# The kernels work on four values at a time. Past 128, round-off in second derivatives outweighs any gain.
-N_RANGE = range(4, 129)
+# The kernels work on four values at a time. On squares, round-off in second derivatives outweighs any gain past 128.
+# A cube has twice as many points as the largest square at 32, and is better split from there on.
+N_RANGES = {SQUARE: range(4, 129), CUBE: range(4, 33)}
 _BYTES_PER_VALUE = 8.0
 _LEAST_ARRAYS = 24  # So many hold the geometry, a few fields, and the work arrays of one expression.
 
@@ -27,25 +29,25 @@ _LEAST_ARRAYS = 24  # So many hold the geometry, a few fields, and the work arra
 class Discretisation:
     """What the layers below the user's `Domain` need of it."""
 
-    manifold: Manifold
-    reference: Reference
+    manifold: Gluing
+    reference: ReferenceMetric
     N: int
     comm: MPI.Intracomm  # the user's own; the package talks on `grid.comm`
     regions: np.ndarray  # this rank's, in order
     grid: Grid
     memory: float  # bytes for each rank
-    volume: float  # the area of the reference metric, by the grid's quadrature
+    volume: float  # the area or volume of the reference metric, by the grid's quadrature
 
     def __init__(
         self,
-        manifold: Manifold,
-        reference: Reference,
+        manifold: Gluing,
+        reference: ReferenceMetric,
         N: int,
         comm: MPI.Intracomm,
         dealias: float,
         penalty: float,
     ):
-        _check_arguments(N, dealias, penalty)
+        _check_arguments(manifold.cell, N, dealias, penalty)
         self.manifold, self.reference, self.comm = manifold, reference, comm
         self.N, self.dealias, self._penalty = int(N), float(dealias), float(penalty)
         self.memory = memory_per_rank(comm)
@@ -57,6 +59,21 @@ class Discretisation:
             reference.check(manifold, self.regions)
             density = self.grid.density
         self.volume = float(self.grid.integ(density))  # It is summed now, so one rank alone may read it later.
+
+    @property
+    def cell(self) -> Cell:
+        return self.manifold.cell
+
+    @property
+    def N_range(self) -> range:
+        """The resolutions that a script may choose."""
+        return N_RANGES[self.cell]
+
+    def surface_for(self, what: str) -> Manifold:
+        """Return the surface, or raise InputError, saying `what` needs one, if this is a three-manifold."""
+        if not isinstance(self.manifold, Manifold):
+            raise InputError(f"{what} needs a surface, and {self.manifold.name or 'this'} is a {self.cell.whole}.")
+        return self.manifold
 
     @property
     def penalty(self) -> float:
@@ -80,7 +97,11 @@ class Discretisation:
 
     def at_resolution(self, N: int) -> "Discretisation":
         """Return the discretisation with another N, in which each rank has the same regions. Collective."""
-        _check_arguments(N, self.dealias, self.penalty)
+        _check_arguments(self.cell, N, self.dealias, self.penalty)
+        return self.with_points(N)
+
+    def with_points(self, N: int) -> "Discretisation":
+        """Do the same for any N. A preconditioner may use fewer points than a script."""
         other = object.__new__(Discretisation)
         vars(other).update(vars(self), N=N)
         vars(other).pop("dealias_grid", None)
@@ -114,12 +135,12 @@ class Discretisation:
         """Return the area of a part, or of the whole surface for None. Collective."""
         if subdomain is None:
             return self.volume
-        return float(self.grid.integ(self.grid.density * subdomain.contains[self.regions, None, None]))
+        return float(self.grid.integ(self.grid.density * self.grid.at_points(self.grid.within(subdomain))))
 
     def bytes_per_rank(self, arrays: float) -> float:
         """Return the size of that many scalar fields on the fullest rank."""
         regions = math.ceil(self.manifold.regions / self.comm.size)
-        return _BYTES_PER_VALUE * arrays * regions * self.N**2
+        return _BYTES_PER_VALUE * arrays * regions * self.N**self.cell.dimension
 
     def require_memory(self, arrays: float, what: str) -> None:
         """Raise InputError, saying `what` needs them, unless that many scalar fields fit in memory."""
@@ -135,10 +156,11 @@ class Discretisation:
             )
 
 
-def _check_arguments(N: object, dealias: object, penalty: object) -> None:
-    if not isinstance(N, int | np.integer) or N not in N_RANGE:
+def _check_arguments(cell: Cell, N: object, dealias: object, penalty: object) -> None:
+    allowed = N_RANGES[cell]
+    if not isinstance(N, int | np.integer) or N not in allowed:
         raise InputError(
-            f"N = {N!r} is not a whole number from {N_RANGE[0]} to {N_RANGE[-1]}. N counts the points along "
+            f"N = {N!r} is not a whole number from {allowed[0]} to {allowed[-1]}. N counts the points along "
             "one side of a region; for more resolution, split the regions with manifold.refine()."
         )
     if not (isinstance(dealias, Real) and 1 <= float(dealias) <= 3):

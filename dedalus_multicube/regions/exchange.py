@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from ..topology import Manifold
+from ..topology import Gluing
 
 
 class _Peer(NamedTuple):
@@ -18,23 +18,24 @@ class _Peer(NamedTuple):
 
 
 class Exchange:
-    """`owner` is the rank of each region. Here this rank's faces are numbered 4 × (position in `regions`) + face."""
+    """`owner` is the rank of each region. Here this rank's faces are numbered through, in the order of `regions`."""
 
-    def __init__(self, manifold: Manifold, owner: np.ndarray, comm: MPI.Intracomm):
-        self.comm, self.owner = comm, owner
+    def __init__(self, manifold: Gluing, owner: np.ndarray, comm: MPI.Intracomm):
+        self.comm, self.owner, self.cell = comm, owner, manifold.cell
         self.regions = np.flatnonzero(owner == comm.rank)
         their_region = manifold.neighbour[self.regions].ravel()
         their_face = manifold.neighbour_face[self.regions].ravel()
         their_rank = owner[their_region]
         is_local = their_rank == comm.rank
 
-        self._reversed = np.flatnonzero(manifold.reversed[self.regions])
+        faces, symmetries = self.cell.faces, manifold.symmetry[self.regions]
+        self._turned = {each: np.flatnonzero(symmetries == each) for each in np.unique(symmetries).tolist() if each}
         # Faces with a neighbour on another rank take any local one at first. A message then overwrites it.
-        self._local_opposite = np.where(is_local, 4 * np.searchsorted(self.regions, their_region) + their_face, 0)
+        self._local_opposite = np.where(is_local, faces * np.searchsorted(self.regions, their_region) + their_face, 0)
         self._peers = []
         for rank in np.unique(their_rank[~is_local]):
             shared = np.flatnonzero(their_rank == rank)
-            their_order = np.argsort(4 * their_region[shared] + their_face[shared])
+            their_order = np.argsort(faces * their_region[shared] + their_face[shared])
             self._peers.append(_Peer(int(rank), shared, shared[their_order]))
 
     def opposite(self, values: np.ndarray) -> np.ndarray:
@@ -48,5 +49,6 @@ class Exchange:
         MPI.Request.Waitall(requests)
         for peer, message in zip(self._peers, received):
             theirs[:, peer.arriving] = message
-        theirs[:, self._reversed] = theirs[:, self._reversed, ::-1]
+        for symmetry, faces in self._turned.items():
+            theirs[:, faces] = self.cell.in_our_order(theirs[:, faces], symmetry)
         return theirs.reshape(values.shape)

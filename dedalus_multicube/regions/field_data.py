@@ -1,4 +1,4 @@
-"""Operations on the arrays (components..., regions, x, y) that ranks hold of a field."""
+"""Operations on the arrays (components..., regions, points...) that ranks hold of a field."""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -8,15 +8,17 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..topology.cell import Cell
 from ..topology.subdomains import Subdomain
 
 _SLACK = 1e-9  # of a point, since 7/29 * 29 is a little over 7
 
 
-def joined(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+def joined(parts: Sequence[tuple[np.ndarray, np.ndarray]], cell: Cell) -> np.ndarray:
     """The data of all regions in their global order, from each rank's regions and data."""
     regions, data = zip(*parts)
-    return np.concatenate(data, axis=-3).take(np.argsort(np.concatenate(regions)), axis=-3)
+    axis = -1 - cell.dimension
+    return np.concatenate(data, axis).take(np.argsort(np.concatenate(regions)), axis)
 
 
 def nan_outside(data: np.ndarray, part: Subdomain | None, regions: np.ndarray) -> np.ndarray:
@@ -43,14 +45,15 @@ def points_at(scales: np.ndarray, N: int) -> np.ndarray:
     return np.ceil(scales * N - _SLACK).astype(int)
 
 
-def low_modes(N: int, shape: ArrayLike | None, scales: ArrayLike | None) -> np.ndarray:
-    """[degree in x, degree in y]: whether a grid of that shape, or of `scales` × N points, holds the mode."""
+def low_modes(N: int, cell: Cell, shape: ArrayLike | None, scales: ArrayLike | None) -> np.ndarray:
+    """[degree along each axis]: whether a grid of that shape, or of `scales` × N points, holds the mode."""
     if shape is not None and scales is not None:
         raise InputError("A filter takes either shape or scales, not both.")
     name, given = ("scales", 1 if scales is None else scales) if shape is None else ("shape", shape)
     sizes = np.ravel(given)
-    if not (sizes.dtype.kind in "iuf" and len(sizes) in (1, 2) and np.all((sizes > 0) & np.isfinite(sizes))):
+    if not (
+        sizes.dtype.kind in "iuf" and len(sizes) in (1, cell.dimension) and np.all((sizes > 0) & np.isfinite(sizes))
+    ):
         raise InputError(f"{name} = {given!r} must be a positive number, or one for each axis of a region.")
-    in_x, in_y = np.broadcast_to(points_at(sizes if shape is None else sizes / N, N), 2)
-    degrees = np.arange(N)
-    return np.outer(degrees < in_x, degrees < in_y)
+    counts = points_at(sizes if shape is None else sizes / N, N)
+    return np.all(np.moveaxis(np.indices((N,) * cell.dimension), 0, -1) < counts, axis=-1)

@@ -71,7 +71,7 @@ def locate(
     round_off = COORDINATE_ERROR * (np.abs(patches.centres).max(axis=1) + patches.sizes)
     inside = ON_PATCH * patches.sizes + round_off
     reach = SLACK * _size(patches, comm) + round_off
-    if domain.manifold.patches is not None:
+    if domain.surface_for("A point in space").patches is not None:
         reach += MESH_ERROR * patches.sizes * patches.are_curved
 
     places = _Places(np.full(len(points), np.inf), np.zeros(len(points), int), np.zeros((len(points), 2)))
@@ -122,11 +122,11 @@ def _on_face(region: int, face: int, along: float) -> Site:
 
 def _coefficients(domain: Discretisation) -> np.ndarray:
     """Of this rank's regions. A rank without any still gives polynomials of a degree."""
-    manifold, reference = domain.manifold, domain.reference
+    manifold, reference = domain.surface_for("A point in space"), domain.reference
     if isinstance(reference, Induced):
         return reference.coefficients(manifold, domain.regions) if len(domain.regions) else np.empty((0, 3, 2, 2))
     points = chebyshev.lobatto(FORMULA_POINTS)
-    positions = reference.embedding(manifold, domain.regions, points, points)
+    positions = domain.grid.positions(points)
     if positions is None:
         raise InputError(
             f"The {reference.name} metric on {manifold.name or 'this surface'} does not come from a shape in space, so "

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..topology.checks import is_integer
-from ..topology.manifold import Manifold
+from ..topology.gluing import Gluing
 from .graph_cut import Graph, bisect
 
 
-def partition(manifold: Manifold, ranks: int) -> np.ndarray:
+def partition(manifold: Gluing, ranks: int) -> np.ndarray:
     """Return the rank of each region. The ranks' shares differ by at most one, and the last have the fewest."""
     if not is_integer(ranks) or ranks < 1:
         raise InputError(f"The number of ranks must be a whole number from 1 up, not {ranks!r}.")
@@ -31,7 +31,7 @@ def partition(manifold: Manifold, ranks: int) -> np.ndarray:
     return owner
 
 
-def _split(manifold: Manifold, regions: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+def _split(manifold: Gluing, regions: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Split the regions into a set of this size and the rest, with few edges between the two."""
     if len(regions) <= 2:
         return regions[:size], regions[size:]

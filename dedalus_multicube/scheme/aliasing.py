@@ -21,6 +21,7 @@ from ..kernels.graph import Node, Place
 from ..regions.discretisation import Discretisation
 from ..symbolic.divergences import Divergence
 from ..symbolic.symbol import Subsystem
+from ..topology.cell import SQUARE
 from .frozen import anywhere
 from .system import PDESystem
 
@@ -38,8 +39,8 @@ def aliased_waves(system: PDESystem) -> list[Subsystem]:
 
 def _is_skewed_and_plane(domain: Discretisation) -> bool:
     """Say whether the surface lies in the plane of X and Y, and has a region that is no parallelogram. Collective."""
-    grid, centre = domain.grid, np.zeros(1)
-    if domain.reference.embedding(domain.manifold, domain.regions[:1], centre, centre) is None:
+    grid = domain.grid
+    if grid.cell != SQUARE or not grid.is_embedded:
         return False
     tangents, bends = (np.abs(grid.embedding(order, Place.VOLUME)) for order in (1, 2))
     least = GEOMETRY_TOLERANCE * tangents.max(axis=(0, 1, 3, 4), keepdims=True, initial=0)
@@ -48,7 +49,7 @@ def _is_skewed_and_plane(domain: Discretisation) -> bool:
 
 def in_cartesian_components(rows: Iterable[Node], unknowns: Collection[Node]) -> dict[Node, Node]:
     """Return replacements for the gradients of scalars in these rows, and for their divergences of the `unknowns`."""
-    g = reference_metric()
+    g = reference_metric(SQUARE)
     density, tangents = determinant(g) ** 0.5, embedding.tangents()[:, :2]  # [a, c] = ∂_a X^c
     normals = on_boundary(inverse(g) @ tangents * density)  # [a, c] = √g ∇^a X^c
     found = {}

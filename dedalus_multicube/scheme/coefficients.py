@@ -13,7 +13,7 @@ from ..kernels import graph
 from ..kernels.graph import ZERO, Node, Place
 from ..symbolic.divergences import Flux, divergences_in
 from ..symbolic.fields import Field, fields_in
-from ..symbolic.symbol import RATE, Derivative, Subsystem, Term
+from ..symbolic.symbol import RATE, Subsystem, Term
 from .batched import finite
 from .frozen import SampledArrays, anywhere, largest, near_faces, opposite
 from .stability import SpeedCheck
@@ -101,14 +101,15 @@ class CoefficientCheck:
         (equation, *other_equations), (unknown, *other_unknowns) = subsystem.equations, subsystem.unknowns
         if other_equations or other_unknowns or len(symbol.rows[equation]) != len(symbol.columns[unknown]):
             return
-        xx, xy, yy = (symbol.trace(equation, unknown, Derivative(0, 2 - y, y)) for y in range(3))
+        a = symbol.second_order(equation, unknown)
         rates = [term for term in symbol.select([equation]) if term.derivative.t]
         if rates == [Term(equation, unknown, RATE)]:
             mass = symbol.trace(equation, unknown, RATE)
             # In m ∂ₜu + a^ij ∂_i ∂_j u = 0, short waves decay only if m and a have opposite signs.
-            if not system.reads_unknowns([mass]) and self._is_positive_somewhere(mass * (xx + yy)):
+            if not system.reads_unknowns([mass]) and self._is_positive_somewhere(mass * np.trace(a)):
                 yield growing
         elif not rates and system.domain.has_boundary and not system.fields[unknown].indices:
+            xx, xy, yy = a[0, 0], 2 * a[0, 1], a[1, 1]
             discriminant = (xy * xy - 4 * xx * yy) * graph.finite_power(xx * xx + xy * xy + yy * yy, -1)
             if anywhere(self._grid, self._values(discriminant, Place.VOLUME) > SIGN_TOLERANCE):
                 self.indefinite.append(subsystem)

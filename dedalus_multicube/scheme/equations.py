@@ -191,7 +191,7 @@ def with_indices(field: Field, T: np.ndarray, indices: str) -> list[Node]:
 
     For a symmetric or a trace-free field, T is first projected on such tensors.
     """
-    g = reference_metric()
+    g = reference_metric(field.domain.cell)
     T = transform(T, [None if have == want else flipper(g, have) for have, want in zip(indices, field.indices)])
     if field.symmetric:
         T = (T + T.T) / 2
@@ -204,7 +204,7 @@ def whole_tensor(field: Field, components: Sequence[Node]) -> np.ndarray:
     """Return the tensor that has these independent components of the field, which undoes `with_indices`."""
     T = field.tensor_of(components)
     if field.tracefree:
-        T[1, 1] = last_of_tracefree(T, field.indices, reference_metric())
+        T[-1, -1] = last_of_tracefree(T, field.indices, reference_metric(field.domain.cell))
     return T
 
 

@@ -53,11 +53,12 @@ def sections(plan: Plan) -> dict[str, list[str]]:
         f"On skewed regions, the derivatives of {plan.system.names(wave.unknowns)} are tied in Cartesian components."
         for wave in plan.in_cartesian_components
     ]
+    whole = plan.system.domain.cell.whole
     return {
         "Type of the system": list(dict.fromkeys(types)) or ["Its principal part is singular."],
         "Hidden unknowns": hidden or ["None."],
         "Tied across faces": on_faces or ["Nothing: no unknown is differentiated."],
-        "Conditions": list(_conditions(plan.boundary)) if plan.boundary else ["None: the surface is closed."],
+        "Conditions": list(_conditions(plan.boundary)) if plan.boundary else [f"None: the {whole} is closed."],
     }
 
 

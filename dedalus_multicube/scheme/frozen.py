@@ -8,7 +8,7 @@ Numbers have the shape [region, face, point, ...], with the axes of the matrix l
 """
 
 from collections.abc import Hashable, Mapping
-from functools import cache, partial
+from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..geometry.tensors import each, tensor
 from ..kernels import graph
 from ..kernels.graph import Level, Node, Place
 from ..kernels.program import Program
-from ..regions.basis import basis
+from ..regions.basis import linear_interpolation, on_last_axes
 from ..regions.grid import Grid
 from ..symbolic.fields import fields_in
 from .batched import finite
@@ -106,13 +106,11 @@ class FrozenInputs:
         return self._by_N[grid.N][index]
 
     def _interpolated(self, N: int) -> np.ndarray:
-        return self._by_N[self._grid.N] @ _linear_interpolation(self._grid.N, N)
-
-
-@cache
-def _linear_interpolation(old: int, new: int) -> np.ndarray:
-    """Return the matrix from `old` to `new` points on a face. A polynomial would overshoot where a wave turns."""
-    return np.array([np.interp(basis(new).points, basis(old).points, unit) for unit in np.eye(old)])
+        """Interpolate by straight lines, since a polynomial would overshoot where a wave turns."""
+        grid, tangents = self._grid, self._grid.cell.dimension - 1
+        lead = self._by_N[grid.N].shape[:-1]
+        by_coordinate = self._by_N[grid.N].reshape(lead + (grid.N,) * tangents)
+        return on_last_axes(linear_interpolation(grid.N, N), by_coordinate, tangents).reshape(*lead, N**tangents)
 
 
 def near_faces(T: np.ndarray | Node) -> np.ndarray:

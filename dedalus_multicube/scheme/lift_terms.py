@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..coupling.faces import CROSSES, OUTWARD_SIGN
+from ..coupling.faces import OUTWARD_SIGN, crosses
 from ..coupling.formulas import Formula
 from ..coupling.jets import FirstDerivative
 from ..coupling.open_faces import OPEN, on_boundary
@@ -22,6 +22,7 @@ from ..kernels.derivatives import partials_by, symbols
 from ..kernels.graph import ZERO, Node
 from ..regions.grid import Grid
 from ..symbolic.divergences import Divergence, Flux
+from ..topology.cell import Cell
 from .frozen import FrozenInputs, opposite
 from .system import PDESystem
 
@@ -32,6 +33,7 @@ Filter = Callable[[list[Node], Node], bool]
 class _LiftTerm(NamedTuple):
     """The term coefficient × lift(ν correction) of a row, along one axis."""
 
+    cell: Cell
     coefficient: Node
     axis: int
     slopes: Mapping[Node, Node]  # the derivative of the correction on glued faces by each mean
@@ -39,7 +41,7 @@ class _LiftTerm(NamedTuple):
     @property
     def outward(self) -> Node:
         """The coefficient on the two faces that the axis crosses, with the sign of their outward direction."""
-        return on_boundary(self.coefficient, from_inside=True).item() * CROSSES[self.axis] * OUTWARD_SIGN
+        return on_boundary(self.coefficient, from_inside=True).item() * crosses(self.cell)[self.axis] * OUTWARD_SIGN
 
 
 def _by_operation(formula: Node, *operations: str) -> dict[Node, Node]:
@@ -47,7 +49,7 @@ def _by_operation(formula: Node, *operations: str) -> dict[Node, Node]:
     return partials_by(formula, lambda node: node.op in operations)
 
 
-def _lift_terms(row: Node) -> Iterator[_LiftTerm]:
+def _lift_terms(row: Node, cell: Cell) -> Iterator[_LiftTerm]:
     """Yield the lift terms of a row's first derivatives and divergences.
 
     Second derivatives that come from the chain rule are left out.
@@ -56,13 +58,13 @@ def _lift_terms(row: Node) -> Iterator[_LiftTerm]:
         is_divergence = isinstance(variable.value, Divergence) and variable.value.flux is Flux.INTERIOR_PENALTY
         if is_divergence or isinstance(variable.value, FirstDerivative):
             for node, weight in _by_operation(variable.args[0], "diff", "lift").items():
-                corrections = {"diff": {node.value: node.args[-1:]}, "lift": {0: node.args[:1], 1: node.args[1:]}}
-                for axis, (correction,) in corrections[node.op].items():
+                corrections = [(node.value, node.args[1])] if node.op == "diff" else enumerate(node.args)
+                for axis, correction in corrections:
                     # The slopes end at the mark of a penalty.
                     slopes = _by_operation(correction, "mean")
                     slopes = dict(zip(slopes, graph.substitute(slopes.values(), {OPEN: ZERO})))
                     if slopes:
-                        yield _LiftTerm(coefficient * weight, axis, slopes)
+                        yield _LiftTerm(cell, coefficient * weight, axis, slopes)
 
 
 def _arguments(term: _LiftTerm) -> list[Node]:
@@ -89,7 +91,7 @@ class LiftTerms:
         self.is_whole = True
         for equation in equations:
             for row in system.rows[equation]:
-                terms = list(_lift_terms(row))
+                terms = list(_lift_terms(row, system.domain.cell))
                 counted = [
                     term
                     for term in terms
@@ -149,8 +151,8 @@ class LiftTerms:
         G = tensor(np.zeros(len(leaves)))
         for trace, weight in _by_operation(mean.args[0], "on_faces").items():
             (terms,) = symbols(trace.args, leaves)
-            slopes = [terms.get((leaf, 0, 0), ZERO) for leaf in leaves]
-            if any(dx + dy for _, dx, dy in terms):
+            slopes = [terms.get((leaf, ()), ZERO) for leaf in leaves]
+            if any(axes for _, axes in terms):
                 slopes = system.symbol.in_normal_coordinates(slopes, equation, unknown)
             G = G + on_boundary(tensor(slopes), from_inside=True) * weight
         return system.with_eigenvalue(G, 0)
@@ -171,9 +173,9 @@ class LiftTerms:
 def _lifted(terms: Sequence[_LiftTerm], shift_of: Callable[[Node], Node]) -> Node:
     """Return the change of a row's lift terms if each mean moves by its shift."""
     on_faces: dict[Node, list[Node]] = {}
-    for coefficient, axis, slopes in terms:
+    for cell, coefficient, axis, slopes in terms:
         change = sum((slope * shift_of(mean) for mean, slope in slopes.items()), ZERO)
-        on_faces.setdefault(coefficient, [ZERO, ZERO])[axis] += change
+        on_faces.setdefault(coefficient, [ZERO] * cell.dimension)[axis] += change
     return sum((coefficient * graph.lift(*faces) for coefficient, faces in on_faces.items()), ZERO)
 
 

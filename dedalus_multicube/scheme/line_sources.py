@@ -107,18 +107,18 @@ def _is_pressure_gradient(
     u, jets = diffusion.u, {node.value.jet for node in slopes}
     if len(u.indices) != 1 or len(equation.indices) != 1 or len(jets) != 1 or (jet := jets.pop()).indices:
         return False
-    g, laplacian = reference_metric(), lap(u).nodes
+    g, laplacian = reference_metric(u.domain.cell), lap(u).nodes
     if set(diffusion.marks) != set(laplacian.flat):
         return False
     rows = lowered(_residual(equation), equation.indices, g)
     of_gradient = _coefficients(rows, jet.first)
-    of_laplacian = _coefficients(rows, laplacian) @ (inverse(g) if u.indices == "u" else np.eye(2))
+    of_laplacian = _coefficients(rows, laplacian) @ (inverse(g) if u.indices == "u" else np.eye(len(g)))
     is_isotropic = all(map(_is_multiple_of_identity, (of_gradient, of_laplacian)))
     return is_isotropic and any(_gives_divergence(each, u) for each in equations)
 
 
 def _is_multiple_of_identity(matrix: np.ndarray) -> bool:
-    must_vanish = [matrix[0, 1], matrix[1, 0], matrix[0, 0] - matrix[1, 1]]
+    must_vanish = list((matrix - np.eye(len(matrix)) * matrix[0, 0]).flat)
     values = residues(must_vanish)
     return not any(values[node] for node in must_vanish)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import EquationError
-from ..geometry.tensors import tensor
+from ..geometry.tensors import is_symmetric, tensor
 from ..kernels import graph
 from ..kernels.derivatives import depends, order
 from ..kernels.graph import Node
@@ -26,7 +26,7 @@ class Auxiliary(Field):
     """A hidden unknown w with the equation w = `formulas`, which replaces a subexpression. Scripts never see it."""
 
     def __init__(self, subexpression: Subexpression, formulas: np.ndarray):
-        symmetric = subexpression.indices in ("uu", "dd") and subexpression.nodes[0, 1] is subexpression.nodes[1, 0]
+        symmetric = subexpression.indices in ("uu", "dd") and is_symmetric(subexpression.nodes)
         domain, part = subexpression.domain, subexpression.part
         super().__init__(domain, subexpression.name, subexpression.indices, symmetric, part=part)
         self.formulas = formulas

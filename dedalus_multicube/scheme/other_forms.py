@@ -5,15 +5,13 @@ import numpy as np
 from ..coupling.open_faces import POLE, on_boundary
 from ..geometry.tensors import tensor
 from ..kernels.identities import is_singular
-from ..symbolic.symbol import VALUE, Derivative
+from ..symbolic.symbol import VALUE
 from .coefficients import USE_A_PART
 from .frozen import SampledArrays, anywhere, near_faces
 from .nesting import Auxiliary
 from .plan import Plan
-from .saddle_points import SOME_SLOPE, is_degenerate
+from .saddle_points import for_some_wave, is_degenerate
 from .system import PDESystem
-
-FIRST_ORDER = Derivative(0, 1, 0), Derivative(0, 0, 1), VALUE
 
 
 def better_form(plan: Plan) -> str:
@@ -57,8 +55,8 @@ def _for_curl_curl(plan: Plan) -> str:
     system = plan.system
     has_multiplier = {unknown for saddle in system.saddle_points for unknown in saddle.fluxes}
     for subsystem in system.subsystems:
-        blocks = (system.principal(subsystem, Derivative(0, 2 - y, y)) for y in range(3))
-        if has_multiplier.isdisjoint(subsystem.unknowns) and is_degenerate(*blocks):
+        blocks = {each: system.principal(subsystem, each) for each in system.symbol.derivatives(2)}
+        if has_multiplier.isdisjoint(subsystem.unknowns) and is_degenerate(blocks):
             return (
                 f"The second derivatives of {system.names(subsystem.unknowns)} have a large null space, as curl curl "
                 "has. Write them for one vector E as -skew(grad(curl(E))) or grad(div(E)) alone, beside a term in E."
@@ -71,8 +69,8 @@ def _for_a_combination(plan: Plan) -> str:
     system = plan.system
     for subsystem in system.subsystems:
         if subsystem.order == 1 and all(term.order == term.derivative.in_space for term in subsystem.terms):
-            along_x, along_y, values = (system.principal(subsystem, each) for each in FIRST_ORDER)
-            if is_singular(along_x + SOME_SLOPE * along_y + values):
+            blocks = {each: system.principal(subsystem, each) for each in [*system.symbol.derivatives(1), VALUE]}
+            if is_singular(for_some_wave(blocks)):
                 return (
                     f"The first derivatives of {system.names(subsystem.unknowns)} cancel in a combination of their "
                     "equations. If one equation has a multiple of another in it, take that multiple out."

@@ -8,8 +8,8 @@ from enum import Enum
 import numpy as np
 from mpi4py import MPI
 
-from ..coupling.faces import CROSSES, reference_metric
-from ..geometry.tensors import inverse
+from ..coupling.faces import crosses, reference_metric
+from ..geometry.tensors import inverse, tensor
 from ..symbolic.symbol import RATE, VALUE, Derivative
 from .batched import finite, inverses
 from .frozen import SampledArrays, largest, near_faces
@@ -68,10 +68,13 @@ class Resistance:
             return system.with_eigenvalue(system.symbol.block(saddle_point.laws, saddle_point.fluxes, derivative), 0)
 
         # K is the mean over all directions, since curl curl has no viscosity for the normal component.
-        g = reference_metric()
-        xx, xy, yy = (system.with_eigenvalue(each, 0) for each in saddle_point.second_derivatives(system.symbol))
-        K = -(xx * g[0, 0] + xy * g[0, 1] + yy * g[1, 1]) / 2
-        K = near_faces(K * inverse(g)[0, 0]) * CROSSES[0] + near_faces(K * inverse(g)[1, 1]) * CROSSES[1]
+        cell, viscosity = system.domain.cell, saddle_point.second_derivatives(system.symbol)
+        g = reference_metric(cell)
+        K = -system.with_eigenvalue(
+            tensor(sum(viscosity[Derivative.along(*ij)] * g[ij] for ij in cell.derivatives(2))), 0
+        )
+        across = zip(inverse(g).diagonal() / cell.dimension, crosses(cell))
+        K = tensor(sum(near_faces(K * share) * is_crossed for share, is_crossed in across))
         M, C = near_faces(coefficients(RATE)), near_faces(coefficients(VALUE))
         A = system.across_faces(saddle_point.laws, saddle_point.fluxes, 1)
 

@@ -10,8 +10,9 @@ structures are nested: the velocity is the potential that drives the stress, and
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from ..kernels.graph import ZERO
 from ..kernels.identities import is_singular, solve
 from ..symbolic.symbol import VALUE, Derivative, Subsystem, Symbol, Term, equations_of, unknowns_of
 
-# The wave vector (1, SOME_SLOPE) is generic in a region's coordinates, and its squares have no round-off.
-SOME_SLOPE = 0.375
+# This wave vector is generic in a region's coordinates, and the products of its components have no round-off.
+SOME_WAVE = 1, 0.375, 0.8125
 
 
 @dataclass(frozen=True)
@@ -44,26 +45,33 @@ class SaddlePoint:
         constraints = tuple(each for each in self.balances if not (self.inner and each in self.inner.laws))
         return SaddlePoint(self.fluxes, self.potentials, constraints, self.laws)
 
-    def second_derivatives(self, symbol: Symbol) -> list[np.ndarray]:
-        """Return the coefficients of ∂ₓ², ∂ₓ∂ᵧ and ∂ᵧ² of the fluxes in the laws, once a stress is eliminated."""
-        xx, xy, yy = (symbol.block(self.laws, self.fluxes, Derivative(0, 2 - y, y)) for y in range(3))
+    def second_derivatives(self, symbol: Symbol) -> dict[Derivative, np.ndarray]:
+        """Return the coefficients of the fluxes' second derivatives in the laws, once a stress is eliminated."""
+        found = {each: symbol.block(self.laws, self.fluxes, each) for each in symbol.derivatives(2)}
         if inner := self.inner:
             # The inner law C s + B·∇w = 0 turns the term A·∇s into −A C⁻¹ B ∇∇w.
-            C, axes = symbol.block(inner.laws, inner.fluxes, VALUE), [Derivative(0, 1, 0), Derivative(0, 0, 1)]
-            A_x, A_y = (symbol.block(self.laws, inner.fluxes, axis) for axis in axes)
-            B_x, B_y = (solve(C, symbol.block(inner.laws, self.fluxes, axis)) for axis in axes)
-            xx, xy, yy = xx - A_x @ B_x, xy - A_x @ B_y - A_y @ B_x, yy - A_y @ B_y
-        return [xx, xy, yy]
+            C = symbol.block(inner.laws, inner.fluxes, VALUE)
+            A = [symbol.block(self.laws, inner.fluxes, each) for each in symbol.derivatives(1)]
+            B = [solve(C, symbol.block(inner.laws, self.fluxes, each)) for each in symbol.derivatives(1)]
+            for a, b in product(symbol.cell.axes, repeat=2):
+                found[Derivative.along(a, b)] = found[Derivative.along(a, b)] - A[a] @ B[b]
+        return found
 
     def has_degenerate_viscosity(self, symbol: Symbol) -> bool:
         """Say whether the viscous term has a null space for short waves, as curl curl has in the gradients."""
-        return is_degenerate(*self.second_derivatives(symbol))
+        return is_degenerate(self.second_derivatives(symbol))
 
 
-def is_degenerate(xx: np.ndarray, xy: np.ndarray, yy: np.ndarray) -> bool:
+def for_some_wave(coefficients: Mapping[Derivative, np.ndarray]) -> np.ndarray:
+    """Return the symbol of the derivatives with these coefficients, for a generic wave vector."""
+    return np.sum([matrix * derivative.of_wave(SOME_WAVE) for derivative, matrix in coefficients.items()], axis=0)
+
+
+def is_degenerate(coefficients: Mapping[Derivative, np.ndarray]) -> bool:
     """Say whether second derivatives with these coefficients are there, and have a null space for every wave vector."""
-    is_present = any(node is not ZERO for node in [*xx.flat, *yy.flat])
-    return is_present and len(xx) == len(xx.T) and is_singular(xx + SOME_SLOPE * xy + SOME_SLOPE**2 * yy)
+    unmixed = [matrix for derivative, matrix in coefficients.items() if max(derivative) == 2]
+    is_present = any(node is not ZERO for matrix in unmixed for node in matrix.flat)
+    return is_present and len(unmixed[0]) == len(unmixed[0].T) and is_singular(for_some_wave(coefficients))
 
 
 def find_saddle_points(

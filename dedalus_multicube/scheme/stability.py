@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 
-from ..coupling.faces import OUTWARD
+from ..coupling.faces import outward
 from ..coupling.open_faces import on_boundary
 from ..errors import EquationError
 from ..symbolic.fields import Field
@@ -18,7 +19,6 @@ logger = logging.getLogger(__name__)
 
 # This fraction of the highest speed is more than round-off makes of a multiple eigenvalue, or of a flow along a wall.
 SPEED_TOLERANCE = 1e-3
-DIRECTIONS = [(1, 0), (0, 1), (1, 1), (1, -1)]  # Plane waves are tried along these, in a region's coordinates.
 FIRST_ORDER_FORM = (
     "Write the equations in first-order form: make the gradient an unknown w of its own, with dt(w) = grad(...) of "
     "the right side of its field's equation, and write div(w) for the Laplacian."
@@ -35,13 +35,13 @@ class SpeedCheck:
         arrays: dict[object, np.ndarray] = {
             each: on_boundary(system.principal(subsystem, each), from_inside=True) for each in derivatives
         }
-        self._sampler = SampledArrays({**arrays, "outward": OUTWARD}, self._grid)
+        self._sampler = SampledArrays({**arrays, "outward": outward(system.domain.cell)}, self._grid)
         self._has_passed = self._has_warned = False
 
     def _along(self, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the speeds of plane waves with that covector, and at each point whether all are real."""
-        sampled, (x, y) = self._sampler, np.moveaxis(direction, -1, 0)[..., None, None]
-        A = sum(sampled[each] * x**each.x * y**each.y for each in self._derivatives)
+        sampled, k = self._sampler, np.moveaxis(direction, -1, 0)[..., None, None]
+        A = sum(sampled[each] * each.of_wave(k) for each in self._derivatives)
         # An algebraic unknown goes with the time derivatives, and the dt(u) = v of a second-order wave with the rest.
         M, A = (
             (sampled[RATE] + sampled[VALUE], A) if self._subsystem.order == 1 else (sampled[RATE], A + sampled[VALUE])
@@ -66,7 +66,9 @@ class SpeedCheck:
     def has_real_speeds(self) -> bool:
         """Say whether the subsystem is hyperbolic for the present fields."""
         self._sampler.update()
-        return not anywhere(self._grid, ~np.array([self._along(np.array(each))[1] for each in DIRECTIONS]))
+        # Plane waves are tried along the axes and the diagonals of a region. Of two opposite ones, one is enough.
+        directions = [k for k in product([1, 0, -1], repeat=self._grid.cell.dimension) if k > tuple(-c for c in k)]
+        return not anywhere(self._grid, ~np.array([self._along(np.array(each))[1] for each in directions]))
 
     def _require_real(self, names: str) -> None:
         """Refuse a first-order system that is not hyperbolic."""

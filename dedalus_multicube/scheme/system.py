@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..coupling.faces import CROSSES
+from ..coupling.faces import crosses
 from ..geometry.tensors import tensor
 from ..kernels import graph
 from ..kernels.derivatives import depends
@@ -76,7 +76,8 @@ class PDESystem:
 
     def symbol_of(self, equations: Sequence[Sequence[Node]]) -> Symbol:
         """Return the symbol of any equations or conditions for these unknowns."""
-        return Symbol(equations, [u.leaves for u in self.fields], [u.time_derivative.leaves for u in self.fields])
+        unknowns, rates = [u.leaves for u in self.fields], [u.time_derivative.leaves for u in self.fields]
+        return Symbol(self.domain.cell, equations, unknowns, rates)
 
     def with_eigenvalue(self, T: np.ndarray, value: float = SOME_EIGENVALUE) -> np.ndarray:
         """Return the formulas T with a number in the place of the eigenvalue, if there is one."""
@@ -182,7 +183,7 @@ class PDESystem:
 
     def _velocity(self, equation: int, unknown: int) -> np.ndarray:
         """Return the vector v of the term v·∇u, for this unknown in this equation."""
-        return tensor([self.symbol.trace(equation, unknown, Derivative(0, 1 - axis, axis)) for axis in range(2)])
+        return tensor([self.symbol.trace(equation, unknown, each) for each in self.symbol.derivatives(1)])
 
     def carrier(self, subsystem: Subsystem, unknown: int) -> int:
         """Return the equation whose coefficient counts as the velocity of an unknown in steady transport."""
@@ -222,10 +223,11 @@ class PDESystem:
 
     def across_faces(self, equations: Sequence[int], unknowns: Sequence[int], order: int) -> np.ndarray:
         """Return the coefficients, near each face, of that many derivatives by the coordinate which crosses it."""
-        in_x, in_y = (
-            near_faces(self.symbol.block(equations, unknowns, Derivative(0, x, order - x))) for x in (order, 0)
+        terms = (
+            near_faces(self.symbol.block(equations, unknowns, Derivative.along(*[axis] * order))) * is_crossed
+            for axis, is_crossed in enumerate(crosses(self.domain.cell))
         )
-        return self.with_eigenvalue(in_x * CROSSES[0] + in_y * CROSSES[1], 0)
+        return self.with_eigenvalue(tensor(sum(terms)), 0)
 
     def principal(self, subsystem: Subsystem, derivative: Derivative) -> np.ndarray:
         """Return the matrix of one derivative in the principal part of a subsystem."""

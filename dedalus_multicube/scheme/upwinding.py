@@ -14,9 +14,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..coupling.face_pair import FacePair
-from ..coupling.faces import OUTWARD, reference_metric
+from ..coupling.faces import outward_length, reference_metric
 from ..coupling.fluxes import dissipation
-from ..coupling.open_faces import frame, to_frame
+from ..coupling.open_faces import to_frame
 from ..geometry import tensors
 from ..kernels.derivatives import depends
 from ..kernels.graph import ZERO, Node, Place
@@ -53,7 +53,7 @@ class Upwinding(ABC):
             "B": lift_terms.weights(),
             "G": self._G,
             "K": system.across_faces(subsystem.equations, subsystem.unknowns, 2),
-            "coordinate per length": tensors.tensor([OUTWARD @ frame()[0]]),
+            "coordinate per length": tensors.tensor([outward_length(system.domain.cell)]),
         }
         self._sampler = SampledArrays(matrices, self._grid)
         self._flow_signs = np.empty(0)
@@ -114,7 +114,7 @@ class Riemann(Upwinding):
         for u in [self._system.fields[unknown] for unknown in self.subsystem.unknowns]:
             T = u.tensor_of([next(components) for _ in u.leaves])
             if u.tracefree:
-                T[1, 1] = tensors.last_of_tracefree(T, u.indices, reference_metric(Place.FACE))
+                T[1, 1] = tensors.last_of_tracefree(T, u.indices, reference_metric(u.domain.cell, Place.FACE))
             self.offsets.update(zip(u.tau_leaves, map(to_frame(T, u.indices).item, u.independent)))
 
     def _freeze(self, over_M: np.ndarray, waves: np.ndarray) -> bool:
@@ -169,14 +169,14 @@ class Rusanov(Upwinding):
     def _terms_of(self, equation: int) -> list[Node]:
         system = self._system
         kind, rows = system.fields[equation], system.rows[equation]
-        density = tensors.determinant(metric_of(rows)) ** 0.5
+        density = tensors.determinant(metric_of(rows, system.domain.cell)) ** 0.5
         gained = tensors.tensor(np.zeros(len(rows)))
         for unknown in self.subsystem.unknowns:
             u = system.fields[unknown]
             if len(u.leaves) == len(rows) and system.symbol.has_rate([equation], [unknown]):
                 symbol = system.symbol_of([with_indices(u, whole_tensor(kind, rows), kind.indices)])
                 strength = near_faces(symbol.trace(0, unknown, RATE) * density).item() * self._speed.nodes.item()
-                jumps = dissipation(FacePair(u.jet.faces.ours, u.jet.indices), FacePair(strength))
+                jumps = dissipation(u.jet.cell, FacePair(u.jet.faces.ours, u.jet.indices), FacePair(strength))
                 gained += np.array(with_indices(kind, jumps, u.jet.indices)) / density
         return list(gained)
 

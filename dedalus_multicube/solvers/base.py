@@ -142,10 +142,10 @@ class Solver:
         >>> print(solver.explain())
         """
         space, regions, ranks = self.space, self.domain.manifold.regions, self.space.grid.comm.size
-        in_volume = int(space.is_present.sum()) * self.domain.N**2
+        in_volume = int(space.is_present.sum()) * space.grid.points
         sizes = (
             f"{space.dimension} unknowns: {counted(space.rows, 'component', 'components')} on "
-            f"{counted(regions, 'region', 'regions')} of {self.domain.N} x {self.domain.N} points, "
+            f"{counted(regions, 'region', 'regions')} of {' x '.join(map(str, space.shape[2:]))} points, "
             f"{space.dimension - in_volume - space.constants} boundary values and "
             f"{counted(space.constants, 'constant', 'constants')}, on {counted(ranks, 'rank', 'ranks')}."
         )

@@ -63,7 +63,7 @@ class Eigenproblem:
         self.space = space = discrete.space
         discrete.plan.follow()
         discrete.plan.require_well_posed()
-        self.product = InnerProduct(discrete.unknowns, M, metric_of(discrete.residual))
+        self.product = InnerProduct(discrete.unknowns, M, metric_of(discrete.residual, space.grid.cell))
         method.pencil.refresh()
         self.M: Map = self.product.mass
         self.L: Map = partial(method.pencil.apply, 0, 1)
@@ -87,8 +87,8 @@ class Eigenproblem:
 
     def eigenvalue_round_off(self, scales: np.ndarray) -> float:
         """Return how far round-off moves an eigenvalue whose mode has unknowns of these sizes."""
-        # The errors at the N² points of a region are independent, so their mean is smaller by N.
-        return EPSILON * self._stiffness(scales).max(initial=0) / self.space.domain.N
+        # The errors at the points of a region are independent, so their mean is smaller by the root of their number.
+        return EPSILON * self._stiffness(scales).max(initial=0) / np.sqrt(self.space.grid.points)
 
     def _stiffness(self, scales: np.ndarray, equations: slice = slice(None)) -> np.ndarray:
         """Return |L| |x| / (|M| |x|) for each of these equations that has the eigenvalue in it."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..linear.space import Space
-from ..regions.basis import on_both_axes
+from ..regions.basis import on_last_axes
 from ..symbolic.from_dedalus import NoSuchMember
 from .complex_modes import entries_of_equations, entries_of_unknowns
 from .discrete import DiscreteProblem
@@ -44,7 +44,7 @@ class Eigenvectors:
     def _coefficients(
         self, X: np.ndarray, transform: np.ndarray, real_parts: Callable[[DiscreteProblem], list[np.ndarray]]
     ) -> np.ndarray | None:
-        """Return the columns X for the whole surface, with `transform` applied along both axes of each region.
+        """Return the columns X for the whole surface, with `transform` applied along all axes of each region.
 
         `real_parts` finds the entries that hold the real and the imaginary parts of complex fields.
         """
@@ -53,7 +53,7 @@ class Eigenvectors:
             return None
         X = np.array(X, complex if self._is_complex_linear else X.dtype, order="C")
         by_column = np.moveaxis(space.volumes(X), -1, 0)
-        by_column[...] = on_both_axes(transform, by_column)
+        by_column[...] = on_last_axes(transform, by_column, space.grid.cell.dimension)
         if not self._is_complex_linear:
             return space.gathered(X)
         # The solver's mode is (ψ, −iψ)/√2. Put ψ in the place of the first half, and drop the second.

@@ -218,9 +218,10 @@ class CFL:
         self.max_change, self.min_change = max_change, min_change
         self._made_at_iteration = solver.iteration
         self._frequencies: list[Operand] = []
-        self._inverse_spacing = [Field(solver.domain, f"inverse spacing {axis}") for axis in "xy"]
-        inverse = 2 / solver.domain.grid.basis.weights
-        self._inverse_spacing[0]["g"], self._inverse_spacing[1]["g"] = inverse[:, None], inverse
+        grid, self._cell = solver.domain.grid, solver.domain.cell
+        self._inverse_spacing = [Field(solver.domain, f"inverse spacing {axis}") for axis in self._cell.coordinates]
+        for field, indices in zip(self._inverse_spacing, np.indices(grid.weights.shape)):
+            field["g"] = 2 / grid.basis.weights[indices]
 
     def add_frequency(self, frequency: Operand | float) -> None:
         """Add a rate that the step must resolve.
@@ -251,7 +252,7 @@ class CFL:
         if len(velocity.indices) != 1:
             raise EquationError(f"{velocity} is {describe(velocity)}, not a velocity. For a speed, use add_speed.")
         v = velocity if velocity.indices == "u" else algebra.raise_index(velocity, metric=metric)
-        self._add_crossings([abs(algebra.component(v, axis)) for axis in range(2)])
+        self._add_crossings([abs(algebra.component(v, axis)) for axis in self._cell.axes])
 
     def add_speed(self, speed: Operand | float, metric: Operand | None = None) -> None:
         """Add waves that travel in every direction.
@@ -263,13 +264,13 @@ class CFL:
         metric : Operand, optional
             That in which the speed is measured. By default it is the reference metric.
         """
-        reference = Operand(self.solver.domain, reference_metric(), "dd", "reference")
+        reference = Operand(self.solver.domain, reference_metric(self._cell), "dd", "reference")
         inverse = algebra.inverse(reference if metric is None else metric)
-        self._add_crossings([WAVE_STIFFNESS * speed * algebra.component(inverse, i, i) ** 0.5 for i in range(2)])
+        self._add_crossings([WAVE_STIFFNESS * speed * algebra.component(inverse, i, i) ** 0.5 for i in self._cell.axes])
 
     def _add_crossings(self, speeds: list[Operand]) -> None:
-        """Add the rate at which these speeds, in the coordinates x and y, cross the spacings of the grid."""
-        self.add_frequency(speeds[0] * self._inverse_spacing[0] + speeds[1] * self._inverse_spacing[1])
+        """Add the rate at which these speeds, in a region's coordinates, cross the spacings of the grid."""
+        self.add_frequency(sum(speed * rate for speed, rate in zip(speeds, self._inverse_spacing)))
 
     def compute_timestep(self) -> float:
         """Return the step to take next. Collective.

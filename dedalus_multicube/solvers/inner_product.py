@@ -18,7 +18,7 @@ from .unknowns import Unknowns
 
 
 def _values(space: Space, matrix: np.ndarray) -> np.ndarray:
-    """Evaluate a matrix of formulas, and return it as [i, j, region, x, y]."""
+    """Evaluate a matrix of formulas, and return it as [i, j, region, points...]."""
     values = Program(list(matrix.flat), space.grid, [Place.VOLUME] * matrix.size).run()
     return np.reshape(values, matrix.shape + space.shape[1:])
 
@@ -30,7 +30,7 @@ def _pointwise(space: Space, matrix: np.ndarray, on_rest: np.ndarray) -> Map:
         return lambda X: (X.T * diagonal).T
 
     def apply(X: np.ndarray) -> np.ndarray:
-        volumes = np.einsum("ijrxy,jrxy...->irxy...", matrix, space.volumes(X))
+        volumes = space.at_each_point(matrix, X)
         rest = (X[space.volume_size :].T * on_rest).T
         return np.concatenate([volumes.reshape(space.volume_size, *X.shape[1:]), rest])
 
@@ -55,22 +55,26 @@ class InnerProduct:
     Here m is each unknown's own coefficient in M if that never vanishes, and otherwise 1. A scalar that the eigenvalue
     multiplies on the boundary alone has ∮ m X Y ds instead. The product is X† `weigh`(Y), summed over the ranks, and
     `mass` applies M itself. Both take their coefficients from the fields as they are now. Collective.
+
+    `weight_at_points` is the matrix [row, row, region, points...] of the volume integrals, and `mass_at_points` that of
+    M, or None if M couples different points.
     """
 
     def __init__(self, unknowns: Unknowns, M: Sequence[Node], g: np.ndarray):
         space = self._space = unknowns.space
         everything = range(len(space.blocks))
         mass = _values(space, space.symbol_of(M).block(everything, everything, VALUE))
-        self._weight = _values(space, _gram(unknowns, g) * tensors.determinant(g) ** 0.5) * space.grid.weights
+        self.weight_at_points = _values(space, _gram(unknowns, g) * tensors.determinant(g) ** 0.5) * space.grid.weights
         is_present = space.is_present[:, space.grid.regions]
-        self._weight[~(is_present[:, None] & is_present)] = 0
+        self.weight_at_points[~(is_present[:, None] & is_present)] = 0
         for block in space.blocks:
             m = np.abs(np.mean([mass[row, row] for row in block.rows], axis=0))
             if space.everywhere(m[is_present[block.rows.start]] > 0):
-                self._weight[block.rows.start : block.rows.stop] *= m
+                self.weight_at_points[block.rows.start : block.rows.stop] *= m
 
         linear = [node for node in graph.walk(M) if node.level == Level.INCREMENT]
         is_pointwise = all(node.op not in graph.PRIMITIVES and node.place != Place.UNIFORM for node in linear)
+        self.mass_at_points = mass if is_pointwise else None
         if is_pointwise:  # Then all columns are taken at once, with no kernel.
             self.mass = _pointwise(space, mass, np.zeros(space.size - space.volume_size))
         else:
@@ -124,10 +128,12 @@ class InnerProduct:
         of_constants = multipliers[len(space.blocks) :]
         if space.grid.comm.rank > 0:  # Every rank holds the constants, and a sum must count them once.
             of_constants = np.zeros_like(of_constants)
-        weight = self._weight * of_rows[:, None, None, None, None]
+        weight = self.weight_at_points * space.grid.at_points(of_rows[:, None, None])
 
         # A tau weighs as much as an average point of its region.
-        by_region = np.einsum("iirxy->ir", weight) / N**2 * space.unit_in_volume**2 * with_taus
+        by_region = (
+            np.einsum("ii...->i...", weight).mean(axis=space.grid.point_axes) * space.unit_in_volume**2 * with_taus
+        )
         of_faces = [by_region[space.blocks[tau.block].rows.start, np.nonzero(tau.faces)[0]] for tau in space.taus]
         of_taus = [np.repeat(of_face, N) for of_face in of_faces]
         return _pointwise(space, weight, np.concatenate([*of_taus, of_constants]))

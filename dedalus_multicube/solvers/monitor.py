@@ -262,10 +262,10 @@ class Monitor:
 
     def _is_filled_from_below(self, sign: Sign) -> bool:
         """Return whether an unknown's last two degrees lag behind the rest of the upper half."""
-        earlier = np.abs(sign.pattern[..., :-2, :-2])
-        N = sign.pattern.shape[-1]
-        lowest = min(N // 2, earlier.shape[-1] - 2)  # At least two degrees count, so that both parities do.
-        earlier[..., :lowest, :lowest] = 0
+        grid = self._problem.space.grid
+        lowest = min(grid.N // 2, grid.N - 4)  # At least two degrees count, so that both parities do.
+        highest = grid.degrees.max(axis=0)
+        earlier = np.abs(sign.pattern[..., (lowest <= highest) & (highest < grid.N - 2)])
         return sign.defect <= PILED_UP * self._problem.space.largest(earlier)
 
     def _growth(self, sign: Sign, t: float) -> _Growth:

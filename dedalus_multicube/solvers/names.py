@@ -13,7 +13,7 @@ import contextlib
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..errors import EquationError
+from ..errors import EquationError, InputError
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.operand import Operand
 from ..symbolic.parsing import ProblemNamespace, parse
@@ -53,7 +53,7 @@ class Names:
         self._domain, self._given = variables[0].domain, given
         self._of_domain: dict[str, object] = {"domain": self._domain}
         for name in sorted(_OF_DOMAIN):
-            with contextlib.suppress(EquationError):
+            with contextlib.suppress(EquationError, InputError):
                 self._of_domain[name] = getattr(self._domain, name)
         self._added: dict[str, object] = {}  # The script writes into this, through `namespace`.
         self._own: dict[str, list[Field]] = {}

@@ -123,7 +123,7 @@ class Problem:
         indices, uniform = left.indices or right.indices, left.uniform and right.uniform  # 0 stands for any tensor.
 
         def components(side: Expression) -> np.ndarray:
-            return np.broadcast_to(side.nodes, (2,) * len(indices))
+            return np.broadcast_to(side.nodes, (self.domain.cell.dimension,) * len(indices))
 
         return [
             Equation(text, indices, uniform, components(a), components(b), boundary, pair_of, part=part)

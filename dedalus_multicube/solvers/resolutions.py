@@ -47,15 +47,15 @@ def has_formula(field: Field) -> bool:
         return False
     grid, values = field.domain.grid, field["g"]
     difference = np.abs(values - _sampled(field.sampled_from, field, grid))
-    largest = np.abs(values).max(axis=(*range(len(field.indices)), -2, -1), keepdims=True)
+    largest = np.abs(values).max(axis=(*range(len(field.indices)), *grid.point_axes), keepdims=True)
     return grid.comm.allreduce(bool(np.all(difference <= UNCHANGED * largest)), MPI.LAND)
 
 
 def _sampled(formulas: Sequence[Node], like: Field, grid: Grid) -> np.ndarray:
     """Return the values of a tensor's formulas on its part. Any imaginary parts follow the real ones."""
-    inside = np.broadcast_to(grid.within(like.part)[:, None, None], grid.shapes[Place.VOLUME])
+    inside = np.broadcast_to(grid.at_points(grid.within(like.part)), grid.shapes[Place.VOLUME])
     values = [np.where(inside, each, 0) for each in interpret(formulas, grid)]
-    real_parts = len(values) // 2 ** len(like.indices)
+    real_parts = len(values) // grid.cell.dimension ** len(like.indices)
     real, *imaginary = np.reshape(values, (real_parts, *like.data.shape))
     return real + 1j * imaginary[0] if imaginary else real
 
@@ -80,7 +80,7 @@ def copy_on(domain: Discretisation, field: Field) -> Field:
         before, now = field.domain.grid.positions(), domain.grid.positions()
         assert before is not None and now is not None
         by_script = field["g"] - before[field.axis_in_space]  # It may have shifted X in place.
-        copy["g"] = now[field.axis_in_space] + resample(by_script, domain.N)
+        copy["g"] = now[field.axis_in_space] + resample(by_script, domain.N, domain.cell)
     return copy
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.induced import point_name
-from ..regions.basis import BOUNDS, on_both_axes
+from ..regions.basis import BOUNDS
 from ..regions.grid import Grid
 from ..symbolic.fields import Field
+from ..topology import Manifold
 from ..topology.subdomains import curves_of
 from .discrete import DiscreteProblem
 from .signs import Kind, Sign
@@ -40,7 +41,7 @@ def locate(grid: Grid, sign: Sign) -> Spot:
     if sign.by_region.max(initial=-1) == sign.defect:
         local = int(np.argmax(sign.by_region))
         peak = _peak_on_faces if sign.kind is Kind.JUMP else peak_of_high_degrees
-        ours = _spot(grid, int(grid.regions[local]), *peak(grid, sign.pattern[:, local]))
+        ours = _spot(grid, int(grid.regions[local]), peak(grid, sign.pattern[:, local]))
     return min(filter(None, grid.comm.allgather(ours)), key=lambda spot: spot.region)
 
 
@@ -51,41 +52,41 @@ def is_boundary_vertex(field: Field, vertex: int) -> bool:
     return bool(vertex in corners[faces[:, :2]] or vertex in corners.swapaxes(1, 2)[faces[:, 2:]])
 
 
-def _peak_on_faces(grid: Grid, jumps: np.ndarray) -> tuple[int, int]:
+def _peak_on_faces(grid: Grid, jumps: np.ndarray) -> np.ndarray:
     """Return the indices of the grid point that is nearest to the largest of a region's jumps."""
-    face, along = divmod(int(np.argmax(np.abs(jumps).max(axis=0))), grid.N)
-    across = face % 2 * (grid.N - 1)
-    return (across, along) if face < 2 else (along, across)
+    by_coordinate = (grid.cell.faces, *grid.weights.shape[1:])
+    face, *along = np.unravel_index(np.argmax(np.abs(jumps).max(axis=0)), by_coordinate)
+    return np.insert(along, face // 2, face % 2 * (grid.N - 1))
 
 
-def peak_of_high_degrees(grid: Grid, series: np.ndarray) -> tuple[int, int]:
+def peak_of_high_degrees(grid: Grid, series: np.ndarray) -> np.ndarray:
     """Return the indices of the grid point at which the upper half of a region's degrees has most of its L² norm."""
-    high = series.copy()
-    high[:, : grid.N // 2, : grid.N // 2] = 0
-    values = np.abs(on_both_axes(grid.basis.backward, high)).max(axis=0)
-    return divmod(int(np.argmax(values * np.sqrt(grid.weights))), grid.N)
+    high = np.where(grid.degrees.max(axis=0) < grid.N // 2, 0, series)
+    values = np.abs(grid.to_values(high)).max(axis=0)
+    return np.array(np.unravel_index(np.argmax(values * np.sqrt(grid.weights)), values.shape))
 
 
-def _spot(grid: Grid, region: int, i: int, j: int) -> Spot:
-    """Describe a grid point. One of the two outermost points in both directions stands for the corner beside it."""
-    manifold, indices = grid.manifold, np.array([i, j])
+def _spot(grid: Grid, region: int, indices: np.ndarray) -> Spot:
+    """Describe a grid point. On a surface, one of the two outermost in both directions stands for its corner."""
     ends = (2 * indices >= grid.N).astype(int)
-    is_corner = bool(np.all(np.minimum(indices, grid.N - 1 - indices) <= min(1, grid.N // 6)))
-    x, y = np.take(BOUNDS, ends) if is_corner else grid.basis.points[indices]
-    vertex = int(manifold.corner_vertex[region, ends[0], ends[1]]) if is_corner else None
-    return Spot(region, position_name(grid, region, x, y), vertex)
+    is_corner = np.all(np.minimum(indices, grid.N - 1 - indices) <= min(1, grid.N // 6))
+    if is_corner and isinstance(grid.manifold, Manifold):
+        vertex = int(grid.manifold.corner_vertex[(region, *ends)])
+        return Spot(region, position_name(grid, region, *np.take(BOUNDS, ends)), vertex)
+    return Spot(region, position_name(grid, region, *grid.basis.points[indices]), None)
 
 
-def position_name(grid: Grid, region: int, x: float, y: float) -> str:
+def position_name(grid: Grid, region: int, *coordinates: float) -> str:
     """Return the position of a point of a region, without Z in a plane, or nothing if it has no place in space."""
-    in_space = grid.reference.embedding(
-        grid.manifold, np.array([region]), np.array([x, *BOUNDS]), np.array([y, *BOUNDS])
+    found = grid.reference.embedding_at(
+        grid.manifold, np.array([region]), [np.array([c, *BOUNDS]) for c in coordinates]
     )
-    if in_space is None:
+    if found is None:
         return ""
+    in_space = found[0].reshape(len(found[0]), -1)  # The point comes first, and the others show the region's size.
     scale = np.abs(in_space).max()
-    point = np.round(in_space[:, 0, 0, 0] / scale, POSITION_DIGITS) * scale
-    return point_name(point[: 3 if in_space[2].any() else 2])
+    point = np.round(in_space[:, 0] / scale, POSITION_DIGITS) * scale
+    return point_name(point if in_space[-1].any() else point[:-1])
 
 
 def unresolved(problem: DiscreteProblem, sign: Sign) -> str:
@@ -98,7 +99,7 @@ def unresolved(problem: DiscreteProblem, sign: Sign) -> str:
         Kind.FLUX: f'the flux in "{equation.text}" has a truncation error of {sign.value:.2g}',
         Kind.JUMP: f'the flux in "{equation.text}" misses its value on a face by {sign.value:.2g} times its size',
     }[sign.kind]
-    fix = "Raise N, or refine the surface."
+    fix = f"Raise N, or refine the {problem.space.grid.cell.whole}."
     if spot.vertex is not None and is_boundary_vertex(subject, spot.vertex):
         # By itself, grading finds only corners of the surface's own boundary.
         is_inside = not subject.domain.manifold.on_boundary[spot.vertex]

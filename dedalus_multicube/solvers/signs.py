@@ -32,11 +32,10 @@ from ..kernels.derivatives import depends, partials
 from ..kernels.graph import ZERO, Node, Place
 from ..linear.scaling import Scaling
 from ..linear.space import Space
-from ..regions.basis import on_both_axes
+from ..regions.sampling import largest_of_last_degrees
 from . import round_off
 from .checks import UNRESOLVED
 from .discrete import DiscreteProblem, Point
-from .unknowns import largest_of_last_degrees
 
 SMALL_REGION = 0.1  # A region counts in full down to this share of the largest diameter. Only grading goes below it.
 FLOOR = 1e-3  # An unknown below this share of what its terms could drive it to is not asked for digits of its own.
@@ -59,7 +58,7 @@ class Sign:
     """One sign of the unknown, or of the equation, with this `number`. `defect` and `size` are the same on all ranks.
 
     `by_region` has the defect in each of this rank's regions. `pattern` has what it was taken from: Legendre
-    coefficients as [component, region, degree, degree], or a jump as [component, region, face, point].
+    coefficients as [component, region, degrees...], or a jump as [component, region, face, point].
     """
 
     kind: Kind
@@ -111,15 +110,16 @@ class Signs:
     """Measures the signs of any state of one problem, such as a solution or a mode. All methods are collective."""
 
     def __init__(self, problem: DiscreteProblem):
-        self._problem, self._space = problem, problem.space
+        self._problem, self._space, self._grid = problem, problem.space, problem.space.grid
+        self._points = self._grid.point_axes
 
     def of_unknowns(self, x: np.ndarray) -> list[Sign]:
         """Return the sign of each of the script's fields. This takes one Legendre transform of x."""
         signs, sizes = [], []
         for number, series in self._problem.unknowns.legendre_series(x[:, None]).items():
             largest = reduce(np.maximum, np.abs(series[:, 0]))  # Unlike max(axis=0), this does not copy a scalar.
-            signs.append(Sign(Kind.UNKNOWN, number, 0, 0, largest_of_last_degrees(largest), series[:, 0]))
-            sizes.append(largest.max(axis=(1, 2)))
+            signs.append(Sign(Kind.UNKNOWN, number, 0, 0, largest_of_last_degrees(self._grid, largest), series[:, 0]))
+            sizes.append(largest.max(axis=self._points))
         return self._of_whole_fields(self._over_regions(signs, sizes, self._weights))
 
     def of_variations(self, x: np.ndarray) -> list[Sign]:
@@ -129,15 +129,18 @@ class Signs:
     def as_variations(self, signs: list[Sign]) -> list[Sign]:
         """Turn the result of `of_unknowns` into that of `of_variations`."""
         areas = self._space.grid.widths.prod(axis=0)
+        lowest = (0,) * len(self._points)
         scalars = [sign for sign in signs if not self._space.blocks[sign.number].indices]
         insides = [self._inside[sign.number] for sign in scalars]
-        sums = np.array([[areas @ sign.pattern[0, :, 0, 0], areas @ inside] for sign, inside in zip(scalars, insides)])
+        sums = np.array(
+            [[areas @ sign.pattern[0][(..., *lowest)], areas @ inside] for sign, inside in zip(scalars, insides)]
+        )
         self._space.grid.comm.Allreduce(MPI.IN_PLACE, sums)
         sizes = []
         for sign, inside, (integral, area) in zip(scalars, insides, sums):
             series = sign.pattern[0].copy()
-            series[inside, 0, 0] -= integral / area
-            sizes.append(np.abs(series).max(axis=(1, 2)))
+            series[(inside, *lowest)] -= integral / area
+            sizes.append(np.abs(series).max(axis=self._points))
         scalars = self._of_whole_fields(self._over_regions(scalars, sizes, self._weights))
         variations = {sign.number: sign.size for sign in scalars}
         # A constant with nothing but errors on it has no variation to resolve.
@@ -170,19 +173,19 @@ class Signs:
         space, grid = self._space, self._space.grid
         formulas = list(dict.fromkeys(node for term in self._terms for node in (term.c, term.w, term.correction)))
         values = dict(zip(formulas, self._problem.values_at(point, formulas)))
-        series = np.zeros((space.rows, 2, *grid.shapes[Place.VOLUME]))
+        series = np.zeros((space.rows, grid.cell.dimension, *grid.shapes[Place.VOLUME]))
         jumps, sizes = np.zeros((space.rows, *grid.shapes[Place.FACE])), np.zeros(space.shape[:2])
 
         for term in self._terms:
-            inside = space.is_present[term.row, grid.regions, None, None]  # Elsewhere a term may be NaN.
-            c, w, correction = (
-                np.broadcast_to(np.where(inside, values[node], 0), grid.shapes[place])
-                for node, place in [(term.c, Place.VOLUME), (term.w, Place.VOLUME), (term.correction, Place.FACE)]
+            inside = space.is_present[term.row, grid.regions]  # Elsewhere a term may be NaN.
+            c, w = (
+                np.where(grid.at_points(inside), values[node], np.zeros_like(grid.density)) for node in (term.c, term.w)
             )
+            correction = np.where(inside[:, None, None], values[term.correction], 0)
             # With the region's width, c w is a flux through a unit of length, whatever the region's size.
-            c = c * (self._space.grid.widths[term.axis] / space.unit_in_volume[term.row])[:, None, None]
-            of_term = on_both_axes(grid.basis.forward, w) * (np.abs(c) * grid.weights).sum(axis=(1, 2), keepdims=True)
-            sizes[term.row] = np.maximum(sizes[term.row], np.abs(of_term).max(axis=(1, 2)))
+            c = c * grid.at_points(grid.widths[term.axis] / space.unit_in_volume[term.row])
+            of_term = grid.to_coefficients(w) * (np.abs(c) * grid.weights).sum(axis=self._points, keepdims=True)
+            sizes[term.row] = np.maximum(sizes[term.row], np.abs(of_term).max(axis=self._points))
             if term.is_unknown:
                 series[term.row, term.axis] += of_term
             crossed = slice(2 * term.axis, 2 * term.axis + 2)
@@ -193,13 +196,13 @@ class Signs:
             rows = slice(block.rows.start, block.rows.stop)
             fluxes = np.concatenate(series[rows])
             largest = np.abs(fluxes).max(axis=0)
-            tails = largest_of_last_degrees(largest)
-            on_faces = np.sqrt(jumps[rows] ** 2 @ grid.basis.weights).max(axis=(0, 2)) * self.coefficient_of_one
+            tails = largest_of_last_degrees(self._grid, largest)
+            on_faces = np.sqrt(jumps[rows] ** 2 @ grid.face_weights).max(axis=(0, 2)) * self.coefficient_of_one
             signs += [
                 Sign(Kind.FLUX, number, 0, 0, tails, fluxes),
                 Sign(Kind.JUMP, number, 0, 0, on_faces, jumps[rows]),
             ]
-            of_signs += [np.maximum(sizes[rows].max(axis=0), largest.max(axis=(1, 2)))] * 2
+            of_signs += [np.maximum(sizes[rows].max(axis=0), largest.max(axis=self._points))] * 2
         return self._over_regions(signs, of_signs, self._weights**2)
 
     def floors(self, point: Point, scaling: Scaling) -> np.ndarray:
@@ -243,7 +246,7 @@ class Signs:
     @cached_property
     def coefficient_of_one(self) -> float:
         """The Legendre coefficient of the function 1, which turns values into coefficients."""
-        return float(self._space.grid.basis.forward[0].sum() ** 2)
+        return float(self._space.grid.basis.forward[0].sum() ** len(self._points))
 
     @cached_property
     def _magnitudes(self) -> list[Node]:

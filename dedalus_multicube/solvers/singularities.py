@@ -59,7 +59,10 @@ class PointSources:
         if not (regions := self.regions()):
             return list(signs)
         grid = self._space.grid
-        is_own, is_beside = np.isin(grid.regions, regions), touching(grid.manifold, regions)[grid.regions]
+        is_own, is_beside = (
+            np.isin(grid.regions, regions),
+            touching(self._space.domain.surface_for("A point source"), regions)[grid.regions],
+        )
         at_sources = [replace(sign, defect=self._space.largest(sign.by_region[is_own])) for sign in signs]
         remaining = []
         for sign, at_source in zip(signs, at_sources):

@@ -1,10 +1,11 @@
 """Check that a trace-free unknown loses nothing in silence. Every function is collective.
 
-Such an unknown has only two components, and two rows of its equation. A trace in that equation, in a condition or in
+Such an unknown lacks one component, and that row of its equation. A trace in that equation, in a condition or in
 the initial data would simply be dropped, so it is refused. These checks read the script's own fields.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -24,6 +25,7 @@ from ..scheme.equations import Equation, pair, quoting
 from ..symbolic.divergences import Divergence
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.locations import on_part
+from ..topology.cell import cell_of
 from .round_off import magnitudes
 
 TRACE_OF_DATA = 1e-8  # Data may have a trace of this share of their size, which is well above round-off.
@@ -67,7 +69,8 @@ def _check_condition(Q: Field, condition: Equation, unknowns: Sequence[Field]) -
 
 
 def _trace(equation: Equation) -> Node:
-    return tensors.trace(equation.left - equation.right, equation.indices, reference_metric()).item()
+    residual = equation.left - equation.right
+    return tensors.trace(residual, equation.indices, reference_metric(cell_of(residual))).item()
 
 
 def _known_part(formula: Node, unknowns: Sequence[Field]) -> Node:
@@ -97,11 +100,11 @@ def _in_the_continuum(trace: Node) -> Node:
     the derivative of a trace-free field's last component is replaced by the one that leaves no trace.
     """
     exact = {node: ZERO for node in graph.walk([trace], is_variable) if _is_divergence_of_rank_two(node)}
-    g = reference_metric()
     for Q in [field for field in fields_in([trace]) if field.tracefree]:
-        gradient = tensors.covariant(Q.jet.first, Q.jet.u, "dd", lambda: reference_christoffel(Place.VOLUME))
-        for last, along_axis in zip(Q.jet.first[:, 1, 1], gradient):
-            exact[last] = last - along_axis[1, 1] + tensors.last_of_tracefree(along_axis, "dd", g)
+        g, gamma = reference_metric(Q.jet.cell), partial(reference_christoffel, Q.jet.cell)
+        gradient = tensors.covariant(Q.jet.first, Q.jet.u, "dd", gamma)
+        for last, along_axis in zip(Q.jet.first[:, -1, -1], gradient):
+            exact[last] = last - along_axis[-1, -1] + tensors.last_of_tracefree(along_axis, "dd", g)
     return graph.substitute([trace], exact, within_marks=False)[0]
 
 
@@ -114,7 +117,8 @@ def require_no_trace(Q: Field) -> None:
     T = Q["g"]
     last = tensors.last_of_tracefree(T, Q.indices, Q.domain.grid.metric()[0])
     allowed = max(TRACE_OF_DATA, TRUNCATION_MARGIN * Q.truncation_error())
-    if _exceeds(Q, T[1, 1] - last, allowed * np.abs(T).max(axis=(0, 1, 3, 4), initial=0)[:, None, None]):
+    sizes = np.abs(T).max(axis=(0, 1, *Q.domain.grid.point_axes), initial=0, keepdims=True)
+    if _exceeds(Q, T[-1, -1] - last, allowed * sizes):
         raise InputError(f'{Q} is trace-free, but its data are not. Set {Q}["g"] = dm.tracefree(...).')
 
 

@@ -14,8 +14,8 @@ from ..geometry.tensors import is_positive_definite
 from ..kernels.graph import ZERO, Node
 from ..linear.layout import Block, TauRow
 from ..linear.space import Norm, Space
-from ..regions.basis import on_both_axes
 from ..regions.discretisation import Discretisation
+from ..regions.sampling import largest_of_last_degrees
 from ..scheme.nesting import Auxiliary
 from ..symbolic.fields import Field, MetricField
 from ..topology.subdomains import Subdomain
@@ -31,12 +31,6 @@ SHRINKAGE = 2  # Where a metric is this many times smaller than overall, its err
 def counterparts(fields: Sequence[Field], others: Sequence[Field]) -> dict[Field, Field]:
     """Map each real part of the `fields` to the same part of the other field in the same position."""
     return {a: b for field, other in zip(fields, others) for a, b in zip(field.real_parts, other.real_parts)}
-
-
-def largest_of_last_degrees(sizes: np.ndarray) -> np.ndarray:
-    """Return the largest of the sizes[..., degree, degree] that have one of the last two degrees in x or in y."""
-    is_last = np.arange(sizes.shape[-1]) >= sizes.shape[-1] - 2
-    return sizes[..., is_last[:, None] | is_last].max(axis=-1)
 
 
 class Unknowns:
@@ -174,7 +168,7 @@ class Unknowns:
         return space.norm(cell_scales)
 
     def legendre_series(self, X: np.ndarray) -> dict[int, np.ndarray]:
-        """Return the Legendre coefficients of the columns of X, as [component, column, region, degree, degree].
+        """Return the Legendre coefficients of the columns of X, as [component, column, region, degrees...].
 
         They are listed by the number of the field. A hidden unknown is left out, since it is a derivative and therefore
         always rougher than the result.
@@ -186,15 +180,17 @@ class Unknowns:
             rows = slice(block.rows.start, block.rows.stop)
             values = np.moveaxis(space.volumes(X)[rows], -1, 1)
             if block.indices:
-                values = block.kind.lowered(values / space.unit_in_volume[rows, None, :, None, None], self._metric)
-            series[number] = on_both_axes(space.grid.basis.forward, values)
+                values = block.kind.lowered(
+                    values / space.grid.at_points(space.unit_in_volume[rows, None]), self._metric
+                )
+            series[number] = space.grid.to_coefficients(values)
         return series
 
     @cached_property
     def _metric(self) -> np.ndarray:
         """The reference metric for components that have been divided by their `unit`, with an axis for columns."""
         g = self.space.grid.metric()[0]
-        lengths = self.space.grid.widths[..., None, None]
+        lengths = self.space.grid.at_points(self.space.grid.widths)
         return (g / lengths / lengths[:, None])[:, :, None]
 
     def legendre_sizes(self, X: np.ndarray, weights: np.ndarray | float = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -203,10 +199,10 @@ class Unknowns:
         Both have one entry for each field and each column of X. They are 0 for a hidden unknown.
         The coefficients of each region are first multiplied by its weight.
         """
-        sizes = np.zeros((2, len(self.space.blocks), X.shape[1]))
+        grid, sizes = self.space.grid, np.zeros((2, len(self.space.blocks), X.shape[1]))
         for number, series in self.legendre_series(X).items():
-            by_degrees = (np.abs(series).max(axis=0) * np.reshape(weights, (-1, 1, 1))).max(axis=1, initial=0)
-            sizes[:, number] = largest_of_last_degrees(by_degrees), by_degrees.max(axis=(1, 2))
+            by_degrees = (np.abs(series).max(axis=0) * grid.at_points(np.ravel(weights))).max(axis=1, initial=0)
+            sizes[:, number] = largest_of_last_degrees(grid, by_degrees), by_degrees.max(axis=grid.point_axes)
         self.space.grid.comm.Allreduce(MPI.IN_PLACE, sizes, MPI.MAX)
         return sizes[0], sizes[1]
 
@@ -228,10 +224,13 @@ class Unknowns:
         good: dict[Field, np.ndarray] = {}
         for field, rows in self.rows.items():
             if isinstance(field, MetricField):
-                xx, xy, yy = by_row[rows.start : rows.stop]
-                is_outside = ~self.space.is_present[rows.start, self.domain.regions, None, None]
+                grid, axes = self.space.grid, self.domain.cell.axes
+                g = dict(zip(field.independent, by_row[rows.start : rows.stop]))
                 with np.errstate(all="ignore"):
-                    good[field] = is_positive_definite(np.array([[xx, xy], [xy, yy]])) | is_outside
+                    is_definite = is_positive_definite(
+                        np.array([[g[min(i, j), max(i, j)] for j in axes] for i in axes])
+                    )
+                good[field] = is_definite | grid.at_points(~self.space.is_present[rows.start, grid.regions])
         return self.not_finite(x) or (self._first_fault(good, "is not positive definite") if good else None)
 
     def _first_fault(self, good: dict[Field, np.ndarray], fault: str) -> str | None:
@@ -256,7 +255,8 @@ class Unknowns:
         for field in self.fields:
             if field.symmetric:
                 T = field["g"]
-                asymmetry, size = np.abs(T[0, 1] - T[1, 0]), np.abs(T).max(axis=(0, 1, 3, 4), keepdims=True)
+                asymmetry = np.abs(T - T.swapaxes(0, 1))
+                size = np.abs(T).max(axis=(0, 1, *self.space.grid.point_axes), keepdims=True)
                 if not self.space.everywhere(~(asymmetry > LARGEST_ASYMMETRY * size)):
                     raise InputError(
                         f'{field} is symmetric, but its data are not. Set {field}["g"][0, 1] and [1, 0] alike.'

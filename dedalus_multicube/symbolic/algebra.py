@@ -7,6 +7,7 @@ from ..errors import EquationError
 from ..geometry import tensors
 from ..geometry.tensors import flipper
 from ..regions.discretisation import Discretisation
+from ..topology.cell import SQUARE
 from .arithmetic import contract_ends
 from .expression import aligned, derived_from
 from .kinds import common_domain, describe
@@ -19,7 +20,7 @@ def unpack_arguments(call: str, operand: object, metric: Operand | None) -> tupl
     if metric is None:
         if T.domain is None:
             raise EquationError(f"{call}({T}) has only a number, so no domain. Add metric=domain.metric.")
-        return T.domain, T, reference_metric()
+        return T.domain, T, reference_metric(T.domain.cell)
     g = require_metric(metric)
     domain = common_domain([T, g])
     if g.part is not None:  # The result lives only where the metric does.
@@ -72,7 +73,7 @@ def dot(a: object, b: object, metric: Operand | None = None) -> Operand:
 
 def norm_squared(T: Operand) -> Operand:
     """Return |T|² for a real tensor: its full contraction with itself, in the reference metric."""
-    products = T.nodes * tensors.flip(T.nodes, T.indices, reference_metric())
+    products = T.nodes * tensors.flip(T.nodes, T.indices, reference_metric(T.domain.cell))
     return Operand(T.domain, np.sum(products), "", f"|{T}|**2", T.uniform)
 
 
@@ -255,10 +256,15 @@ def skew(operand: object, metric: Operand | None = None) -> Operand:
     Raises
     ------
     EquationError
-        If the operand is a scalar, or the surface is not orientable.
+        If the operand is a scalar, or the domain is no orientable surface.
     """
     domain, T, g = unpack_arguments("skew", operand, metric)
     require_rank("skew", T, 1)
+    if domain.cell != SQUARE:
+        raise EquationError(
+            f"skew(...) turns a vector within a surface, and {domain.manifold.name or 'this'} is a three-manifold.\n"
+            "Write curl(...) for a flow without divergence."
+        )
     require_orientable("skew", domain)
     # The Levi-Civita symbol, weighted with √det g, turns the index and moves it. The metric moves it back.
     turn = tensors.tensor([[0, -1], [1, 0]]) @ flipper(g, T.indices[0])
@@ -333,7 +339,7 @@ def component(operand: object, *index: int) -> Operand:
     operand : Operand
         A tensor.
     *index : int
-        For each of its indices, 0 for x or 1 for y.
+        For each of its indices, 0 for x, 1 for y, or on a cube 2 for z.
 
     Returns
     -------
@@ -346,6 +352,8 @@ def component(operand: object, *index: int) -> Operand:
         If the tensor has no such component.
     """
     T = as_operand(operand)
-    if len(index) != len(T.indices) or set(index) - {0, 1}:
-        raise EquationError(f"{T} is {describe(T)}, so it has no component {index}. Give 0 or 1 for each index.")
+    axes = T.domain.cell.axes if T.indices else SQUARE.axes
+    if len(index) != len(T.indices) or set(index) - set(axes):
+        choice = " or ".join(map(str, axes))
+        raise EquationError(f"{T} is {describe(T)}, so it has no component {index}. Give {choice} for each index.")
     return Operand(T.domain, T.nodes[index], "", f"component({', '.join(map(str, (T, *index)))})")

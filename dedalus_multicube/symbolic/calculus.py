@@ -1,6 +1,7 @@
 """Derivatives, integrals and curvature. `metric=None` means the domain's reference metric."""
 
-from functools import cache
+from functools import cache, partial
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..kernels import graph
 from ..kernels.derivatives import linearise, space_derivative
 from ..kernels.graph import ONE, ZERO, Node
 from ..regions.discretisation import Discretisation
+from ..topology.cell import cell_of
 from ..topology.subdomains import across
 from .algebra import require_metric, require_rank, unpack_arguments
 from .continuity import differentiable, needs_own_jet, two_derivatives
@@ -29,7 +31,7 @@ from .subexpressions import Subexpression, subexpression_of
 def _christoffel(domain: Discretisation, g: np.ndarray) -> np.ndarray:
     """Return the Christoffel symbols Γ^i_jk of any metric."""
     g = differentiable(Operand(domain, g, "dd", "the metric"))
-    return tensors.christoffel(g, tensors.partial(g))
+    return tensors.christoffel(g, tensors.partial(g, domain.cell))
 
 
 @linear_in(1)
@@ -50,7 +52,7 @@ def grad(operand: object, metric: Operand | None = None) -> Operand:
     """
     domain, T, g = unpack_arguments("grad", operand, metric)
     nodes = differentiable(T)
-    nodes = tensors.covariant(tensors.partial(nodes), nodes, T.indices, lambda: _christoffel(domain, g))
+    nodes = tensors.covariant(tensors.partial(nodes, domain.cell), nodes, T.indices, lambda: _christoffel(domain, g))
     return Operand(domain, nodes, "d" + T.indices, f"grad({T})")
 
 
@@ -77,10 +79,10 @@ def div(operand: object, metric: Operand | None = None) -> Operand:
     EquationError
         If the operand is a scalar.
     """
-    return _divergence(operand, metric, f"div({operand})")
+    return named_divergence(operand, metric, f"div({operand})")
 
 
-def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
+def named_divergence(operand: object, metric: Operand | None, name: str) -> Operand:
     """Build div T = (∂_a F^a + Γ F) / √g from the density F = √g T, with the interior penalty flux.
 
     The result's marks can also supply two other forms, which `divergences` may put in its place.
@@ -103,7 +105,7 @@ def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
         result = partial_divergence
         if rest:
             gamma = _christoffel(domain, g)
-            for a in range(2):
+            for a in domain.cell.axes:
                 result = result + tensors.connection_terms(flux[a, ...], up, gamma, a)
         return tensors.lowered(tensors.tensor(result * (1 / density)), tensors.dual(rest), g)
 
@@ -111,9 +113,8 @@ def _divergence(operand: object, metric: Operand | None, name: str) -> Operand:
     def by_chain_rule() -> np.ndarray:
         if needs_own_jet(Operand(domain, flux, "u" + up, T.name)):
             return tensors.trace(grad(argument, metric).nodes, "d" + T.indices, g)
-        F_x, F_y = flux[0, ...], flux[1, ...]
-        partial_divergence = tensors.each(lambda x, y: space_derivative(x, 0) + space_derivative(y, 1), F_x, F_y)
-        return covariant_from(partial_divergence, flux)
+        terms = (tensors.each(partial(space_derivative, axis=a), flux[a, ...]) for a in domain.cell.axes)
+        return covariant_from(tensors.tensor(sum(terms)), flux)
 
     @cache
     def hybridised() -> Hybridised | None:
@@ -135,7 +136,7 @@ def _density(g: np.ndarray) -> Node:
     """Return √|det g|. The metric may be Lorentzian, unless it is the reference or a `MetricField`."""
     determinant = tensors.determinant(g)
     is_field = any(isinstance(field, MetricField) and np.all(field.nodes == g) for field in fields_in(g.flat))
-    is_definite = is_field or np.all(g == reference_metric())
+    is_definite = is_field or np.all(g == reference_metric(cell_of(g)))
     # hypot(x, 0) is |x|. Unlike `absolute`, it is not taken for a kink that the script has written.
     return (determinant if is_definite else graph.apply("hypot", determinant, ZERO)) ** 0.5
 
@@ -158,7 +159,7 @@ def lap(operand: object, metric: Operand | None = None) -> Operand:
     Operand
         It has the operand's indices.
     """
-    return _divergence(grad(operand, metric), metric, f"lap({operand})")
+    return named_divergence(grad(operand, metric), metric, f"lap({operand})")
 
 
 @linear_in(1)
@@ -285,7 +286,7 @@ def connection(metric: Operand) -> Operand:
     """
     g = require_metric(metric)
     require_curvature(g.domain, f"connection({g})")
-    difference = _christoffel(g.domain, g.nodes) - _christoffel(g.domain, reference_metric())
+    difference = _christoffel(g.domain, g.nodes) - _christoffel(g.domain, reference_metric(g.domain.cell))
     return Operand(g.domain, difference, "udd", f"connection({g})")
 
 
@@ -300,15 +301,27 @@ def scalar_curvature(metric: Operand) -> Operand:
     Returns
     -------
     Operand
-        R = 2 R_xyxy / det g, which is twice the Gauss curvature.
+        R = g^ij R_ij, which on a surface is twice the Gauss curvature.
     """
     g = require_metric(metric)
+    riemann, inverse = _riemann(g), tensors.inverse(g.nodes)
+    planes = list(combinations(g.domain.cell.axes, 2))
+    R = sum(2 * riemann[a + b] * tensors.determinant(inverse[np.ix_(a, b)]) for a in planes for b in planes)
+    return Operand(g.domain, R, "", f"scalar_curvature({g})")
+
+
+def _riemann(g: Operand) -> np.ndarray:
+    """Return R_ijkl. Only its independent components are built: one on a surface, and six on a three-manifold."""
     require_curvature(g.domain, f"the curvature of {g}")
     dg, ddg = two_derivatives(g)
     lower, upper = tensors.first_kind(dg), tensors.christoffel(g.nodes, dg)  # These are Γ_ijk and Γ^i_jk.
-    riemann = ddg[0, 1, 0, 1] - (ddg[1, 1, 0, 0] + ddg[0, 0, 1, 1]) / 2
-    riemann += lower[:, 0, 1] @ upper[:, 0, 1] - lower[:, 0, 0] @ upper[:, 1, 1]
-    return Operand(g.domain, 2 * riemann / tensors.determinant(g.nodes), "", f"scalar_curvature({g})")
+    riemann = tensors.tensor(np.zeros(ddg.shape))
+    for (i, j), (k, l) in combinations_with_replacement(combinations(g.domain.cell.axes, 2), 2):
+        value = (ddg[j, k, i, l] + ddg[i, l, j, k] - (ddg[i, k, j, l] + ddg[j, l, i, k])) / 2
+        value += lower[:, j, k] @ upper[:, i, l] - lower[:, i, k] @ upper[:, j, l]
+        riemann[i, j, k, l] = riemann[j, i, l, k] = riemann[k, l, i, j] = riemann[l, k, j, i] = value
+        riemann[j, i, k, l] = riemann[i, j, l, k] = riemann[l, k, i, j] = riemann[k, l, j, i] = -value
+    return riemann
 
 
 def ricci(metric: Operand) -> Operand:
@@ -322,7 +335,8 @@ def ricci(metric: Operand) -> Operand:
     Returns
     -------
     Operand
-        R_ij, which on a surface is ½ R g_ij.
+        R_jl = g^ik R_ijkl, which on a surface is ½ R g_jl.
     """
-    result = scalar_curvature(metric) * metric / 2
-    return Operand(result.domain, result.nodes, "dd", f"ricci({metric})")
+    g = require_metric(metric)
+    contracted = tensors.contract("ik,ijkl->jl", tensors.inverse(g.nodes), _riemann(g))
+    return Operand(g.domain, tensors.mirrored(contracted), "dd", f"ricci({g})")

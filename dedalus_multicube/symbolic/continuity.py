@@ -26,7 +26,7 @@ def differentiable(T: Operand) -> np.ndarray:
     """Return T's own formulas if the chain rule may and can differentiate them, and else a subexpression's."""
     if not needs_own_jet(T):
         with contextlib.suppress(UnknownDerivative):
-            tensors.partial(T.nodes)  # This is a trial, which fails past a field's second derivatives.
+            tensors.partial(T.nodes, T.domain.cell)  # This is a trial, which fails past a field's second derivatives.
             return T.nodes
     return _subexpression(T).nodes
 
@@ -34,8 +34,8 @@ def differentiable(T: Operand) -> np.ndarray:
 def two_derivatives(g: Operand) -> tuple[np.ndarray, np.ndarray]:
     """Return ∂g and ∂∂g, for a tensor with down indices."""
     try:
-        first = tensors.partial(differentiable(g))
-        return first, tensors.partial(first)
+        first = tensors.partial(differentiable(g), g.domain.cell)
+        return first, tensors.partial(first, g.domain.cell)
     except UnknownDerivative:
         jet = _subexpression(g).jet
         return jet.first, jet.second

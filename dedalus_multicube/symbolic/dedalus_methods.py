@@ -110,7 +110,7 @@ class WithDedalusMethods(Stored):
         if seed is None:
             seed = self.domain.grid.comm.bcast(np.random.SeedSequence().entropy)
         for position, region in enumerate([0] if self.uniform else self.domain.regions):
-            values = self._data[..., position, :, :]
+            values = self._by_region()[position]
             draw = getattr(region_generator(seed, region), distribution)
             for real_part in [values.real, values.imag] if np.iscomplexobj(values) else [values]:
                 real_part[...] = draw(size=values.shape, **options)
@@ -132,7 +132,7 @@ class WithDedalusMethods(Stored):
         local = self[layout or self.layout]
         if self.uniform:
             return local.copy()
-        return field_data.joined(self.domain.grid.comm.allgather((self.domain.regions, local)))
+        return field_data.joined(self.domain.grid.comm.allgather((self.domain.regions, local)), self.domain.cell)
 
     def gather_data(self, root: int = 0, layout: str | None = None) -> np.ndarray | None:
         """Gather the data of all regions on one rank. Collective.
@@ -160,7 +160,7 @@ class WithDedalusMethods(Stored):
         by_rank = comm.gather((self.domain.regions, local), root)
         if by_rank is None:
             return None
-        return local.copy() if self.uniform else field_data.joined(by_rank)
+        return local.copy() if self.uniform else field_data.joined(by_rank, self.domain.cell)
 
     def allreduce_data_norm(self, layout: str | None = None, order: float = 2) -> float:
         """Take a norm of all ranks' data as one list of numbers, without weights or a metric. Collective.
@@ -254,7 +254,7 @@ class WithDedalusMethods(Stored):
         --------
         >>> u.low_pass_filter(scales=0.5)
         """
-        kept = field_data.low_modes(self.domain.N, shape, scales)
+        kept = field_data.low_modes(self.domain.N, self.domain.cell, shape, scales)
         self["c"] *= 1 if self.uniform else kept
         self.change_layout("g")
 
@@ -273,7 +273,7 @@ class WithDedalusMethods(Stored):
         InputError
             If both are given, or one is not positive.
         """
-        kept = ~field_data.low_modes(self.domain.N, shape, scales)
+        kept = ~field_data.low_modes(self.domain.N, self.domain.cell, shape, scales)
         self["c"] *= 0 if self.uniform else kept
 
     def load_from_hdf5(

@@ -17,6 +17,7 @@ from ..kernels import graph
 from ..kernels.derivatives import UnknownDerivative, depends, is_variable, order, partials_by, space_derivative
 from ..kernels.graph import Node, Place
 from ..regions.discretisation import Discretisation
+from ..topology.cell import Cell
 from .placeholders import placeholders_in
 from .subexpressions import Subexpression, SubexpressionComponent, differentiated_subexpressions, subexpression_of
 
@@ -73,10 +74,10 @@ def divergences_in(row: Node) -> dict[Divergence, Node]:
     return {node.value: c for node, c in partials_by(row, lambda node: isinstance(node.value, Divergence)).items()}
 
 
-def metric_of(rows: Iterable[Node]) -> np.ndarray:
+def metric_of(rows: Iterable[Node], cell: Cell) -> np.ndarray:
     """Return the metric of the rows' divergences if those agree on one, and otherwise the reference metric."""
     metrics = {tuple(node.value.metric.flat) for node in graph.walk(rows) if isinstance(node.value, Divergence)}
-    return tensor(metrics.pop()).reshape(2, 2) if len(metrics) == 1 else reference_metric()
+    return tensor(metrics.pop()).reshape(cell.dimension, -1) if len(metrics) == 1 else reference_metric(cell)
 
 
 def with_pointwise_divergences(T: np.ndarray) -> np.ndarray:

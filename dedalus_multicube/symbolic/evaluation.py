@@ -49,7 +49,7 @@ class _Values(Protocol):
 
     def __getitem__(self, layout: str) -> np.ndarray: ...
 
-    def at(self, region: ArrayLike, x: ArrayLike, y: ArrayLike) -> np.ndarray: ...
+    def at(self, region: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> np.ndarray: ...
 
     def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray: ...
 
@@ -123,7 +123,7 @@ class Evaluable(Expression):
         return [real + 1j * imaginary for real, imaginary in zip(values[:count], values[count:])]
 
     def _evaluated(self) -> _Values:
-        values, shape = self._compute(), (2,) * len(self.indices)
+        values, shape = self._compute(), self.real_parts[0].nodes.shape
         if self.boundary:
             faces = self.boundary.distinct[self.domain.regions]
             data = np.array([value[faces] for value in values])
@@ -173,15 +173,15 @@ class Evaluable(Expression):
         """
         return self._evaluated()[layout]
 
-    def at(self, region: ArrayLike, x: ArrayLike, y: ArrayLike) -> np.ndarray:
+    def at(self, region: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> np.ndarray:
         """Compute the values on the grid, and interpolate them to points in the regions' coordinates. Collective.
 
         Parameters
         ----------
         region : int or array of int
             The region of each point, which may be on any rank. All ranks must give the same points.
-        x, y : float or array
-            The coordinates in that region, from −½ to ½. The three arguments broadcast.
+        x, y, z : float or array
+            The coordinates in that region, from −½ to ½. Only a cube has a z. The arguments broadcast.
 
         Returns
         -------
@@ -194,7 +194,7 @@ class Evaluable(Expression):
             If a point lies in no region, or the expression is taken on a boundary.
         """
         note_taken(self, points.in_a_region(region, x, y))
-        return self._evaluated().at(region, x, y)
+        return self._evaluated().at(region, x, y, z)
 
     def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray:
         """Compute the values on the grid, and interpolate them to points in space. Collective.

@@ -23,6 +23,7 @@ from ..regions.basis import resample_faces
 from ..regions.components import Components, Interpolant
 from ..regions.discretisation import Discretisation
 from ..regions.grid import Grid
+from ..topology.cell import Cell
 from .dedalus_methods import WithDedalusMethods
 from .expression import ComplexPair, Expression
 from .inputs import FieldInput, TauInput, sources_in
@@ -59,13 +60,12 @@ class Field(WithDedalusMethods):
     """
 
     time_derivative_of: Field | None = None  # This is the field u, if this field stands for dt(u).
-    axis_in_space: int | None = None  # This is 0, 1 and 2 for the coordinates X, Y and Z.
+    axis_in_space: int | None = None  # This numbers the coordinates of `embedding`.
     has_seams = False  # This is true of a coordinate that may jump where a periodic surface is glued.
 
     def _formulas(self, domain: Discretisation, name: str | None, indices: str) -> np.ndarray | ComplexPair:
-        # A symmetric field's [1, 0] mirrors its [0, 1], and a trace-free one's [1, 1] follows from the others.
-        dependent = [(1, 0), (1, 1)] if self.tracefree else [(1, 0)] if self.symmetric else []
-        self.independent = [index for index in np.ndindex((2,) * len(indices)) if index not in dependent]
+        self.independent = domain.cell.components(len(indices), self.symmetric, self.tracefree)
+        self._shape = (domain.cell.dimension,) * len(indices)
         self._interpolant = Interpolant(domain.grid, Components(indices, self.independent, self.tracefree))
         self.leaves = [self._leaf(index, f"{name}{indices}{index}") for index in self.independent]
         has_taus = has_open_faces(domain, self.part) and self.place != Place.UNIFORM
@@ -73,8 +73,8 @@ class Field(WithDedalusMethods):
         self.tau_leaves = [self._tau_leaf(index, f"tau {name}{index}") for index in self.independent if self.taus]
         nodes = self.tensor_of(self.leaves)
         if self.tracefree:
-            last = tensors.last_of_tracefree(nodes, indices, reference_metric())
-            nodes[1, 1] = self._with_rules(graph.mark(last, TraceFreeComponent(), lambda axis: ZERO), (1, 1))
+            last = tensors.last_of_tracefree(nodes, indices, reference_metric(domain.cell))
+            nodes[-1, -1] = self._with_rules(graph.mark(last, TraceFreeComponent(), lambda axis: ZERO), (-1, -1))
         return nodes
 
     @property
@@ -93,13 +93,11 @@ class Field(WithDedalusMethods):
         return self.leaves + self.tau_leaves
 
     def tensor_of(self, leaves: Sequence[Node]) -> np.ndarray:
-        """Arrange a node for each independent component as a tensor. The caller fills [1, 1] of a trace-free one."""
-        nodes = np.empty((2,) * len(self.independent[0]), dtype=object)
+        """Make a tensor of a node for each independent component. The caller fills the last of a trace-free one."""
+        nodes = np.empty(self._shape, dtype=object)
         for index, leaf in zip(self.independent, leaves):
             nodes[index] = leaf
-        if self.symmetric:
-            nodes[1, 0] = nodes[0, 1]
-        return nodes
+        return tensors.mirrored(nodes) if self.symmetric else nodes
 
     def _leaf(self, index: Index, label: str) -> Node:
         def read(grid: Grid) -> np.ndarray:
@@ -159,8 +157,9 @@ class Field(WithDedalusMethods):
     @collectable
     def _on_boundary(self) -> np.ndarray:
         """The boundary value: the trace from inside, which is taken with all indices down, plus the tau."""
-        inside = tensors.each(graph.on_faces, tensors.lowered(self.nodes, self.indices, reference_metric()))
-        inside = tensors.restored(inside, self.indices, reference_metric(Place.FACE))
+        cell = self.domain.cell
+        inside = tensors.each(graph.on_faces, tensors.lowered(self.nodes, self.indices, reference_metric(cell)))
+        inside = tensors.restored(inside, self.indices, reference_metric(cell, Place.FACE))
         return inside if self._tau is None else tensors.tensor(inside + self._tau)
 
     @cached_property
@@ -170,7 +169,7 @@ class Field(WithDedalusMethods):
 
     @collectable
     def _first_derivatives(self) -> np.ndarray:
-        return _derivatives_inside(self.leaves[0]) if self.has_seams else self.jet.derivatives
+        return _derivatives_inside(self.leaves[0], self.domain.cell) if self.has_seams else self.jet.derivatives
 
     @cached_property
     def time_derivative(self) -> Field:
@@ -216,7 +215,7 @@ class Field(WithDedalusMethods):
 
 
 class Constant(Field):
-    """One number for the whole surface, the same on every rank. Its `data` have the shape (1, 1, 1)."""
+    """One number for the whole surface, the same on every rank. Its `data` have axes of length 1."""
 
     place = Place.UNIFORM
 
@@ -234,24 +233,24 @@ class MetricField(Field):
         # is rougher than the metrics that evolve from it, and subtracting it would cost digits.
         if not self.domain.reference.is_uniform(self.domain.manifold):
             return self.jet.first
-        reference = Operand(self.domain, reference_metric(), "dd", "reference")
-        return tensors.partial(reference.nodes) + _jet_of(self - reference, self._tau).first
+        reference = Operand(self.domain, reference_metric(self.domain.cell), "dd", "reference")
+        return tensors.partial(reference.nodes, self.domain.cell) + _jet_of(self - reference, self._tau).first
 
 
 def _jet_of(T: Expression, tau: np.ndarray | None) -> Jet:
     if T.indices:
         require_curvature(T.domain, f"the derivative of the tensor {T}")
-    return Jet(T.nodes, T.indices, tau)
+    return Jet(T.domain.cell, T.nodes, T.indices, tau)
 
 
-def _derivatives_inside(scalar: Node) -> np.ndarray:
+def _derivatives_inside(scalar: Node, cell: Cell) -> np.ndarray:
     """Differentiate within each region, without the lifted jumps. A coordinate's jump at a seam is thus left out."""
 
     def along(axis: int) -> Node:
         derivative = graph.diff(scalar, ZERO, axis)
-        return graph.mark(derivative, WithoutSeam(), lambda other_axis: _derivatives_inside(derivative)[other_axis])
+        return graph.mark(derivative, WithoutSeam(), lambda other: _derivatives_inside(derivative, cell)[other])
 
-    return tensors.tensor([along(0), along(1)])
+    return tensors.tensor([along(axis) for axis in cell.axes])
 
 
 def fields_in(nodes: Iterable[Node]) -> list[Field]:

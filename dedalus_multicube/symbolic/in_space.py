@@ -11,6 +11,7 @@ from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.graph import Node
 from ..regions.discretisation import Discretisation
+from ..topology.cell import SQUARE
 from .algebra import raise_index
 from .kinds import describe, require_curvature
 from .operand import Operand, as_operand, linear_in
@@ -19,10 +20,14 @@ from .operand import Operand, as_operand, linear_in
 OFF_AXIS = np.finfo(float).eps
 
 
+def _tangents(domain: Discretisation) -> np.ndarray:
+    return embedding.tangents(domain.cell, len(domain.reference.axes_in_space))
+
+
 def require_embedding(domain: Discretisation, what: str) -> None:
     """Refuse a surface that has no shape in space. `what` names the expression that needs one."""
-    manifold, reference, centre = domain.manifold, domain.reference, np.zeros(1)
-    if reference.embedding(manifold, domain.regions[:1], centre, centre) is None:
+    manifold, reference = domain.manifold, domain.reference
+    if not domain.grid.is_embedded:
         raise EquationError(
             f"{what} needs an embedding, and the {reference.name} metric on {manifold.name or 'this surface'} does "
             'not come from a shape in space.\nUse reference="round" on sphere_6, reference="mesh" on a mesh, or one of '
@@ -42,7 +47,7 @@ def cartesian(operand: object) -> tuple[Operand, ...]:
     Returns
     -------
     tuple of Operand
-        Three scalars, along X, Y and Z.
+        A scalar for each coordinate of `domain.embedding`: on a surface X, Y and Z.
 
     Raises
     ------
@@ -54,7 +59,7 @@ def cartesian(operand: object) -> tuple[Operand, ...]:
         raise EquationError(f"cartesian(...) needs one index, and {v} is {describe(v)}. Contract it first.")
     require_embedding(v.domain, f"cartesian({v})")
     vector = v if v.indices == "u" else raise_index(v)
-    return _triple(v.domain, vector.nodes @ embedding.tangents(), f"cartesian({v})")
+    return _triple(v.domain, vector.nodes @ _tangents(v.domain), f"cartesian({v})")
 
 
 def from_cartesian(domain: Discretisation, components: Sequence[object]) -> Operand:
@@ -65,7 +70,7 @@ def from_cartesian(domain: Discretisation, components: Sequence[object]) -> Oper
     domain : Domain
         The surface and its grid.
     components : sequence
-        Numbers or scalars along X, Y and Z. The last may be left out.
+        Numbers or scalars along the coordinates of `domain.embedding`. Z may be left out on a surface.
 
     Returns
     -------
@@ -83,12 +88,15 @@ def from_cartesian(domain: Discretisation, components: Sequence[object]) -> Oper
     >>> rotation = dm.from_cartesian(domain, (-Y, X, 0))
     """
     is_list = isinstance(components, tuple | list) or (isinstance(components, np.ndarray) and components.ndim == 1)
-    if not (isinstance(domain, Discretisation) and is_list and len(components) in (2, 3)):
-        raise EquationError("write from_cartesian(domain, (a, b, c)), with the components along X, Y and Z.")
+    axes = domain.reference.axes_in_space if isinstance(domain, Discretisation) else "XYZ"
+    counts = (2, 3) if axes == "XYZ" else (len(axes),)
+    if not (isinstance(domain, Discretisation) and is_list and len(components) in counts):
+        letters, along = ", ".join("abcd"[: len(axes)]), f"{', '.join(axes[:-1])} and {axes[-1]}"
+        raise EquationError(f"write from_cartesian(domain, ({letters})), with the components along {along}.")
     require_embedding(domain, "from_cartesian(...)")
     scalars = [as_operand(component) for component in components]
     one_form = as_operand(0)  # It becomes a dX + b dY + c dZ, in which the normal part drops out.
-    for scalar, tangent, axis in zip(scalars, embedding.tangents().T, "XYZ"):
+    for scalar, tangent, axis in zip(scalars, _tangents(domain).T, axes):
         if scalar.indices:
             raise EquationError(f"from_cartesian needs scalars, and {scalar} is {describe(scalar)}.")
         one_form += scalar * Operand(domain, tangent, "d", f"grad({axis})")
@@ -102,6 +110,7 @@ def _triple(domain: Discretisation, nodes: np.ndarray, name: str) -> tuple[Opera
 
 
 def _unit_normal(domain: Discretisation, what: str) -> np.ndarray:
+    domain.surface_for(what)
     require_embedding(domain, what)
     if not domain.manifold.orientable:
         raise EquationError(
@@ -120,7 +129,7 @@ def second_fundamental_form(domain: Discretisation) -> Operand:
     name = "second_fundamental_form"
     normal = _unit_normal(domain, name)
     require_curvature(domain, name)
-    return Operand(domain, tensors.partial(embedding.tangents()) @ -normal, "dd", name)
+    return Operand(domain, tensors.partial(embedding.tangents(), SQUARE) @ -normal, "dd", name)
 
 
 class Angle(Operand):
@@ -142,18 +151,20 @@ def _position_off_axis() -> tuple[Node, Node, Node]:
     With an odd N, a pole can be a grid point. Functions of the angles then take their limits along a meridian.
     """
     X, Y, Z = embedding.position()
-    least = OFF_AXIS * reference_metric()[0, 0] ** 0.5
+    least = OFF_AXIS * reference_metric(SQUARE)[0, 0] ** 0.5
     on_axis = graph.apply("less", graph.apply("hypot", X, Y), least)
     return X + 2 * least * on_axis, Y, Z
 
 
 def latitude(domain: Discretisation) -> Operand:
+    domain.surface_for("latitude")
     require_embedding(domain, "latitude")
     X, Y, Z = _position_off_axis()
     return Angle(domain, "latitude", Z, (X * X + Y * Y) ** 0.5, (X * X + Y * Y + Z * Z) ** 0.5)
 
 
 def longitude(domain: Discretisation) -> Operand:
+    domain.surface_for("longitude")
     require_embedding(domain, "longitude")
     X, Y, _ = _position_off_axis()
     return Angle(domain, "longitude", Y, X, (X * X + Y * Y) ** 0.5)

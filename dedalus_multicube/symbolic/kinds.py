@@ -5,6 +5,7 @@ from typing import Protocol
 
 from ..errors import EquationError
 from ..regions.discretisation import Discretisation
+from ..topology import Manifold
 
 
 class Tensor(Protocol):
@@ -54,6 +55,11 @@ def may_have_boundary(domain: Discretisation) -> bool:
 
 def require_boundary(domain: Discretisation, what: str) -> None:
     """Refuse a closed surface. `what` names the expression that needs a boundary."""
+    if not isinstance(domain.manifold, Manifold):
+        raise EquationError(
+            f"{what} needs a boundary, and three-manifolds have none.\nDrop it. A gauge such as integ(u) = 0 fixes a "
+            "free constant."
+        )
     if not may_have_boundary(domain):
         raise EquationError(
             f"{what} needs a boundary, and {domain.manifold.name or 'this surface'} is closed.\n"

@@ -18,6 +18,7 @@ from ..geometry.tensors import each, flip, transform
 from ..kernels import graph
 from ..kernels.graph import Node, Place
 from ..regions.discretisation import Discretisation
+from ..topology.cell import SQUARE
 from ..topology.subdomains import Faces, Subdomain, across, curves_of
 from . import placeholders, points
 from .inputs import FieldInput
@@ -150,7 +151,7 @@ def on_both_sides(source: Located, edges: Faces) -> np.ndarray:
             "term by it, as in (normal@a)(boundary='...'), or use part.normal and part.tangent."
         )
     vectors = placeholders.frame() * placeholders.sign_of_side(edges.distinct if is_on_both else side)
-    covectors = flip(vectors, "u", reference_metric())
+    covectors = flip(vectors, "u", reference_metric(SQUARE))
     scalars = transform(source.nodes, [{"d": vectors, "u": covectors}[kind] for kind in source.indices])
     scalars = each(lambda f: placeholders.taken_from(f, side, source.part, edges), scalars)
     return transform(scalars, [{"d": covectors.T, "u": vectors.T}[kind] for kind in source.indices])

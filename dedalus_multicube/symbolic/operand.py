@@ -11,6 +11,7 @@ import numpy as np
 
 from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError
+from ..topology.cell import SQUARE
 from ..topology.subdomains import Faces
 from . import arithmetic, placeholders, points
 from .evaluation import Evaluable
@@ -206,7 +207,8 @@ class Operand(Evaluable):
         raise EquationError("^ is not a power in Python. Write ** instead.")
 
     def __matmul__(self, other: object) -> Operand:
-        return as_operand(arithmetic.contract_ends(self, other, reference_metric()))
+        g = reference_metric(SQUARE if self.domain is None else self.domain.cell)  # A plain number will be refused.
+        return as_operand(arithmetic.contract_ends(self, other, g))
 
     def __abs__(self) -> Operand:
         return _Modulus(self) if is_complex(self) and not self.indices else _apply("absolute", self)

@@ -19,6 +19,7 @@ from ..errors import EquationError
 from ..geometry.tensors import tensor
 from ..kernels import graph
 from ..kernels.graph import ONE, ZERO, Level, Node, Place
+from ..topology.cell import SQUARE
 from ..topology.subdomains import Faces, Subdomain
 
 NORMAL, TANGENT = 0, 1
@@ -106,8 +107,8 @@ def frame() -> np.ndarray:
     def component(name: str, A: int, i: int) -> Node:
         def derivative(axis: int) -> Node:
             turned = vectors[TANGENT] if A == NORMAL else -vectors[NORMAL]
-            along = reference_metric()[axis] @ vectors[TANGENT]
-            return kappa * along * turned[i] - reference_christoffel(Place.VOLUME)[i, axis] @ vectors[A]
+            along = reference_metric(SQUARE)[axis] @ vectors[TANGENT]
+            return kappa * along * turned[i] - reference_christoffel(SQUARE)[i, axis] @ vectors[A]
 
         node = _placeholder(Placeholder(name), f"{name} {i}", lambda: open_faces.frame()[A, i])
         node.derivative_rule = derivative

@@ -66,7 +66,7 @@ def source_at(domain: Discretisation, point: SurfacePoint, metric: Operand | Non
     """Return the unit source K / √|det g| at a point that has been found."""
     K = Operand(domain, coordinate_delta(point.sites), "", f"delta({point.arguments})")
     if metric is None:
-        determinant = tensors.determinant(reference_metric())
+        determinant = tensors.determinant(reference_metric(domain.cell))
     else:
         g = require_metric(metric)
         common_domain([K, g])

@@ -82,7 +82,7 @@ def _sites_within(sites: tuple[Site, ...], part: Subdomain) -> tuple[Site, ...]:
 
 
 def _sites(domain: Discretisation, region: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[Site, ...]:
-    return sites_of(domain.manifold, Site(int(region), float(x), float(y)))
+    return sites_of(domain.surface_for("A point"), Site(int(region), float(x), float(y)))
 
 
 def _real_numbers(values: object) -> list[float]:

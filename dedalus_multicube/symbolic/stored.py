@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+from itertools import combinations
 from typing import cast
 
 import dedalus.public as d3
@@ -15,7 +16,6 @@ from ..errors import InputError
 from ..geometry import tensors
 from ..kernels.graph import Node, Place
 from ..regions import components, sampling
-from ..regions.basis import on_both_axes
 from ..regions.discretisation import Discretisation
 from ..regions.locating import NotWithin, locate
 from ..topology.subdomains import Subdomain
@@ -49,7 +49,6 @@ class Stored(Operand):
 
     place = Place.VOLUME
     layout = "g"
-    scales = (1, 1)
     # These are the `formulas_of_position` of the expression that was last assigned. The data may have changed since.
     sampled_from: list[Node] | None = None
 
@@ -63,9 +62,11 @@ class Stored(Operand):
         part: Subdomain | None = None,
     ):
         _check_indices(indices, symmetric, tracefree)
+        self.scales = (1,) * domain.cell.dimension
         self.symmetric, self.tracefree, self.part = symmetric, tracefree, part
         uniform = self.place == Place.UNIFORM
-        self._data = self._allocate((1, 1, 1) if uniform else (2,) * len(indices) + domain.grid.shapes[Place.VOLUME])
+        shape = (domain.cell.dimension,) * len(indices) + domain.grid.shapes[Place.VOLUME]
+        self._data = self._allocate((1,) * len(shape) if uniform else shape)
         super().__init__(domain, self._formulas(domain, name, indices), indices, name_or_default(name), uniform)
 
     def _allocate(self, shape: tuple[int, ...]) -> np.ndarray:
@@ -75,23 +76,27 @@ class Stored(Operand):
         """Make the formulas that read the data. This is called once, as soon as the data exist."""
         raise NotImplementedError
 
+    def _by_region(self) -> np.ndarray:
+        """Return a view of the data that has the regions first."""
+        return np.moveaxis(self._data, len(self.indices), 0)
+
     def clear_outside(self) -> None:
         """Set the data to 0 in the regions that are not in the field's part."""
         if self.part is not None:
-            self._data[..., ~self.part.contains[self.domain.regions], :, :] = 0
+            self._by_region()[~self.part.contains[self.domain.regions]] = 0
 
     def complete(self) -> None:
         """Set those components of a symmetric or trace-free field that follow from the others."""
         self.clear_outside()
-        if self.symmetric:
-            self._data[1, 0] = self._data[0, 1]
+        for i, j in combinations(self.domain.cell.axes, 2) if self.symmetric else ():
+            self._data[j, i] = self._data[i, j]
         if self.tracefree:
             T = self["g"]
-            T[1, 1] = tensors.last_of_tracefree(T, self.indices, self.domain.grid.metric()[0])
+            T[-1, -1] = tensors.last_of_tracefree(T, self.indices, self.domain.grid.metric()[0])
 
     @property
     def data(self) -> np.ndarray:
-        """The values in the present `layout`, shaped (components..., this rank's regions, x, y).
+        """The values in the present `layout`, shaped (components..., this rank's regions, x, y), and z on cubes.
 
         Kernels are bound to this array, so an assignment writes into it and never replaces it.
         """
@@ -174,7 +179,7 @@ class Stored(Operand):
                 ) from None
             raise InputError(
                 f"{self} holds numbers of the shape {self._data.shape}: (components..., this rank's regions, "
-                f"x, y). {error}"
+                f"{', '.join(self.domain.cell.coordinates)}). {error}"
             ) from None
         self.layout = layout
         self.clear_outside()
@@ -192,9 +197,9 @@ class Stored(Operand):
         InputError
             If there is no such layout.
         """
-        layout, basis = layout_letter(layout), self.domain.grid.basis
+        layout, grid = layout_letter(layout), self.domain.grid
         if layout != self.layout and not self.uniform:
-            self._data[...] = on_both_axes(basis.forward if layout == "c" else basis.backward, self._data)
+            self._data[...] = grid.to_coefficients(self._data) if layout == "c" else grid.to_values(self._data)
         self.layout = layout
 
     def change_scales(self, scales: ArrayLike | None) -> None:
@@ -245,8 +250,8 @@ class Stored(Operand):
             If the region is not on this rank.
         """
         position = self._local_index(a)
-        values = self["g"][0] if self.uniform else self["g"][..., position, :, :]
-        return self.domain.grid.basis.dedalus_field(values, self.name)
+        values = self["g"].take(0 if self.uniform else position, axis=len(self.indices))
+        return self.domain.grid.dedalus.field(values, self.name)
 
     def set_region(self, a: int, operand: DedalusOperand) -> None:
         """Set one region from a Dedalus field or expression. A region outside the field's part stays 0.
@@ -272,18 +277,19 @@ class Stored(Operand):
         source.change_scales(1)
         if len(source.tensorsig) != len(self.indices):
             raise InputError(f"{self} has {len(self.indices)} indices, and {operand} has {len(source.tensorsig)}.")
-        self["g"][..., self._local_index(a), :, :] = source["g"]
+        self.change_layout("g")
+        self._by_region()[self._local_index(a)] = source["g"]
         self.clear_outside()
 
-    def at(self, region: ArrayLike, x: ArrayLike, y: ArrayLike) -> np.ndarray:
+    def at(self, region: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> np.ndarray:
         """Interpolate to points in the regions' coordinates. Collective.
 
         Parameters
         ----------
         region : int or array of int
             The region of each point, which may be on any rank. All ranks must give the same points.
-        x, y : float or array
-            The coordinates in that region, from −½ to ½. The three arguments broadcast.
+        x, y, z : float or array
+            The coordinates in that region, from −½ to ½. Only a cube has a z. The arguments broadcast.
 
         Returns
         -------
@@ -296,16 +302,16 @@ class Stored(Operand):
             If a point lies in no region.
         """
         note_taken(self, points.in_a_region(region, x, y))
-        region, x, y = sampling.check_points(self.domain, region, x, y)
+        region, *at = sampling.check_points(self.domain, region, x, y, z)
         if self.uniform:
             return np.full(region.shape, self._data.item())
         if self.part is not None and not (is_inside := self.part.contains[region]).all():
             raise InputError(f"Region {region[~is_inside][0]} is not in {self.part}, on which {self} lives.")
         grid = self.domain.grid
-        values = sampling.values_at(grid, self._lowered(), region, x, y)
+        values = sampling.values_at(grid, self._lowered(), region, *at)
         if "u" not in self.indices:
             return values
-        return components.restored(values, self.indices, sampling.values_at(grid, grid.metric()[0], region, x, y))
+        return components.restored(values, self.indices, sampling.values_at(grid, grid.metric()[0], region, *at))
 
     def _lowered(self) -> np.ndarray:
         """Return the grid values with all indices down. Those are the components that count as polynomials."""

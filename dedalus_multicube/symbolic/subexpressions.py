@@ -129,23 +129,24 @@ class Subexpression:
         self.require_values_inside()
         if self.indices:
             require_curvature(self.domain, f"the derivative of the tensor {self.name}")
-        has_boundary = has_open_faces(self.domain, self.part)
+        cell, has_boundary = self.domain.cell, has_open_faces(self.domain, self.part)
         if self.is_pointwise and Formula(self.formulas).jets:
-            return FluxJet(self.nodes, self.formulas, self.indices, has_boundary)
+            return FluxJet(cell, self.nodes, self.formulas, self.indices, has_boundary)
         if self.is_pointwise:
             with contextlib.suppress(UnknownDerivative):  # The reference's curvature, for one, has no known derivative.
                 return self._jet_by_chain_rule()
-        return Jet(self.nodes, self.indices, from_frame(self.tau_leaves, self.indices) if has_boundary else None)
+        tau = from_frame(self.tau_leaves, self.indices) if has_boundary else None
+        return Jet(cell, self.nodes, self.indices, tau)
 
     def _jet_by_chain_rule(self) -> Jet:
         """Return the jet of a function of fields, or raise `UnknownDerivative` now if that jet would later."""
-        first = partial(self.formulas)
+        first = partial(self.formulas, self.domain.cell)
         in_volume = [node for node in graph.walk(self.formulas.flat, _is_uniform) if node.place == Place.VOLUME]
         is_of_position = all(node.value.field.is_coordinate for node in in_volume if isinstance(node.value, FieldInput))
         if is_of_position:
-            partial(first)
+            partial(first, self.domain.cell)
         kind = PiecewiseJet if is_of_position else ProductJet
-        return kind(self.nodes, self.formulas, _across_seams(self.formulas), self.indices)
+        return kind(self.domain.cell, self.nodes, self.formulas, _across_seams(self.formulas), self.indices)
 
 
 class WithoutSeam:

@@ -3,10 +3,11 @@
 Whatever needs to know what kind of system it has asks this, and so all agree on what "has such a term" means.
 """
 
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -19,20 +20,31 @@ from ..kernels import graph
 from ..kernels.derivatives import dependents, symbols
 from ..kernels.graph import ZERO, Node
 from ..kernels.identities import residues
+from ..topology.cell import Cell
 
 Tensors = Sequence[Sequence[Node]]  # Each tensor is given by its independent components.
 
 
 class Derivative(NamedTuple):
-    """How often an unknown is differentiated in time, in x and in y."""
+    """How often an unknown is differentiated in time, and in each coordinate."""
 
     t: int = 0
     x: int = 0
     y: int = 0
+    z: int = 0
+
+    @classmethod
+    def along(cls, *axes: int, t: int = 0) -> "Derivative":
+        """Return the derivative that is taken once along each of these axes."""
+        return cls(t, axes.count(0), axes.count(1), axes.count(2))
 
     @property
     def in_space(self) -> int:
-        return self.x + self.y
+        return self.x + self.y + self.z
+
+    def of_wave(self, k: Sequence[Any] | np.ndarray) -> Any:
+        """Return the factor that the derivatives in space give exp(k·x)."""
+        return math.prod(component**count for component, count in zip(k, self[1:]))
 
 
 VALUE, RATE = Derivative(), Derivative(t=1)
@@ -78,8 +90,8 @@ class Symbol:
     `rows` and `columns` have the range of each equation's and each unknown's components in the whole system.
     """
 
-    def __init__(self, equations: Tensors, unknowns: Tensors, rates: Tensors = ()):
-        self.unknowns = unknowns
+    def __init__(self, cell: Cell, equations: Tensors, unknowns: Tensors, rates: Tensors = ()):
+        self.cell, self.unknowns = cell, unknowns
         self.rows, self.columns = _ranges(map(len, equations)), _ranges(map(len, unknowns))
         # Each input belongs to one component of one unknown, and has 0 or 1 derivatives in time.
         owner = {
@@ -92,9 +104,9 @@ class Symbol:
         by_row = iter(symbols([row for rows in equations for row in rows], owner))
         for equation, rows in enumerate(equations):
             for row, coefficients in zip(range(len(rows)), by_row):
-                for (leaf, x, y), coefficient in coefficients.items():
+                for (leaf, axes), coefficient in coefficients.items():
                     unknown, component, t = owner[leaf]
-                    term = Term(equation, unknown, Derivative(t, x, y))
+                    term = Term(equation, unknown, Derivative.along(*axes, t=t))
                     if term not in found:
                         found[term] = tensor(np.zeros((len(rows), len(unknowns[unknown]))))
                     found[term][row, component] = coefficient
@@ -118,10 +130,22 @@ class Symbol:
         That is the reference's connection and, where the unknown diffuses, its own gradient: k′(u) ∇u·∇u is a part of
         div(k grad u), and no transport.
         """
-        coefficients, dropped = list(coefficients), metric_derivatives()
+        coefficients, dropped = list(coefficients), metric_derivatives(self.cell)
         if self.order([equation], [unknown]) >= 2:
             dropped += [node for node in dependents(coefficients, set(self.unknowns[unknown])) if node.op == "diff"]
         return graph.substitute(coefficients, dict.fromkeys(dropped, ZERO))
+
+    def derivatives(self, order: int) -> list[Derivative]:
+        """Return the distinct derivatives in space of one order."""
+        return [Derivative.along(*axes) for axes in self.cell.derivatives(order)]
+
+    def second_order(self, equation: int, unknown: int) -> np.ndarray:
+        """Return the symmetric a[i, j] of the terms a^ij ∂_i ∂_j u, each by its `trace`."""
+
+        def entry(i: int, j: int) -> Node:
+            return self.trace(equation, unknown, Derivative.along(i, j)) / (1 if i == j else 2)
+
+        return tensor([[entry(i, j) for j in self.cell.axes] for i in self.cell.axes])
 
     def select(self, equations: Collection[int] | None = None, unknowns: Collection[int] | None = None) -> list[Term]:
         """Return the terms of these unknowns in these equations. None means all."""

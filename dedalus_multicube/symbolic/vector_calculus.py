@@ -1,16 +1,20 @@
 """Operators that are written with `grad` and `div`. `metric=None` means the domain's reference metric."""
 
+import numpy as np
+
+from ..coupling.faces import ORIENTATION
 from ..errors import EquationError
 from ..geometry import tensors
-from .algebra import raise_index, require_orientable, skew, unpack_arguments
-from .calculus import div, grad
+from .algebra import lower_index, raise_index, require_orientable, unpack_arguments
+from .calculus import grad, named_divergence
+from .expression import derived_from
 from .kinds import describe
 from .operand import Operand, as_operand, linear_in
 
 
 @linear_in(1)
 def curl(operand: object, metric: Operand | None = None) -> Operand:
-    """Take the curl on the first index, −div(skew(v)), in conservative form.
+    """Take the curl on the first index, in conservative form.
 
     Parameters
     ----------
@@ -22,21 +26,29 @@ def curl(operand: object, metric: Operand | None = None) -> Operand:
     Returns
     -------
     Operand
-        It has the remaining indices. In the plane it is ∂ₓv_y − ∂ᵧv_x.
+        On a surface it is −div(skew(v)), which has the remaining indices, and in the plane ∂ₓv_y − ∂ᵧv_x.
+        On a three-manifold it is ε^ijk ∇_j v_k, with the indices of the operand.
 
     Raises
     ------
     EquationError
-        If the operand is a scalar, or the surface is not orientable.
+        If the operand is a scalar, or the manifold is not orientable.
     """
-    domain, v, _ = unpack_arguments("curl", operand, metric)
+    domain, v, g = unpack_arguments("curl", operand, metric)
     if not v.indices:
         raise EquationError(
             f"curl(...) needs a vector, and {v} is a scalar. A streamfunction's flow is skew(grad({v}))."
         )
     require_orientable("curl", domain)
-    result = -div(skew(v, metric), metric)
-    return Operand(domain, result.nodes, result.indices, f"curl({v})")
+    # The curl is the divergence on j of ε^(i)jk v_k, where only a three-manifold has the index i.
+    epsilon = tensors.permutation_symbol(domain.cell) * (ORIENTATION * tensors.determinant(g) ** -0.5)
+    down = v.nodes if v.indices[0] == "d" else tensors.act(g, v.nodes, 0)
+    flux = np.tensordot(np.moveaxis(epsilon, -2, 0), down, 1)
+    name, new_index = f"curl({v})", "u" * (epsilon.ndim - 2)
+    result = named_divergence(derived_from([v], flux, "u" + new_index + v.indices[1:], v.name), metric, name)
+    if new_index and v.indices[0] == "d":
+        result = lower_index(result, metric=metric)
+    return Operand(domain, result.nodes, result.indices, name)
 
 
 @linear_in(2)

@@ -59,11 +59,25 @@ class Cell:
         signs = [reversed_order[::-1] for reversed_order in product([1, -1], repeat=len(identity))]
         return np.array([np.array(rows) * sign for rows in permutations(identity) for sign in signs])
 
+    def in_our_order(self, theirs: np.ndarray, symmetry: int) -> np.ndarray:
+        """Reorder values[..., point] on their face, whose points lie symmetrically, into the order of our points."""
+        tangents = self.dimension - 1
+        N = round(theirs.shape[-1] ** (1 / tangents))
+        values = theirs.reshape(theirs.shape[:-1] + (N,) * tangents)
+        if symmetry >> tangents:
+            values = values.swapaxes(-1, -2)
+        steps = (slice(None, None, -1 if symmetry >> k & 1 else 1) for k in range(tangents))
+        index: tuple = (..., *steps)
+        return values[index].reshape(theirs.shape)
+
     def points_opposite(self, symmetry: int, N: int) -> np.ndarray:
-        """Return for each point of our face the number of the same point on theirs, if N points lie symmetrically."""
-        shape = (N,) * (self.dimension - 1)
-        centred = 2 * np.indices(shape).reshape(len(shape), -1) - (N - 1)
-        return np.ravel_multi_index(tuple((self.symmetries[symmetry] @ centred + N - 1) // 2), shape)
+        """Return for each point of our face the number of the same point on theirs, with N along each axis."""
+        return self.in_our_order(np.arange(N ** (self.dimension - 1)), symmetry)
+
+    def components(self, rank: int, symmetric: bool = False, tracefree: bool = False) -> list[tuple[int, ...]]:
+        """Return a tensor's independent components. Without a trace, the last one follows from the others."""
+        indices = self.derivatives(rank) if symmetric else list(product(self.axes, repeat=rank))
+        return indices[:-1] if tracefree else indices
 
     def derivatives(self, order: int) -> list[tuple[int, ...]]:
         """Return the distinct partial derivatives of one order, each as its axes in rising order."""
@@ -72,3 +86,9 @@ class Cell:
 
 SQUARE = Cell(2, "square", "surface")
 CUBE = Cell(3, "cube", "three-manifold")
+CELLS = {cell.dimension: cell for cell in (SQUARE, CUBE)}
+
+
+def cell_of(tensor: np.ndarray) -> Cell:
+    """Return the cell of a tensor with at least one index, which has a component for each axis."""
+    return CELLS[len(tensor)]

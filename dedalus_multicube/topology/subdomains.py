@@ -13,23 +13,24 @@ import numpy as np
 
 from ..errors import InputError, did_you_mean
 from .boundaries import EVERY_BOUNDARY, listed, meant
+from .gluing import Gluing
 from .manifold import Manifold
 
 REST = "rest"  # This names a part's boundary with the regions that are in no part.
 
 
-def across(manifold: Manifold, values: np.ndarray) -> np.ndarray:
+def across(manifold: Gluing, values: np.ndarray) -> np.ndarray:
     """Return values[region, face] as the other side of each edge has them. An open face has its own."""
     return values[manifold.neighbour, manifold.neighbour_face]
 
 
-def _mask(manifold: Manifold, rows: np.ndarray) -> np.ndarray:
+def _mask(manifold: Gluing, rows: np.ndarray) -> np.ndarray:
     mask = np.zeros_like(manifold.is_open)
     mask[tuple(rows.T)] = True
     return mask
 
 
-def curves_of(manifold: Manifold) -> np.ndarray:
+def curves_of(manifold: Gluing) -> np.ndarray:
     """Return whether each [region, face] is on a named curve inside the surface."""
     return _mask(manifold, np.vstack([np.empty((0, 2), int), *manifold.curves.values()]))
 
@@ -58,7 +59,7 @@ class Faces(_ByValue):
     A value that `joins_parts` combines the two sides of each edge, and is the same on both.
     """
 
-    manifold: Manifold
+    manifold: Gluing
     mask: np.ndarray
     names: tuple[str, ...]
     joins_parts: bool = False
@@ -94,16 +95,16 @@ class Subdomain(_ByValue):
     on the edge of a part, or on a curve along which the surface is cut.
     """
 
-    manifold: Manifold
+    manifold: Gluing
     contains: np.ndarray
     is_open: np.ndarray
 
     @classmethod
-    def whole(cls, manifold: Manifold) -> Subdomain:
+    def whole(cls, manifold: Gluing) -> Subdomain:
         return cls(manifold, np.ones(manifold.regions, bool), manifold.is_open)
 
     @classmethod
-    def of_part(cls, manifold: Manifold, name: str) -> Subdomain:
+    def of_part(cls, manifold: Gluing, name: str) -> Subdomain:
         """Return the regions of a named part, or raise InputError if there is no such part."""
         if name not in manifold.parts:
             choice = f"Choose from {listed(manifold.parts)}." if manifold.parts else _HOW_TO_NAME_PARTS
@@ -111,7 +112,7 @@ class Subdomain(_ByValue):
         return cls.of_regions(manifold, manifold.parts[name])
 
     @classmethod
-    def of_regions(cls, manifold: Manifold, regions: np.ndarray) -> Subdomain:
+    def of_regions(cls, manifold: Gluing, regions: np.ndarray) -> Subdomain:
         """Return the regions with these numbers, which are open towards all others."""
         contains = np.zeros(manifold.regions, bool)
         contains[regions] = True
@@ -177,6 +178,7 @@ class Subdomain(_ByValue):
     @cached_property
     def as_manifold(self) -> Manifold:
         """The surface with its faces unglued wherever they are open here. It keeps all regions and their vertices."""
+        assert isinstance(self.manifold, Manifold)
         whole, cut = self.manifold, copy.copy(self.manifold)
         cut.is_open = whole.is_open | self.is_open | across(whole, self.is_open)
         regions, faces = np.indices(cut.is_open.shape)

@@ -11,7 +11,7 @@ from surfaces import cube_mesh, write_mesh
 
 import dedalus_multicube as dm
 from dedalus_multicube.cli import main, options
-from dedalus_multicube.regions.discretisation import N_RANGE
+from dedalus_multicube.regions.discretisation import N_RANGES
 
 
 @pytest.fixture
@@ -127,7 +127,7 @@ def test_the_colours_of_a_steady_start_follow_the_size(cli, drawn, radius):
 
 
 def test_advice_on_n_keeps_to_what_a_domain_takes():
-    assert options.N_RANGE == N_RANGE
+    assert N_RANGES[dm.Manifold.cell] == options.N_RANGE
 
 
 def test_a_restart_continues_the_run_and_nothing_is_overwritten(cli, tmp_path):

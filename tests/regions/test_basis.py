@@ -8,6 +8,7 @@ from numpy.polynomial import legendre
 
 import dedalus_multicube as dm
 from dedalus_multicube.regions.basis import basis, resample
+from dedalus_multicube.topology.cell import SQUARE
 
 EPS = np.finfo(float).eps
 
@@ -44,7 +45,7 @@ def test_resampling_keeps_a_polynomial(size):
     def polynomial(N):
         return (1 + basis(N).points[:, None] - 2 * basis(N).points) ** min(size - 1, 5)
 
-    assert np.abs(resample(polynomial(6), size) - polynomial(size)).max() < 1e-12
+    assert np.abs(resample(polynomial(6), size, SQUARE) - polynomial(size)).max() < 1e-12
 
 
 @pytest.fixture

@@ -8,14 +8,15 @@ With the means and integrals as further unknowns, the operator is a sum of one d
 
 Static condensation (Wilson, 1974) eliminates the inner unknowns, region by region. That leaves the *edge system*, the
 sum of the Schur complements S = D − C A⁻¹ B. A *slot* is one region's copy of an outer unknown, so S is indexed by
-slots, and the unknown on an edge has a slot on either side.
+slots, and the unknown on an edge has a slot on either side. Here an *edge* is a pair of glued faces, also of cubes.
 
 A factorisation passes through the files in this order:
 
     substitution    splits a block triangular system into groups of unknowns, and is the way in
     assembly        chooses the outer unknowns of a group, and fills each Z
       slots           gives each mean its place among the unknowns of an edge
-      matrices        turns a formula's graph into a matrix, in the compact form of `blocks`
+      matrices        turns a formula's graph into a matrix on a square, in the compact form of `blocks`
+      columns         does that on a cube, by unit vectors
       duplicates      finds the regions with equal Z, of which only one *representative* is factorised
       batches         gathers representatives of equal shape, to be treated together
     condensation    forms the edge system, and returns the inverse of the whole operator

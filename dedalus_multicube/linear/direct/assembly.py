@@ -26,12 +26,14 @@ from ...kernels.identities import merge_equal
 from ...kernels.interpreter import interpret
 from ...kernels.products import Product, sum_products
 from ...kernels.program import stored
+from ...topology.cell import SQUARE
 from ..layout import Layout
 from .batches import Batch, in_batches
 from .blocks import Columns, Sheet, Unknown, products
+from .columns import RegionColumns
 from .dissection import Dissection
 from .duplicates import Duplicates, find_duplicates
-from .matrices import RegionMatrices
+from .matrices import RegionFormulas, RegionMatrices
 from .slots import edges_of, edges_to_delay, place_means
 
 WORKING_MATRICES = 3  # While a Z is inverted, it is held together with a scaled copy and that one's LU factors.
@@ -47,7 +49,7 @@ class EdgeUnknowns(Enum):
 class Matrices(NamedTuple):
     """The matrices Z[representative, row, column] of one batch after another, each assembled when it is asked for.
 
-    A pointwise operator has no batches, and a single array Z[region, x, y, row, column].
+    A pointwise operator has no batches, and a single array Z[region, points..., row, column].
     """
 
     batches: list[Batch]
@@ -78,12 +80,12 @@ class Assembly:
         Whether the operator couples no two points, so that each point has a small matrix of its own.
     width
         The most unknowns at any point of a face. `widths`[region, face] has their number all over the surface.
-    interior, on_faces, shared
-        The most unknowns that a region has at its points, on its four faces, and among the constants and integrals.
+    interior, on_a_face, on_faces, shared
+        The most unknowns that a region has at its points, on one face, on all, and among the constants and integrals.
     outer
         The sum of the last two.
     interiors, face_unknowns : ndarray
-        The number of unknowns that each region of the surface has at its points, and on its four faces.
+        The number of unknowns that each region of the surface has at its points, and on its faces.
     """
 
     def __init__(self, space: Layout, nodes: Sequence[Node], edge_unknowns: EdgeUnknowns):
@@ -96,10 +98,12 @@ class Assembly:
         self._places = place_means(self._means, space.grid.manifold)
         self.widths = edge_unknowns.value * self._places.in_use
         self.width = edge_unknowns.value * (1 + max(self._places.number.values(), default=-1))
-        self.interiors = space.is_present.sum(axis=0) * space.grid.N**2
-        self.face_unknowns = 4 * self.widths.max(axis=1) * space.grid.N
+        grid = space.grid
+        self._per_width = grid.cell.faces * grid.face_points
+        self.interiors = space.is_present.sum(axis=0) * grid.points
+        self.face_unknowns = self.widths.max(axis=1) * self._per_width
         self.interior = int(self.interiors.max())
-        self.on_faces = 4 * self.width * space.grid.N
+        self.on_a_face, self.on_faces = self.width * grid.face_points, self.width * self._per_width
         self.shared = space.constants + len(self._integrals)
         self.outer = self.on_faces + self.shared
         self._most_regions = math.ceil(space.grid.manifold.regions / space.grid.comm.size)
@@ -116,19 +120,21 @@ class Assembly:
         if self.pointwise:
             return 2 * self.space.rows**2
         grid, outer = self.space.grid, self.face_unknowns + self.shared
-        levels, entries = 1 + math.log2(grid.manifold.regions), (self.interiors + outer) ** 2.0
+        # The front of m cubes has m^(2/3) times the unknowns of one, so the levels grow. With squares all are equal.
+        merged = grid.manifold.regions / 2.0 ** np.arange(1 + math.log2(grid.manifold.regions))
+        levels, entries = np.sum(merged ** (1 - 2 / grid.cell.dimension)), (self.interiors + outer) ** 2.0
         distinct = np.minimum(np.bincount(grid.owner, entries), self._most_distinct * entries.max())
         in_fronts = (1 + levels / 2) * np.bincount(grid.owner, outer**2.0)
         on_fullest_rank = (distinct + in_fronts).max() + WORKING_MATRICES * entries.max()
         # The Schur complements are held in one array, which has room for the widest in every region.
-        return float(on_fullest_rank / self._most_regions + self.outer**2) / grid.N**2
+        return float(on_fullest_rank / self._most_regions + self.outer**2) / grid.points
 
     @cached_property
     def dissection(self) -> Dissection:
         """Return the order in which the edges are eliminated. The first call is collective."""
         grid = self.space.grid
         delayed = edges_to_delay(self._means, grid.manifold, self.space.constants)
-        return Dissection(grid, self.widths, self.width, grid.N, self.shared, delayed)
+        return Dissection(grid, self.widths, self.width, grid.face_points, self.shared, delayed)
 
     @cached_property
     def _equations(self) -> dict[Node, Node]:
@@ -176,16 +182,20 @@ class Assembly:
         return formulas
 
     def _positions(self, batch: Batch) -> dict[Node, _Position]:
-        """Return the positions of a batch's unknowns while Z is filled. Its taus then come last, on all four faces."""
-        space, N, unknowns = self.space, self.space.grid.N, list(self._equations)
-        first_face = len(batch.rows) * N**2
-        first_shared = first_face + 4 * batch.width * N
+        """Return the positions of a batch's unknowns while Z is filled. Its taus then come last, on all faces."""
+        space, unknowns = self.space, list(self._equations)
+        points, on_face = space.grid.points, space.grid.face_points
+        first_face = len(batch.rows) * points
+        first_shared = first_face + batch.width * self._per_width
         on_edges, others = unknowns[space.rows : space.rows + batch.width], unknowns[space.rows + self.width :]
-        positions = {unknowns[row]: _Position(k * N**2) for k, row in enumerate(batch.rows)}
-        positions |= {unknown: _Position(first_face + k * N, batch.width * N) for k, unknown in enumerate(on_edges)}
+        positions = {unknowns[row]: _Position(k * points) for k, row in enumerate(batch.rows)}
+        positions |= {
+            each: _Position(first_face + k * on_face, batch.width * on_face) for k, each in enumerate(on_edges)
+        }
         positions |= {unknown: _Position(first_shared + k) for k, unknown in enumerate(others[: self.shared])}
         taus = [others[self.shared + row] for row in self._tau_rows(batch)]
-        return positions | {tau: _Position(first_shared + self.shared + 4 * N * k, N) for k, tau in enumerate(taus)}
+        first_tau = first_shared + self.shared
+        return positions | {tau: _Position(first_tau + k * self._per_width, on_face) for k, tau in enumerate(taus)}
 
     def _tau_rows(self, batch: Batch) -> list[int]:
         """Return the rows of taus that any region of a batch has."""
@@ -218,54 +228,69 @@ class Assembly:
         self._compare_regions(self._region_matrices(), sizes)
         return self._most_distinct
 
-    def _region_matrices(self) -> RegionMatrices:
+    def _region_matrices(self) -> RegionMatrices | RegionColumns:
         places = [unknown.place for unknown in self._equations]
-        return RegionMatrices(list(self._equations.values()), places, self.space.grid)
+        kind = RegionMatrices if self.space.grid.cell == SQUARE else RegionColumns
+        return kind(list(self._equations.values()), places, self.space.grid)
 
-    def _compare_regions(self, region_matrices: RegionMatrices, sizes: np.ndarray | None) -> Duplicates:
+    def _compare_regions(self, region_matrices: RegionFormulas, sizes: np.ndarray | None) -> Duplicates:
         """Return this rank's duplicates, and note how many distinct matrices the fullest rank has. Collective."""
         duplicates = self._duplicates(region_matrices, sizes)
         self._most_distinct = self.space.grid.comm.allreduce(len(np.unique(duplicates.representatives)), MPI.MAX)
         return duplicates
 
-    def _duplicates(self, region_matrices: RegionMatrices, sizes: np.ndarray | None) -> Duplicates:
+    def _duplicates(self, region_matrices: RegionFormulas, sizes: np.ndarray | None) -> Duplicates:
         space, regions = self.space, self.space.grid.regions
         if sizes is None or len(regions) < 2:
-            return Duplicates.none(len(regions), self.width)
+            return Duplicates.none(len(regions), space.grid.cell.faces, self.width)
         sizes = space.cleared_outside(sizes.copy())
         by_row = [*space.volumes(sizes), *space.unpack_taus(sizes), *space.split(sizes)[space.field_rows :]]
         by_unknown = dict(zip(space.increments, by_row))
-        return find_duplicates(region_matrices, list(self._equations), by_unknown, self._region_widths)
+        return find_duplicates(
+            region_matrices, list(self._equations), by_unknown, self._region_widths, space.grid.cell.faces
+        )
 
     def _point_matrices(self) -> np.ndarray:
-        """Return Z[region, x, y, row, column] for a pointwise operator."""
+        """Return Z[region, points..., row, column] for a pointwise operator."""
         space = self.space
         by_row = [partials(node, lambda node: node.level == Level.INCREMENT) for node in self._nodes]
         entries = interpret([row.get(unknown, ZERO) for row in by_row for unknown in space.increments], space.grid)
         Z = np.stack([np.broadcast_to(entry, space.shape[1:]) for entry in entries], axis=-1)
         Z = Z.reshape(*space.shape[1:], space.rows, space.rows)
-        np.einsum("rxyii->irxy", Z)[~space.is_present[:, space.grid.regions]] = 1
+        np.einsum("...ii->i...", Z)[~space.is_present[:, space.grid.regions]] = 1
         return Z
 
-    def _matrices_of(self, batch: Batch, region_matrices: RegionMatrices) -> np.ndarray:
+    def _matrices_of(self, batch: Batch, region_matrices: RegionMatrices | RegionColumns) -> np.ndarray:
         """Return Z[representative, row, column] for one batch."""
-        N, positions = self.space.grid.N, self._positions(batch)
-        size = len(batch.rows) * N**2 + batch.signs.shape[-1] + 4 * N * len(self._tau_rows(batch))
+        positions, taus = self._positions(batch), self._per_width * len(self._tau_rows(batch))
+        size = len(batch.rows) * self.space.grid.points + batch.signs.shape[-1] + taus
         # The matrices are stored column by column, as LAPACK reads them.
         by_columns = np.empty((len(batch.representatives), size, size), region_matrices.dtype)
-        terms = [
-            Product(self._view(by_columns, positions, Unknown(unknown, sheet), columns), a, b)
-            for unknown, by_sheet in zip(self._equations, region_matrices(batch.representatives, positions))
-            if unknown in positions
-            for sheet, matrix in by_sheet.items()
-            for columns, a, b in products(matrix)
-        ]
-        sum_products(by_columns, terms)
+        if isinstance(region_matrices, RegionColumns):
+            entries = {unknown: self._entries(unknown.place, position) for unknown, position in positions.items()}
+            region_matrices.fill(by_columns, batch.representatives, list(self._equations), entries)
+        else:
+            terms = [
+                Product(self._view(by_columns, positions, Unknown(unknown, sheet), columns), a, b)
+                for unknown, by_sheet in zip(self._equations, region_matrices(batch.representatives, positions))
+                if unknown in positions
+                for sheet, matrix in by_sheet.items()
+                for columns, a, b in products(matrix)
+            ]
+            sum_products(by_columns, terms)
         if batch.taus.size:
             by_columns = self._with_taus_in_place(by_columns, batch)
         Z = by_columns.swapaxes(1, 2)
         self._complete_sums(Z, batch.width)
         return Z
+
+    def _entries(self, place: Place, position: _Position) -> np.ndarray:
+        """Return the indices in Z of all values of one unknown."""
+        grid = self.space.grid
+        if place == Place.FACE:
+            first_of_faces = position.start + position.face_step * np.arange(grid.cell.faces)
+            return np.add.outer(first_of_faces, np.arange(grid.face_points)).ravel()
+        return position.start + np.arange(grid.points if place == Place.VOLUME else 1)
 
     def _view(
         self, by_columns: np.ndarray, positions: Mapping[Node, _Position], rows: Unknown, columns: Columns
@@ -319,5 +344,5 @@ class Assembly:
         first_integral = first_constant + self.space.constants
         Z[:, first_constant:first_integral] *= share
         diagonal = np.einsum("rii->ri", Z)
-        diagonal[:, first_constant - 4 * width * self.space.grid.N : first_constant] -= 1
+        diagonal[:, first_constant - width * self._per_width : first_constant] -= 1
         diagonal[:, first_integral:] -= share

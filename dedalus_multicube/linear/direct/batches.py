@@ -62,10 +62,10 @@ class Batch(NamedTuple):
 
 def in_batches(space: Layout, duplicates: Duplicates, widths: np.ndarray, shared: int) -> list[Batch]:
     """Divide this rank's regions into batches, given the widths[region] of their faces and the `shared` unknowns."""
-    regions, N, full_width = len(space.grid.regions), space.grid.N, duplicates.signs.shape[2]
+    (regions, faces, full_width), points, on_face = duplicates.signs.shape, space.grid.points, space.grid.face_points
 
     # The taus of region r are the entries sorted_taus[first_tau[r] : first_tau[r] + tau_counts[r]] of a vector.
-    region_of_tau = np.repeat(space.region_of_tau_cell, N)
+    region_of_tau = np.repeat(space.region_of_tau_cell, on_face)
     sorted_taus = space.volume_size + np.argsort(region_of_tau, kind="stable")
     tau_counts = np.bincount(region_of_tau, minlength=regions)
     first_tau = np.cumsum(tau_counts) - tau_counts
@@ -76,7 +76,7 @@ def in_batches(space: Layout, duplicates: Duplicates, widths: np.ndarray, shared
         duplicates.representatives[sorted_regions], return_index=True, return_counts=True
     )
 
-    face_signs = duplicates.signs.repeat(N, axis=2).reshape(regions, 4 * N * full_width)
+    face_signs = duplicates.signs.repeat(on_face, axis=2).reshape(regions, faces * on_face * full_width)
     signs = np.hstack([face_signs, np.ones((regions, shared))])
     is_present = space.is_present[:, space.grid.regions[representatives]].T
     kinds = np.column_stack([tau_counts[representatives], copy_counts, widths[representatives], is_present])
@@ -84,9 +84,9 @@ def in_batches(space: Layout, duplicates: Duplicates, widths: np.ndarray, shared
     batches = []
     for kind in np.unique(kinds, axis=0):
         (taus, copies, width), rows = kind[:3].tolist(), np.flatnonzero(kind[3:])
-        is_own = np.append(np.tile(np.arange(full_width * N) < width * N, 4), np.ones(shared, bool))
+        is_own = np.append(np.tile(np.arange(full_width * on_face) < width * on_face, faces), np.ones(shared, bool))
         slots = slice(None) if is_own.all() else np.flatnonzero(is_own)
-        per_batch = max(1, BATCH_ENTRIES // (len(rows) * N**2 + taus + is_own.sum() + 1) ** 2)
+        per_batch = max(1, BATCH_ENTRIES // (len(rows) * points + taus + is_own.sum() + 1) ** 2)
         runs = first_copy[np.all(kinds == kind, axis=1)]
         for start in range(0, len(runs), per_batch):
             members = sorted_regions[runs[start : start + per_batch, None] + np.arange(copies)]

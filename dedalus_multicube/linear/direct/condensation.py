@@ -58,10 +58,10 @@ class Pointwise:
     def __init__(self, space: Layout, matrices: np.ndarray, sizes: np.ndarray):
         self.space = space
         inverse = invert_each(matrices, np.moveaxis(space.volumes(sizes), 0, -1))
-        self._inverse = np.ascontiguousarray(inverse.transpose(3, 4, 0, 1, 2))
+        self._inverse = np.ascontiguousarray(np.moveaxis(inverse, (-2, -1), (0, 1)))
 
     def __call__(self, b: np.ndarray) -> np.ndarray:
-        return np.einsum("ijrxy,jrxy...->irxy...", self._inverse, self.space.volumes(b)).reshape(b.shape)
+        return self.space.at_each_point(self._inverse, b).reshape(b.shape)
 
 
 class SingleRegion:
@@ -124,7 +124,7 @@ class Condensed:
         `weights` has those of each representative's inner rows.
         The batch is fitted in either case, since the edge system may be symmetric even where an interior is not.
         """
-        interior = slice(len(batch.rows) * self.space.grid.N**2)
+        interior = slice(len(batch.rows) * self.space.grid.points)
         w = weights[:, interior]
         # An equation may be written with either sign, so take the one that makes the trace of w A positive.
         w = w * np.sign(np.einsum("ri,rii->r", w, Z.real[:, interior, interior]))[:, None]

@@ -21,6 +21,7 @@ import numpy as np
 
 from ...kernels.sweeps import Slots
 from ...regions.grid import Grid
+from ...topology.subdomains import across
 from .joining import joins
 
 # The shared unknowns are treated as one more edge, which has this number and always comes last.
@@ -66,33 +67,25 @@ def edge_variables(grid: Grid, widths: np.ndarray, width: int, points: int) -> t
 
     Return the number in each [region, slot] of the faces, or −1 if that slot is not used, and the count of all.
     """
-    edges, backwards = _edges(grid)
-    starts = np.append(0, np.cumsum(_by_edge(grid, widths) * points))
-    along = _along_edges(backwards, width, points)
+    edges, along = _edges(grid), _along_edges(grid, width, points)
+    starts = np.append(0, np.cumsum(widths[grid.manifold.comes_first] * points))
     variables = np.where(along < widths[grid.regions, :, None, None] * points, starts[edges, None, None] + along, -1)
-    return variables.reshape(len(edges), 4 * width * points), int(starts[-1])
+    return variables.reshape(len(edges), grid.cell.faces * width * points), int(starts[-1])
 
 
-def _edges(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Return each [region, face]'s edge number, and whether the face runs against its edge."""
-    manifold, regions = grid.manifold, grid.regions
-    ours = np.arange(4 * manifold.regions).reshape(-1, 4)
-    theirs = 4 * manifold.neighbour + manifold.neighbour_face
-    edges_so_far = np.cumsum(ours <= theirs)
-    edges = edges_so_far[np.minimum(ours, theirs)[regions]] - 1
-    return edges, (manifold.reversed & (ours > theirs))[regions]
-
-
-def _by_edge(grid: Grid, values: np.ndarray) -> np.ndarray:
-    """Return values[region, face] of the whole surface in the order of the edges."""
+def _edges(grid: Grid) -> np.ndarray:
+    """Return the number of each [region, face]'s edge. Edges are in the order of the faces that come first."""
     manifold = grid.manifold
-    return values[np.arange(values.size).reshape(-1, 4) <= 4 * manifold.neighbour + manifold.neighbour_face]
+    edges_so_far = np.cumsum(manifold.comes_first).reshape(manifold.neighbour.shape) - 1
+    return np.where(manifold.comes_first, edges_so_far, across(manifold, edges_so_far))[grid.regions]
 
 
-def _along_edges(backwards: np.ndarray, width: int, N: int) -> np.ndarray:
-    """Return [region, face, value, point]: the index of each among the unknowns of its edge."""
-    points = np.where(backwards[..., None, None], np.arange(N)[::-1], np.arange(N))
-    return N * np.arange(width)[:, None] + points
+def _along_edges(grid: Grid, width: int, points: int) -> np.ndarray:
+    """Return the index of each [region, face, value, point] among the unknowns of its edge, as its first side has."""
+    cell, manifold = grid.cell, grid.manifold
+    orders = np.array([cell.in_our_order(np.arange(points), each) for each in range(len(cell.symmetries))])
+    symmetries = np.where(manifold.comes_first, 0, manifold.symmetry)[grid.regions]
+    return points * np.arange(width)[:, None] + orders[symmetries][:, :, None]
 
 
 class Dissection:
@@ -106,10 +99,10 @@ class Dissection:
     per_region, size
         The number of slots of one region, and of this rank.
     edge_order
-        For each region, the permutation that reverses the faces which run against their edges. It is its own inverse.
+        For each region, where each of its slots goes when the points of each face are put in the order of its edge.
         The slots here are in that order, so that the two sides of an edge agree.
-    slot_order
-        The same permutation for the slots of all regions together.
+    to_edge_order, from_edge_order
+        The indices that take the slots of all regions into that order, and back.
     shared_slots
         [leaf, k]: the slots of the shared unknown k.
     batches
@@ -122,8 +115,8 @@ class Dissection:
         self, grid: Grid, widths: np.ndarray, width: int, points: int, shared: int, delayed: np.ndarray | None = None
     ):
         self.grid, self.shared, self._on_edge = grid, shared, width * points
-        regions = grid.regions
-        self.per_region = 4 * self._on_edge + shared
+        regions, faces = grid.regions, grid.cell.faces
+        self.per_region = faces * self._on_edge + shared
         self._absent = len(regions) * self.per_region  # the first of the slots that stand for an absent side
         self.size = self._absent + max(self._on_edge, shared)
         self.batches: list[FrontBatch] = []
@@ -132,20 +125,22 @@ class Dissection:
         if not len(regions):
             return
 
-        edges, backwards = _edges(grid)
+        edges = _edges(grid)
         self.edge_order = np.tile(np.arange(self.per_region), (len(regions), 1))
-        on_faces = self._on_edge * np.arange(4)[:, None, None] + _along_edges(backwards, width, points)
-        self.edge_order[:, : 4 * self._on_edge] = on_faces.reshape(len(regions), -1)
-        self.slot_order = (self.edge_order + self.per_region * np.arange(len(regions))[:, None]).ravel()
+        on_faces = self._on_edge * np.arange(faces)[:, None, None] + _along_edges(grid, width, points)
+        self.edge_order[:, : faces * self._on_edge] = on_faces.reshape(len(regions), -1)
+        self.from_edge_order = (self.edge_order + self.per_region * np.arange(len(regions))[:, None]).ravel()
+        self.to_edge_order = np.argsort(self.from_edge_order)
         is_open = grid.manifold.is_open[regions]
         self._on_boundary = set(edges[is_open].tolist())
         self._fronts: list[Front] = []
-        self._counts = [*(_by_edge(grid, widths) * points).tolist(), shared]  # of each edge's slots, with SHARED last
+        # These count the slots of each edge, with SHARED last.
+        self._counts = [*(widths[grid.manifold.comes_first] * points).tolist(), shared]
         if delayed is not None:  # Until then, such a face has a number of its own, so that it meets no other.
             edges = np.where(delayed[regions], edges + len(self._counts), edges)
 
-        # A region's slots are those of its four faces, and then those of the shared unknowns.
-        starts = self.per_region * np.arange(len(regions))[:, None] + self._on_edge * np.arange(5)
+        # A region's slots are those of its faces, and then those of the shared unknowns.
+        starts = self.per_region * np.arange(len(regions))[:, None] + self._on_edge * np.arange(faces + 1)
         edges = np.column_stack([edges, np.full(len(regions), SHARED)])
         is_used = np.column_stack([widths[regions] > 0, np.ones(len(regions), bool)])
         leaves = [Front(edges[i, used].tolist(), starts[i, used].tolist(), region=i) for i, used in enumerate(is_used)]

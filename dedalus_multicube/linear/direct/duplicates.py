@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.graph import Node, Place
-from .matrices import RegionMatrices
+from .matrices import RegionFormulas
 
 # Matrices count as equal if each equation differs by this much of its terms. It exceeds the round-off of fitted shapes.
 EQUAL_MATRICES = 1e-12
@@ -30,13 +30,13 @@ class Duplicates(NamedTuple):
     signs: np.ndarray  # [region, face, value]: ±1, which takes the representative's unknowns to this region's
 
     @classmethod
-    def none(cls, regions: int, width: int) -> "Duplicates":
+    def none(cls, regions: int, faces: int, width: int) -> "Duplicates":
         """Let every region represent itself."""
-        return cls(np.arange(regions), np.ones((regions, 4, width)))
+        return cls(np.arange(regions), np.ones((regions, faces, width)))
 
 
 def find_duplicates(
-    matrices: RegionMatrices, unknowns: Sequence[Node], sizes: Mapping[Node, np.ndarray], widths: np.ndarray
+    matrices: RegionFormulas, unknowns: Sequence[Node], sizes: Mapping[Node, np.ndarray], widths: np.ndarray, faces: int
 ) -> Duplicates:
     """Compare the regions' `matrices`, which have one formula for each of the `unknowns`.
 
@@ -46,7 +46,7 @@ def find_duplicates(
     random = np.random.default_rng(0)
     probe, signs = _random_vector(matrices, unknowns, sizes, random)
 
-    fingerprints = [1.0 * widths[:, None, None]]
+    fingerprints = [1.0 * widths]
     for unknown, product in zip(unknowns, matrices.apply(probe, range(len(unknowns)))):
         if unknown.place != Place.UNIFORM:
             exists = probe[unknown] != 0  # a tau and its condition exist on some faces only
@@ -54,13 +54,13 @@ def find_duplicates(
         elif unknown not in sizes:  # an integral, of which this is the integrand
             fingerprints.append(product)
 
-    representatives = _first_equal(fingerprints, random)
-    face_signs = np.concatenate([np.empty((len(representatives), 4, 0)), *signs.values()], axis=-1)
+    representatives = _first_equal([each.reshape(len(widths), -1) for each in fingerprints], random)
+    face_signs = np.concatenate([np.empty((len(representatives), faces, 0)), *signs.values()], axis=-1)
     return Duplicates(representatives, face_signs * face_signs[representatives])
 
 
 def _random_vector(
-    matrices: RegionMatrices, unknowns: Sequence[Node], sizes: Mapping[Node, np.ndarray], random: np.random.Generator
+    matrices: RegionFormulas, unknowns: Sequence[Node], sizes: Mapping[Node, np.ndarray], random: np.random.Generator
 ) -> tuple[Values, Values]:
     """Return values of all unknowns, with the same noise in every region, and each mean's sign on each face."""
 
@@ -83,17 +83,17 @@ def _random_vector(
 
 
 def _first_equal(fingerprints: list[np.ndarray], random: np.random.Generator) -> np.ndarray:
-    """Return for each region the first one whose fingerprints[region, :, :] all equal its own.
+    """Return for each region the first one whose fingerprints[region, :] all equal its own.
 
     Sorting by a checksum proposes a candidate, and a full comparison confirms it.
     """
     themselves = np.arange(len(fingerprints[0]))
-    sizes = [np.abs(values).max(axis=(1, 2)) for values in fingerprints]
+    sizes = [np.abs(values).max(axis=1) for values in fingerprints]
     checksums = np.zeros(len(themselves))
     for values, size in zip(fingerprints, sizes):
         size = np.where(size > 0, size, 1)
         weights = random.uniform(-1, 1, values.shape[1:])
-        checksums += np.log(size) + np.tensordot(values.real + values.imag, weights) / size
+        checksums += np.log(size) + (values.real + values.imag) @ weights / size
 
     order = np.argsort(checksums)
     continues_run = np.diff(checksums[order], prepend=-np.inf) < EQUAL_CHECKSUMS
@@ -102,6 +102,6 @@ def _first_equal(fingerprints: list[np.ndarray], random: np.random.Generator) ->
     candidates = np.empty_like(themselves)
     candidates[order] = np.minimum.reduceat(order, run_starts).repeat(run_lengths)
 
-    differences = [np.abs(values - values[candidates]).max(axis=(1, 2)) for values in fingerprints]
+    differences = [np.abs(values - values[candidates]).max(axis=1) for values in fingerprints]
     is_confirmed = np.all(np.array(differences) <= EQUAL_MATRICES * np.array(sizes), axis=0)
     return np.where(is_confirmed, candidates, themselves)

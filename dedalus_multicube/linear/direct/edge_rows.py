@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
+from ...kernels.graph import Place
 from .assembly import Assembly
 from .batches import Batch
 from .dense import reciprocal_scales
@@ -22,7 +23,7 @@ ROUND_OFF_OF_SUMS = 3e-15
 def mean_over_sides(assembly: Assembly, by_slot: np.ndarray) -> np.ndarray:
     """Return the mean over the two sides of each edge, of values [region, slot] on the faces. Collective."""
     grid, width = assembly.space.grid, assembly.width
-    by_value = by_slot.reshape(len(by_slot), 4, width, grid.N).transpose(2, 0, 1, 3)
+    by_value = by_slot.reshape(len(by_slot), grid.cell.faces, width, grid.face_points).transpose(2, 0, 1, 3)
     if width:
         by_value = grid.mean(np.ascontiguousarray(by_value))
     return by_value.transpose(1, 2, 0, 3).reshape(by_slot.shape)
@@ -71,8 +72,9 @@ class Symmetrisation:
 
     def __init__(self, assembly: Assembly):
         self._assembly = assembly
+        regions, faces, points = assembly.space.grid.shapes[Place.FACE]
         # Each m is the quotient of these: row · column, and column · column.
-        self._overlaps, self._squares = np.zeros((2, len(assembly.space.grid.regions), 4 * assembly.space.grid.N))
+        self._overlaps, self._squares = np.zeros((2, regions, faces * points))
 
     def fit(self, batch: Batch, Z: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Record and return the multiples m[representative, slot] of one batch, for the weights of its interiors."""

@@ -68,7 +68,7 @@ class EdgeSolver:
         if root and dissection.parent is not None:
             self._root_slots, message = dissection.kept_slots(root), schur_complement(root)
             if root.region is not None:  # It is this rank's only region, so its slots come first.
-                order = dissection.slot_order[self._root_slots]
+                order = dissection.to_edge_order[self._root_slots]
                 message = message[np.ix_(order, order)]
             dissection.grid.comm.Send(np.ascontiguousarray(message), dissection.parent)
 
@@ -88,7 +88,7 @@ class EdgeSolver:
         dissection, columns = self.dissection, sources.shape[-1]
         if dissection.root is None:  # a rank without regions
             return sources
-        y, order = np.zeros((dissection.size, columns), self.dtype), dissection.slot_order
+        y, order = np.zeros((dissection.size, columns), self.dtype), dissection.to_edge_order
         y[: len(order)] = sources.reshape(len(order), columns).take(order, axis=0)
         for factors in self._factors:
             self._sweep_up(factors, y)
@@ -96,7 +96,7 @@ class EdgeSolver:
             self._ask_parent(dissection.parent, y)
         for factors in reversed(self._factors):
             self._sweep_down(factors, y)
-        return y.take(order, axis=0).reshape(sources.shape)
+        return y.take(dissection.from_edge_order, axis=0).reshape(sources.shape)
 
     def _sweep_up(self, factors: _Factors, y: np.ndarray) -> None:
         """Receive the right sides that other ranks pass on to a batch, and eliminate its unknowns from them."""

@@ -22,7 +22,7 @@ EQUAL_WEIGHTS = 1e-9  # Weights that should be the same may have this relative d
 
 
 def negative_eigenvalues(assembly: Assembly, weights: np.ndarray, sizes: np.ndarray) -> int | None:
-    """Return their number for the operator whose equations have the weights[row, region, x, y]. Collective.
+    """Return their number for the operator whose equations have the weights[row, region, points...]. Collective.
 
     It is None unless those weights, with suitable ones on the edges, make every region's matrix symmetric. None do so
     beside a condition that joins two parts. The typical `sizes` of a vector's entries serve to find the regions that
@@ -35,7 +35,7 @@ def negative_eigenvalues(assembly: Assembly, weights: np.ndarray, sizes: np.ndar
     S, face_weights = np.zeros((regions, assembly.outer, assembly.outer)), np.ones((regions, assembly.outer))
     negative, symmetric = 0, True
     for batch, of_batch in zip(matrices.batches, matrices.values, strict=True):
-        if not (n := len(batch.rows) * space.grid.N**2):  # No unknown lives in these regions.
+        if not (n := len(batch.rows) * space.grid.points):  # No unknown lives in these regions.
             continue
         slots = np.arange(assembly.outer)[batch.slots]
         for copies, signs, whole in zip(batch.regions, batch.signs, of_batch):

@@ -12,13 +12,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ...topology import Manifold
+from ...topology import Gluing
 
 # Each edge that a join closes makes up for this many faces of its perimeter. That favours compact patches.
 CLOSING_REWARD = 2
 
 
-def joins(manifold: Manifold, regions: np.ndarray) -> list[tuple[int, int]]:
+def joins(manifold: Gluing, regions: np.ndarray) -> list[tuple[int, int]]:
     """Return the pairs of patches to join, in order.
 
     Patch i is regions[i] at first, and each join makes the patch with the next number. The join of least cost comes
@@ -31,7 +31,7 @@ def joins(manifold: Manifold, regions: np.ndarray) -> list[tuple[int, int]]:
     age = [*np.argsort(sweep).tolist(), *range(count, 2 * count)]  # the older patch wins a tie
     # neighbours[a][b] is the number of edges between two patches that are not yet joined.
     neighbours = {patch: Counter(row.tolist()) for patch, row in enumerate(np.split(links.indices, links.indptr[1:-1]))}
-    perimeters = [4] * count
+    perimeters = [manifold.cell.faces] * count
 
     def candidate(a: int, b: int) -> tuple[int, ...]:
         cost = perimeters[a] + perimeters[b] - (2 + CLOSING_REWARD) * neighbours[a][b]
@@ -58,7 +58,7 @@ def joins(manifold: Manifold, regions: np.ndarray) -> list[tuple[int, int]]:
     return pairs
 
 
-def _links(manifold: Manifold, regions: np.ndarray) -> csr_array:
+def _links(manifold: Gluing, regions: np.ndarray) -> csr_array:
     """Return the adjacency matrix of these regions. It has one entry for each edge, so entries may repeat."""
     index = np.full(manifold.regions, -1)
     index[regions] = np.arange(len(regions))

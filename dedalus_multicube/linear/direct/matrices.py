@@ -20,8 +20,8 @@ def _is_linear(node: Node) -> bool:
     return node.level == Level.INCREMENT
 
 
-class RegionMatrices:
-    """The matrices of linear `formulas`, with their coefficients as they are now. The constructor is collective.
+class RegionFormulas:
+    """Linear `formulas`, with their coefficients as they are now. The constructor is collective.
 
     `places` says where each formula has its values. No formula may take the mean of a variable over an edge.
     """
@@ -34,6 +34,25 @@ class RegionMatrices:
         self._values: dict[Node, Values] = dict(zip(coefficients, interpret(coefficients, grid)))
         self.dtype = np.result_type(float, *{np.result_type(values) for values in self._values.values()})
         self._last_use = {arg: node for node in self._steps for arg in node.args if arg not in formulas}
+
+    def apply(self, values: Mapping[Node, np.ndarray], chosen: Iterable[int]) -> list[np.ndarray]:
+        """Evaluate the `chosen` formulas in all of this rank's regions, taking variables without `values` as 0.
+
+        An integral gives its integrand, so that no rank need communicate.
+        """
+        grid = self._grid
+        variables = {node: values.get(node, np.zeros(grid.shapes[node.place])) for node in self._steps if not node.args}
+        formulas = [(self._formulas[number], self._places[number]) for number in chosen]
+        formulas = [(node.args[0], Place.VOLUME) if node.op == "integ" else (node, place) for node, place in formulas]
+        results = interpret([node for node, _ in formulas], grid, self._values | variables)
+        return [np.broadcast_to(result, grid.shapes[place]) for result, (_, place) in zip(results, formulas)]
+
+
+class RegionMatrices(RegionFormulas):
+    """Their matrices on squares."""
+
+    def __init__(self, formulas: Sequence[Node], places: Sequence[Place], grid: Grid):
+        super().__init__(formulas, places, grid)
         self._known_constant: dict[tuple[float, Node, Sheet], bool] = {}
         self._sheets = self._needed_sheets()
 
@@ -63,18 +82,6 @@ class RegionMatrices:
             {sheet: self._on(sheet, known.get(formula, {})) for sheet in SHEETS[place]}
             for formula, place in zip(self._formulas, self._places)
         ]
-
-    def apply(self, values: Mapping[Node, np.ndarray], chosen: Iterable[int]) -> list[np.ndarray]:
-        """Evaluate the `chosen` formulas in all of this rank's regions, taking variables without `values` as 0.
-
-        An integral gives its integrand, so that no rank need communicate.
-        """
-        grid = self._grid
-        variables = {node: values.get(node, np.zeros(grid.shapes[node.place])) for node in self._steps if not node.args}
-        formulas = [(self._formulas[number], self._places[number]) for number in chosen]
-        formulas = [(node.args[0], Place.VOLUME) if node.op == "integ" else (node, place) for node, place in formulas]
-        results = interpret([node for node, _ in formulas], grid, self._values | variables)
-        return [np.broadcast_to(result, grid.shapes[place]) for result, (_, place) in zip(results, formulas)]
 
     def _matrix(self, node: Node, sheet: Sheet, known: dict[Node, dict[Sheet, Matrix]], regions: np.ndarray) -> Matrix:
         """Return the matrix of one node on one sheet, from the `known` matrices of its arguments."""

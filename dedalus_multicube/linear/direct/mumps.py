@@ -110,8 +110,8 @@ def _abandon_all() -> None:
 
 def by_mumps(assembly: Assembly, matrices: np.ndarray, symmetric: bool) -> Map:
     """Factorise the direct solver's edge system by MUMPS. This is an `EdgeMethod`."""
-    space = assembly.space
-    return MumpsEdges(space.domain, assembly.widths, assembly.width, space.grid.N, assembly.shared, matrices, symmetric)
+    domain, points = assembly.space.domain, assembly.space.grid.face_points
+    return MumpsEdges(domain, assembly.widths, assembly.width, points, assembly.shared, matrices, symmetric)
 
 
 class MumpsEdges:

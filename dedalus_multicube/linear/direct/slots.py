@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...coupling.subdomains import faces_of_mean
 from ...kernels.graph import Node
-from ...topology import Manifold
+from ...topology import Gluing
 from ...topology.subdomains import across
 
 
@@ -24,13 +24,13 @@ class Places(NamedTuple):
     in_use: np.ndarray
 
 
-def edges_of(mean: Node, manifold: Manifold) -> np.ndarray:
+def edges_of(mean: Node, manifold: Gluing) -> np.ndarray:
     """Return the faces on whose edges a mean is an unknown."""
     faces = faces_of_mean(mean)
     return ~manifold.is_open if faces is None else faces | across(manifold, faces)
 
 
-def place_means(means: Sequence[Node], manifold: Manifold) -> Places:
+def place_means(means: Sequence[Node], manifold: Gluing) -> Places:
     """Give each mean the first place that is free on all of its edges. Those with the most edges choose first."""
     edges = {mean: edges_of(mean, manifold) for mean in means}
     taken: list[np.ndarray] = []
@@ -43,7 +43,7 @@ def place_means(means: Sequence[Node], manifold: Manifold) -> Places:
     return Places(number, count)
 
 
-def edges_to_delay(means: Sequence[Node], manifold: Manifold, constants: int) -> np.ndarray:
+def edges_to_delay(means: Sequence[Node], manifold: Gluing, constants: int) -> np.ndarray:
     """Return one face of an edge in each connected part that may be singular without the `constants`.
 
     A closed basin's pressure is so. Its last edge must wait for the last front, which eliminates the constants.

@@ -14,5 +14,7 @@ From the outside in, the files are:
       separable      solves in the regions' interiors, and forms their Schur complements
       edge_system    solves for λ, with the multifrontal method of `direct.edges` or with MUMPS
       spin           splits a tensor on the edges into sets of components that do not mix
-    tracefree      adapts `elliptic` to a trace-free tensor
+    multigrid      takes the place of `elliptic` on cubes, whose faces have too many unknowns to be solved for
+      levels         the approximate operator at one N, and its smoother
+    tracefree      adapts either to a trace-free tensor
 """

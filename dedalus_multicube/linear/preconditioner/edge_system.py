@@ -124,7 +124,7 @@ class EdgeSystem:
         grid = self._grid
         ours = np.einsum("rfpfq->prfq", S).astype(float)
         theirs = grid.exchange.opposite(ours)
-        theirs = np.where(grid.manifold.reversed[grid.regions, :, None], theirs[::-1], theirs)
+        theirs = np.where(grid.manifold.symmetry[grid.regions, :, None], theirs[::-1], theirs)
         A = np.moveaxis(ours + theirs, 0, 2) / 2
         if robin is not None:
             A = A + robin[..., None] * np.eye(grid.N)

@@ -18,7 +18,7 @@ from mpi4py import MPI
 from ...coupling.penalty import BOUNDARY_PENALTY
 from ...geometry.tensors import determinant
 from ...kernels.transforms import BothAxes
-from ...regions.basis import basis, on_both_axes
+from ...regions.basis import basis, linear_interpolation, on_both_axes
 from ...regions.grid import Grid
 from ...symbolic.divergences import Flux
 from ..layout import Block
@@ -275,8 +275,7 @@ class _CoarseGrid:
 
     def __init__(self, grid: Grid, lines: Lines):
         fine, coarse = grid.basis, basis(min(COARSE_POINTS, grid.N))
-        # Linear interpolation keeps rough coefficients positive.
-        self.from_fine = np.array([np.interp(coarse.points, fine.points, unit) for unit in np.eye(fine.N)]).T
+        self.from_fine = linear_interpolation(fine.N, coarse.N)
         resolved = 2 * coarse.N // 3  # the two-thirds rule, against aliasing
         self.low = np.s_[..., :resolved, :resolved]
         sample = fine.interpolation(coarse.points) @ lines.modes

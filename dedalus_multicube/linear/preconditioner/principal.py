@@ -1,29 +1,31 @@
 """Read each unknown's principal part m u − a^ij ∂_i ∂_j u from an operator, and combine their inverses."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...coupling.subdomains import confined
-from ...geometry.tensors import determinant
+from ...geometry.tensors import determinant, is_positive_definite
 from ...kernels.derivatives import depends
 from ...kernels.graph import ZERO, Node, Place
 from ...kernels.program import Program
 from ...regions.discretisation import Discretisation
 from ...symbolic.divergences import Flux, divergences_in
-from ...symbolic.symbol import Derivative, Symbol
+from ...symbolic.symbol import VALUE, Symbol
+from ...topology.cell import SQUARE
 from ...topology.subdomains import Subdomain
+from ..layout import Block
 from ..scaling import Scaling
 from ..space import Map, Space
 from .conditions import TauElimination
 from .contacts import Joined, join, touch
 from .edge_system import CoarseMethod, coarse_method
 from .elliptic import Elliptic
+from .multigrid import Multigrid
 from .spin import act
-from .tracefree import TraceFreeElliptic
+from .tracefree import without_trace
 
 
 def conserving_factor(equation: Node) -> Node | None:
@@ -58,7 +60,7 @@ class _Diffusion(NamedTuple):
 
 
 class _Solver(NamedTuple):
-    """An approximate inverse, which acts on these rows of a vector's values [row, region, x, y]."""
+    """An approximate inverse, which acts on these rows of a vector's values [row, region, points...]."""
 
     rows: slice | list[int]
     solve: Map
@@ -70,16 +72,12 @@ class _PrincipalPart:
     def __init__(self, space: Space, number: int, equation: Node, whole: Symbol, mass: Symbol):
         self.space, self.block, self.subdomain = space, space.blocks[number], space.subdomain_of(number)
         self.rows = slice(self.block.rows.start, self.block.rows.stop)
-        self.inside = self.subdomain.contains[space.grid.regions, None, None]
-
-        def coefficient(symbol: Symbol, x: int, y: int) -> Node:
-            return symbol.trace(number, number, Derivative(0, x, y))
-
-        a = [-coefficient(whole, 2, 0), -coefficient(whole, 1, 1) / 2, -coefficient(whole, 0, 2)]
-        self.diffusive = a[0] is not ZERO
+        self.inside = space.grid.at_points(space.grid.within(self.subdomain))
+        a = -whole.second_order(number, number)
+        self.diffusive = a[0, 0] is not ZERO
         weight = conserving_factor(equation)
         self.flux = _flux_of(equation)
-        nodes = [coefficient(whole, 0, 0), coefficient(mass, 0, 0), *a, ZERO if weight is None else weight]
+        nodes = [*(each.trace(number, number, VALUE) for each in (whole, mass)), weight or ZERO, *a.flat]
         nodes = confined(nodes, self.block.part)
         self._coefficients = Program(nodes, space.grid, [Place.VOLUME] * len(nodes))
 
@@ -89,8 +87,14 @@ class _PrincipalPart:
 
     def is_regular(self) -> bool:
         """Evaluate the coefficients, and return whether a is definite, or m is nonzero if there is no a. Collective."""
-        m, _, xx, xy, yy, _ = self._coefficients.run()
-        return self._throughout(determinant(np.array([[xx, xy], [xy, yy]])) > 0 if self.diffusive else m != 0)
+        m, *_ = self._coefficients.run()
+        return self._throughout(is_positive_definite(self._sign_and_a()[1]) if self.diffusive else m != 0)
+
+    def _sign_and_a(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sign with which the equation is written, and the a that it would have with +."""
+        entries, dimension = self._coefficients.outputs[3:], self.space.grid.cell.dimension
+        sign = np.sign(entries[0])
+        return sign, sign * np.reshape(entries, (dimension, dimension, *sign.shape))
 
     def pointwise_solver(self) -> _Solver:
         """Return the inverse of m as `is_regular` has found it."""
@@ -99,13 +103,11 @@ class _PrincipalPart:
 
     def diffusion(self) -> _Diffusion:
         """Return the coefficients as `is_regular` has found them. Collective."""
-        m, mass, xx, xy, yy, weight = self._coefficients.outputs
-        sign = np.sign(xx)  # an equation may be written with either sign
-        a = sign * np.array([[xx, xy], [xy, yy]])
+        (m, mass, weight, *_), (sign, a) = self._coefficients.outputs, self._sign_and_a()
         if self.block.indices:
             # A tensor's m may hold products of Christoffel symbols, which are no real mass and swing about zero.
             # So beyond the time derivative, only what stays positive all over a region is counted.
-            m = np.abs(mass) + np.maximum((sign * (m - mass)).min(axis=(1, 2), keepdims=True), 0)
+            m = np.abs(mass) + np.maximum((sign * (m - mass)).min(axis=self.space.grid.point_axes, keepdims=True), 0)
         conductivity = np.abs(weight) * np.sqrt(determinant(a))
         conserves = self._throughout((conductivity > 0) & (conductivity < np.inf))
         return _Diffusion(sign, np.abs(m), a, conductivity if conserves else None)
@@ -120,15 +122,15 @@ class PrincipalPreconditioner:
 
     Only the scalars that `contacts` finds to be joined across parts are treated together.
     `nodes` is the linearisation of the `equations`, and `mass` has those of its terms that come from dt.
-    With `use_mumps`, MUMPS solves for the coarse space on the edges.
+    With `use_mumps`, MUMPS solves for the coarse space on the edges, or for the coarsest level.
     """
 
     def __init__(
         self, space: Space, equations: Sequence[Node], nodes: Sequence[Node], mass: Sequence[Node], use_mumps: bool
     ):
-        self.space = space
+        self.space, self._use_mumps = space, use_mumps
         self._coarse_on: Callable[[Subdomain], CoarseMethod] = cache(partial(_coarse_on, space.domain, use_mumps))
-        self._elliptics: dict[tuple[int, Subdomain, Flux | None], Elliptic] = {}
+        self._elliptics: dict[tuple[int, Subdomain, Flux | None], Elliptic | Multigrid] = {}
         whole, of_mass = space.symbol_of(nodes), space.symbol_of(mass)
         self._principal_parts = [
             _PrincipalPart(space, number, equations[block.rows.start], whole, of_mass)
@@ -138,7 +140,7 @@ class PrincipalPreconditioner:
             self._omits_only_lower_orders(whole)
             and self._has_own_conditions(nodes)
             and self._joins_only_scalars(nodes)
-            and not any(block.tracefree for block in space.blocks)  # see `TraceFreeElliptic`
+            and not any(block.tracefree for block in space.blocks)  # see `without_trace`
         )
 
     def _omits_only_lower_orders(self, symbol: Symbol) -> bool:
@@ -203,21 +205,28 @@ class PrincipalPreconditioner:
                 solvers.append(self._joined_solver(joined, [alone.pop(number) for number in joined.multipliers], taus))
         return solvers + [self._solver(number, diffusion, taus) for number, diffusion in alone.items()]
 
-    def _elliptic(self, number: int, subdomain: Subdomain, flux: Flux | None) -> Elliptic:
-        """Return the `Elliptic` for the down components of a block. It is kept for later matrices."""
+    def _elliptic(self, number: int, subdomain: Subdomain, flux: Flux | None) -> Elliptic | Multigrid:
+        """Return the solver for the down components of a block, with any trace. It is kept for later matrices."""
         if (key := (number, subdomain, flux)) not in self._elliptics:
-            space, block = self.space, self.space.blocks[number]
-            kind = TraceFreeElliptic if block.tracefree else Elliptic
-            down = replace(block, indices="d" * len(block.indices))
-            grid, coarse = space.grid.on(subdomain), self._coarse_on(subdomain)
-            self._elliptics[key] = kind(grid, down, space.domain.sigma, flux, coarse)
+            space, block, cell = self.space, self.space.blocks[number], self.space.grid.cell
+            components = cell.components(2, symmetric=True) if block.tracefree else block.components
+            down = Block("d" * len(block.indices), components, range(len(components)))
+            if cell == SQUARE:
+                grid, coarse = space.grid.on(subdomain), self._coarse_on(subdomain)
+                self._elliptics[key] = Elliptic(grid, down, space.domain.sigma, flux, coarse)
+            else:
+                self._elliptics[key] = Multigrid(space.domain, down, self._use_mumps)
         return self._elliptics[key]
 
     def _solver(self, number: int, diffusion: _Diffusion, taus: TauElimination | None) -> _Solver:
         """Return the solver for one block on its own. Collective."""
         principal, (sign, m, a, conductivity) = self._principal_parts[number], diffusion
-        elliptic = self._elliptic(number, principal.subdomain, principal.flux)
-        solve = elliptic.factorise(m, a, conductivity, taus.dirichlet_weights(number) if taus else None)
+        theta, is_tracefree = taus.dirichlet_weights(number) if taus else None, principal.block.tracefree
+        if is_tracefree and theta is not None:  # All components get the mean of the conditions.
+            theta = np.multiply.outer(np.eye(len(theta) + 1), np.trace(theta) / len(theta))
+        solve = self._elliptic(number, principal.subdomain, principal.flux).factorise(m, a, conductivity, theta)
+        if is_tracefree:
+            solve = without_trace(solve, self.space.grid)
         if "u" not in principal.block.indices:
             return _Solver(principal.rows, solve if np.all(sign >= 0) else lambda r: solve(sign * r))
         kind, g = principal.block.kind, self.space.grid.metric()[0]
@@ -248,6 +257,7 @@ class PrincipalPreconditioner:
         elliptic = self._elliptic(
             numbers[0], joined.subdomain, fluxes.pop() if len(fluxes) == 1 else Flux.INTERIOR_PENALTY
         )
+        assert isinstance(elliptic, Elliptic)  # Only surfaces have parts.
         solve = elliptic.factorise(m.sum(axis=0), a.sum(axis=0), conductivity, theta, joined.contact)
         to_one, from_one = signs * gammas, np.abs(signs) / gammas
         rows = [principal.rows.start for principal in principals]

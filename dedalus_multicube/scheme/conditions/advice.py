@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import EquationError
 from ...kernels.derivatives import depends
 from ...symbolic.fields import Field
-from ...topology import Manifold
+from ...topology import Gluing
 from ...topology.boundaries import listed
 from ...topology.checks import counted
 from ..equations import Equation, quote
@@ -24,7 +24,7 @@ FREE_EDGE = (
 )
 
 
-def names_of(manifold: Manifold, faces: np.ndarray) -> list[str]:
+def names_of(manifold: Gluing, faces: np.ndarray) -> list[str]:
     """Return the names of the boundaries that lie within faces[region, face], or else of those that overlap them."""
     touched = {name: faces[tuple(rows.T)] for name, rows in manifold.boundaries.items()}
     covered = [name for name, inside in touched.items() if inside.all()]

@@ -14,6 +14,7 @@ from ...kernels.identities import residues
 from ...regions.basis import BOUNDS
 from ...regions.grid import Grid
 from ...symbolic.symbol import VALUE, Derivative, Term, equations_of
+from ...topology import Manifold
 from ...topology.square import face_ends
 from ..frozen import anywhere
 from ..saddle_points import is_degenerate
@@ -101,7 +102,7 @@ def _has_curl_curl_and_divergence(system: PDESystem, unknowns: tuple[int, ...]) 
     second, first = (equations_of(term for term in terms if term.derivative.in_space == order) for order in (2, 1))
     if not second or set(first) <= set(second):
         return False
-    return is_degenerate(*(symbol.block(second, unknowns, Derivative(0, 2 - y, y)) for y in range(3)))
+    return is_degenerate({each: symbol.block(second, unknowns, each) for each in symbol.derivatives(2)})
 
 
 def _is_laplacian(system: PDESystem, unknown: int) -> bool:
@@ -117,9 +118,10 @@ def _is_laplacian(system: PDESystem, unknown: int) -> bool:
 def _corners(grid: Grid, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the angle at each vertex, and how many of faces[region, face] end there."""
     manifold, ends = grid.surface, np.array(BOUNDS)
+    assert isinstance(manifold, Manifold)
     angles = np.zeros(manifold.corner_vertex.shape)
     if len(grid.regions):
-        g = grid.reference.metric(manifold, grid.regions, ends, ends)[0]
+        g = grid.reference.metric_at(manifold, grid.regions, [ends, ends])[0]
         cosines = np.array([[1, -1], [-1, 1]]) * g[0, 1] / np.sqrt(g[0, 0] * g[1, 1])
         angles[grid.regions] = np.arccos(np.clip(cosines, -1, 1)) * grid.inside[:, None, None]
     at_vertices = np.bincount(manifold.corner_vertex.ravel(), grid.total(angles).ravel())

@@ -8,6 +8,7 @@ from ...coupling.faces import reference_metric
 from ...kernels.graph import Place
 from ...regions.sampling import truncation_error
 from ...symbolic.symbol import Derivative, Subsystem
+from ...topology.cell import SQUARE
 from ..batched import finite, inverses
 from ..frozen import SampledArrays, largest
 from ..system import PDESystem
@@ -35,7 +36,7 @@ class Flow:
     def __init__(self, system: PDESystem, subsystem: Subsystem):
         self._grid = system.grid_of(subsystem.unknowns[0])
         A = np.stack([system.principal(subsystem, Derivative(0, 1 - axis, axis)) for axis in range(2)])
-        arrays = {"M": system.mass(subsystem), "A": A, "g": reference_metric()}
+        arrays = {"M": system.mass(subsystem), "A": A, "g": reference_metric(SQUARE)}
         self._sampler = SampledArrays(
             {name: system.with_eigenvalue(T, 0) for name, T in arrays.items()}, self._grid, Place.VOLUME
         )

@@ -122,7 +122,7 @@ class BoundarySampler:
                 matrices = matrices @ self._from_frame[term.unknown]
                 if self._regularised is not None:
                     matrices = self._to_frame[term.equation] @ matrices
-                t, x, y = term.derivative
+                t, x, y, _ = term.derivative
                 for along, coefficient in enumerate(_products(self._coframes[term.unknown], [0] * x + [1] * y)):
                     turned = term._replace(derivative=Derivative(t, x + y - along, along))
                     terms[turned] = terms.get(turned, 0) + coefficient[:, None, None] * matrices

@@ -199,7 +199,7 @@ def _matrix_polynomial(
     """Return the coefficients [power of κ, row, component] that these terms have at s and ω."""
     by_power = [symbol.matrix([])[0] + 0j for _ in range(1 + max(term.derivative.x for term in terms))]
     for term in terms:
-        t, x, y = term.derivative
+        t, x, y, _ = term.derivative
         by_power[x] += symbol.matrix([term])[0] * s**t * (1j * omega) ** y * scales.of(term.derivative)
     return np.array(by_power) * scales.unknowns
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...coupling.faces import OUTWARD, reference_metric
-from ...coupling.open_faces import coframe, frame, on_boundary
+from ...coupling.faces import reference_metric
+from ...coupling.open_faces import OUTWARD, coframe, frame, on_boundary
 from ...coupling.penalty import BOUNDARY_PENALTY
 from ...coupling.subdomains import on_these
 from ...geometry.tensors import flip, tensor, transform
@@ -19,6 +19,7 @@ from ...kernels.identities import is_singular, solve
 from ...symbolic import placeholders
 from ...symbolic.fields import Field
 from ...symbolic.symbol import VALUE, Derivative, Term
+from ...topology.cell import SQUARE
 from ...topology.subdomains import Faces
 from ..equations import Equation
 from ..system import PDESystem
@@ -47,7 +48,7 @@ def components(condition: Equation, fields: Sequence[Field]) -> list[ScalarCondi
     vectors = placeholders.frame()
     if condition.boundary and condition.boundary.joins_parts:
         vectors = vectors * placeholders.sign_of_side(condition.boundary.distinct)
-    matrices = {"d": vectors, "u": flip(vectors, "u", reference_metric())}
+    matrices = {"d": vectors, "u": flip(vectors, "u", reference_metric(SQUARE))}
     left, right = (
         transform(T, [matrices[kind] for kind in condition.indices]) for T in (condition.left, condition.right)
     )

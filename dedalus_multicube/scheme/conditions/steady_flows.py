@@ -20,6 +20,7 @@ from ...kernels.graph import ZERO, Place
 from ...symbolic.fields import Field
 from ...symbolic.operand import Operand
 from ...symbolic.symbol import VALUE, Derivative, Subsystem
+from ...topology.cell import SQUARE
 from ..batched import finite, inverses
 from ..frozen import SampledArrays, largest
 from ..system import PDESystem
@@ -53,7 +54,7 @@ class _CoefficientSigns:
             "diffusion": -column(Derivative(0, 2, 0), Derivative(0, 0, 2)),
         }
         if along is not None:
-            x, y = along.nodes if along.indices == "d" else reference_metric() @ along.nodes
+            x, y = along.nodes if along.indices == "d" else reference_metric(SQUARE) @ along.nodes
             arrays["along"] = column(Derivative(0, 1, 0)) * x + column(Derivative(0, 0, 1)) * y
         self._sampler = SampledArrays(
             {name: system.with_eigenvalue(T, 0) for name, T in arrays.items()}, self._grid, Place.VOLUME

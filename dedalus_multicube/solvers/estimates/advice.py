@@ -8,10 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...regions.basis import BOUNDS, on_both_axes
+from ...regions.basis import BOUNDS
 from ...regions.components import lowered
 from ...regions.locating import touching
+from ...regions.sampling import largest_of_last_degrees
 from ...symbolic.fields import Field
+from ...topology import Manifold
 from ...topology.square import corner_name
 from ..sign_messages import is_boundary_vertex, peak_of_high_degrees, position_name
 from ..unknowns import Unknowns
@@ -118,17 +120,17 @@ def _roughest_place(field: Field, ignored: np.ndarray | None = None) -> tuple[in
     `ignored` says for each region of the surface whether to leave it out.
     """
     grid = field.domain.grid
-    g, tail = grid.metric()[0], slice(-STEP, None)
-    lengths = grid.widths
-    series = on_both_axes(grid.basis.forward, lowered(field["g"], field.indices, g))
+    lengths, within_region = grid.widths, (0, *grid.point_axes)
+    series = grid.to_coefficients(lowered(field["g"], field.indices, grid.metric()[0]))
     for axis in range(len(field.indices)):
-        series = np.moveaxis(np.moveaxis(series, axis, -4) / lengths[..., None, None], -4, axis)
-    series = series.reshape(2 ** len(field.indices), *series.shape[-3:])
+        before_region = len(field.indices) - 1
+        series = np.moveaxis(np.moveaxis(series, axis, before_region) / grid.at_points(lengths), before_region, axis)
+    series = series.reshape(len(lengths) ** len(field.indices), *grid.density.shape)
 
-    last = np.maximum(*(np.abs(part).max(axis=(0, 2, 3)) for part in (series[..., tail, :], series[..., tail])))
-    in_both = series[..., tail, tail]
+    last = largest_of_last_degrees(grid, np.abs(series)).max(axis=0)
+    in_all = series * (grid.degrees.min(axis=0) >= grid.N - STEP)
     # In a smooth function, the second high degree costs about the same factor as the first.
-    whole, corner_size = (np.abs(part).max(axis=(0, 2, 3)) for part in (series, in_both))
+    whole, corner_size = (np.abs(part).max(axis=within_region) for part in (series, in_all))
     is_at_a_point = (corner_size > SHARE_AT_A_POINT * last) & (corner_size * whole > 2 * last**2)
     # Tiny regions are rough where the mesh is graded, and count by their size.
     weights = np.where(grid.within(field.part), last * np.sqrt(lengths.prod(axis=0)), -np.inf)
@@ -137,8 +139,9 @@ def _roughest_place(field: Field, ignored: np.ndarray | None = None) -> tuple[in
     ours: tuple[float, int, int | None] = -1, 0, None
     if weights.max(initial=-1) >= 0:
         local = int(weights.argmax())
-        i, j = (2 * index // grid.N for index in peak_of_high_degrees(grid, series[:, local]))
-        ours = weights[local], int(grid.regions[local]), 2 * i + j if is_at_a_point[local] else None
+        i, j, *_ = (2 * peak_of_high_degrees(grid, series[:, local]) // grid.N).tolist()
+        has_corner = is_at_a_point[local] and isinstance(grid.manifold, Manifold)  # Only surfaces can be graded.
+        ours = weights[local], int(grid.regions[local]), 2 * i + j if has_corner else None
     _, region, corner = max(grid.comm.allgather(ours))
     return region, corner
 

@@ -7,7 +7,6 @@ to c_k. Those aliases are what matters most for rough data, since a solve smooth
 
 import numpy as np
 
-from ...regions.basis import basis, on_both_axes
 from ...regions.components import lowered, restored
 from ...regions.grid import Grid
 from ...symbolic.fields import Field
@@ -22,27 +21,27 @@ WEIGHTS = 0.5, 2.5
 def lost_part(field: Field, finer: Grid) -> np.ndarray:
     """Return values on a finer grid that are as large, degree by degree, as the field's error. Needs no other rank."""
     grid = field.domain.grid
-    sizes = np.abs(on_both_axes(grid.basis.forward, lowered(field["g"], field.indices, grid.metric()[0])))
-    lost = _lost_along_x(sizes, finer.N) + _lost_along_x(sizes.swapaxes(-1, -2), finer.N).swapaxes(-1, -2)
-    weights = np.random.default_rng(0).uniform(*WEIGHTS, grid.manifold.regions)[grid.regions, None, None]
-    return restored(on_both_axes(basis(finer.N).backward, lost * weights), field.indices, finer.metric()[0])
+    sizes = np.abs(grid.to_coefficients(lowered(field["g"], field.indices, grid.metric()[0])))
+    x = grid.point_axes[0]
+    lost = sum(_lost_along_x(sizes.swapaxes(x, axis), finer).swapaxes(x, axis) for axis in grid.point_axes)
+    weights = np.random.default_rng(0).uniform(*WEIGHTS, grid.manifold.regions)[grid.regions]
+    return restored(finer.to_values(lost * grid.at_points(weights)), field.indices, finer.metric()[0])
 
 
-def _lost_along_x(sizes: np.ndarray, finer_N: int) -> np.ndarray:
-    """Return the sizes [..., region, degree in x, degree in y] of the error that the truncation in x has caused."""
-    N = sizes.shape[-1]
-    by_degree = sizes.max(axis=(*range(sizes.ndim - 3), -1))
+def _lost_along_x(sizes: np.ndarray, finer: Grid) -> np.ndarray:
+    """Return the sizes [..., region, degrees...] of the error that the truncation in x has caused."""
+    N, (x, *others) = sizes.shape[-1], finer.point_axes
+    by_degree = sizes.max(axis=(*range(sizes.ndim + x - 1), *others))
     envelope = np.maximum.accumulate(by_degree[:, ::-1], axis=1)[:, ::-1]
     last = N - 2  # The envelope there covers both parities.
     is_exact = envelope[:, last] <= NOISE_OF_A_TRANSFORM * envelope[:, 0]
     rates = np.array([np.inf if exact else _decay_rate(each[: last + 1]) for each, exact in zip(envelope, is_exact)])
 
-    degrees = np.arange(finer_N)
+    degrees = np.arange(finer.N)
     sources = np.where(degrees < N, 2 * N - degrees, degrees)
     decay = np.exp(-rates[:, None] * (sources - last))
-    lost = np.zeros((*sizes.shape[:-2], finer_N, finer_N))
-    lost[..., :N] = decay[:, :, None] * sizes[..., last:, :].max(axis=-2, keepdims=True)
-    return lost
+    lost = np.expand_dims(decay, others) * sizes.take(range(last, N), x).max(axis=x, keepdims=True)
+    return np.pad(lost, [(0, 0)] * (lost.ndim - len(others)) + [(0, finer.N - N)] * len(others))
 
 
 def _decay_rate(envelope: np.ndarray) -> float:

@@ -81,7 +81,7 @@ class FieldStudy(Study[Solution]):
     def _field_distances(self, first: Solution, second: Solution) -> np.ndarray:
         grid = max(first.grid, second.grid, key=lambda grid: grid.N)
         differences = [
-            a - b if field.uniform else resample(a, grid.N) - resample(b, grid.N)
+            a - b if field.uniform else resample(a, grid.N, grid.cell) - resample(b, grid.N, grid.cell)
             for field, a, b in zip(self._own.state, first.values, second.values)
         ]
         return self._sizes(Solution(grid, differences))
@@ -91,7 +91,7 @@ class FieldStudy(Study[Solution]):
         for field, down in zip(self._own.state, solution.values):
             up = restored(down, "u" * len(field.indices), grid.metric()[0])
             squares = (down.conj() * up).real.sum(axis=tuple(range(len(field.indices))))
-            density = grid.density * grid.within(field.part)[:, None, None]
+            density = grid.density * grid.at_points(grid.within(field.part))
             sizes.append(np.sqrt(grid.integ(squares * density) / grid.integ(density)))
         return np.array(sizes)
 

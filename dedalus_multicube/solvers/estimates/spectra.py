@@ -77,7 +77,8 @@ class EigenvalueStudy(Study[Numbers]):
         own = self._own.unknowns.space
         by_column = np.moveaxis(spectrum.unknowns.space.volumes(vectors), -1, 0)
         weights = own.volumes(own.area_weights(self._own.scales[own.unknown_of_equation]))
-        return (resample(by_column, own.domain.N) * np.sqrt(weights)).reshape(vectors.shape[1], weights.size).T
+        weighted = resample(by_column, own.grid.N, own.grid.cell) * np.sqrt(weights)
+        return weighted.reshape(vectors.shape[1], weights.size).T
 
     def distances(self, first: Numbers, second: Numbers) -> np.ndarray:
         return np.abs(first.values - second.values)

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...errors import EquationError, InputError, SolverError
-from ...regions.discretisation import N_RANGE, Discretisation
+from ...regions.discretisation import Discretisation
 from ...symbolic.fields import Field
 from ..checks import UNRESOLVED
 from ..resolutions import assign, has_formula, held_on, with_copies, without_warnings
@@ -101,9 +101,9 @@ class Study(ABC, Generic[Answer]):
     def estimate(self) -> Estimate:
         """Return the estimate, which is infinite for a quantity that does not converge."""
         N, present = self._N, self.present_answer()
-        if N + STEP not in N_RANGE:
+        if N + STEP not in self._domain.N_range:
             raise InputError(
-                f"An estimate solves again at N + {STEP}, and N is at most {N_RANGE[-1]}. "
+                f"An estimate solves again at N + {STEP}, and N is at most {self._domain.N_range[-1]}. "
                 "Lower N, and split the regions with refine()."
             )
         # All grids of one parity may miss a jump in the same way. The finest comes last, since it is used further.
@@ -130,7 +130,7 @@ class Study(ABC, Generic[Answer]):
 
     def _answer_at(self, N: int) -> Answer | None:
         """Return the answer at another N, or None if that N is out of range or has none."""
-        if N not in N_RANGE:
+        if N not in self._domain.N_range:
             return None
         try:
             with without_warnings():

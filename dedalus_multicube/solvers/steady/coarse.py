@@ -38,7 +38,7 @@ def is_same_guess(fine: Unknowns, guess: np.ndarray, coarse: Unknowns, its_guess
     """Return whether the two differ nowhere by more than a small share of each field's range of values. Collective."""
     space = fine.space
     values, lost = (
-        space.volumes(x) / space.unit_in_volume[..., None, None]
+        space.volumes(x) / space.grid.at_points(space.unit_in_volume)
         for x in (guess, guess - _interpolated(its_guess, coarse, fine))
     )
     for field, block in zip(fine.fields, space.blocks):
@@ -105,7 +105,7 @@ def _interpolated(x: np.ndarray, coarse: Unknowns, fine: Unknowns) -> np.ndarray
 
 def _mean_magnitudes(space: Space, x: np.ndarray) -> np.ndarray:
     """Return the mean of |x| over each field's part. A pressure like 1/r has that, but no mean square."""
-    magnitudes = np.abs(space.volumes(x)) / space.unit_in_volume[..., None, None]
-    by_row = (magnitudes * space.grid.density * space.grid.weights).sum(axis=(1, 2, 3))
+    magnitudes = np.abs(space.volumes(x)) / space.grid.at_points(space.unit_in_volume)
+    by_row = (magnitudes * space.grid.density * space.grid.weights).sum(axis=(1, *space.grid.point_axes))
     means = [by_row[block.rows].mean() / space.domain.area_of(block.part) for block in space.blocks]
     return space.grid.total(np.array(means))

@@ -82,7 +82,7 @@ class Signals:
         return len(self._nodes)
 
     def frozen_at(self, point: Point) -> Sampler:
-        """Return the signals as functions of t alone, on four points of each region and two of each open face."""
+        """Return the signals as functions of t alone, on two points along each axis of a region or an open face."""
         grid = self._problem.space.grid
         chosen = [grid.N // 4, grid.N - 1 - grid.N // 4]
         is_open = np.any([subdomain.is_open for subdomain in self._problem.plan.subdomains.values()], axis=0)
@@ -90,7 +90,7 @@ class Signals:
         for node, values in zip(self._frozen, self._problem.values_at(point, self._frozen)):
             few = np.array(values) if node.place == Place.UNIFORM else np.asarray(values)
             if node.place == Place.VOLUME:
-                few = few[:, chosen][:, :, chosen].ravel()
+                few = few[:, np.isin(np.indices(grid.weights.shape), chosen).all(axis=0)].ravel()
             elif node.place == Place.FACE:
                 few = few[is_open[grid.regions]][:, chosen].ravel()
             inputs[node] = stored(few, node.place, Level.STATE)
