@@ -1,4 +1,4 @@
-"""The eigenvalues nearest a target: by one search, or in slices if there are many and the problem is symmetric."""
+"""The eigenvalues nearest a target: by one search, or if the problem is symmetric, in slices or by LOBPCG."""
 
 import contextlib
 
@@ -9,6 +9,7 @@ from ..linear.krylov.arnoldi import first_block
 from . import slices
 from .clusters import Search, Window
 from .eigenproblem import GENERIC_RATIO, Eigenproblem, Modes
+from .lowest_modes import lowest_modes
 from .searches import NotConverged, Settings, search_window
 from .shift_invert import ShiftInvert
 
@@ -32,6 +33,10 @@ def sparse_modes(
 
     def require_memory(arrays: int) -> None:
         problem.space.domain.require_memory(problem.space.rows * (ARRAYS + arrays), f"Finding {count} eigenvalues")
+
+    is_real = not target.imag and all(equation.pair_of is None for equation in problem.discrete.plan.posed)
+    if is_real and not left and (lowest := lowest_modes(problem, count, target.real, widest, tolerance)):
+        return lowest
 
     if count > slices.LONGEST_UNSLICED:
         require_memory(ARRAYS_PER_MODE * slices.MODES_PER_SLICE + COPIES_OF_RESULTS * (1 + left) * count)
