@@ -190,16 +190,16 @@ def integ(operand: object, metric: Operand | None = None) -> Operand:
     domain, f, g = unpack_arguments("integ", operand, metric)
     if f.indices:
         raise EquationError(f"only scalars can be integrated, and {f} is {describe(f)}. Contract it first.")
-    return Operand(domain, _integral(f.nodes.item(), g, f), "", f"integ({f})", uniform=True)
+    return Operand(domain, _integral(domain, f.nodes.item(), g, f), "", f"integ({f})", uniform=True)
 
 
-def _integral(f: Node, g: np.ndarray, where: Operand) -> Node:
+def _integral(domain: Discretisation, f: Node, g: np.ndarray, where: Operand) -> Node:
     """Integrate where an expression lives: by the area of the metric g, or by its arc length along a boundary.
 
     A curve inside has two sides, whose values are averaged. With the normal or the tangent they are added instead,
     so that a flux is all that leaves through the curve.
     """
-    boundary, subdomain = where.boundary, between_curves(where.domain, where.part)
+    boundary, subdomain = where.boundary, between_curves(domain, where.part)
     if boundary is None:
         require_no_placeholder([f])
         return graph.integ(*on_part([f * _density(g)], subdomain))
@@ -208,7 +208,7 @@ def _integral(f: Node, g: np.ndarray, where: Operand) -> Node:
     is_doubled = faces & across(boundary.manifold, faces) & ~boundary.manifold.is_open
     if is_doubled.any() and not has_frame(where.all_nodes):
         integrand = integrand * (1 - on_these(is_doubled) / 2)
-    subdomain = (subdomain or where.domain.grid.subdomain).cut_along(boundary.mask)
+    subdomain = (subdomain or domain.grid.subdomain).cut_along(boundary.mask)
     return open_faces.integral(cut([integrand], subdomain)[0], on_these(faces))
 
 
@@ -234,7 +234,7 @@ def ave(operand: object, metric: Operand | None = None) -> Operand:
         If the operand has an index.
     """
     domain, f, g = unpack_arguments("ave", operand, metric)
-    mean = integ(f, metric).nodes.item() / _integral(ONE, g, f)
+    mean = integ(f, metric).nodes.item() / _integral(domain, ONE, g, f)
     return Operand(domain, mean, "", f"ave({f})", uniform=True)
 
 
