@@ -15,7 +15,7 @@ from dedalus_multicube.solvers.eigenvalue import EigenvalueSolver
 from dedalus_multicube.solvers.initial import InitialValueSolver
 from dedalus_multicube.solvers.steady import LinearBoundaryValueSolver, NonlinearBoundaryValueSolver
 
-MODULES = [dm, dm.manifolds, dm.shapes, dm.references, dm.plot, dm.problems]
+MODULES = [dm, dm.manifolds, dm.shapes, dm.spaces, dm.references, dm.plot, dm.problems]
 EXPORTED = [getattr(module, name) for module in MODULES for name in module.__all__]
 SOLVERS = [InitialValueSolver, LinearBoundaryValueSolver, NonlinearBoundaryValueSolver, EigenvalueSolver]
 
@@ -25,6 +25,7 @@ NOT_MADE_BY_SCRIPTS = [
     dm.BDF,
     dm.ESDIRK,
     dm.shapes.Shape,
+    dm.spaces.Space,
     Reference,
     Output,
     Evaluator,

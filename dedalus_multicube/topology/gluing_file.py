@@ -1,4 +1,4 @@
-"""The JSON gluing file. The file of a hyperbolic surface shares its syntax and its format version."""
+"""The JSON gluing file. The files of hyperbolic surfaces and of three-manifolds share its syntax and its version."""
 
 import json
 import re
@@ -50,7 +50,14 @@ def is_hyperbolic(fields: dict[str, Any]) -> bool:
     return "gluings" not in fields and not fields.keys().isdisjoint({"lengths", "twists", "pants"})
 
 
+def is_quotient(fields: dict[str, Any]) -> bool:
+    """Tell whether the file describes a three-manifold by its group."""
+    return "gluings" not in fields and not is_hyperbolic(fields) and bool(fields.keys() & {"generators", "curvature"})
+
+
 def require_gluings(fields: dict[str, Any]) -> None:
+    if is_quotient(fields):
+        raise InputError("This is a three-manifold, and not a surface. Read it with shapes.load(...).")
     if is_hyperbolic(fields):
         raise InputError("This is a hyperbolic surface, and not only a gluing. Read it with shapes.load(...).")
     if "gluings" not in fields:

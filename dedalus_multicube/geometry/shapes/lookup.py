@@ -9,8 +9,9 @@ from ...errors import InputError
 from ...manifolds import ManifoldLike
 from ...meshfiles.formats import as_manifold, read_content, reading
 from ...topology import Manifold
-from ...topology.gluing_file import is_hyperbolic
+from ...topology.gluing_file import is_hyperbolic, is_quotient
 from ..spaces import names as spaces
+from ..spaces import quotients
 from ..spaces.space import Space
 from . import hyperbolic
 from .bounded import disk, rectangle
@@ -57,12 +58,14 @@ def load(surface: Shape | Space | ManifoldLike) -> Any:
     try:
         return manifolds.load(surface)
     except manifolds.UnknownSurface as unknown:
-        raise InputError(unknown.message(shapes=[*NAMED, *spaces.NAMED])) from None
+        raise InputError(unknown.message(shapes=[*NAMED, *spaces.EXAMPLES])) from None
 
 
-def _read(path: Path) -> Shape | Manifold:
+def _read(path: Path) -> Shape | Space | Manifold:
     with reading(path):
         content = read_content(path)
         if isinstance(content, dict) and is_hyperbolic(content):
             return hyperbolic.from_fields(content, path.stem)
+        if isinstance(content, dict) and is_quotient(content):
+            return quotients.from_fields(content, path.stem)
         return as_manifold(content, path)

@@ -44,3 +44,21 @@ def screw(direction: np.ndarray, length: float, angle: float, k: int) -> np.ndar
     rotation = np.eye(4)
     rotation[1:, 1:] = along + np.cos(angle) * (np.eye(3) - along) + np.sin(angle) * np.cross(np.eye(3), direction)
     return to_pole(np.append(COS[k](np.array(length)), -SIN[k](length) * direction), k) @ rotation
+
+
+def inverse(isometries: np.ndarray, k: int) -> np.ndarray:
+    """Return the inverses of isometries of the sphere or of hyperbolic space."""
+    return np.outer(point_form(k), point_form(k)) * np.swapaxes(isometries, -1, -2)
+
+
+def distance(cosine: np.ndarray, k: int) -> np.ndarray:
+    """Return the distance, for k = ±1, between two points of which the point form gives this cosine or cosh."""
+    return np.arccos(np.clip(cosine, -1, 1)) if k == 1 else np.arccosh(np.maximum(cosine, 1))
+
+
+def bisectors(points: np.ndarray, k: int) -> np.ndarray:
+    """Return the vectors b for which the ray through (1, x) is nearer to the pole than to each point if b · x < 1.
+
+    The convex hull of these vectors is dual to the pole's Voronoi cell: it has a vertex for each face of the cell.
+    """
+    return k * points[..., 1:] / (1 - points[..., :1])
