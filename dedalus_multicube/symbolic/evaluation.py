@@ -95,10 +95,12 @@ class Evaluable(Expression):
         """The formula of each real component, on its boundary if it has one, and with its own choice of fluxes."""
         nodes = on_boundary(tensors.tensor(self.all_nodes)).flat if self.boundary else self.all_nodes
         formulas = [formula for node in nodes for formula in choose_fluxes([node])]
+        if self.uniform and not self.boundary:
+            return formulas
         subdomain = between_curves(self.domain, self.part)
         if self.boundary:
             return cut(formulas, (subdomain or self.domain.grid.subdomain).cut_along(self.boundary.mask))
-        return formulas if self.uniform else on_part(formulas, subdomain)
+        return on_part(formulas, subdomain)
 
     @cached_property
     def _program(self) -> Program[Grid]:
