@@ -256,11 +256,15 @@ class AdaptiveStepper(Stepper):
 
         A linearised Euler step of any length h gives the flow U that the constraints impose at once, and the flow h a
         that the force adds. Their times L/U and √(L/a) do not depend on h. They are infinite for a linear fluid.
+        A force that the pressure balances would leave only its errors in a. So noise of its size stands in for it.
         """
-        residual, is_force = self.problem.residual_at(start).copy(), self.space.select(self.evolves)
-        inverse = regular_inverse(self.problem, self.system, 1 / h, 1)
-        states = [start.x - inverse.solve(residual * rows).x for rows in (~is_force, is_force)]
-        imposed, forced = (self.problem.flow_rate_at(Point(x, start.t)) for x in states)
+        problem, space = self.problem, self.space
+        of_constraints = problem.residual_at(start) * ~space.select(self.evolves)
+        is_force = self.evolves[space.unknown_of_cell] & (space.equation_of_cell < space.unknowns)
+        forces = space.noise(problem.term_sizes(start) * is_force)
+        inverse = regular_inverse(problem, self.system, 1 / h, 1)
+        states = [start.x - inverse.solve(residual).x for residual in (of_constraints, forces)]
+        imposed, forced = (problem.flow_rate_at(Point(x, start.t)) for x in states)
         rate = max(imposed, math.sqrt(forced / h))
         return 1 / rate if rate else np.inf
 
