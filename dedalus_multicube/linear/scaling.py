@@ -91,6 +91,14 @@ class Scaling:
         """Return the size to which each unknown could be driven by the others, or its own if that is more."""
         return (self._drive * sizes).max(axis=1)
 
+    def drive_between_parts(self) -> np.ndarray:
+        """Return as [j, k] the size to which a field k of size 1 could drive a field j that shares no region with it."""
+        space, between = self.space, np.zeros_like(self._drive)
+        lives = np.array([space.is_present[block.rows.start] for block in space.blocks])
+        fields = slice(len(lives))
+        between[fields, fields] = np.where(lives @ lives.T, 0, self._drive[fields, fields])
+        return between
+
     def balanced(self) -> np.ndarray:
         """Return sizes of the unknowns at which none outweighs another in that one's own equation.
 

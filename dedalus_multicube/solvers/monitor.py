@@ -96,6 +96,7 @@ class Monitor:
         self._steps: deque[float] = deque(maxlen=SETTLING_LOOKS)  # at the last looks since a start or a switch
         self._switches = 0  # the stepper's count of them, when it was last noticed
         self._floors = self._problem.unknowns.stated.copy()
+        self._between_parts = np.zeros((len(self._floors), len(self._floors)))  # as of the last floors
         self._longest_step = 0.0
         self._latest = np.inf  # the time of the last look
         self._around_switch: tuple[float, float] | None = None  # times before and after one since the last look
@@ -173,7 +174,7 @@ class Monitor:
         is_full = is_due or is_final
         if is_full and self._signs.may_hide_more(measured):
             measured += self._signs.of_equations(point)
-        bad = self._above_floors([sign for sign in measured if sign.is_bad], point)
+        bad = self._above_floors([sign for sign in measured if sign.is_bad], measured, point)
         if bad and self._switch_explains(measured):  # They then have the time that earlier switches have left them.
             self._looks.clear()
             self._were_good.clear()
@@ -190,8 +191,10 @@ class Monitor:
         explained = _Growth.BENIGN, _Growth.DOUBTFUL
         bad = [sign for sign in bad if is_final or self._has_had_time(sign) or growths[sign.key] not in explained]
         if bad:  # The floors cost more than the signs, so they are renewed only before a warning.
-            self._floors = np.fmax(self._floors, self._signs.floors(point, self._matrix().scaling))
-            bad = self._above_floors(bad, point)
+            scaling = self._matrix().scaling
+            self._floors = np.fmax(self._floors, self._signs.floors(point, scaling))
+            self._between_parts = scaling.drive_between_parts()
+            bad = self._above_floors(bad, measured, point)
         has_settled = len(self._steps) == SETTLING_LOOKS and self._steps[-1] < STEP_GROWTH * self._steps[0]
         self._record(measured, point.t, counts=has_settled)
 
@@ -208,9 +211,18 @@ class Monitor:
             return when + of_resonance
         return warning
 
-    def _above_floors(self, signs: list[Sign], point: Point) -> list[Sign]:
-        """Return those of the signs that are still bad with the present floors."""
-        return [sign for sign in self._signs.above_floors(signs, point, self._floors) if sign.is_bad]
+    def _above_floors(self, signs: list[Sign], measured: list[Sign], point: Point) -> list[Sign]:
+        """Return those of the signs that are still bad with the present floors, and beside the `measured` ones.
+
+        The errors of a field cross into the next part ahead of it. They are judged by its size, as within one part.
+        """
+        sizes = np.zeros_like(self._floors)
+        for sign in measured:
+            if sign.kind is Kind.UNKNOWN:
+                sizes[sign.number] = sign.size
+        beyond = (self._between_parts * sizes).max(axis=1)
+        floors = np.fmax(self._floors, np.where(beyond > sizes, beyond, 0))
+        return [sign for sign in self._signs.above_floors(signs, point, floors) if sign.is_bad]
 
     def _record(self, signs: list[Sign], t: float, counts: bool) -> None:
         """Keep the signs of a look. Only one that `counts` can end the time that rough data are given."""

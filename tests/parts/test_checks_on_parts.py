@@ -229,6 +229,18 @@ def test_a_part_that_the_heat_has_yet_to_reach_is_given_time(caplog):
     assert not warned(caplog)
 
 
+def test_a_part_far_from_a_hot_spot_neither_slows_the_run_nor_counts_as_unstable(caplog):
+    """S holds nothing but the growing errors of T."""
+    names = layers(8, lines=(-1, 0, 1, 2))
+    names["T"]["g"] = np.exp(-6 * (names["Y"] - 2) ** 2)
+    equations = ["dt(S) = lap(S)", "dt(T) = lap(T)", *ENDS, *JOINED]
+    solver = posed(dm.IVP, [names["S"], names["T"]], equations, names).build_solver(dm.BDF, "direct", 1e-4)
+    solver.stop_sim_time, solver.stop_iteration = 0.01, 60
+    solver.evolve()
+    assert solver.sim_time == 0.01 and not warned(caplog)
+    assert names["T"].at_point(0.5, 2) == pytest.approx(1 / np.sqrt(1 + 24 * 0.01), rel=1e-2)
+
+
 def test_two_rough_parts_do_not_give_each_other_time_for_ever(caplog):
     names = layers()
     names["S"]["g"] = names["T"]["g"] = np.cos(40 * names["Y"])

@@ -4,10 +4,11 @@ The error weight of an unknown is the inverse of its *scale*. That is its own si
 
     its past         a small share of the largest size that it has had, or else the size that the script has stated
     its terms        the same share of the size to which the terms of its equation could drive it
+    other parts      the same share of the size to which their fields could drive it, once they reach its edge
     its round-off    divided by the accuracy that is asked for, so that round-off alone never fails a step
     its history      for a multiplier that is a time derivative, what the errors of past states do to it
 
-They take the place of the absolute tolerances of other codes, which depend on units. The last three cost linear solves.
+They take the place of the absolute tolerances of other codes, which depend on units. All but the first need a matrix.
 So they are measured only at a start, after a sign that they are wrong, and with each new preconditioner while they
 matter.
 """
@@ -43,6 +44,7 @@ class ErrorWeights:
         """Forget all floors, for a run that starts from unknowns of these sizes."""
         self._by_past = SMALL_SHARE * sizes
         self._by_terms, self._round_off = np.zeros((2, self._space.unknowns))
+        self._between_parts = np.zeros((self._space.unknowns, self._space.unknowns))
         self._are_valid, self._floors_matter = True, False
         # The last measurement was made after this many factorisations, and knew of these peaks of the forcing.
         self._factorisations = 0
@@ -71,7 +73,8 @@ class ErrorWeights:
     def scales(self, sizes: np.ndarray, allowed: float) -> np.ndarray:
         """Return the scales of unknowns of these sizes, where `allowed` is the relative error that is asked for."""
         own = np.maximum(sizes, np.where(self._stated > 0, self._stated, self._by_past))
-        floors = np.maximum(self._by_terms, self._round_off / allowed)
+        by_other_parts = SMALL_SHARE * (self._between_parts * sizes).max(axis=1)
+        floors = np.max([self._by_terms, by_other_parts, self._round_off / allowed], axis=0)
         self._floors_matter |= bool(np.any(floors > NEAR_FLOOR * own))
         return np.maximum(own, floors)
 
@@ -104,6 +107,7 @@ class ErrorWeights:
             forces = np.maximum(np.max(at_peaks, axis=0) - terms, 0)
             self._round_off += alpha * SAME_TIME * math.ulp(point.t) * round_off.response(inverse, forces)
         self._by_terms = np.where(self._stated > 0, 0, SMALL_SHARE * round_off.response(inverse, terms))
+        self._between_parts = np.where(self._stated[:, None] > 0, 0, inverse.scaling.drive_between_parts())
         if self._is_constrained.any():
             self._by_terms = np.maximum(self._by_terms, self._by_history(point.x, sizes, method, inverse))
         self._are_valid, self._floors_matter = True, False
