@@ -92,7 +92,7 @@ class Scaling:
         return (self._drive * sizes).max(axis=1)
 
     def drive_between_parts(self) -> np.ndarray:
-        """Return as [j, k] the size to which a field k of size 1 could drive a field j that shares no region with it."""
+        """Return as [j, k] the size to which a field k of size 1 drives a field j that shares no region with it."""
         space, between = self.space, np.zeros_like(self._drive)
         lives = np.array([space.is_present[block.rows.start] for block in space.blocks])
         fields = slice(len(lives))
