@@ -12,6 +12,7 @@ from dedalus.core.distributor import Layout as DedalusLayout
 from dedalus.core.field import Operand as DedalusOperand
 from numpy.typing import ArrayLike
 
+from ..coupling.subdomains import inside
 from ..errors import InputError
 from ..geometry import tensors
 from ..kernels.graph import Node, Place
@@ -168,6 +169,9 @@ class Stored(Operand):
                     f'{self.part or "the whole surface"}. To take it as 0 elsewhere, assign its ["g"].'
                 )
             require_alike(self, values, str(self), str(values))
+            if self.part is not None and points.sources_among(values.all_nodes):
+                # On the part, a source on its edge lies wholly inside, as in an equation.
+                values = values * Operand(self.domain, inside(self.part), "", "1")
             self.sampled_from = None if self.uniform else values.formulas_of_position
             values = values[layout]
         try:

@@ -45,6 +45,14 @@ def test_values(names, expression, value):
     assert float(eval(expression, names)) == pytest.approx(value, abs=1e-10)
 
 
+def test_a_field_on_a_part_takes_all_of_a_source_on_its_edge(names):
+    domain, f = names["domain"], names["b"].Field("f")
+    f["g"] = dm.delta(domain, point=(1, 0.5))
+    assert float(dm.integ(f * names["T"])) == pytest.approx(5)
+    with pytest.raises(dm.EquationError, match="source lies outside the part 'b'"):
+        f["g"] = dm.delta(domain, point=(0.5, 0.5))
+
+
 def test_a_parts_members(names):
     a, S = names["a"], names["S"]
     assert set(a.boundaries) == {"left", "top", "bottom", "b"}
