@@ -91,9 +91,9 @@ def require_matching_counts(fields: Sequence[Field], posed: Sequence[Equation]) 
             )
         if len(given) > len(unknowns):
             fix = 'tau = domain.Constant(name="tau")' if kind == SINGLE_NUMBER else "a field"
+            count = f" for the {len(unknowns)} unknowns {unknowns}, each" if unknowns else ", but no unknown is"
             raise EquationError(
-                f"Too many equations: {quote(given)} for the {len(unknowns)} unknowns {unknowns}, each {kind}.\n"
-                f"Drop an equation, or add {fix} to the unknowns."
+                f"Too many equations: {quote(given)}{count} {kind}.\nDrop an equation, or add {fix} to the unknowns."
             )
 
 

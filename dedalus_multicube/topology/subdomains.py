@@ -153,9 +153,10 @@ class Subdomain(_ByValue):
         manifold, named = self.manifold, dict[str, np.ndarray]()
         for name, rows in [*manifold.boundaries.items(), *manifold.curves.items()]:
             named[name] = named.get(name, False) | _mask(manifold, rows)
+        is_cut = curves_of(manifold) & self.contains[manifold.neighbour]  # These go by the curve's name alone.
         for name, regions in manifold.parts.items():
             is_theirs = np.isin(np.arange(manifold.regions), regions)
-            towards = self.is_open & is_theirs[manifold.neighbour] & ~is_theirs[:, None]
+            towards = self.is_open & ~is_cut & is_theirs[manifold.neighbour] & ~is_theirs[:, None]
             named[name] = named.get(name, False) | towards
         if (nameless := self.is_open & ~np.any([np.zeros_like(self.is_open), *named.values()], axis=0)).any():
             named[REST] = named.get(REST, False) | nameless

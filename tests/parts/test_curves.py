@@ -37,6 +37,14 @@ def test_a_value_on_a_curve_makes_a_kink():
     assert float(dm.integ((domain.normal @ dm.grad(u))(boundary="wall"))) == pytest.approx(2)
 
 
+def test_a_refusal_calls_a_curve_between_parts_by_its_own_name():
+    fields = json.loads(with_a_wall(4).manifold.to_json()) | {"parts": {"a": [0], "b": [1]}}
+    u = dm.Domain(dm.Manifold.from_json(json.dumps(fields)), 4).Field("u")
+    equations = ["lap(u) = 0", "u(boundary=['all', 'wall']) = 0", "(normal@grad(u))(boundary='wall') = 0"]
+    with pytest.raises(dm.EquationError, match="too many conditions on the boundary 'wall':"):
+        posed(dm.LBVP, [u], equations).build_solver().solve()
+
+
 def test_a_crack_passes_no_flux():
     domain = with_a_wall(4)
     X, u = domain.embedding[0], domain.Field("u")

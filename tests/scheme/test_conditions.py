@@ -204,8 +204,10 @@ def test_conditions_are_judged_again_when_a_flow_turns_supersonic():
     conditions = ["v(boundary='left') = 0", "u(boundary='right') = 0"]
     solver = posed(dm.IVP, [u, v], equations + conditions, locals()).build_solver(d3.RK443)
     solver.stop_sim_time = 1
-    with pytest.raises(dm.EquationError, match="changed its kind.*('left'.* 3 waves enter|'right'.* no wave enters)"):
+    message = "changed its kind.*('left'.* 3 waves enter|'right'.* no wave enters)"
+    with pytest.raises(dm.EquationError, match=message) as refusal:
         solver.evolve(0.01)
+    assert "If they have blown up instead" in str(refusal.value)
     assert solver.sim_time == pytest.approx(0.5, abs=0.04)
 
 

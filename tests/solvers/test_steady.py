@@ -176,7 +176,7 @@ def test_an_incompatible_right_side_is_reported(sphere, caplog):
         ("u", ["dt(u) = 1"], "dm.IVP"),
         ("uw", ["lap(u) + w = 1"], "Too few equations"),
         ("uc", ["lap(u) + c = 1"], r"integ\(u\) = 0"),
-        ("u", ["lap(u) = 1", "integ(u) = 0"], "(?s)Too many equations.*Constant"),
+        ("u", ["lap(u) = 1", "integ(u) = 0"], "(?s)Too many equations.*no unknown is a single.*Constant"),
         ("uw", ["lap(u) = 1", "u = 0"], "w appears in none"),
     ],
 )
