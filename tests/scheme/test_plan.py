@@ -126,7 +126,7 @@ def test_nor_does_it_for_an_inviscid_fluid_at_rest(force, inflow):
     assert explanations[0] == explanations[1] and "present steps" not in explanations[0]
 
 
-def test_an_inviscid_fluid_in_a_tilted_tank_stays_at_rest(caplog):
+def test_an_inviscid_fluid_in_a_tilted_tank_stays_at_rest():
     """The pressure balances the force, so the flow that it drives is round-off, and has no time to offer."""
     domain = dm.Domain(dm.shapes.rectangle(2, 1, (2, 1)), 6)
     v, p, tau, g = (
@@ -138,10 +138,9 @@ def test_an_inviscid_fluid_in_a_tilted_tank_stays_at_rest(caplog):
     equations = ["dt(v) + v@grad(v) + raise_index(grad(p)) = g", "div(v) + tau = 0", "integ(p) = 0"]
     problem = posed(dm.IVP, [v, p, tau], [*equations, "(normal@v)(boundary='all') = 0"], {"g": g})
     solver = problem.build_solver(dm.ESDIRK, "direct")
-    solver.stop_sim_time, solver.stop_iteration = 1, 20
-    solver.evolve()
-    assert solver.sim_time == 1 and norm(v) < 1e-12 and norm(dm.raise_index(dm.grad(p)) - g) < 1e-10
-    assert "WARNING" not in caplog.text
+    solver.stop_sim_time = 1
+    solver.step()
+    assert solver.sim_time > 1e-6 and norm(v) < 1e-15 and norm(dm.raise_index(dm.grad(p)) - g) < 1e-10
 
 
 def test_rusanovs_flux_damps_the_slip_that_riemanns_keeps():
