@@ -8,7 +8,6 @@ from mpi4py import MPI
 
 from .domain import Domain
 from .errors import InputError
-from .geometry.reference import Reference
 from .output.positions import on_faces
 from .output.reader import read_field, shared_sets
 from .output.sets import PathLike, SetFile, StoredTask, locate
@@ -17,7 +16,6 @@ from .output.tasks import usable_name
 from .regions.basis import basis
 from .regions.parallel import together
 from .symbolic.fields import Field
-from .topology import Manifold
 
 
 class SavedBoundary(NamedTuple):
@@ -69,13 +67,15 @@ class Output:
     def __repr__(self) -> str:
         return f"<Output up to {self._last.path.name}: {len(self.sim_time)} writes of {', '.join(self.tasks)}>"
 
+    # As for a Domain, scripts know whether they have a surface or a three-manifold, and read the members of that kind.
+
     @cached_property
-    def manifold(self) -> Manifold:
-        """The surface of the last set."""
+    def manifold(self) -> Any:
+        """The surface or three-manifold of the last set."""
         return self._last.manifold()
 
     @cached_property
-    def reference(self) -> Reference:
+    def reference(self) -> Any:
         """The reference metric of the last set."""
         return restore(self._last, self.manifold, self._last.definition)
 
@@ -210,7 +210,7 @@ class Output:
 
     def _positions(self, file: SetFile, faces: np.ndarray, points: np.ndarray) -> np.ndarray | None:
         manifold = self.manifold if file is self._last else file.manifold()
-        reference = self.reference if file is self._last else restore(file, manifold, file.definition)
+        reference: Any = self.reference if file is self._last else restore(file, manifold, file.definition)
         return on_faces(partial(reference.embedding, manifold), faces, points)
 
     def _build_domain(self) -> Domain:

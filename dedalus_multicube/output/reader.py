@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from ..regions.basis import basis, on_both_axes
+from ..regions.basis import basis, on_last_axes
 from ..regions.components import resample_tensor
 from ..regions.parallel import private, together
 from ..symbolic.fields import Field, MetricField
@@ -25,5 +25,5 @@ def read_field(file: SetFile, name: str, index: int, field: Field) -> np.ndarray
         return values
     stored_N = values.shape[-1]
     if isinstance(field, MetricField) and stored_N > grid.N:  # a truncated series can be indefinite
-        return on_both_axes(basis(stored_N).interpolation(grid.basis.points), values)
+        return on_last_axes(basis(stored_N).interpolation(grid.basis.points), values, grid.cell.dimension)
     return resample_tensor(values, field.indices, grid, grid.N)

@@ -14,18 +14,29 @@ import h5py
 import numpy as np
 
 from ..errors import InputError, did_you_mean
-from ..regions.basis import basis, on_both_axes
+from ..regions.basis import basis, on_last_axes
 from ..topology import Gluing, Manifold
+from ..topology.cell import CELLS, CUBE, SQUARE, Cell
+from ..topology.cubes import CubeGluing
 from ..topology.subdomains import Subdomain
 from .schedule import Clock
 
 # The version rises only if the readers of the last would fail on a set or misread it. docs/output.md lists them all.
-FORMAT_VERSION = 4
-VERSION_WITHOUT_PARTS = 3  # A set that has no field on a part is written as this, so that older releases read it.
+FORMAT_VERSION = 5
 TIME_SCALES = {"sim_time": float, "wall_time": float, "timestep": float, "iteration": int, "write_number": int}
 
 
 PathLike = str | os.PathLike[str]
+
+
+def version_for(cell: Cell, has_parts: bool) -> int:
+    """Return the oldest format version that holds such a set, so that as many releases as possible read it."""
+    return 5 if cell == CUBE else 4 if has_parts else 3
+
+
+def in_regions(regions: slice | np.ndarray, cell: Cell) -> tuple:
+    """Return the index that takes some regions of an array [..., region, points...]."""
+    return ..., regions, *[slice(None)] * cell.dimension
 
 
 def consecutive(regions: np.ndarray) -> Iterator[tuple[slice, slice]]:
@@ -131,6 +142,7 @@ class SetFile:
         with self._open() as file:
             self._id = file.attrs["set_id"]
             self.N, self.writes = int(file.attrs["N"]), int(file.attrs["writes"])
+            self.cell = CELLS[int(file.attrs.get("dimension", SQUARE.dimension))]
             self.attributes = json.loads(file.attrs["attributes"])
             self.reference_name = str(file["reference"].attrs["name"])
             self.definition = json.loads(file["reference"].attrs["definition"])
@@ -170,9 +182,10 @@ class SetFile:
     def clock(self, index: int) -> Clock:
         return Clock(**{name: self.scales[name][index].item() for name in TIME_SCALES if name != "write_number"})
 
-    def manifold(self) -> Manifold:
+    def manifold(self) -> Manifold | CubeGluing:
         with self._open() as file:
-            return Manifold.from_json(file["manifold"].asstr()[()])
+            text = file["manifold"].asstr()[()]
+            return CubeGluing.from_json(text) if self.cell == CUBE else Manifold.from_json(text)
 
     def task(self, name: str) -> StoredTask:
         if name not in self.tasks:
@@ -186,21 +199,23 @@ class SetFile:
 
     def series(self, name: str) -> np.ndarray:
         with self._open() as file:
-            return file["tasks"][name][: self.writes, 0, 0, 0]
+            return file["tasks"][name][: self.writes].reshape(self.writes)
 
     def values(self, name: str, index: int, regions: np.ndarray) -> np.ndarray:
-        """Grid values (components..., region, x, y), at the size at which they were stored, and 0 outside a part."""
-        task = self.task(name)
+        """Grid values (components..., region, points...), at their stored size, and 0 outside a part."""
+        task, cell = self.task(name), self.cell
         with self._open() as file:
             dataset = file["tasks"][name]
             if task.kind == "constant":
                 return dataset[index]
-            data = np.empty((*dataset.shape[1:-3], len(regions), *dataset.shape[-2:]), task.dtype)
+            shape = list(dataset.shape[1:])
+            shape[-1 - cell.dimension] = len(regions)
+            data = np.empty(shape, task.dtype)
             for in_file, in_data in consecutive(regions):
-                data[..., in_data, :, :] = dataset[index, ..., in_file, :, :]
+                data[in_regions(in_data, cell)] = dataset[(index, *in_regions(in_file, cell))]
         if task.regions is not None:
-            data[..., ~np.isin(regions, task.regions), :, :] = 0
-        return data if task.on_grid else on_both_axes(basis(data.shape[-1]).backward, data)
+            data[in_regions(~np.isin(regions, task.regions), cell)] = 0
+        return data if task.on_grid else on_last_axes(basis(data.shape[-1]).backward, data, cell.dimension)
 
     def boundary_values(self, name: str, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows (region, face) of a task that was taken on a boundary, and its values (components..., face, s)."""

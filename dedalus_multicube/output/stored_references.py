@@ -1,6 +1,7 @@
 """Reference metrics in files: what to store, how to restore it, and whether a file fits a domain."""
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 from mpi4py import MPI
@@ -11,14 +12,16 @@ from ..geometry.flowed import Flowed
 from ..geometry.geodesic import Geodesic
 from ..geometry.mesh import MeshMetric, mesh_metric
 from ..geometry.paper import Paper
-from ..geometry.reference import Definition, Reference
+from ..geometry.reference import Definition, Reference, ReferenceMetric
 from ..geometry.round import Round
 from ..geometry.smooth import Smooth
+from ..geometry.spaces.stored import ReaderOfKinds, restore_cubes, restore_product
 from ..geometry.sphere import Sphere
-from ..regions.basis import basis, on_both_axes
+from ..regions.basis import basis, on_last_axes
 from ..regions.discretisation import Discretisation
 from ..regions.parallel import together
-from ..topology import Manifold
+from ..topology import Gluing, Manifold
+from ..topology.cubes import CubeGluing
 from .sets import PathLike, SetFile, read_sets
 
 SAME_GEOMETRY = 1e-9  # of the largest coefficient or coordinate: room for a shape fitted on another machine
@@ -32,8 +35,24 @@ def series_to_store(domain: Discretisation) -> dict[str, np.ndarray]:
     return {kind: _padded(series, comm.allreduce(series.shape[-1], MPI.MAX)) for kind, series in own.items()}
 
 
-def restore(file: SetFile, manifold: Manifold, definition: Definition) -> Reference:
+def restore(file: SetFile, manifold: Manifold | CubeGluing, definition: Definition) -> ReferenceMetric:
+    """Return the reference metric of this definition, with the series that the file has for it."""
+    if isinstance(manifold, Manifold):
+        return _on_surface(file, manifold, definition, file.reference_series)
     read = partial(file.reference_series, definition["kind"])
+    match definition:
+        case {"kind": "cubes"}:
+            return restore_cubes(manifold, definition, read)
+        case {"factor": _}:
+            return restore_product(manifold, definition, file.reference_series, partial(_on_surface, file))
+        case {"kind": "flowed", "name": name, "normals_from": normals_from}:
+            return Flowed(name, file.path, manifold, restore(file, manifold, normals_from), read)
+    raise _unknown(file, definition)
+
+
+def _on_surface(file: SetFile, manifold: Manifold, definition: Definition, read_kind: ReaderOfKinds) -> Reference:
+    """Return the metric of the file's surface, or of the surface in its product with a circle."""
+    read = partial(read_kind, definition["kind"])
     match definition:
         case {"kind": "smooth"}:
             return Smooth()
@@ -50,8 +69,12 @@ def restore(file: SetFile, manifold: Manifold, definition: Definition) -> Refere
         case {"kind": "embedded", "name": name}:
             return Embedded(name, manifold, read, "creases" not in definition, "seams" in definition)
         case {"kind": "flowed", "name": name, "normals_from": normals_from}:
-            return Flowed(name, file.path, manifold, restore(file, manifold, normals_from), read)
-    raise InputError(
+            return Flowed(name, file.path, manifold, _on_surface(file, manifold, normals_from, read_kind), read)
+    raise _unknown(file, definition)
+
+
+def _unknown(file: SetFile, definition: Definition) -> InputError:
+    return InputError(
         f"The reference metric of {file.path}, {definition}, is not one of this release's. Build the "
         "domain as the run did, and use solver.load_state."
     )
@@ -69,7 +92,7 @@ def last_metric(path: PathLike) -> Flowed:
 
     def read(regions: np.ndarray) -> np.ndarray:
         g = file.values(names[0], file.writes - 1, regions)
-        return np.moveaxis(on_both_axes(basis(g.shape[-1]).forward, g), 2, 0)
+        return np.moveaxis(on_last_axes(basis(g.shape[-1]).forward, g, file.cell.dimension), 2, 0)
 
     manifold = file.manifold()
     evolved_with = restore(file, manifold, file.definition)
@@ -77,7 +100,7 @@ def last_metric(path: PathLike) -> Flowed:
 
 
 def require_same_geometry(file: SetFile, domain: Discretisation) -> None:
-    """Components mean nothing on another surface, and are not smooth under another reference metric."""
+    """Components mean nothing on another manifold, and are not smooth under another reference metric."""
     manifold = file.manifold()
     fix = "Build the domain from the file's own: dm.open_output(path) has .manifold and .reference."
     if not manifold.same_gluing(domain.manifold):
@@ -92,17 +115,19 @@ def require_same_geometry(file: SetFile, domain: Discretisation) -> None:
         )
 
 
-def _same_reference(file: SetFile, manifold: Manifold, domain: Discretisation) -> bool:
+def _same_reference(file: SetFile, manifold: Gluing, domain: Discretisation) -> bool:
     """As far as this rank's regions tell."""
     if _nameless(file.definition) != _nameless(domain.reference.definition()):
         return False
     for kind, ours in _own_series(domain).items():
         stored = file.reference_series(kind, domain.regions)
+        if kind == "cubes":  # The corners of a torus have lengths in the user's units, after a first component of 1.
+            stored, ours = stored[:, 1:], ours[:, 1:]
         size = max(stored.shape[-1], ours.shape[-1])
         if not _close(_padded(stored, size), _padded(ours, size)):
             return False
     if isinstance(domain.reference.normals_from, MeshMetric):
-        meshes = manifold, domain.surface_for("A mesh")
+        meshes = cast(list[Manifold], [manifold, domain.manifold])
         return _close(*(np.asarray(mesh.patches_of(slice(None))) for mesh in meshes))
     return True
 
@@ -118,7 +143,7 @@ def _own_series(domain: Discretisation) -> dict[str, np.ndarray]:
 
 
 def _padded(series: np.ndarray, size: int) -> np.ndarray:
-    """The same polynomials, with `size` coefficients on each of the last two axes."""
+    """The same polynomials, with `size` coefficients on the last two axes. Only a shape's vary in their degree."""
     padded = np.zeros((*series.shape[:-2], size, size))
     padded[..., : series.shape[-2], : series.shape[-1]] = series
     return padded

@@ -7,7 +7,7 @@ from collections.abc import Container, Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..regions.basis import basis, on_both_axes
+from ..regions.basis import basis, on_last_axes
 from ..regions.components import resample_tensor
 from ..regions.field_data import nan_outside, points_at
 from ..symbolic.fields import MetricField
@@ -17,7 +17,7 @@ from ..symbolic.stored import layout_letter
 Scales = float | Sequence[float] | None  # as in Dedalus: one number, or one for each axis
 
 _UNSTORABLE = "[\0\ud800-\udfff]"
-_MOST_POINTS = 2048  # along a side: 32 MB for each region and component
+_MOST_POINTS = 2048**2  # in a region: 32 MB for each component
 
 
 def usable_name(text: str, taken: Container[str] = ()) -> str:
@@ -41,12 +41,11 @@ class Task:
     def __init__(self, operand: Operand, layout: str, scales: Scales):
         self.operand, self.layout = operand, layout_letter(layout)
         by_axis = np.ravel(1 if scales is None else scales)
-        N = operand.domain.N
+        N, most = operand.domain.N, round(_MOST_POINTS ** (1 / operand.domain.cell.dimension))
         one_number = by_axis.dtype.kind in "iuf" and len(set(by_axis)) == 1
-        if not (one_number and 1 < by_axis[0] * N <= _MOST_POINTS):
+        if not (one_number and 1 < by_axis[0] * N <= most):
             raise InputError(
-                f"scales = {scales!r} must be one number, for both axes, that turns N = {N} into 2 to "
-                f"{_MOST_POINTS} points."
+                f"scales = {scales!r} must be one number, for all axes, that turns N = {N} into 2 to {most} points."
             )
         self.size = int(points_at(by_axis[0], N)) if self.layout == "g" else N
         self.faces = np.argwhere(operand.boundary.distinct) if operand.boundary else np.empty((0, 2), int)
@@ -97,6 +96,6 @@ class Task:
         if field.uniform:
             return data
         if field.layout != self.layout:
-            data = on_both_axes(own.forward if self.layout == "c" else own.backward, data)
+            data = on_last_axes(own.forward if self.layout == "c" else own.backward, data, field.domain.cell.dimension)
         data = resample_tensor(data, field.indices, self.operand.domain.grid, self.size)
         return nan_outside(data, field.part, self.operand.domain.regions)

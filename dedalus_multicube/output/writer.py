@@ -6,14 +6,17 @@ import math
 import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import h5py
 import numpy as np
 
 from ..regions.basis import basis
 from ..regions.discretisation import Discretisation
-from .sets import FORMAT_VERSION, TIME_SCALES, VERSION_WITHOUT_PARTS, consecutive, storable
+from ..topology import Gluing, Manifold
+from ..topology.cell import Cell
+from ..topology.cubes import CubeGluing
+from .sets import TIME_SCALES, consecutive, in_regions, storable, version_for
 from .shadow import ShadowedFile
 from .tasks import Task
 
@@ -45,6 +48,7 @@ class SetWriter:
     def __init__(self, path: Path, number: int, domain: Discretisation, tasks: Mapping[str, Task]):
         self.file, self.number, self.domain, self.tasks = ShadowedFile(path), number, domain, dict(tasks)
         self.writes = 0
+        self._region_axis = -1 - domain.cell.dimension
 
     def append(self, times: Mapping[str, float], attributes: str, shares: Iterable[Share]) -> None:
         """`times` has a value for each of TIME_SCALES, and `attributes` is JSON."""
@@ -70,10 +74,11 @@ class SetWriter:
         self.writes += 1
 
     def _write_values(self, datasets: Mapping[str, h5py.Dataset], share: Share, rank: int) -> None:
+        cell = self.domain.cell
         for name, data in share.values.items():
             if self.tasks[name].kind != "constant":
                 for in_file, in_share in consecutive(self.tasks[name].rows(share.regions)):
-                    datasets[name][self.writes, ..., in_file, :, :] = data[..., in_share, :, :]
+                    datasets[name][(self.writes, *in_regions(in_file, cell))] = data[in_regions(in_share, cell)]
             elif rank == 0:  # every rank has the same number
                 datasets[name][self.writes] = data
 
@@ -90,7 +95,7 @@ class SetWriter:
             path = f"/positions/{points_name}"
             names = [name for name, task in self.tasks.items() if task.points_name == points_name]
             if path not in file:
-                file.create_dataset(path, (3, *file["tasks"][names[0]].shape[-3:]), float)
+                file.create_dataset(path, (len(positions), *file["tasks"][names[0]].shape[self._region_axis :]), float)
                 for name in names:
                     file["tasks"][name].attrs["positions"] = path
             dataset = file[path]
@@ -106,23 +111,24 @@ class SetWriter:
                 if dataset.ndim == 1:
                     dataset[last] = source[last]
                     continue
-                regions, regions_per_chunk = dataset.shape[-3], dataset.chunks[-3]
+                regions, regions_per_chunk = dataset.shape[self._region_axis], dataset.chunks[self._region_axis]
                 for start in range(0, regions, regions_per_chunk):
-                    chunk = np.s_[last, ..., start : start + regions_per_chunk, :, :]
+                    chunk = last, *in_regions(slice(start, start + regions_per_chunk), self.domain.cell)
                     dataset[chunk] = source[chunk]
 
     def _lay_out(self, file: h5py.File) -> None:
         domain = self.domain
         has_parts = any(task.regions is not None for task in self.tasks.values())
         file.attrs.update(
-            format_version=FORMAT_VERSION if has_parts else VERSION_WITHOUT_PARTS,
+            format_version=version_for(domain.cell, has_parts),
+            dimension=domain.cell.dimension,
             set_id=uuid.uuid4().hex,
             set_number=self.number,
             handler_name=storable(self.file.path.parent.name),
             writes=0,
             N=domain.N,
         )
-        file["manifold"] = domain.surface_for("Output").to_json()
+        file["manifold"] = cast(Manifold | CubeGluing, domain.manifold).to_json()
         file.create_group("reference").attrs.update(
             name=storable(domain.reference.name), definition=json.dumps(domain.reference.definition())
         )
@@ -135,18 +141,18 @@ class SetWriter:
             self._lay_out_task(tasks, scales, name, task)
 
     def _lay_out_task(self, tasks: h5py.Group, scales: h5py.Group, name: str, task: Task) -> None:
-        axes = _axes(task, self.domain.manifold.regions)
+        cell, axes = self.domain.cell, _axes(task, self.domain.manifold)
         shape = tuple(len(axis.values) for axis in axes)
-        chunks = (_NUMBERS_PER_CHUNK, *shape) if task.kind == "constant" else _chunks(shape)
+        chunks = (_NUMBERS_PER_CHUNK, *shape) if task.kind == "constant" else _chunks(shape, cell)
         dataset = tasks.create_dataset(name, (0, *shape), task.operand.dtype, maxshape=(None, *shape), chunks=chunks)
         on_grid, scale = task.layout == "g", task.size / self.domain.N
         dataset.attrs.update(
             kind=task.kind,
             indices=task.operand.indices,
-            # Dedalus's attributes, for the last three axes
-            constant=[axis.label.startswith("constant") for axis in axes[-3:]],
-            grid_space=[True, on_grid, on_grid],
-            scales=[1, scale, scale],
+            # Dedalus's attributes, for the axes after the components
+            constant=[axis.label.startswith("constant") for axis in axes[self._region_axis :]],
+            grid_space=[True] + [on_grid] * cell.dimension,
+            scales=[1] + [scale] * cell.dimension,
         )
         if task.kind == "boundary":
             dataset.attrs["boundaries"] = json.dumps(task.operand.boundary.names if task.operand.boundary else ())
@@ -164,27 +170,31 @@ class SetWriter:
             dataset.dims[position].attach_scale(scales[axis.key])
 
 
-def _axes(task: Task, regions: int) -> list[Axis]:
+def _axes(task: Task, manifold: Gluing) -> list[Axis]:
     """Return the axes of one write of a task."""
-    if task.kind == "constant":  # Dedalus calls all three "constant", which xarray cannot load
-        return [Axis(label, np.zeros(1), label) for label in ("constant", "constant_1", "constant_2")]
-    axes = [Axis(f"component_{i}", np.arange(2), f"component_{i}") for i in range(len(task.operand.indices))]
+    cell = manifold.cell
+    if task.kind == "constant":  # Dedalus calls all of them "constant", which xarray cannot load
+        labels = ["constant", *(f"constant_{axis + 1}" for axis in cell.axes)]
+        return [Axis(label, np.zeros(1), label) for label in labels]
+    axes = [
+        Axis(f"component_{i}", np.arange(cell.dimension), f"component_{i}") for i in range(len(task.operand.indices))
+    ]
     if task.kind == "boundary":
         return axes + [
             Axis("face", task.face_numbers, task.faces_name),
             Axis("s", basis(task.size).points, f"s_{task.size}"),
             Axis("constant", np.zeros(1), "constant"),
         ]
-    axes.append(Axis("region", np.arange(regions), "region"))
+    axes.append(Axis("region", np.arange(manifold.regions), "region"))
     if task.layout == "g":
-        labels, values = ("x", "y"), basis(task.size).points
+        labels, values = list(cell.coordinates), basis(task.size).points
     else:
-        labels, values = ("kx", "ky"), np.arange(task.size)
+        labels, values = [f"k{letter}" for letter in cell.coordinates], np.arange(task.size)
     return axes + [Axis(label, values, f"{label}_{task.size}") for label in labels]
 
 
-def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """One write of a field (components..., region, x, y), cut evenly along the regions."""
-    *components, regions, x, y = shape
+def _chunks(shape: tuple[int, ...], cell: Cell) -> tuple[int, ...]:
+    """One write of a field (components..., region, points...), cut evenly along the regions."""
+    (*components, regions), points = shape[: -cell.dimension], shape[-cell.dimension :]
     pieces = math.ceil(np.dtype(float).itemsize * math.prod(shape) / _CHUNK_BYTES)
-    return (1, *components, math.ceil(regions / pieces), x, y)
+    return (1, *components, math.ceil(regions / pieces), *points)
