@@ -1,7 +1,7 @@
 """Pictures, movies and ParaView files. All ranks make each call, and rank 0 draws.
 
 A metric is drawn by its scalar curvature, any other tensor by its norm in the reference metric, and a complex field
-by its phase and modulus. docs/pictures.md lists the options.
+by its phase and modulus. Three-manifolds have `cover` and `paraview`. docs/pictures.md lists the options.
 """
 
 from .pictures.cover import cover

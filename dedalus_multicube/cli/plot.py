@@ -1,4 +1,4 @@
-"""Draw a saved run: a task flat and in space, and the measures against time."""
+"""Draw a saved run: a task flat and in space, or on a plane through a three-manifold, and the measures against time."""
 
 import argparse
 
@@ -24,6 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--imag", metavar="NAME", help="an imaginary part for it, to draw phase and modulus")
     parser.add_argument("--index", type=int, default=-1, help="which write, from 0 (default: the last)")
     parser.add_argument("--warp", type=float, default=0, help="raise the surface by the field; try 0.3")
+    parser.add_argument(
+        "--view",
+        metavar=("ELEVATION", "AZIMUTH"),
+        nargs=2,
+        type=float,
+        help="the direction of the eye in degrees, which on a three-manifold chooses the plane",
+    )
     parser.add_argument("--up", choices=("x", "y", "z"), help="the axis that points up (default: y for meshes, else z)")
     for option, what in OVERLAYS.items():
         parser.add_argument(f"--{option}", metavar="NAME", nargs="?", const=True, help=f"{what} (default: the task)")
@@ -40,6 +47,6 @@ def run(args: argparse.Namespace) -> Result:
     task = args.task[0] if len(names) == 1 else args.task
     if args.imag is not None:
         task = task, args.imag
-    options = {name: getattr(args, name) for name in ("warp", "up", *OVERLAYS, "positions", "projection")}
+    options = {name: getattr(args, name) for name in ("warp", "view", "up", *OVERLAYS, "positions", "projection")}
     files = dm.plot.overview(args.output, task, args.index, movie=args.movie, vtk=args.vtk, **options)
     return {"files": [str(file) for file in files]}

@@ -3,6 +3,7 @@
 Widths are in pixels of a picture 1000 high. They and the shades were chosen by eye.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,13 @@ from scipy import ndimage
 from ..domain import Domain
 from ..errors import InputError
 from ..geometry.geodesic import Geodesic
+from ..geometry.reference import ReferenceMetric
 from ..geometry.space_forms import POLE, squared_chord
+from ..geometry.spaces.product import Product
 from ..geometry.uniform import uniform
 from ..output.sets import PathLike
 from ..regions.parallel import together
+from ..topology import Manifold
 from ..topology.subdomains import Subdomain
 from . import charts, shading
 from .charts import Chart
@@ -22,10 +26,12 @@ from .colours import NEUTRAL, PLAIN, ColourScale
 from .figures import add_axes, blank_figure
 from .files import save
 from .lattice import Lattice
-from .quantity import Drawable, Quantity, domain_of, level, sample
+from .quantity import Drawable, Quantity, domain_of, is_surface, level, sample
 from .scene import colour_scale
+from .solid_cover import SolidCover, across_circle
+from .solid_placement import own_metric
 from .style import FIELD_OPTIONS, Style, outer_figure
-from .universal_cover import NEAR_WALL, UniversalCover
+from .universal_cover import NEAR_WALL, SurfaceCover, UniversalCover
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +58,7 @@ _BLURRED = 0.6  # the length of a pixel at which it covers so many features that
 
 
 class Traced(NamedTuple):
-    """What each pixel [row, column] shows. Distances are on the surface."""
+    """What each pixel [row, column] shows. Distances are within the plane of the picture."""
 
     values: np.ndarray
     is_central: np.ndarray  # whether it is in the fundamental domain itself
@@ -67,6 +73,9 @@ def cover(
     """Draw a field on the Poincaré disc, the plane or the sphere, tiled by copies of the surface. Collective.
 
     The regions lie as in the domain's uniform or hyperbolic metric, or else as in the uniform metric of its gluing.
+
+    Of a three-manifold it draws a plane through the cover, which for a spherical one is a great sphere. The option
+    `view` gives the plane's normal. Of a product it draws the surface at the start of the circle.
 
     Parameters
     ----------
@@ -91,11 +100,12 @@ def cover(
         If the surface has a boundary or no uniform metric, an option is not valid, or the file cannot be written.
     """
     domain, style = domain_of(field), Style.from_options(options)
+    instead = "plot.surface or plot.flat" if is_surface(domain) else "plot.paraview"
     if style.warp:
-        raise InputError("The cover cannot be warped. Leave warp out, or use plot.surface or plot.flat.")
+        raise InputError(f"The cover cannot be warped. Leave warp out, or use {instead}.")
     for option in (*FIELD_OPTIONS, "projection"):
         if getattr(style, option) is not None:
-            raise InputError(f"The cover shows only colours. Leave {option} out, or use plot.surface or plot.flat.")
+            raise InputError(f"The cover shows only colours. Leave {option} out, or use {instead}.")
     if domain.boundaries:
         raise InputError(
             f"The copies of {domain.manifold.name or 'this surface'} tile no disc, plane or sphere, because it has a "
@@ -105,12 +115,12 @@ def cover(
     figure = None
     with together(domain.comm):
         if domain.comm.rank == 0:
-            tiling = UniversalCover(_constant_curvature(domain))
+            tiling, shown = _tiled(domain, quantity, style)
             ax = _new_axes(_SIZE_OF_SPHERES if tiling.k == 1 else _SIZE, style) if ax is None else ax
             figure = outer_figure(ax)
             scale = colour_scale([quantity], style)
             chart = _chart(tiling, ax, style)
-            ax.imshow(_image(tiling, chart, quantity, scale, style), origin="lower", interpolation="hanning")
+            ax.imshow(_image(tiling, chart, shown, scale, style), origin="lower", interpolation="hanning")
             ax.set_axis_off()
             if style.title is not None:
                 ax.set_title(str(style.title), **PLAIN)
@@ -119,9 +129,20 @@ def cover(
     return figure
 
 
-def _constant_curvature(domain: Domain) -> Geodesic:
-    reference = domain.reference.normals_from  # which for a flowed metric is the one it started from
-    return reference if isinstance(reference, Geodesic) else uniform(domain.manifold)
+def _tiled(domain: Domain, quantity: Quantity, style: Style) -> tuple[UniversalCover, Quantity]:
+    """Return the cover that the picture lies in, and the quantity on the regions of that."""
+    if is_surface(domain):
+        return _surface_cover(domain.manifold, domain.reference), quantity
+    metric = own_metric(domain)
+    if isinstance(metric, Product):
+        on_surface = replace(quantity, values=across_circle(metric, quantity.values))
+        return _surface_cover(metric.surface, metric.factor), on_surface
+    return SolidCover(metric, style.view), quantity
+
+
+def _surface_cover(surface: Manifold, reference: ReferenceMetric) -> SurfaceCover:
+    reference = reference.normals_from  # which for a flowed metric is the one it started from
+    return SurfaceCover(reference if isinstance(reference, Geodesic) else uniform(surface))
 
 
 def _new_axes(size: tuple[float, float], style: Style) -> "Axes":
@@ -133,46 +154,48 @@ def _chart(tiling: UniversalCover, ax: "Axes", style: Style) -> Chart:
     height = min(ax.bbox.height, ax.bbox.width / (2 if tiling.k == 1 else 1))
     rows = _BLOCK * int(np.clip(height * _OVERSAMPLING, _BLOCK, _MOST_ROWS) / _BLOCK)
     if tiling.k == 1:
-        return charts.hemispheres(rows, style.view)
+        return charts.hemispheres(rows, style.view if isinstance(tiling, SurfaceCover) else None)
     if tiling.k == -1:
         return charts.disc(rows)
-    regions = np.arange(tiling.metric.manifold.regions)
-    to_centres, _ = tiling.cells(regions, np.tile(POLE, (len(regions), 1)))
-    to_corners, _ = tiling.cells(regions.repeat(4), tiling.metric.corners.reshape(-1, 3))
+    regions, corners = np.arange(tiling.manifold.regions), tiling.corners
+    to_centres, _ = tiling.cells(regions, corners.mean(axis=1))
+    to_corners, _ = tiling.cells(regions.repeat(corners.shape[1]), np.concatenate(corners))
     return charts.plane(rows, _PLANE_REACH * np.sqrt(max(to_centres.max(), to_corners.max())))
 
 
 def _trace(tiling: UniversalCover, chart: Chart, values: np.ndarray) -> Traced:
-    """`values` are on the lattice [region, x, y]."""
+    """`values` are on the lattice [region, points...]."""
     middles = chart.points[_BLOCK // 2 :: _BLOCK, _BLOCK // 2 :: _BLOCK]
     seeds = middles.reshape(-1, 3, 1)
-    with_frame = tiling.to_root @ np.concatenate([seeds, np.tile(np.eye(3), (len(seeds), 1, 1))], axis=2)
+    with_frame = np.concatenate([tiling.to_root[:, :3] @ seeds, np.tile(tiling.to_root, (len(seeds), 1, 1))], axis=2)
     start, walked = tiling.walk(np.full(len(seeds), tiling.root), with_frame)
+    _, to_start, start_normals = np.split(walked, [1, 4], axis=2)
 
     traced = Traced(*(np.zeros(chart.pixel.shape, kind) for kind in (values.dtype, bool, float, float, int)))
     shown = np.argwhere(chart.inside > -1)
     for row, column in (part.T for part in np.array_split(shown, 1 + len(shown) // _PIXELS_AT_ONCE)):
         block, on_page = row // _BLOCK * middles.shape[1] + column // _BLOCK, chart.points[row, column]
-        regions, vectors = tiling.walk(start[block], walked[block, :, 1:] @ on_page[..., None])
-        points = vectors[..., 0]
-        on_lattice = (np.array(tiling.metric.coordinates(regions, points)) + 0.5) * (values.shape[-1] - 1)
+        vectors = np.concatenate([to_start[block] @ on_page[..., None], start_normals[block]], axis=2)
+        regions, vectors = tiling.walk(start[block], vectors)
+        points, normals = vectors[..., 0], vectors[..., 1:]
+        on_lattice = (np.array(tiling.coordinates(regions, points)) + 0.5) * (values.shape[-1] - 1)
         traced.values[row, column] = ndimage.map_coordinates(values, [regions, *on_lattice], order=1, mode="nearest")
-        to_base, traced.to_wall[row, column] = tiling.cells(regions, points)
+        to_base, traced.to_wall[row, column] = tiling.cells(regions, points, normals)
         traced.is_central[row, column] = np.isclose(to_base, squared_chord(on_page, POLE, tiling.k), rtol=1e-7)
-        traced.to_edge[row, column] = tiling.depths(regions, points).min(axis=1)
+        traced.to_edge[row, column] = tiling.to_edge(regions, points, normals)
         traced.region[row, column] = regions
     return traced
 
 
 def _image(tiling: UniversalCover, chart: Chart, quantity: Quantity, scale: ColourScale, style: Style) -> np.ndarray:
     """RGBA bytes, transparent beyond the rim."""
-    contains = (quantity.part or Subdomain.whole(tiling.metric.manifold)).contains
+    contains = (quantity.part or Subdomain.whole(tiling.manifold)).contains
     # Interpolation would carry a NaN into the region with the next number.
-    traced = _trace(tiling, chart, np.where(contains[:, None, None], quantity.values, 0))
+    traced = _trace(tiling, chart, np.where(contains, quantity.values.T, 0).T)
     is_in_part, unit = contains[traced.region], np.sqrt(chart.pixel.size) / 1000
     with np.errstate(all="ignore"):
         rgb = scale.colours(traced.values)[..., :3]
-        mean_colour = scale.colours(quantity.values[contains])[..., :3].mean(axis=(0, 1, 2))
+        mean_colour = scale.colours(quantity.values[contains])[..., :3].reshape(-1, 3).mean(axis=0)
     rgb[~is_in_part] = NEUTRAL
 
     def paint(colour: np.ndarray, opacity: np.ndarray) -> None:

@@ -16,7 +16,7 @@ from ..topology.square import ANTICLOCKWISE, ENDS, reversed_without_reflection
 from ..topology.subdomains import Subdomain
 from .directions import LINE, VECTOR, Directions, require_order, sample_directions
 from .lattice import Lattice, connected, faces_of, quads, tangents, weld
-from .quantity import Drawable, domain_of, grid_values, name_of, operands_of, part_of
+from .quantity import Drawable, domain_of, grid_values, name_of, operands_of, part_of, require_surface
 
 _LATTICE_POINTS = 400_000
 _PHASE_ONLY = 0  # the order of a complex scalar, which does not turn with the frame
@@ -53,7 +53,7 @@ def defects(field: Drawable) -> Defects:
     InputError
         If the field is a real scalar or has more indices, or is a complex scalar on a one-sided surface.
     """
-    domain = domain_of(field)
+    domain = require_surface(domain_of(field))
     lattice = Lattice(domain, budget=_LATTICE_POINTS, most=4 * domain.N + 33)
     directions, found = _directions(field, lattice), None
     with together(domain.comm):

@@ -9,6 +9,7 @@ from ..domain import Domain
 from ..errors import InputError
 from ..geometry.pointwise import act, inverse
 from ..output.sets import PathLike
+from ..regions.basis import along_axis
 from ..regions.field_data import nan_outside
 from ..regions.parallel import together
 from ..saved_runs import Output
@@ -17,16 +18,17 @@ from ..symbolic.operand import Operand
 from ..topology.checks import is_integer
 from ..topology.subdomains import Subdomain
 from .files import file_stem
-from .lattice import Lattice, faces_of, merge, quads, weld
-from .placement import Placement, seams
-from .quantity import Drawable, domain_of, grid_values, is_metric, operands_of, part_of, sample
+from .lattice import Lattice, faces_of, merge, weld
+from .placement import Placement
+from .quantity import Drawable, domain_of, grid_values, is_metric, is_surface, operands_of, part_of, sample
 from .runs import choose_task, field_tasks, fields_at, opened
+from .solid_placement import SolidPlacement
 from .vtk import Arrays, write_pvd, write_vtu
 
 Source = Output | PathLike | Operand | Sequence[Operand] | Mapping[str, Drawable]
 Moment = tuple[float, dict[str, Drawable], object]  # a time, the fields by name, and the option `positions`
 
-_DEFAULT_POINTS = 1_000_000  # on the whole surface, at most
+_DEFAULT_POINTS = 1_000_000  # in all regions together, at most
 _ARRAYS = 40  # of the lattice's size that rank 0 holds while it writes: positions, cells, fields and their text
 
 
@@ -41,6 +43,9 @@ def paraview(
 ) -> Path:
     """Write fields for ParaView, as a .pvd series with one .vtu file for each write. Collective.
 
+    A surface becomes quads. A three-manifold becomes hexahedra: a fundamental domain in flat space, the Poincaré ball
+    or the stereographic projection, or for a product the flat layout of its surface times an interval.
+
     Parameters
     ----------
     output : Output, str, path, Operand, list or dict
@@ -51,7 +56,7 @@ def paraview(
     name : str, optional
         The series is `name`.pvd. A boundary goes into a second one, `name`_boundary.pvd.
     flat : bool, optional
-        Whether to use the flat layout in place of a curved shape.
+        Whether to use the flat layout in place of a curved surface.
     points : int, optional
         The number of points along a side of a region. The default is 2N + 1, or fewer to keep the whole near a million.
     positions : tuple, optional
@@ -68,7 +73,8 @@ def paraview(
         If the run cannot be opened, the fields live on several domains, or a file cannot be written.
     """
     domain, moments = _moments(output, positions)
-    placement, lattice, mesh = Placement(domain, flat), _lattice(domain, points), None
+    placement = Placement(domain, flat) if is_surface(domain) else SolidPlacement(domain)
+    lattice, mesh = _lattice(domain, points), None
     stem = file_stem(str(name))
     collection = Path(folder, f"{stem}.pvd")
     times = []
@@ -111,8 +117,8 @@ def _lattice(domain: Domain, points: int | None) -> Lattice:
         return Lattice(domain, _DEFAULT_POINTS, most=2 * domain.N + 1)
     if not (is_integer(points) and points >= 2):
         raise InputError(f"points = {points!r} must be a whole number from 2 up.")
-    domain.require_memory(_ARRAYS * domain.comm.size * (points / domain.N) ** 2, f"points = {points}")
-    return Lattice(domain, domain.manifold.regions * points**2, most=points)
+    domain.require_memory(_ARRAYS * domain.comm.size * (points / domain.N) ** domain.dimension, f"points = {points}")
+    return Lattice(domain, domain.manifold.regions * points**domain.dimension, most=points)
 
 
 def _moments(source: Source, positions: object) -> tuple[Domain, Iterable[Moment]]:
@@ -147,22 +153,18 @@ class _ExportedMesh:
 
     def __init__(self, placement: Placement, lattice: Lattice, pose: object, parts: set[Subdomain]):
         domain, self._lattice, self.parts = placement.domain, lattice, parts
-        manifold, derivative = domain.manifold, domain.grid.basis.derivative
+        manifold, grid = domain.manifold, domain.grid
         on_grid = placement.on_grid(pose)
-        on_grid = on_grid - on_grid[..., :1, :1]  # so that a tiny region far from the origin keeps its digits
-        self._tangents = lattice.sample(np.array([derivative @ on_grid, on_grid @ derivative.T]))
+        first_points = grid.at_points(on_grid.reshape(*on_grid.shape[:2], grid.points)[..., 0])
+        on_grid = on_grid - first_points  # so that a tiny region far from the origin keeps its digits
+        self._tangents = lattice.sample(np.array([along_axis(grid.derivative, on_grid, i) for i in grid.point_axes]))
         positions = lattice.gather(placement.on(lattice, pose))
         if domain.comm.rank > 0:
             return
-        left_open = np.any([seams(manifold, positions), *(part.as_manifold.is_open for part in parts)], axis=0)
+        left_open = np.any([placement.seams(positions, pose), *(part.as_manifold.is_open for part in parts)], axis=0)
         self._numbers = weld(manifold, lattice.n, left_open)
         self._points = merge(self._numbers, positions).T
-        cells = quads(self._numbers)
-        is_layout = placement.kind == "layout" and pose is None
-        signs = np.linalg.det(placement.layout.frames) if is_layout else manifold.orientation
-        if signs is not None:  # wind all cells alike
-            cells[signs < 0] = cells[signs < 0, :, ::-1]
-        self._cells = cells.reshape(-1, 4)
+        self._cells = placement.cells(self._numbers, positions, pose)
 
     def array(self, name: str, field: Drawable) -> tuple[str, np.ndarray]:
         """What stands for a field in the file: its name there, and its samples on rank 0. Collective."""
@@ -180,7 +182,7 @@ class _ExportedMesh:
         manifold, data = self._lattice.domain.manifold, {}
         for name, values in arrays.items():
             data.update(_real_arrays(name, merge(self._numbers, values).T))
-        region = np.arange(manifold.regions).repeat((self._lattice.n - 1) ** 2)
+        region = np.arange(manifold.regions).repeat(len(self._cells) // manifold.regions)
         parts = {f"part {name}": np.isin(region, part).astype(np.uint8) for name, part in manifold.parts.items()}
         write_vtu(path, self._points, self._cells, data, {"region": region, **parts})
         if manifold.boundaries:

@@ -1,14 +1,17 @@
 """The usual pictures of a saved run, written beside it."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..output.sets import PathLike
 from . import export, figures, movies
+from .cover import cover
 from .files import file_stem
 from .placement import Placement
+from .quantity import Drawable, domain_of, is_surface, require_surface
 from .runs import Tasks, at_write, choose_tasks, field_tasks, measures, number_tasks, opened
 from .style import FIELD_OPTIONS, Style
 
@@ -23,6 +26,8 @@ def overview(
     **options: Any,
 ) -> list[Path]:
     """Write the usual pictures of a saved run into its folder: a task flat and in space, and its numbers. Collective.
+
+    On a three-manifold the task is drawn by `cover`, and there is no movie.
 
     Parameters
     ----------
@@ -55,6 +60,8 @@ def overview(
     run, source, style = opened(output), Path(output).expanduser(), Style.from_options(options)
     folder = source if source.is_dir() else source.parent
     files: list[Path] = []
+    if movie:
+        require_surface(run.domain)
 
     def new_file(name: str) -> Path:
         files.append(folder / name)
@@ -65,15 +72,11 @@ def overview(
         stem = file_stem(tasks if isinstance(tasks, str) else "_".join(tasks))
         field, now = at_write(run, tasks, style, index)
         still = {"title": f"t = {run.sim_time[index]:.6g}", **options}
-        still.update({option: getattr(now, option) for option in FIELD_OPTIONS}, projection=None)
-        at_rest: dict[str, Any] = {**still, "warp": 0, "positions": None}
-        figures.flat(field, new_file(f"{stem}_flat.png"), **at_rest)
-        if style.positions is not None or not Placement(run.domain).is_flat:
-            figures.surface(field, new_file(f"{stem}_surface.png"), **still)
-        elif style.warp:
-            figures.flat(field, new_file(f"{stem}_relief.png"), **still)
-        if style.projection is not None:
-            figures.latlon(field, new_file(f"{stem}_map.png"), **{**still, "projection": style.projection})
+        still.update({option: getattr(now, option) for option in FIELD_OPTIONS})
+        if is_surface(run.domain):
+            _draw_surface(field, style, still, lambda kind: new_file(f"{stem}_{kind}.png"))
+        else:
+            cover(field, new_file(f"{stem}_cover.png"), **still)
     if number_tasks(run):
         measures(run, new_file("measures.png"))
     if movie:
@@ -81,3 +84,16 @@ def overview(
     if vtk:
         files.append(export.paraview(run, folder / "paraview", positions=style.positions))
     return files
+
+
+def _draw_surface(field: Drawable, style: Style, options: dict[str, Any], file_of: Callable[[str], Path]) -> None:
+    """Draw the field flat, and in each other way that its surface and the style call for."""
+    without_map: dict[str, Any] = {**options, "projection": None}
+    at_rest: dict[str, Any] = {**without_map, "warp": 0, "positions": None}
+    figures.flat(field, file_of("flat"), **at_rest)
+    if style.positions is not None or not Placement(domain_of(field)).is_flat:
+        figures.surface(field, file_of("surface"), **without_map)
+    elif style.warp:
+        figures.flat(field, file_of("relief"), **without_map)
+    if style.projection is not None:
+        figures.latlon(field, file_of("map"), **options)

@@ -14,12 +14,12 @@ from ..geometry.round import is_cube, sphere_points
 from ..regions.parallel import together
 from ..symbolic.locations import overlap
 from ..symbolic.operand import Operand
-from ..topology import Manifold
+from ..topology import Gluing
 from ..topology.orientation import outward
-from ..topology.square import OPPOSITE, bilinear
+from ..topology.square import bilinear
 from .flat_layout import FlatLayout, flat_layout
-from .lattice import Lattice, faces_of, merge, opposite, tangents, weld
-from .quantity import domain_of, grid_values
+from .lattice import Lattice, faces_of, merge, opposite, quads, tangents, weld
+from .quantity import domain_of, grid_values, require_surface
 from .style import is_number
 
 Kind = Literal["embedding", "mesh", "sphere", "layout"]
@@ -40,7 +40,7 @@ class Placement:
     """
 
     def __init__(self, domain: Domain, flat: bool = False):
-        self.domain = domain
+        self.domain = require_surface(domain)
         self.kind: Kind = _best_kind(domain)
         self.is_flat = self.kind == "layout" or self._lies_in_a_plane()
         if flat and not self.is_flat:
@@ -93,6 +93,19 @@ class Placement:
             if not np.isfinite(positions).all():
                 raise InputError(f"positions = {pose} are not all finite. Draw an earlier time, or leave them out.")
         return positions
+
+    def seams(self, positions: np.ndarray, pose: object) -> np.ndarray:
+        """Return whether each [region, face] is glued to one that lies elsewhere, from the lattice of all regions."""
+        return seams(self.domain.manifold, positions)
+
+    def cells(self, numbers: np.ndarray, positions: np.ndarray, pose: object) -> np.ndarray:
+        """Return the corners [cell, corner] of the lattice with these `numbers`, all wound alike if they can be."""
+        cells = quads(numbers)
+        is_layout = self.kind == "layout" and pose is None
+        signs = np.linalg.det(self.layout.frames) if is_layout else self.domain.manifold.orientation
+        if signs is not None:
+            cells[signs < 0] = cells[signs < 0, :, ::-1]
+        return cells.reshape(-1, 4)
 
     def _is_coordinate(self, X: object) -> bool:
         return is_number(X) or (isinstance(X, Operand) and not X.indices and domain_of(X) is self.domain)
@@ -158,10 +171,10 @@ def normal_axis(box: np.ndarray) -> int | None:
     return int(sizes.argmin()) if sizes.min() <= _THICKEST_PLANE * sizes.max() else None
 
 
-def seams(manifold: Manifold, positions: np.ndarray) -> np.ndarray:
+def seams(manifold: Gluing, positions: np.ndarray, widest_joint: float = _WIDEST_JOINT) -> np.ndarray:
     """[region, face]: whether it is glued to one that lies elsewhere, as on a periodic shape or the flat layout."""
-    ours = faces_of(positions)
+    ours = faces_of(positions, manifold.cell)
     gaps = np.linalg.norm(ours - opposite(manifold, ours), axis=0).max(axis=-1)
-    thickness = np.linalg.norm(ours - ours[:, :, OPPOSITE], axis=0).max(axis=-1)
-    is_apart = gaps > _WIDEST_JOINT * thickness + _POSITION_ERROR * np.abs(positions).max()
+    thickness = np.linalg.norm(ours - ours[:, :, np.arange(manifold.cell.faces) ^ 1], axis=0).max(axis=-1)
+    is_apart = gaps > widest_joint * thickness + _POSITION_ERROR * np.abs(positions).max()
     return is_apart & is_apart[manifold.neighbour, manifold.neighbour_face]

@@ -16,6 +16,7 @@ from ..symbolic.calculus import scalar_curvature
 from ..symbolic.fields import MetricField, fields_in
 from ..symbolic.locations import overlap, union
 from ..symbolic.operand import Operand
+from ..topology import Manifold
 from ..topology.subdomains import Subdomain
 from .labels import short_name
 from .lattice import Lattice
@@ -29,7 +30,7 @@ class Quantity:
     """The values that the colours show. They are NaN outside `part`, if there is one."""
 
     label: str
-    values: np.ndarray  # (region, x, y) on rank 0, and empty elsewhere; they may be complex
+    values: np.ndarray  # (region, points...) on rank 0, and empty elsewhere; they may be complex
     mean: float  # of the modulus, if they are
     is_curvature: bool
     part: Subdomain | None = None
@@ -89,13 +90,26 @@ def domain_of(field: object) -> Domain:
             f"Cannot draw {reprlib.repr(field)}. Give a field or expression of a domain; for a saved task, "
             "that is open_output(path).field(name)."
         )
-    field.domain.surface_for("This picture")
     if field.boundary:
         raise InputError(
             f"{field} has values on a boundary alone. Draw the field that it is taken from, or draw a curve of its "
             """values ["g"] against those of a coordinate, such as X(boundary=...)["g"]."""
         )
     return field.domain
+
+
+def is_surface(domain: Domain) -> bool:
+    return isinstance(domain.manifold, Manifold)
+
+
+def require_surface(domain: Domain) -> Domain:
+    """Return the domain, unless it is a three-manifold."""
+    if not is_surface(domain):
+        raise InputError(
+            f"This needs a surface, and {domain.manifold.name or 'the domain'} is a three-manifold. Draw a plane "
+            "through it with plot.cover, or see all of it in ParaView with plot.paraview."
+        )
+    return domain
 
 
 def _share_regions(a: Operand, b: Operand) -> bool:
@@ -119,12 +133,13 @@ def _require_joinable(fields: list[Operand]) -> None:
 
 
 def grid_values(field: Drawable) -> np.ndarray:
-    """(components..., this rank's regions, x, y), even of a single number. Collective."""
+    """(components..., this rank's regions, points...), even of a single number. Collective."""
     if isinstance(field, tuple):
         return grid_values(field[0]) + 1j * grid_values(field[1])
     if isinstance(field, list):  # Each is 0 outside its own part.
         return np.sum([grid_values(operand) for operand in field], axis=0)
-    return np.broadcast_to(field.evaluate()["g"], (2,) * len(field.indices) + field.domain.grid.density.shape)
+    grid = field.domain.grid
+    return np.broadcast_to(field.evaluate()["g"], (grid.cell.dimension,) * len(field.indices) + grid.density.shape)
 
 
 def is_metric(field: Drawable) -> bool:

@@ -1,4 +1,4 @@
-"""VTK's XML formats: a mesh of quads or lines (.vtu), and a list of such files in time (.pvd)."""
+"""VTK's XML formats: a mesh of hexahedra, quads or lines (.vtu), and a list of such files in time (.pvd)."""
 
 import base64
 import re
@@ -10,7 +10,7 @@ import numpy as np
 
 from .files import writing
 
-_CELL_TYPES = {2: 3, 4: 9}  # VTK's numbers for a line and a quad, by their corners
+_CELL_TYPES = {2: 3, 4: 9, 8: 12}  # VTK's numbers for a line, a quad and a hexahedron, by their corners
 
 Arrays = dict[str, np.ndarray]
 

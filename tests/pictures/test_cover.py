@@ -6,13 +6,13 @@ import dedalus_multicube as dm
 from dedalus_multicube.pictures import charts
 from dedalus_multicube.pictures.cover import _trace
 from dedalus_multicube.pictures.lattice import Lattice
-from dedalus_multicube.pictures.universal_cover import UniversalCover
+from dedalus_multicube.pictures.universal_cover import SurfaceCover
 
 CHARTS = {-1: charts.disc(400), 0: charts.plane(400, 1.5), 1: charts.hemispheres(200, None)}
 
 
 def traced(field):
-    tiling = UniversalCover(field.domain.reference)
+    tiling = SurfaceCover(field.domain.reference)
     chart = CHARTS[tiling.k]
     return chart, _trace(tiling, chart, Lattice(field.domain, budget=10**6, most=200).sample(field["g"]))
 

@@ -75,7 +75,7 @@ def test_other_programs_read_the_set(run):
     assert arrays["series"].dims == ("t", "component_0", "region", "kx", "ky", "kz")
 
 
-def test_a_restart_at_another_N_on_three_ranks(run, tmp_path):
+def test_a_restart_at_another_N_on_two_ranks(run, tmp_path):
     script = f"""
 import numpy as np, dedalus_multicube as dm
 domain = dm.Domain(dm.spaces.torus(1, 2, 3), 5)
@@ -89,7 +89,7 @@ handler = solver.evaluator.add_file_handler("again")
 handler.add_tasks([u, v])
 solver.evaluate_handlers()
 """
-    done = run_python(script, ranks=3, cwd=tmp_path)
+    done = run_python(script, ranks=2, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     output = dm.open_output(tmp_path / "again")
     exact = cubic(*(X["g"] for X in output.domain.embedding))
