@@ -112,3 +112,10 @@ def test_without_snappy(monkeypatch):
 def test_bad_arguments(call, message):
     with pytest.raises(dm.InputError, match=message):
         call()
+
+
+def test_a_volume_past_the_limit():
+    fibonacci = snappy.Manifold("m004").covers(25, cover_type="cyclic")[0]  # its volume is nearly 25 × 2.03
+    fibonacci.dehn_fill((1, 0))
+    with pytest.raises(dm.InputError, match="volume of about 50.* the limit is 40"):
+        dm.spaces.from_snappy(fibonacci)

@@ -22,8 +22,9 @@ SAMPLES = 300  # random points, among which the widest gap is sought
 GOOD_DISTORTION = 1.3  # hardly any triangulation has less
 TETRAHEDRA_PER_SEED = 6  # about the fewest that a triangulation has
 # Effort is the number of seeds, summed over all triangulations that were tried.
-EFFORT = 12  # times the square of the best one's distortion: a poor result is worth a longer search
-MOST_EFFORT = 200
+# A poor result is worth a longer search, up to a point. On the sphere symmetry makes most trials end alike.
+EFFORT = {1: 5, -1: 12}  # by curvature, times the square of the best one's distortion
+HOPELESS_DISTORTION = 4  # one beyond this is the manifold's own, which is thin
 PATIENCE = 1500  # the effort after which the search gives up, if it has found nothing
 
 
@@ -39,7 +40,7 @@ def best_triangulation(group: Group, random_seed: int = 0) -> Triangulation:
                 worst = distortion(found.vertices, group.k).max()
                 cost = _cost(len(found.seed_of), worst)
                 if cost < 0.99 * least_cost:  # round-off must not choose between two that are congruent
-                    best, least_cost, enough = found, cost, min(EFFORT * worst**2, MOST_EFFORT)
+                    best, least_cost, enough = found, cost, EFFORT[group.k] * min(worst, HOPELESS_DISTORTION) ** 2
             if effort >= enough:
                 if best is None:
                     raise NoTriangulation
