@@ -115,7 +115,6 @@ def test_bad_arguments(call, message):
 
 
 def test_a_volume_past_the_limit():
-    fibonacci = snappy.Manifold("m004").covers(25, cover_type="cyclic")[0]  # its volume is nearly 25 × 2.03
-    fibonacci.dehn_fill((1, 0))
-    with pytest.raises(dm.InputError, match="volume of about 50.* the limit is 40"):
-        dm.spaces.from_snappy(fibonacci)
+    branched_cover = snappy.Manifold("m004(25,0)").covers(25, cover_type="cyclic")[0]  # nearly 25 × 2.03 in volume
+    with pytest.raises(dm.InputError, match="volume of about 49.* the limit is 40"):
+        dm.spaces.from_snappy(branched_cover)

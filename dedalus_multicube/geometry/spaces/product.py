@@ -11,7 +11,7 @@ import numpy as np
 from ...topology import Gluing, Manifold
 from ...topology.cell import CUBE
 from ...topology.cubes import OCTANTS, CubeGluing, check_cube_count
-from ..reference import Definition, Points, Reference
+from ..reference import Definition, Points, ReferenceMetric
 from .space import SpaceMetric
 
 KIND_PREFIX = "product_of_"  # a file stores one series of each kind, and may need two of the surface's
@@ -34,7 +34,9 @@ class Product(SpaceMetric):
 
     has_units = True
 
-    def __init__(self, manifold: CubeGluing, surface: Manifold, factor: Reference, length: float, refinements: int = 0):
+    def __init__(
+        self, manifold: CubeGluing, surface: Manifold, factor: ReferenceMetric, length: float, refinements: int = 0
+    ):
         self.manifold, self.surface, self.factor = manifold, surface, factor
         self.length, self.refinements = length, refinements
         self.name, self.has_curvature = f"{factor.name} times a circle", factor.has_curvature
@@ -65,7 +67,7 @@ class Product(SpaceMetric):
         for centre in np.unique(centres, axis=0):
             here = np.flatnonzero(np.all(centres == centre, axis=1))
             squares, square_of = np.unique(regions[here] // self._cubes_per_square, return_inverse=True)
-            h = self.factor.metric(self.surface, squares, centre[0] + width * x, centre[1] + width * y, order)
+            h = self.factor.metric_at(self.surface, squares, (centre[0] + width * x, centre[1] + width * y), order)
             g[np.ix_(along_surface, in_plane, in_plane, here)] = width ** (2 + order) * h[:, :, :, square_of, ..., None]
         if order == 0:
             layers = self._cubes_per_square // 8**self.refinements

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...topology import Manifold
 from ...topology.cubes import CubeGluing
-from ..reference import Definition, Reference
+from ..reference import Definition, ReferenceMetric
 from .geodesic import GeodesicCubes
 from .product import KIND_PREFIX, Product
 from .space import SpaceMetric
@@ -26,7 +26,7 @@ def restore_product(
     manifold: CubeGluing,
     definition: Definition,
     read: ReaderOfKinds,
-    restore_factor: Callable[[Manifold, Definition, ReaderOfKinds], Reference],
+    restore_factor: Callable[[Manifold, Definition, ReaderOfKinds], ReferenceMetric],
 ) -> SpaceMetric:
     """Return the metric whose definition has the key "factor". `restore_factor` does the same for a surface."""
     surface = Manifold.from_json(json.dumps(definition["surface"]))
