@@ -29,7 +29,7 @@ def from_snappy(manifold_or_name: Any) -> Space:
     Returns
     -------
     Space
-        It is the `quotient` by the face pairings of SnapPy's Dirichlet domain.
+        It is the `quotient` by the matrices that SnapPy gives for its group.
 
     Raises
     ------
@@ -61,12 +61,16 @@ def from_snappy(manifold_or_name: Any) -> Space:
 
 
 def face_pairings(manifold: Any) -> np.ndarray:
-    """Return those of SnapPy's Dirichlet domain, which may need its high precision."""
-    for version in manifold.copy, manifold.high_precision:
-        with suppress(RuntimeError):
-            matrices = version().dirichlet_domain().pairing_matrices()
-            return np.array([[[float(matrix[i, j]) for j in range(4)] for i in range(4)] for matrix in matrices])
-    raise InputError(f"SnapPy finds no Dirichlet domain of {manifold}. Try its randomize() first.")
+    """Return those of SnapPy's Dirichlet domain, or if that fails, those of its fundamental domain of tetrahedra.
+
+    To simplify the latter, or to seek the former in high precision, can take SnapPy minutes on a large manifold.
+    """
+    try:
+        matrices = manifold.dirichlet_domain().pairing_matrices()
+    except RuntimeError:
+        group = manifold.high_precision().fundamental_group(simplify_presentation=False)
+        matrices = [group.O31(generator) for generator in group.generators()]
+    return np.array([[[float(matrix[i, j]) for j in range(4)] for i in range(4)] for matrix in matrices])
 
 
 def _is_hyperbolic(manifold: Any) -> bool:
