@@ -24,6 +24,7 @@ from .placement import Placement, seams
 
 _WIDEST_JOINT = 1e-6  # of a cube's thickness: faces that are laid together meet to round-off
 _NEAR_ANTIPODE = -0.5  # the X₀ of a centre that lies too near to the point of projection
+_ON_EQUATOR = 1e-9  # an X₀ that is zero but for round-off
 _BALL_SPACING = 4  # radii. The first ball reaches to 1 + √2 if the sphere has only its eight cubes.
 _HALF_TURN = np.array([-1, -1, 1, 1])  # It takes the antipode to the pole.
 
@@ -78,7 +79,7 @@ def _projected(metric: GeodesicCubes) -> partial[np.ndarray]:
     k, corners = metric.curvature, metric.corners.reshape(-1, 8, 4)
     corners = corners.copy() if metric.is_embedded else corners @ _laid_together(metric).transpose(0, 2, 1)
     heights = normalised(corners.sum(axis=1), k)[:, 0]
-    is_in_second_ball = (heights < -_WIDEST_JOINT) & (heights.min() < _NEAR_ANTIPODE)
+    is_in_second_ball = (heights < -_ON_EQUATOR) & (heights.min() < _NEAR_ANTIPODE)
     corners[is_in_second_ball] *= _HALF_TURN
     return partial(_positions, corners, k, metric.radius, _BALL_SPACING * is_in_second_ball)
 

@@ -1,7 +1,8 @@
 """From points in space to regions and their coordinates, and to all the regions that meet at a point."""
 
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -13,7 +14,9 @@ from ..errors import InputError
 from ..geometry import chebyshev
 from ..geometry.induced import Induced, point_name
 from ..geometry.nearest import Patches
-from ..topology import Manifold
+from ..geometry.spaces.geodesic import GeodesicCubes
+from ..topology import Gluing, Manifold
+from ..topology.cubes import OCTANTS
 from .basis import BOUNDS
 from .discretisation import Discretisation
 from .grid import Grid
@@ -27,6 +30,7 @@ ON_FACE = 1e-10  # in a region's coordinates: the distance from a face that is t
 FARTHEST = 1e100  # a coordinate whose powers stay in range
 ATTEMPTS = 4  # one for each corner of a region that closes up on itself
 FORMULA_POINTS = 49  # along a side, on which the round sphere is a polynomial to round-off
+PAIRS_AT_ONCE = 2**18  # of a point and a cube, which bounds the memory of a search
 
 _patches: WeakKeyDictionary[Grid, Patches] = WeakKeyDictionary()  # They are made at a grid's first search.
 
@@ -42,8 +46,7 @@ class Site(NamedTuple):
     """A point in the coordinates of one region."""
 
     region: int
-    x: float
-    y: float
+    coordinates: tuple[float, ...]
 
 
 class _Places(NamedTuple):
@@ -55,23 +58,34 @@ class _Places(NamedTuple):
 
 
 def locate(
-    domain: Discretisation, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0, *, within: np.ndarray | None = None
+    domain: Discretisation,
+    X: ArrayLike,
+    Y: ArrayLike,
+    Z: ArrayLike = 0,
+    *,
+    W: ArrayLike | None = None,
+    within: np.ndarray | None = None,
 ) -> tuple[np.ndarray, ...]:
-    """Return (region, x, y) of points that all ranks give alike. Of several regions the lowest counts. Collective.
+    """Return the region and its coordinates for points that all ranks give alike. Collective.
 
+    Of several regions the lowest counts. Only the three-sphere has a `W`.
     `within` has a truth value for each region of the surface, and confines the search to those. A point that none of
     them has then raises `NotWithin`.
     """
-    comm = domain.grid.comm
+    comm, manifold = domain.grid.comm, domain.manifold
+    if not isinstance(manifold, Manifold):
+        return _locate_in_cubes(domain, (X, Y, Z) if W is None else (W, X, Y, Z))
+    if W is not None:
+        raise InputError("A point of a surface has only X, Y and Z. Leave out W, which is for the three-sphere.")
     with together(comm):
         if domain.grid not in _patches:
-            _patches[domain.grid] = Patches(_coefficients(domain))
+            _patches[domain.grid] = Patches(_coefficients(domain, manifold))
         patches, given = _patches[domain.grid], _as_points(X, Y, Z)
     points = given.reshape(-1, 3)
     round_off = COORDINATE_ERROR * (np.abs(patches.centres).max(axis=1) + patches.sizes)
     inside = ON_PATCH * patches.sizes + round_off
     reach = SLACK * _size(patches, comm) + round_off
-    if domain.surface_for("A point in space").patches is not None:
+    if manifold.patches is not None:
         reach += MESH_ERROR * patches.sizes * patches.are_curved
 
     places = _Places(np.full(len(points), np.inf), np.zeros(len(points), int), np.zeros((len(points), 2)))
@@ -92,37 +106,90 @@ def locate(
     return tuple(values.reshape(given.shape[:-1]) for values in (places.region, *places.coordinates.T))
 
 
-def sites_of(manifold: Manifold, site: Site) -> tuple[Site, ...]:
-    """Return the point in each region that meets there, in order: twice on an edge, and as each corner at a vertex."""
-    coordinates = site.x, site.y
-    sides = {axis: int(c > 0) for axis, c in enumerate(coordinates) if abs(c) >= BOUNDS[1] - ON_FACE}
-    sites = {site}
-    if len(sides) == 2:
-        corners = np.argwhere(manifold.corner_vertex == manifold.corner_vertex[site.region, sides[0], sides[1]])
-        sites = {Site(a, BOUNDS[i], BOUNDS[j]) for a, i, j in corners.tolist()}
-    elif sides:
-        ((axis, side),) = sides.items()
-        face, along = (site.region, 2 * axis + side), coordinates[1 - axis]
-        sites = {_on_face(*face, along)}
-        if not manifold.is_open[face]:
-            there = int(manifold.neighbour[face]), int(manifold.neighbour_face[face])
-            sites.add(_on_face(*there, -along if manifold.reversed[face] else along))
-    return tuple(sorted(sites))
+def sites_of(manifold: Gluing, site: Site) -> tuple[Site, ...]:
+    """Return the point in each region that meets there, in order: twice on a face, and as each corner at a vertex."""
+    snapped = tuple(BOUNDS[c > 0] if abs(c) >= BOUNDS[1] - ON_FACE else c for c in site.coordinates)
+    return tuple(sorted(_same_points(manifold, [Site(site.region, snapped)])))
 
 
-def touching(manifold: Manifold, regions: Sequence[int]) -> np.ndarray:
-    """Return for each region of the surface whether it shares a vertex with one of these."""
-    return np.asarray(np.isin(manifold.corner_vertex, manifold.corner_vertex[list(regions)]).any(axis=(1, 2)))
+def touching(manifold: Gluing, regions: Sequence[int]) -> np.ndarray:
+    """Return for each region of the manifold whether it shares a vertex with one of these."""
+    corners = map(Site._make, product(map(int, regions), product(BOUNDS, repeat=manifold.cell.dimension)))
+    return np.isin(np.arange(manifold.regions), [site.region for site in _same_points(manifold, corners)])
 
 
-def _on_face(region: int, face: int, along: float) -> Site:
-    axis, side = divmod(face, 2)
-    return Site(region, along, BOUNDS[side]) if axis else Site(region, BOUNDS[side], along)
+def _same_points(manifold: Gluing, sites: Iterable[Site]) -> set[Site]:
+    """Return all sites of these points, by a walk across faces. It only permutes and negates, and so is exact."""
+    found: set[Site] = set()
+    waiting = list(sites)
+    symmetry = manifold.symmetry
+    while waiting:
+        if (site := waiting.pop()) not in found:
+            found.add(site)
+            waiting.extend(_across_faces(manifold, symmetry, site))
+    return found
 
 
-def _coefficients(domain: Discretisation) -> np.ndarray:
+def _across_faces(manifold: Gluing, symmetry: np.ndarray, site: Site) -> Iterator[Site]:
+    """Yield the same point as the neighbour has it, for each glued face on which it lies."""
+    for axis, c in enumerate(site.coordinates):
+        face = site.region, 2 * axis + (c > 0)
+        if c in BOUNDS and not manifold.is_open[face]:
+            ours = site.coordinates[:axis] + site.coordinates[axis + 1 :]
+            theirs = (manifold.cell.symmetries[symmetry[face]] @ ours).tolist()
+            their_axis, side = divmod(int(manifold.neighbour_face[face]), 2)
+            theirs.insert(their_axis, BOUNDS[side])
+            yield Site(int(manifold.neighbour[face]), tuple(theirs))
+
+
+def _locate_in_cubes(domain: Discretisation, position: tuple[ArrayLike, ...]) -> tuple[np.ndarray, ...]:
+    """Return (region, x, y, z) of points of the three-torus or the three-sphere. Each rank searches all cubes.
+
+    The cubes of these two are parallelepipeds in R⁴, with a centre C and edges E. So the ray through a point P meets
+    one where λ (C + E x) = P, which is linear in λ and λ x.
+    """
+    metric, name = domain.reference, domain.manifold.name or "this three-manifold"
+    if not (isinstance(metric, GeodesicCubes) and metric.is_embedded):
+        raise InputError(
+            f"The {metric.name} metric on {name} has no global coordinates. Give a region and its x, y and z, as in "
+            "f.at(0, 0.1, 0.2, 0.3) or f(region=0, x=0.1, y=0.2, z=0.3)."
+        )
+    if len(position) != len(metric.axes_in_space):
+        method = "at_point(X, Y, Z, W=W)" if metric.curvature else "at_point(X, Y, Z)"
+        raise InputError(f"Give a point of {name} as point=({', '.join(metric.axes_in_space)}), or to {method}.")
+    given = _as_points(*position)
+    points = given.reshape(-1, len(position))
+    rays = points / metric.radius if metric.curvature else np.insert(points, 0, 1, axis=1)
+    corners = metric.corners.reshape(-1, len(OCTANTS), 4)
+    to_cubes = np.linalg.inv(np.column_stack([np.ones(len(OCTANTS)) / 8, (OCTANTS - 0.5) / 2]).T @ corners)
+
+    region = np.zeros(len(rays), int)
+    step = max(1, PAIRS_AT_ONCE // len(corners))
+    for start in range(0, len(rays), step):
+        beyond = _beyond_cube(rays[start : start + step] @ to_cubes)
+        region[start : start + step] = np.maximum(beyond, ON_PATCH).argmin(axis=0)
+    found = np.einsum("nc,ncd->nd", rays, to_cubes[region])
+    is_lost = _beyond_cube(found) > SLACK
+    if metric.curvature:
+        is_lost |= np.abs(np.linalg.norm(rays, axis=1) - 1) > SLACK
+    if is_lost.any():
+        box = ", ".join(f"{period:g}" for period in corners.max(axis=(0, 1))[1:])
+        fix = f"at the distance {metric.radius:g} from the origin" if metric.curvature else f"from 0 to ({box})"
+        lost = ", ".join(f"{coordinate:g}" for coordinate in points[is_lost][0])
+        raise InputError(f"The point ({lost}) is not on {name}. Give points {fix}.")
+    coordinates = np.clip(found[:, 1:] / found[:, :1], *BOUNDS)
+    return tuple(values.reshape(given.shape[:-1]) for values in (region, *coordinates.T))
+
+
+def _beyond_cube(found: np.ndarray) -> np.ndarray:
+    """Return how far x lies outside a cube, from [..., (λ, λ x)]. A ray that points away from it never meets it."""
+    scale, largest = found[..., 0], np.abs(found[..., 1:]).max(axis=-1)
+    return np.divide(largest, scale, out=np.full(scale.shape, np.inf), where=scale > 0) - BOUNDS[1]
+
+
+def _coefficients(domain: Discretisation, manifold: Manifold) -> np.ndarray:
     """Of this rank's regions. A rank without any still gives polynomials of a degree."""
-    manifold, reference = domain.surface_for("A point in space"), domain.reference
+    reference = domain.reference
     if isinstance(reference, Induced):
         return reference.coefficients(manifold, domain.regions) if len(domain.regions) else np.empty((0, 3, 2, 2))
     points = chebyshev.lobatto(FORMULA_POINTS)

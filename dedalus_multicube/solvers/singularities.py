@@ -59,10 +59,7 @@ class PointSources:
         if not (regions := self.regions()):
             return list(signs)
         grid = self._space.grid
-        is_own, is_beside = (
-            np.isin(grid.regions, regions),
-            touching(self._space.domain.surface_for("A point source"), regions)[grid.regions],
-        )
+        is_own, is_beside = np.isin(grid.regions, regions), touching(self._space.domain.manifold, regions)[grid.regions]
         at_sources = [replace(sign, defect=self._space.largest(sign.by_region[is_own])) for sign in signs]
         remaining = []
         for sign, at_source in zip(signs, at_sources):
@@ -101,7 +98,8 @@ class PointSources:
     def _singular_unknowns(self) -> dict[tuple[Site, ...], set[Field]]:
         """Return the unknowns that are infinite at each source.
 
-        On a surface, that is true of the unknown of a second-order equation. A plate's deflection stays finite.
+        In two and in three dimensions, that is true of the unknown of a second-order equation. A plate's deflection
+        stays finite.
         """
         singular: dict[tuple[Site, ...], set[Field]] = {}
         for row in self._with_formulas():

@@ -51,7 +51,7 @@ class _Values(Protocol):
 
     def at(self, region: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> np.ndarray: ...
 
-    def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray: ...
+    def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0, *, W: ArrayLike | None = None) -> np.ndarray: ...
 
 
 class _Field(_Values, Protocol):
@@ -195,16 +195,18 @@ class Evaluable(Expression):
         InputError
             If a point lies in no region, or the expression is taken on a boundary.
         """
-        note_taken(self, points.in_a_region(region, x, y))
+        note_taken(self, points.in_a_region(region, x, y, z))
         return self._evaluated().at(region, x, y, z)
 
-    def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray:
+    def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0, *, W: ArrayLike | None = None) -> np.ndarray:
         """Compute the values on the grid, and interpolate them to points in space. Collective.
 
         Parameters
         ----------
         X, Y, Z : float or array
             The positions, which broadcast. All ranks must give the same ones. Z is 0 by default.
+        W : float or array, optional
+            The fourth coordinate, on the three-sphere alone.
 
         Returns
         -------
@@ -214,14 +216,14 @@ class Evaluable(Expression):
         Raises
         ------
         InputError
-            If a point is not on the surface, or the surface has no shape in space.
+            If a point is not on the manifold, or the domain has no `embedding`.
 
         Examples
         --------
         >>> along_X = dm.cartesian(v)[0].at_point(0.5, 0.25)
         """
-        note_taken(self, points.in_space(X, Y, Z))
-        return self._evaluated().at_point(X, Y, Z)
+        note_taken(self, points.in_space(W, X, Y, Z))
+        return self._evaluated().at_point(X, Y, Z, W=W)
 
     def __float__(self) -> float:
         """Compute the present value of a single real number, such as an integral. Collective.

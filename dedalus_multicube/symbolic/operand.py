@@ -123,11 +123,11 @@ class Operand(Evaluable):
         boundary : str or list of str
             One or more of `domain.boundaries` and `domain.curves`, or "all". On a part, they are its `boundaries`.
         point : sequence of float
-            A position in space, as (X, Y) or (X, Y, Z).
+            A position in space, as (X, Y) or (X, Y, Z), or as (W, X, Y, Z) on the three-sphere.
         region : int
             The region of a point that is given by its `coordinates`.
         **coordinates
-            The `x` and `y` in that region. Dedalus's `u(x=0)` is refused, since a surface has no global coordinates.
+            The `x` and `y` in that region, and `z` in a cube. Dedalus's `u(x=0)` is refused, since they are not global.
 
         Returns
         -------
@@ -148,14 +148,16 @@ class Operand(Evaluable):
         called = self.name if self.name.isidentifier() else f"({self})"
         is_at_point = point is not None or region is not None
         is_on_boundary = boundary is not None
-        if arguments or is_at_point == is_on_boundary or coordinates.keys() - ({"x", "y"} if is_at_point else set()):
+        letters = self.domain.cell.coordinates
+        if arguments or is_at_point == is_on_boundary or coordinates.keys() - set(letters if is_at_point else ""):
+            example = points.in_a_region(0, *(0.1, 0.2, 0.3)[: len(letters)])
             raise EquationError(
                 f"{self} can be taken on a boundary, as in {called}(boundary='all'), or else at a point, as in "
-                f"{called}(point=(X, Y)) or {called}(region=0, x=0.1, y=0.2). domain.boundaries has the names."
+                f"{called}(point=(X, Y)) or {called}({example}). domain.boundaries has the names."
             )
         if is_at_point:
-            x, y = coordinates.get("x"), coordinates.get("y")
-            found = points.find_point(self.domain, point, region, x, y, self.part, owner=self.name)
+            in_region = map(coordinates.get, letters)
+            found = points.find_point(self.domain, point, region, *in_region, part=self.part, owner=self.name)
             return _value_at(self, found, f"{called}({found.arguments})")
         name = f"{called}(boundary={boundary!r})"
         require_boundary(self.domain, name)
@@ -317,7 +319,7 @@ def _faces_of(T: Operand, boundary: object, name: str) -> Faces:
     return faces
 
 
-def _value_at(f: Operand, point: points.SurfacePoint, name: str) -> Operand:
+def _value_at(f: Operand, point: points.FoundPoint, name: str) -> Operand:
     """Return the single number that follows a real scalar at a point."""
     if f.indices:
         raise EquationError(

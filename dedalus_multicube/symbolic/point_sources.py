@@ -12,7 +12,7 @@ from ..regions.discretisation import Discretisation
 from .algebra import require_metric
 from .kinds import common_domain
 from .operand import Operand
-from .points import SurfacePoint, coordinate_delta, find_point
+from .points import FoundPoint, coordinate_delta, find_point
 
 
 def delta(
@@ -22,25 +22,27 @@ def delta(
     region: int | None = None,
     x: float | None = None,
     y: float | None = None,
+    z: float | None = None,
     metric: Operand | None = None,
 ) -> Operand:
     """Make a unit point source, for which `integ(delta*f)` is the value of f at the point. Collective.
 
     It may be multiplied by other expressions, and differentiated: `-div(a*delta)` is a dipole of the moment a.
-    The regions that meet at a point of an edge or at a vertex share it equally. On a boundary all of it is inside.
+    The regions that meet at the point, as on an edge or at a vertex, share it equally. On a boundary all of it is
+    inside.
 
     Parameters
     ----------
     domain : Domain
-        The surface and its grid.
+        The surface or three-manifold, and its grid.
     point : sequence of float, optional
-        Its position in space, as (X, Y) or (X, Y, Z).
+        Its position in space, as (X, Y) or (X, Y, Z), or as (W, X, Y, Z) on the three-sphere.
     region : int, optional
         Its region, in the place of `point`.
-    x, y : float, optional
-        Its coordinates in that region, from −½ to ½.
+    x, y, z : float, optional
+        Its coordinates in that region, from −½ to ½. Only a cube has a z.
     metric : Operand, optional
-        The metric in whose area its integral is 1. By default it is the reference metric.
+        The metric in whose area or volume its integral is 1. By default it is the reference metric.
 
     Returns
     -------
@@ -50,7 +52,7 @@ def delta(
     Raises
     ------
     EquationError
-        If the arguments do not give one point of the surface.
+        If the arguments do not give one point of the domain.
 
     Examples
     --------
@@ -59,10 +61,10 @@ def delta(
     """
     if not isinstance(domain, Discretisation):
         raise EquationError(f"delta takes the domain first, as in delta(domain, point=(0, 0)), and not {domain!r}.")
-    return source_at(domain, find_point(domain, point, region, x, y), metric)
+    return source_at(domain, find_point(domain, point, region, x, y, z), metric)
 
 
-def source_at(domain: Discretisation, point: SurfacePoint, metric: Operand | None = None) -> Operand:
+def source_at(domain: Discretisation, point: FoundPoint, metric: Operand | None = None) -> Operand:
     """Return the unit source K / √|det g| at a point that has been found."""
     K = Operand(domain, coordinate_delta(point.sites), "", f"delta({point.arguments})")
     if metric is None:

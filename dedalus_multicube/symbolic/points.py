@@ -6,12 +6,13 @@ With the Lagrange polynomials ℓ of a grid and its quadrature weights w, the de
 
 in the region of the point (x, y), and 0 elsewhere. So ∫ K f dx dy is the value there of the polynomial through f, and
 K / √g is a unit source. Its derivatives are those of a distribution: ∂ₓK has −ℓ′_i(x) in the place of ℓ_i(x).
-Each grid computes its own K, so one formula serves every N.
+In a cube, K has a third factor for z. Each grid computes its own K, so one formula serves every N.
 
-A point on an edge or a vertex has a *site* in each region that meets there, and the sites have equal shares of K.
+A point on a face, an edge or a vertex has a *site* in each region that meets there, and these have equal shares of K.
 """
 
 import contextlib
+import functools
 import reprlib
 import weakref
 from abc import ABC, abstractmethod
@@ -31,13 +32,17 @@ from ..regions.exchange import Exchange
 from ..regions.grid import Grid
 from ..regions.locating import NotWithin, Site, locate, sites_of
 from ..regions.sampling import check_points
+from ..topology.cell import CUBE, SQUARE
 from ..topology.subdomains import Subdomain
 
-_HOW_TO_GIVE = "Give point=(X, Y) or point=(X, Y, Z), or else all of region=, x= and y="
+_HOW_TO_GIVE = {
+    SQUARE: "Give point=(X, Y) or point=(X, Y, Z), or else all of region=, x= and y=",
+    CUBE: "Give all of region=, x=, y= and z=, or point=(X, Y, Z) on the torus, or point=(W, X, Y, Z) on the sphere",
+}
 
 
-class SurfacePoint(NamedTuple):
-    """A point of a surface. `arguments` are those that the script has given for it, for names and messages."""
+class FoundPoint(NamedTuple):
+    """A point of a manifold. `arguments` are those that the script has given for it, for names and messages."""
 
     sites: tuple[Site, ...]
     arguments: str
@@ -47,24 +52,23 @@ def find_point(
     domain: Discretisation,
     point: object,
     region: object,
-    x: object,
-    y: object,
+    *coordinates: object,
     part: Subdomain | None = None,
     owner: str = "",
-) -> SurfacePoint:
+) -> FoundPoint:
     """Return the point that is given either in space or in a region's coordinates. Collective.
 
     If the expression `owner` lives on a `part`, the point is sought and shared among the regions of that alone.
     """
-    in_region = {"region": region, "x": x, "y": y}
-    given = {name: value for name, value in {"point": point, **in_region}.items() if value is not None}
+    named = {"point": point, "region": region, **dict(zip(CUBE.coordinates, coordinates))}
+    given = {name: value for name, value in named.items() if value is not None}
     numbers = _real_numbers(point if "point" in given else list(given.values()))
-    if list(given) not in (["point"], list(in_region)) or len(numbers) not in (2, 3):
+    if list(given) not in (["point"], ["region", *domain.cell.coordinates]) or len(numbers) not in (2, 3, 4):
         written = ", ".join(f"{name}={reprlib.repr(value)}" for name, value in given.items())
-        raise EquationError(f"({written}) is not one point. {_HOW_TO_GIVE}, in plain real numbers.")
+        raise EquationError(f"({written}) is not one point. {_HOW_TO_GIVE[domain.cell]}, in plain real numbers.")
     arguments = in_space(*numbers) if "point" in given else in_a_region(*numbers)
     try:
-        found = locate(domain, *numbers) if "point" in given else check_points(domain, *numbers)
+        found = _located(domain, numbers) if "point" in given else check_points(domain, *numbers)
     except InputError as error:
         raise EquationError(f"({arguments}) cannot be used. {error}") from None
     sites = _sites(domain, *found)
@@ -74,15 +78,20 @@ def find_point(
                 sites = _sites(domain, *locate(domain, *numbers, within=part.contains))
         if not (sites := _sites_within(sites, part)):
             raise EquationError(f"({arguments}) lies outside {part}, on which {owner} lives.\nGive a point inside it.")
-    return SurfacePoint(sites, arguments)
+    return FoundPoint(sites, arguments)
 
 
 def _sites_within(sites: tuple[Site, ...], part: Subdomain) -> tuple[Site, ...]:
     return tuple(site for site in sites if part.contains[site.region])
 
 
-def _sites(domain: Discretisation, region: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[Site, ...]:
-    return sites_of(domain.surface_for("A point"), Site(int(region), float(x), float(y)))
+def _located(domain: Discretisation, position: list[float]) -> tuple[np.ndarray, ...]:
+    """Locate a point whose coordinates are in the order of `domain.embedding`, which has any W first."""
+    return locate(domain, *position[-3:], W=position[0] if len(position) == 4 else None)
+
+
+def _sites(domain: Discretisation, region: np.ndarray, *coordinates: np.ndarray) -> tuple[Site, ...]:
+    return sites_of(domain.manifold, Site(int(region), tuple(map(float, coordinates))))
 
 
 def _real_numbers(values: object) -> list[float]:
@@ -95,13 +104,16 @@ def _real_numbers(values: object) -> list[float]:
 
 
 def in_space(*position: object) -> str:
-    """Return the arguments for a point in space, as a script writes them."""
-    return f"point=({', '.join(_written(position, ['X', 'Y', 'Z']))})"
+    """Return the arguments for a point in space, as a script writes them. A W of None is left out."""
+    given = [coordinate for coordinate in position if coordinate is not None]
+    return f"point=({', '.join(_written(given, list('WXYZ'[-len(given) :])))})"
 
 
 def in_a_region(*site: object) -> str:
-    """Return the arguments for a point in a region's coordinates, as a script writes them."""
-    return "region={}, x={}, y={}".format(*_written(site, ["a", "x", "y"]))
+    """Return the arguments for a point in a region's coordinates, as a script writes them. A z of None is left out."""
+    given = [number for number in site if number is not None]
+    written = _written(given, ["a", *CUBE.coordinates][: len(given)])
+    return ", ".join(f"{name}={number}" for name, number in zip(["region", *CUBE.coordinates], written))
 
 
 def _written(values: object, letters: list[str]) -> list[str]:
@@ -131,17 +143,17 @@ class _AtSites(ABC):
 
 @dataclass(frozen=True)
 class Delta(_AtSites):
-    """The value of an input node for K, differentiated `in_x` times in x and `in_y` times in y."""
+    """The value of an input node for K, differentiated so many times along each axis."""
 
-    in_x: int
-    in_y: int
+    orders: tuple[int, ...]
 
     def _values(self, grid: Grid) -> np.ndarray:
         values = np.zeros(grid.shapes[Place.VOLUME])
-        D_x, D_y = (np.linalg.matrix_power(-grid.derivative, count) for count in (self.in_x, self.in_y))
-        lagrange = grid.basis.interpolation(np.array([(site.x, site.y) for site in self.sites]))
-        for site, (at_x, at_y) in zip(self.sites, lagrange):
-            values[grid.regions == site.region] += np.outer(at_x @ D_x, at_y @ D_y)
+        derivatives = [np.linalg.matrix_power(-grid.derivative, order) for order in self.orders]
+        lagrange = grid.basis.interpolation(np.array([site.coordinates for site in self.sites]))
+        for site, by_axis in zip(self.sites, lagrange):
+            along_each = map(np.matmul, by_axis, derivatives)
+            values[grid.regions == site.region] += functools.reduce(np.multiply.outer, along_each)
         return values / (len(self.sites) * grid.weights)
 
 
@@ -149,7 +161,7 @@ class _Support(_AtSites):
     """The value of an input node that is 1 in the regions of the sites, and 0 in the others."""
 
     def _values(self, grid: Grid) -> np.ndarray:
-        return np.isin(grid.regions, [site.region for site in self.sites])[:, None, None] * np.ones_like(grid.weights)
+        return grid.at_points(np.isin(grid.regions, [site.region for site in self.sites])) * np.ones_like(grid.weights)
 
 
 _inputs: weakref.WeakValueDictionary[_AtSites, Node] = weakref.WeakValueDictionary()
@@ -160,10 +172,11 @@ def _input(read: _AtSites, label: str) -> Node:
     return _inputs.setdefault(read, graph.leaf(read, Place.VOLUME, Level.GEOMETRY, label))
 
 
-def coordinate_delta(sites: tuple[Site, ...], in_x: int = 0, in_y: int = 0) -> Node:
+def coordinate_delta(sites: tuple[Site, ...], orders: tuple[int, ...] | None = None) -> Node:
     """Return the input node for K or one of its derivatives."""
-    node = _input(Delta(sites, in_x, in_y), f"delta {in_x} {in_y}")
-    node.derivative_rule = lambda axis: coordinate_delta(sites, in_x + (axis == 0), in_y + (axis == 1))
+    own = orders or (0,) * len(sites[0].coordinates)
+    node = _input(Delta(sites, own), f"delta {' '.join(map(str, own))}")
+    node.derivative_rule = lambda axis: coordinate_delta(sites, tuple(n + (i == axis) for i, n in enumerate(own)))
     node.face_rule = lambda: (
         ZERO
     )  # All of it lies inside the surface, so none of div(a*delta) leaves through a boundary.
@@ -187,7 +200,7 @@ def with_sources_within(formulas: list[Node], part: Subdomain) -> list[Node]:
                 f"a point source lies outside {part}, on which its term lives.\nMove it, or put it into the equation "
                 "of the part that has it."
             )
-        replacements[node] = coordinate_delta(sites, node.value.in_x, node.value.in_y)
+        replacements[node] = coordinate_delta(sites, node.value.orders)
     return graph.substitute(formulas, replacements) if replacements else formulas
 
 

@@ -305,7 +305,7 @@ class Stored(Operand):
         InputError
             If a point lies in no region.
         """
-        note_taken(self, points.in_a_region(region, x, y))
+        note_taken(self, points.in_a_region(region, x, y, z))
         region, *at = sampling.check_points(self.domain, region, x, y, z)
         if self.uniform:
             return np.full(region.shape, self._data.item())
@@ -321,13 +321,15 @@ class Stored(Operand):
         """Return the grid values with all indices down. Those are the components that count as polynomials."""
         return components.lowered(self["g"], self.indices, self.domain.grid.metric()[0])
 
-    def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0) -> np.ndarray:
+    def at_point(self, X: ArrayLike, Y: ArrayLike, Z: ArrayLike = 0, *, W: ArrayLike | None = None) -> np.ndarray:
         """Interpolate to points in space. Collective.
 
         Parameters
         ----------
         X, Y, Z : float or array
             The positions, which broadcast. All ranks must give the same ones. Z is 0 by default.
+        W : float or array, optional
+            The fourth coordinate, on the three-sphere alone.
 
         Returns
         -------
@@ -338,15 +340,15 @@ class Stored(Operand):
         Raises
         ------
         InputError
-            If a point is not on the surface, or the surface has no shape in space.
+            If a point is not on the manifold, or the domain has no `embedding`.
 
         Examples
         --------
         >>> profile = u.at_point(np.linspace(0, 1, 50), 0.5)
         """
-        note_taken(self, points.in_space(X, Y, Z))
+        note_taken(self, points.in_space(W, X, Y, Z))
         try:
-            return self.at(*locate(self.domain, X, Y, Z, within=self.part.contains if self.part else None))
+            return self.at(*locate(self.domain, X, Y, Z, W=W, within=self.part.contains if self.part else None))
         except NotWithin:
             raise InputError(
                 f"A point lies outside {self.part}, on which {self} lives. Give points inside it."
