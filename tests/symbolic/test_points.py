@@ -5,8 +5,8 @@ import pytest
 from common import posed
 
 import dedalus_multicube as dm
-from dedalus_multicube.regions.locating import NotWithin
 from dedalus_multicube.symbolic.points import find_point
+from dedalus_multicube.topology.subdomains import Subdomain
 
 
 @pytest.fixture(scope="module")
@@ -62,10 +62,11 @@ def test_a_periodic_seam_is_an_edge():
 def test_a_point_is_shared_within_some_regions_alone(square):
     X, _, _ = square.embedding
     is_left = X.at(np.arange(4), 0, 0) < 0.5
-    sites = find_point(square, AT_VERTEX, None, None, None, within=is_left).sites
+    left = Subdomain.of_regions(square.manifold, np.flatnonzero(is_left))
+    sites = find_point(square, AT_VERTEX, None, part=left).sites
     assert [site.region for site in sites] == np.flatnonzero(is_left).tolist()
-    with pytest.raises(NotWithin):
-        find_point(square, (0.7, 0.2), None, None, None, within=is_left)
+    with pytest.raises(dm.EquationError, match="lies outside"):
+        find_point(square, (0.7, 0.2), None, part=left)
 
 
 def test_what_is_not_finite_in_other_regions_does_no_harm(square):
