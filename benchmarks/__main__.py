@@ -17,6 +17,7 @@ GROUPS = {
     "cavity": ("driven_cavity",),
     "corners": ("l_shape",),
     "geometry": ("hyperbolic_spectrum", "long_spectrum", "spectrum_at_each_N", "pattern"),
+    "cubes": ("solid_spectrum", "solid_flow", "solid_laplacian", "solid_poisson", "solid_growth"),
     "census": ("census",),
     "points": ("at_point",),
     "parts": ("joined_parts",),

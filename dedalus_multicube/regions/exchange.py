@@ -28,8 +28,8 @@ class Exchange:
         their_rank = owner[their_region]
         is_local = their_rank == comm.rank
 
-        faces, symmetries = self.cell.faces, manifold.symmetry[self.regions]
-        self._turned = {each: np.flatnonzero(symmetries == each) for each in np.unique(symmetries).tolist() if each}
+        faces, self._symmetries = self.cell.faces, manifold.symmetry[self.regions].ravel()
+        self._indices: dict[int, list[np.ndarray]] = {}
         # Faces with a neighbour on another rank take any local one at first. A message then overwrites it.
         self._local_opposite = np.where(is_local, faces * np.searchsorted(self.regions, their_region) + their_face, 0)
         self._peers = []
@@ -40,15 +40,24 @@ class Exchange:
 
     def opposite(self, values: np.ndarray) -> np.ndarray:
         """values[..., region, face, point] as the neighbour holds them, in our order of points. Collective."""
-        ours = values.reshape(math.prod(values.shape[:-3]), len(self._local_opposite), values.shape[-1])
-        sent = [ours.take(peer.sent, axis=1) for peer in self._peers]
+        lead, faces, points = math.prod(values.shape[:-3]), len(self._symmetries), values.shape[-1]
+        if points not in self._indices:
+            self._indices[points] = self._indices_for(points)
+        local, *arriving = self._indices[points]
+        sent = [values.reshape(lead, faces, points).take(peer.sent, axis=1) for peer in self._peers]
         received = [np.empty_like(message) for message in sent]
         requests = [self.comm.Irecv(message, peer.rank) for peer, message in zip(self._peers, received)]
         requests += [self.comm.Isend(message, peer.rank) for peer, message in zip(self._peers, sent)]
-        theirs = ours.take(self._local_opposite, axis=1)  # while the messages travel
+        theirs = values.reshape(lead, faces * points).take(local, axis=1)  # while the messages travel
         MPI.Request.Waitall(requests)
-        for peer, message in zip(self._peers, received):
-            theirs[:, peer.arriving] = message
-        for symmetry, faces in self._turned.items():
-            theirs[:, faces] = self.cell.in_our_order(theirs[:, faces], symmetry)
+        for indices, message in zip(arriving, received):
+            theirs[:, indices] = message
         return theirs.reshape(values.shape)
+
+    def _indices_for(self, points: int) -> list[np.ndarray]:
+        """Return the local point opposite each of ours, and then for each peer our point opposite each that it sends."""
+        orders = self.cell.face_orders(points)
+        local = points * self._local_opposite[:, None] + orders[self._symmetries]
+        backwards = np.argsort(orders, axis=1)
+        arriving = [points * peer.arriving[:, None] + backwards[self._symmetries[peer.arriving]] for peer in self._peers]
+        return [local.ravel(), *arriving]

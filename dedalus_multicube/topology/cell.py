@@ -59,20 +59,15 @@ class Cell:
         signs = [reversed_order[::-1] for reversed_order in product([1, -1], repeat=len(identity))]
         return np.array([np.array(rows) * sign for rows in permutations(identity) for sign in signs])
 
-    def in_our_order(self, theirs: np.ndarray, symmetry: int) -> np.ndarray:
-        """Reorder values[..., point] on their face, whose points lie symmetrically, into the order of our points."""
-        tangents = self.dimension - 1
-        N = round(theirs.shape[-1] ** (1 / tangents))
-        values = theirs.reshape(theirs.shape[:-1] + (N,) * tangents)
-        if symmetry >> tangents:
-            values = values.swapaxes(-1, -2)
-        steps = (slice(None, None, -1 if symmetry >> k & 1 else 1) for k in range(tangents))
-        index: tuple = (..., *steps)
-        return values[index].reshape(theirs.shape)
-
     def points_opposite(self, symmetry: int, N: int) -> np.ndarray:
-        """Return for each point of our face the number of the same point on theirs, with N along each axis."""
-        return self.in_our_order(np.arange(N ** (self.dimension - 1)), symmetry)
+        return self.face_orders(N ** (self.dimension - 1))[symmetry]
+
+    def face_orders(self, points: int) -> np.ndarray:
+        """Return [symmetry, point]: the number that each of so many points of our face has on theirs."""
+        N = round(points ** (1 / (self.dimension - 1)))
+        shape = (N,) * (self.dimension - 1)
+        centred = 2 * np.indices(shape).reshape(len(shape), -1) - (N - 1)
+        return np.ravel_multi_index(tuple((self.symmetries @ centred + N - 1).swapaxes(0, 1) // 2), shape)
 
     def components(self, rank: int, symmetric: bool = False, tracefree: bool = False) -> list[tuple[int, ...]]:
         """Return a tensor's independent components. Without a trace, the last one follows from the others."""

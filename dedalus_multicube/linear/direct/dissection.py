@@ -82,8 +82,7 @@ def _edges(grid: Grid) -> np.ndarray:
 
 def _along_edges(grid: Grid, width: int, points: int) -> np.ndarray:
     """Return the index of each [region, face, value, point] among the unknowns of its edge, as its first side has."""
-    cell, manifold = grid.cell, grid.manifold
-    orders = np.array([cell.in_our_order(np.arange(points), each) for each in range(len(cell.symmetries))])
+    manifold, orders = grid.manifold, grid.cell.face_orders(points)
     symmetries = np.where(manifold.comes_first, 0, manifold.symmetry)[grid.regions]
     return points * np.arange(width)[:, None] + orders[symmetries][:, :, None]
 
