@@ -12,6 +12,7 @@ from . import references, shapes
 from .coupling.faces import reference_metric
 from .errors import InputError
 from .field_makers import FieldMaker
+from .geometry.spaces.geodesic import GeodesicCubes
 from .geometry.spaces.space import Space
 from .manifolds import ManifoldLike
 from .output import restart
@@ -86,6 +87,9 @@ class Domain(Discretisation, FieldMaker, FieldDomain[fields.Field]):
             reference = references.from_field(reference)
         with together(comm):
             loaded: Any = surface if isinstance(surface, Gluing) else shapes.load(surface)
+        if isinstance(loaded, Space) and isinstance(loaded.reference, GeodesicCubes) and comm.size > 1:
+            loaded = comm.bcast(loaded)  # Its cubes come from a search, which round-off could lead elsewhere on a rank.
+        with together(comm):
             if isinstance(loaded, shapes.Shape | Space):
                 manifold, own_metric = loaded.manifold, loaded.reference
             else:

@@ -59,9 +59,6 @@ class Cell:
         signs = [reversed_order[::-1] for reversed_order in product([1, -1], repeat=len(identity))]
         return np.array([np.array(rows) * sign for rows in permutations(identity) for sign in signs])
 
-    def points_opposite(self, symmetry: int, N: int) -> np.ndarray:
-        return self.face_orders(N ** (self.dimension - 1))[symmetry]
-
     def face_orders(self, points: int) -> np.ndarray:
         """Return [symmetry, point]: the number that each of so many points of our face has on theirs."""
         N = round(points ** (1 / (self.dimension - 1)))

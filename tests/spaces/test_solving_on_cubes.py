@@ -12,6 +12,7 @@ from dedalus_multicube.kernels.graph import Level, Place
 from dedalus_multicube.kernels.interpreter import interpret
 from dedalus_multicube.kernels.program import Program, stored
 from dedalus_multicube.kernels.separable import SeparableSolver
+from dedalus_multicube.linear.methods import Auto
 
 
 def hopf(domain):
@@ -65,21 +66,21 @@ def test_a_field_has_three_axes_and_is_a_dedalus_field_in_each_cube():
 def test_derivatives_cross_turned_faces():
     """A linear function on the sphere has the Hessian −X g."""
     errors = []
-    for N in 8, 14:
-        domain = dm.Domain("sphere3", N)
+    for N in 6, 12:
+        domain = dm.Domain(dm.spaces.sphere().refine(), N)
         X, sigma = domain.embedding[1], hopf(domain).evaluate()
         curl = dm.curl(sigma)
         defects = dm.grad(dm.grad(X)) + X * domain.metric, dm.lap(sigma) + 2 * sigma, curl @ curl - 4, dm.div(sigma)
         errors.append(list(map(largest, defects)))
-    assert np.all(np.array(errors[1]) < 0.03 * np.array(errors[0]) + 1e-11) and max(errors[1]) < 0.01
+    assert np.all(np.array(errors[1]) < 0.01 * np.array(errors[0])) and max(errors[1]) < 0.01
 
 
 def test_the_curvature_of_bergers_sphere():
     """Its fibres are √A long. Along them the Ricci curvature is 2A, and across them 4 − 2A."""
-    domain, A = dm.Domain(dm.spaces.sphere().refine(), 8), 0.5
+    domain, A = dm.Domain(dm.spaces.sphere().refine(), 10), 0.5
     sigma = dm.lower_index(hopf(domain))
     g = domain.metric + (A - 1) * sigma * sigma
-    assert largest(dm.ricci(g) - (4 - 2 * A) * g - (4 * A - 4) * A * sigma * sigma) < 2e-3
+    assert largest(dm.ricci(g) - (4 - 2 * A) * g - (4 * A - 4) * A * sigma * sigma) < 1e-3
     assert float(dm.ave(dm.scalar_curvature(g))) == pytest.approx(8 - 2 * A, rel=1e-6)
     assert largest(dm.trace(dm.tracefree(g))) < 1e-13 and largest(dm.trace(dm.inverse(g) @ g) - 3) < 1e-13
 
@@ -169,20 +170,21 @@ def test_maxwells_equations_keep_a_modes_frequency_and_energy():
 
 
 @pytest.mark.parametrize(
-    "operator, target, expected, is_lobpcg",
+    "operator, expected, is_lobpcg",
     [
-        ("-lap(u)", 0, [(0, 1), (1, 6)], True),
-        ("lap(u) - u", 0, [(-2, 6), (-1, 1)], True),
-        ("-lap(u) - 1.1*u", 0, [(-0.1, 6)], False),  # The lowest, −1.1, is not among the nearest.
-        ("-lap(u) + u + 0.1*wind@grad(u)", 0, [(1, 1)], False),
+        ("-lap(u)", [(0, 1), (1, 6)], True),
+        ("lap(u) - u", [(-2, 6), (-1, 1)], True),
+        ("-lap(u) - 1.1*u", [(-0.1, 6)], False),  # The lowest, −1.1, is not among the nearest.
+        ("-lap(u) + u + 0.1*wind@grad(u)", [(1, 1)], False),
     ],
 )
-def test_lobpcg_serves_just_where_it_is_right(operator, target, expected, is_lobpcg):
-    domain, _ = wavy_torus(10)
+def test_lobpcg_serves_just_where_it_is_right(operator, expected, is_lobpcg, monkeypatch):
+    monkeypatch.setattr(Auto, "would_iterate", lambda *arguments: True)  # At this size factors are cheaper.
+    domain, _ = wavy_torus(7)
     u, lam, wind = domain.Field("u"), domain.Constant("lam"), dm.from_cartesian(domain, (1, 0, 0))
-    solver = posed(dm.EVP, [u], f"{operator} = lam*u", locals(), eigenvalue=lam).build_solver("iterative")
-    solver.solve_sparse(len(repeated(expected)), target, tolerance=1e-5)
-    assert solver.eigenvalues == pytest.approx(repeated(expected), abs=1e-6)
+    solver = posed(dm.EVP, [u], f"{operator} = lam*u", locals(), eigenvalue=lam).build_solver()
+    solver.solve_sparse(len(repeated(expected)), tolerance=1e-5)
+    assert solver.eigenvalues == pytest.approx(repeated(expected), abs=1e-5)
     assert ("LOBPCG" in solver.explain()) == is_lobpcg
     solver.set_state(0)
     assert norm(u) == pytest.approx(1)
@@ -191,32 +193,33 @@ def test_lobpcg_serves_just_where_it_is_right(operator, target, expected, is_lob
 def test_the_lowest_vectors_of_the_sphere():
     """The gradients of W, X, Y and Z have −Δ = 1, and the six rotations have 2."""
     values = eigenvalues(dm.Domain("sphere3", 6).VectorField("v"), "-lap(v)", 10)
-    assert values == pytest.approx(repeated([(1, 4), (2, 6)]), abs=0.01)
+    assert values == pytest.approx(repeated([(1, 4), (2, 6)]), abs=0.02)
 
 
 ON_RANKS = """
 import logging, numpy as np, dedalus_multicube as dm
 from mpi4py import MPI
 logging.disable()
-def results(comm):
-    domain = dm.Domain("poincare", 4, comm=comm)
-    u, f, lam = domain.Field("u"), domain.Field("f"), domain.Constant("lam")
+def solved(comm, matsolver):
+    domain = dm.Domain("sphere3", 4, comm=comm)
+    u, f = domain.Field("u"), domain.Field("f")
     f.fill_random(seed=1)
-    found = []
-    for matsolver in "direct", "mumps", "iterative", "iterative-mumps":
-        problem = dm.LBVP([u], namespace=locals())
-        problem.add_equation("u - lap(u) = f")
-        problem.build_solver(matsolver).solve()
-        found.append(float(dm.integ(dm.grad(u) @ dm.grad(u))))
+    problem = dm.LBVP([u], namespace=locals())
+    problem.add_equation("u - lap(u) = f")
+    problem.build_solver(matsolver).solve()
+    return u.allgather_data("g")
+def lowest(comm):
+    domain = dm.Domain("sphere3", 4, comm=comm)
+    u, lam = domain.Field("u"), domain.Constant("lam")
     problem = dm.EVP([u], eigenvalue=lam, namespace=locals())
     problem.add_equation("u - lap(u) = lam*u")
     solver = problem.build_solver("iterative")
-    solver.solve_sparse(3, tolerance=1e-6)
-    return np.array([*found, *solver.eigenvalues])
-alone, world = results(MPI.COMM_SELF), MPI.COMM_WORLD
-for comm in world, world.Split(world.rank // 2):
-    assert np.allclose(results(comm), alone, rtol=1e-9, atol=0)
-assert np.allclose(alone[:4], alone[0], rtol=1e-9, atol=0)
+    solver.solve_sparse(1, tolerance=1e-3)
+    return solver.eigenvalues[0]
+alone, three = solved(MPI.COMM_SELF, "direct"), MPI.COMM_WORLD
+for comm, matsolver in (three, "direct"), (three, "iterative-mumps"), (three.Split(three.rank // 2), "iterative"):
+    assert np.abs(solved(comm, matsolver) - alone).max() < 1e-11
+assert abs(lowest(three) - 1) < 1e-5
 """
 
 

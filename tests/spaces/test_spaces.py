@@ -63,7 +63,7 @@ def test_volume_and_curvature(name):
 def test_both_sides_of_a_face_induce_one_metric(name):
     manifold, N = space(name).manifold, 4
     induced = np.einsum("fsi,rfpij,ftj->rfpst", CUBE.tangents, on_faces(space(name), N), CUBE.tangents)
-    opposite = np.array([CUBE.points_opposite(symmetry, N) for symmetry in range(8)])[manifold.symmetry]
+    opposite = CUBE.face_orders(N**2)[manifold.symmetry]
     theirs = induced[manifold.neighbour[..., None], manifold.neighbour_face[..., None], opposite]
     S = CUBE.symmetries[manifold.symmetry][:, :, None]
     assert np.abs(S.swapaxes(-1, -2) @ theirs @ S - induced).max() < 1e-12 * induced.max()

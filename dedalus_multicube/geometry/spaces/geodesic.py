@@ -122,7 +122,7 @@ def glued(corners: np.ndarray, pairings: np.ndarray, name: str) -> CubeGluing:
         raise InputError(f"The cubes of {name} do not close up. Give its generators with all their digits.")
     partner = found[move, ours, which][first]
     images = faces @ moves[move[first]].transpose(0, 2, 1)
-    orders = np.array([CUBE.points_opposite(symmetry, 2) for symmetry in range(len(CUBE.symmetries))])
+    orders = CUBE.face_orders(points=4)
     symmetry = np.abs(faces[partner][:, orders] - images[:, None]).max(axis=(2, 3)).argmin(axis=1)
     neighbour, neighbour_face = np.divmod(partner.reshape(-1, 6), 6)
     return CubeGluing(neighbour, neighbour_face, symmetry.reshape(-1, 6), name)
