@@ -5,7 +5,8 @@ no term does, that flux is continuous, and can be hybridised. Suppose that u dif
 jump, so that u is continuous. Then these derivatives are *regular*:
 
     ∇u    in any term, such as advection.
-    ∇w    if w is another such unknown, whose diffusion no script can turn off.
+    ∇w    if w is another such unknown, whose diffusion no script can turn off, and no curve has a condition, across
+          which w may jump.
     ∇p    in the equation of a vector u whose divergence is given. The line source [p] n has no tangential part. Nor can
           [∂ₙu] balance a normal one, since [∂ₙu]·n is the jump of div u, which is 0.
 """
@@ -26,6 +27,7 @@ from ..kernels.identities import residues
 from ..symbolic.calculus import div, lap
 from ..symbolic.divergences import Divergence, derivatives_in, diffusion_of
 from ..symbolic.fields import Field, fields_in
+from ..topology.subdomains import curves_of
 from .equations import Equation
 
 
@@ -47,10 +49,12 @@ def regular_derivatives(
     """
     in_volume = [equation for equation in equations if not (equation.boundary or equation.uniform)]
     diffusions = {each: found for each in in_volume if (found := _diffusion_in(each, variables)) is not None}
+    conditions = [equation.boundary for equation in equations if equation.boundary]
+    may_be_cut = any((faces.mask & curves_of(faces.manifold)).any() for faces in conditions)
     always_continuous = [
         diffusion.u
         for diffusion in diffusions.values()
-        if all(field.is_coordinate for field in fields_in(diffusion.coefficients))
+        if not may_be_cut and all(field.is_coordinate for field in fields_in(diffusion.coefficients))
     ]
     regular = {}
     for equation, diffusion in diffusions.items():

@@ -2,6 +2,7 @@
 
 import json
 
+import dedalus.public as d3
 import numpy as np
 import pytest
 from common import norm, posed
@@ -82,3 +83,26 @@ def test_a_curve_on_a_closed_surface():
     solver = posed(dm.EVP, [u], ["-lap(u) = lam*u", "u(boundary='wall') = 0"], eigenvalue=lam).build_solver()
     solver.solve_sparse(2)
     assert solver.eigenvalues == pytest.approx([np.pi**2 / 4, np.pi**2])
+
+
+def test_an_explicit_term_holds_the_line_source_of_an_unknown_that_jumps():
+    """The crack keeps w at 0 on its left and 2 on its right. So ∂w/∂X is the line source that keeps the kink in u."""
+    domain = with_a_wall(4)
+    X, along = domain.embedding[0], dm.from_cartesian(domain, (1, 0))
+    u, w, roof = domain.Field("u"), domain.Field("w"), 1 - abs(X - 1)
+    u["g"], w["g"] = roof, 2 * (X > 1)
+    equations = ["dt(u) - lap(u) = along@grad(w)", "u(boundary='all') = roof"]
+    equations += ["dt(w) - lap(w) = 0", "(normal@grad(w))(boundary=['all', 'wall']) = 0"]
+    posed(dm.IVP, [u, w], equations, locals()).build_solver(d3.SBDF1).step(10)
+    assert norm(u - roof) < 1e-12
+
+
+def test_a_condition_holds_on_all_of_a_group_that_is_partly_inside():
+    fields = json.loads(with_a_wall(4).manifold.to_json())
+    fields["boundaries"]["wall"] = fields["boundaries"].pop("left")
+    manifold = dm.Manifold.from_json(json.dumps(fields))
+    domain = dm.Domain(dm.shapes.from_map(manifold, lambda a, x, y: (a + x + 0.5, y + 0.5, 0 * x)), 4)
+    X, u = domain.embedding[0], domain.Field("u")
+    equations = ["lap(u) = 0", "u(boundary='wall') = 1", "u(boundary='right') = 0", INSULATED]
+    posed(dm.LBVP, [u], equations).build_solver().solve()
+    assert norm(u - np.minimum(1, 2 - X)) < 1e-12
