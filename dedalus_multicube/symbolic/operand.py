@@ -12,7 +12,7 @@ import numpy as np
 from ..coupling.faces import reference_metric
 from ..errors import EquationError, InputError
 from ..topology.cell import SQUARE
-from ..topology.subdomains import Faces
+from ..topology.subdomains import Faces, Subdomain
 from . import arithmetic, placeholders, points
 from .evaluation import Evaluable
 from .expression import ComplexPair, as_expression, is_complex, renamed
@@ -311,12 +311,20 @@ def _faces_of(T: Operand, boundary: object, name: str) -> Faces:
         faces = (T.part or T.domain.grid.subdomain).faces(boundary)
     except InputError as error:
         whereabouts = f" {T} lives on {T.part or 'the whole surface'}." * bool(manifold.parts)
-        is_part = isinstance(boundary, str) and boundary in manifold.parts
-        hint = " A part's name means the boundary with it, for what lives on a part beside it." * is_part
-        raise EquationError(f"{name} is not known.{whereabouts} {error}{hint}") from None
+        raise EquationError(f"{name} is not known.{whereabouts} {error}{_if_a_part_is_meant(T, boundary)}") from None
     if not faces.mask.any():
         raise EquationError(f"{name} needs a boundary, and {T} lives on a closed surface.\nDrop it.")
     return faces
+
+
+def _if_a_part_is_meant(T: Operand, boundary: object) -> str:
+    """Return a sentence on why a part's name is no boundary of T, or nothing if the script has not given such a name."""
+    parts = T.domain.manifold.parts
+    if not (isinstance(boundary, str) and boundary in parts) or (T.part and boundary in T.part.boundaries):
+        return ""
+    if T.part and T.part.contains[parts[boundary]].any() and T.part != Subdomain.of_part(T.domain.manifold, boundary):
+        return f" The part {boundary!r} overlaps {T.part}. To join two parts, define them so that they share no region."
+    return " A part's name means the boundary with it, for what lives on a part beside it."
 
 
 def _value_at(f: Operand, point: points.FoundPoint, name: str) -> Operand:

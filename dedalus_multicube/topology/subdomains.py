@@ -148,20 +148,32 @@ class Subdomain(_ByValue):
         return f"the parts {listed(name for name, theirs in parts.items() if self.contains[theirs].all())}"
 
     @cached_property
-    def _named(self) -> dict[str, np.ndarray]:
-        """The faces that each name stands for here: of a boundary, of a curve, or towards another part."""
+    def _of_groups(self) -> dict[str, np.ndarray]:
+        """Our faces on each of the surface's boundaries and curves. A mesh's group may be both."""
         manifold, named = self.manifold, dict[str, np.ndarray]()
         for name, rows in [*manifold.boundaries.items(), *manifold.curves.items()]:
-            named[name] = named.get(name, False) | _mask(manifold, rows)
+            named[name] = named.get(name, False) | (_mask(manifold, rows) & self.contains[:, None])
+        return {name: faces for name, faces in named.items() if faces.any()}
+
+    @cached_property
+    def _towards_parts(self) -> dict[str, np.ndarray]:
+        """Our open faces beyond which each other part begins."""
+        manifold, named = self.manifold, dict[str, np.ndarray]()
         is_cut = curves_of(manifold) & self.contains[manifold.neighbour]  # These go by the curve's name alone.
         for name, regions in manifold.parts.items():
             is_theirs = np.isin(np.arange(manifold.regions), regions)
-            towards = self.is_open & ~is_cut & is_theirs[manifold.neighbour] & ~is_theirs[:, None]
-            named[name] = named.get(name, False) | towards
+            named[name] = self.is_open & ~is_cut & is_theirs[manifold.neighbour] & ~is_theirs[:, None]
+        return {name: faces for name, faces in named.items() if faces.any()}
+
+    @cached_property
+    def _named(self) -> dict[str, np.ndarray]:
+        """The faces that each name stands for here: of a boundary, of a curve, or towards another part."""
+        named = dict(self._of_groups)
+        for name, faces in self._towards_parts.items():
+            named[name] = named.get(name, False) | faces
         if (nameless := self.is_open & ~np.any([np.zeros_like(self.is_open), *named.values()], axis=0)).any():
             named[REST] = named.get(REST, False) | nameless
-        ours = {name: faces & self.contains[:, None] for name, faces in named.items()}
-        return {name: faces for name, faces in ours.items() if faces.any()}
+        return named
 
     @property
     def boundaries(self) -> dict[str, np.ndarray]:
@@ -171,6 +183,12 @@ class Subdomain(_ByValue):
     def faces(self, boundary: object) -> Faces:
         """Return the faces that a script's name, or list of names, stands for. "all" leaves out the curves inside."""
         names = meant(boundary, self._named)
+        for name in sorted(names & self._of_groups.keys() & self._towards_parts.keys()):
+            if not np.array_equal(self._of_groups[name], self._towards_parts[name]):
+                raise InputError(
+                    f"{name!r} is the name of a group of edges and also of a neighbouring part, so it could mean "
+                    "either boundary. Give one of them another name or number in the mesh."
+                )
         mask = np.any([self.is_open if name == EVERY_BOUNDARY else self._named[name] for name in names], axis=0)
         if EVERY_BOUNDARY in names:
             names = names - {EVERY_BOUNDARY} | self.boundaries.keys()

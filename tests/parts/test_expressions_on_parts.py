@@ -69,6 +69,7 @@ def test_a_parts_members(names):
         ("S + T", "S lives on the part 'a' and T on the part 'b', which share no region"),
         ("S(boundary='right')", "S lives on the part 'a'.*Choose from"),
         ("whole(boundary='a')", "whole lives on the whole surface.*A part's name"),
+        ("S(boundary='low')", "The part 'low' overlaps the part 'a'. To join"),
         ("S(boundary='left') - T(boundary='right')", "not on the same edges"),
         ("S(boundary=['b', 'top']) - T(boundary='a')", "not on the same edges"),
         ("normal@(grad(S)(boundary='b') - grad(T)(boundary='a'))", "could point out of either.*\n.*part.normal"),
@@ -129,3 +130,14 @@ def test_the_advice_between_parts_can_be_followed(names):
 def test_an_equation_must_live_where_its_unknown_does(names, equations, message):
     with pytest.raises(dm.EquationError, match=message):
         posed(dm.LBVP, [names["whole"]], equations, names).build_solver()
+
+
+def test_a_name_that_a_part_shares_with_a_boundary_is_refused_where_it_could_mean_either():
+    """Gmsh numbers its groups of curves and of surfaces apart, so both may have a 2."""
+    boundaries = {"2": [(0, "-x")], "3": [(1, "+x")]}
+    gluings = [(0, "+x", 1, "-x"), (0, "+y", 0, "-y"), (1, "+y", 1, "-y")]
+    domain = dm.Domain(dm.Manifold(gluings, boundaries=boundaries, parts={"1": [0], "2": [1]}), 4)
+    with pytest.raises(dm.EquationError, match="'2' is the name of a group of edges and also of a neighbouring part"):
+        domain.part("1").Field("S")(boundary="2")
+    for f, boundary, length in (domain.Field("u"), "2", 1), (domain.part("1").Field("S"), "all", 2):
+        assert float(dm.integ((f + 1)(boundary=boundary))) == pytest.approx(length)
