@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Number, Real
 from typing import Any, NoReturn, TypeVar, cast
 
@@ -15,7 +15,7 @@ from ..topology.cell import SQUARE
 from ..topology.subdomains import Faces, Subdomain
 from . import arithmetic, placeholders, points
 from .evaluation import Evaluable
-from .expression import ComplexPair, as_expression, is_complex, renamed
+from .expression import ComplexPair, Expression, as_expression, derived_from, is_complex, renamed
 from .from_dedalus import USE_OUR_OPERATORS, instead_of
 from .kinds import describe, require_boundary
 from .locations import between_curves
@@ -35,6 +35,20 @@ def as_operand(value: object) -> Operand:
     return operand
 
 
+def _on_parts_of(result: object, arguments: Sequence[object]) -> object:
+    """Confine an operator's result, or each of a tuple, to the parts on which its arguments live.
+
+    Its formulas alone may not show those, as in grad(X + k*S) with the number k = 0.
+    """
+    if isinstance(result, tuple):
+        return tuple(_on_parts_of(each, arguments) for each in result)
+    on_parts = [each for each in arguments if isinstance(each, Expression) and each.part]
+    if not (on_parts and isinstance(result, Expression)) or result.uniform or result.boundary or is_complex(result):
+        return result
+    confined = derived_from([result, *on_parts], result.nodes, result.indices, result.name)
+    return result if confined.part == result.part else confined
+
+
 def linear_in(count: int | None) -> Callable[[Function], Function]:
     """Extend a function of real operands to complex ones, if it is linear in each of its first `count` arguments.
 
@@ -46,7 +60,11 @@ def linear_in(count: int | None) -> Callable[[Function], Function]:
         def extended(*arguments: object, **options: object) -> Operand | tuple[Operand, ...]:
             linear = arguments[:count]
             others = arguments[len(linear) :]
-            result = arithmetic.by_real_parts(lambda *real: function(*real, *others, **options), *linear)
+
+            def of_real(*real: object) -> object:
+                return _on_parts_of(function(*real, *others, **options), real)
+
+            result = arithmetic.by_real_parts(of_real, *linear)
             return tuple(map(as_operand, result)) if isinstance(result, tuple) else as_operand(result)
 
         return cast(Function, extended)

@@ -26,6 +26,8 @@ def names():
         ("a.volume + 10*b.volume", 42),
         ("ave(T)", 10),
         ("integ(1 + 0*T)", 4),
+        ("integ(dm.lap(X**2 + 0*S))", 4),
+        ("integ(dm.cartesian(grad(X) + 0*grad(S))[0])", 2),
         ("integ(k*T)", 60),
         ("integ(dm.lap(S))", 4),
         ("ave(S + ave(T))", 1 / 3 + 1 + 10),
