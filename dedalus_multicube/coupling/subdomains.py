@@ -84,16 +84,13 @@ def from_side(f: Node, faces: np.ndarray, manifold: Gluing) -> Node:
     return graph.where(on_these(faces), f, _mean_on(faces, 2 * f))
 
 
-class _Cutting(graph.Substitution):
+class _Cutting(graph.OutsideIntegrals):
     """The two replacements. An integral has its own subdomain, and a mean from `from_side` is meant to cross."""
 
     def __init__(self, subdomain: Subdomain):
         self._open = on_these(subdomain.is_open)
         self._glued = subdomain.contains[:, None] & ~subdomain.is_open
         super().__init__({OPEN: self._open})
-
-    def _is_kept(self, node: Node) -> bool:
-        return node.op == "integ"
 
     def _rebuilt(self, old: Node, args: list[Node]) -> Node:
         if old.op == "mean" and faces_of_mean(old) is None:

@@ -451,6 +451,13 @@ class Substitution:
         return marked
 
 
+class OutsideIntegrals(Substitution):
+    """A substitution that leaves integrals as they are."""
+
+    def _is_kept(self, node: Node) -> bool:
+        return node.op == "integ"
+
+
 def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node], within_marks: bool = True) -> list[Node]:
     """Return `roots` after one `Substitution`."""
     return Substitution(replacements, within_marks)(roots)

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..coupling.subdomains import confined
+from ..coupling.subdomains import confined, is_confined
 from ..errors import EquationError, InputError
 from ..kernels import graph
 from ..kernels.derivatives import partials
@@ -177,9 +177,8 @@ def coordinate_delta(sites: tuple[Site, ...], orders: tuple[int, ...] | None = N
     own = orders or (0,) * len(sites[0].coordinates)
     node = _input(Delta(sites, own), f"delta {' '.join(map(str, own))}")
     node.derivative_rule = lambda axis: coordinate_delta(sites, tuple(n + (i == axis) for i, n in enumerate(own)))
-    node.face_rule = lambda: (
-        ZERO
-    )  # All of it lies inside the surface, so none of div(a*delta) leaves through a boundary.
+    # All of it lies inside the surface, so none of div(a*delta) leaves through a boundary.
+    node.face_rule = lambda: ZERO
     return node
 
 
@@ -192,7 +191,10 @@ def value_at(f: Node, sites: tuple[Site, ...], part: Subdomain | None) -> Node:
 
 
 def with_sources_within(formulas: list[Node], part: Subdomain) -> list[Node]:
-    """Put all of each point source into the regions of a part, and refuse one that lies outside it."""
+    """Put all of each point source into the regions of a part, and refuse one that lies outside it.
+
+    A value that is taken at the same point keeps its own shares.
+    """
     replacements = {}
     for node in sources_among(formulas):
         if not (sites := _sites_within(node.value.sites, part)):
@@ -201,7 +203,7 @@ def with_sources_within(formulas: list[Node], part: Subdomain) -> list[Node]:
                 "of the part that has it."
             )
         replacements[node] = coordinate_delta(sites, node.value.orders)
-    return graph.substitute(formulas, replacements) if replacements else formulas
+    return graph.OutsideIntegrals(replacements)(formulas) if replacements else formulas
 
 
 def sources_among(formulas: Iterable[Node]) -> list[Node]:
@@ -257,6 +259,7 @@ def factors_of_deltas(formulas: Sequence[Node]) -> list[tuple[tuple[Site, ...], 
 def regions_read(numbers: Iterable[Node]) -> set[int] | None:
     """Return the regions of the points at which single numbers take values, or None if they have any other integral."""
     integrands = [node.args[0] for node in graph.walk(numbers) if node.op == "integ"]
+    integrands = [integrand.args[1] if is_confined(integrand) else integrand for integrand in integrands]
     supports = [integrand.args[0].value if integrand.op == "where" else None for integrand in integrands]
     if not all(isinstance(support, _Support) for support in supports):
         return None

@@ -7,6 +7,7 @@ import pytest
 from common import norm, posed
 
 import dedalus_multicube as dm
+from dedalus_multicube.symbolic.points import regions_read
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +42,7 @@ def names():
         ("S(point=(1, 1)) + T(point=(1, 1))", 7),
         ("T.at_point(1, 0.5)", 5),
         ("integ(dm.delta(domain, point=(1, 1))*T)", 5),
+        ("integ(dm.delta(domain, point=(1, 1))*T*(X > 1)(point=(1, 1)))", 5 / 2),
     ],
 )
 def test_values(names, expression, value):
@@ -53,6 +55,11 @@ def test_a_field_on_a_part_takes_all_of_a_source_on_its_edge(names):
     assert float(dm.integ(f * names["T"])) == pytest.approx(5)
     with pytest.raises(dm.EquationError, match="source lies outside the part 'b'"):
         f["g"] = dm.delta(domain, point=(0.5, 0.5))
+
+
+def test_error_bars_can_tell_a_probe_on_a_part_from_an_integral(names):
+    S = names["S"]
+    assert regions_read(S(region=0, x=0, y=0).all_nodes) == {0} and regions_read(dm.integ(S).all_nodes) is None
 
 
 def test_a_parts_members(names):
