@@ -30,6 +30,12 @@ def unpack_arguments(call: str, operand: object, metric: Operand | None) -> tupl
 
 def require_metric(metric: object) -> Operand:
     """Return the argument as an operand, if it has the two down indices of a metric."""
+    if isinstance(metric, str) or isinstance(getattr(metric, "volume", None), float):
+        raise EquationError(
+            f"{metric!r} stands in the place of a metric, and operators take no part or domain.\nAn expression lives "
+            "where its fields do. So use fields from domain.part(name), or multiply by domain.indicator(name). The "
+            "mean over a part is integ(f*domain.indicator(name))/domain.part(name).volume."
+        )
     g = as_operand(metric)
     if g.indices != "dd":
         raise EquationError(f"a metric has two lower indices, and {g} is {describe(g)}. Use domain.MetricField().")

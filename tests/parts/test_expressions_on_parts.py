@@ -82,6 +82,8 @@ def test_a_parts_members(names):
         ("S(boundary='left') - T(boundary='right')", "not on the same edges"),
         ("S(boundary=['b', 'top']) - T(boundary='a')", "not on the same edges"),
         ("normal@(grad(S)(boundary='b') - grad(T)(boundary='a'))", "could point out of either.*\n.*part.normal"),
+        ("integ(X, a)", r"place of a metric.*\n.*domain.indicator\(name\)"),
+        ("ave(X, 'a')", r"place of a metric.*\n.*domain.part\(name\)"),
         ("S(point=(2, 1))", "outside the part 'a', on which S lives"),
         ("S.at_point(2, 1)", "outside the part 'a'"),
         ("S.at(3, 0, 0)", "not in the part 'a'"),
