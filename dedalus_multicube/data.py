@@ -3,7 +3,6 @@
 Nothing diffuses through a boundary, so they meet it with no slope, as if it were a mirror.
 """
 
-import functools
 import logging
 
 import numpy as np
@@ -17,6 +16,7 @@ from .solvers.problems import LBVP
 from .symbolic.calculus import ave, grad, lap
 from .symbolic.dedalus_methods import region_generator
 from .symbolic.fields import Field
+from .symbolic.point_sources import delta
 
 logger = logging.getLogger(__name__)
 
@@ -120,9 +120,8 @@ def bump(domain: Domain | Part, point: tuple[float, ...], width: float, name: st
         letters, example = ", ".join(grid.cell.coordinates), (0, *[0.0] * grid.cell.dimension)
         raise InputError(f"{point!r} is not a point. Give (region, {letters}), such as {example}.")
     region, *coordinates = (value.item() for value in check_points(u.domain, *point))
-    # Start from a point source: the field whose integral against any polynomial is that one's value at the point.
-    at_point = functools.reduce(np.multiply.outer, grid.basis.interpolation(np.array(coordinates)))
-    u["g"] = grid.at_points(grid.regions == region) * at_point / (grid.weights * grid.density)
+    u.at(region, *coordinates)  # This refuses a point outside the part.
+    u["g"] = delta(u.domain, region=region, **dict(zip(grid.cell.coordinates, coordinates)))["g"]
     _diffuse(domain, u, width, f"width = {width!r}")
     u["g"] /= u.at(region, *coordinates)
     return u
