@@ -25,6 +25,10 @@ class Interior:
     ----------
     face_terms, implicit_terms : FaceTerms
         Those of the whole system, and those of its left sides if only these are implicit.
+    coefficients : CoefficientCheck
+        It warns of coefficients with which the scheme loses accuracy.
+    speeds : list
+        The checks that refuse ill-posed or unstable wave speeds.
     with_inertia : list
         Each resistance that needs a time scale, beside one that sees the explicit terms too, such as advection.
     """

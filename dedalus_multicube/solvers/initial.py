@@ -320,16 +320,16 @@ class InitialValueSolver(Solver):
         except EquationError as error:
             if not self._was_well_posed:
                 raise
-            if_unstable = (
-                "\nIf they have blown up instead, the right side of an equation or a condition is too stiff for this "
-                "step. Shorten it, or use dm.BDF."
-            )
-            raise EquationError(
+            message = (
                 f"At t = {self.sim_time:g} the flow has changed its kind. {error}\nThat holds from now on. The fields "
                 "have the present state: go on with a new problem and solver, and set its sim_time."
-                + if_unstable
-                * self.timestepper.explicit_right
-            ) from None
+            )
+            if self.timestepper.explicit_right:
+                message += (
+                    "\nIf they have blown up instead, the right side of an equation or a condition is too stiff for "
+                    "this step. Shorten it, or use dm.BDF."
+                )
+            raise EquationError(message) from None
         self._was_well_posed |= not is_at_start
 
     def _needs_restart(self) -> bool:

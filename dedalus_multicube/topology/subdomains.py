@@ -6,8 +6,9 @@ Each set is a mask over the whole surface, which every rank has. Two sets are eq
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
@@ -36,14 +37,12 @@ def curves_of(manifold: Gluing) -> np.ndarray:
 
 
 class _ByValue:
-    """Equality and a hash that go by the masks."""
+    """The base of a dataclass whose equality and hash go by its masks alone."""
 
     @cached_property
-    def key(self) -> tuple[object, ...]:
-        return tuple(np.packbits(value).tobytes() for value in vars(self).values() if isinstance(value, np.ndarray))
-
-    def __post_init__(self) -> None:
-        self.key  # noqa: B018 (It is made now, before any other array is cached.)
+    def key(self) -> tuple[bytes, ...]:
+        values = [getattr(self, field.name) for field in fields(cast(Any, self))]
+        return tuple(np.packbits(value).tobytes() for value in values if isinstance(value, np.ndarray))
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and isinstance(other, _ByValue) and self.key == other.key
