@@ -336,7 +336,7 @@ def _faces_of(T: Operand, boundary: object, name: str) -> Faces:
 
 
 def _if_a_part_is_meant(T: Operand, boundary: object) -> str:
-    """Return a sentence on why a part's name is no boundary of T, or nothing if the script has not given such a name."""
+    """Return a sentence on why a part's name is no boundary of T, or nothing for any other name."""
     parts = T.domain.manifold.parts
     if not (isinstance(boundary, str) and boundary in parts) or (T.part and boundary in T.part.boundaries):
         return ""

@@ -1,5 +1,6 @@
 """Where expressions live, and what is said if they live nowhere."""
 
+import json
 import re
 
 import numpy as np
@@ -147,7 +148,8 @@ def test_a_name_that_a_part_shares_with_a_boundary_is_refused_where_it_could_mea
     """Gmsh numbers its groups of curves and of surfaces apart, so both may have a 2."""
     boundaries = {"2": [(0, "-x")], "3": [(1, "+x")]}
     gluings = [(0, "+x", 1, "-x"), (0, "+y", 0, "-y"), (1, "+y", 1, "-y")]
-    domain = dm.Domain(dm.Manifold(gluings, boundaries=boundaries, parts={"1": [0], "2": [1]}), 4)
+    fields = {"gluings": gluings, "boundaries": boundaries, "parts": {"1": [0], "2": [1]}}
+    domain = dm.Domain(dm.Manifold.from_json(json.dumps(fields)), 4)
     with pytest.raises(dm.EquationError, match="'2' is the name of a group of edges and also of a neighbouring part"):
         domain.part("1").Field("S")(boundary="2")
     for f, boundary, length in (domain.Field("u"), "2", 1), (domain.part("1").Field("S"), "all", 2):

@@ -46,7 +46,7 @@ def place_means(means: Sequence[Node], manifold: Gluing) -> Places:
 def edges_to_delay(means: Sequence[Node], manifold: Gluing, constants: int) -> np.ndarray:
     """Return one face of an edge in each connected part that may be singular without the `constants`.
 
-    The pressure in a closed basin is an example: only a gauge constant fixes its level. If all of the basin's edges were
+    The pressure in a closed basin is an example: only a gauge constant fixes its level. If all of its edges were
     eliminated before that constant, the last would have a zero pivot. So one edge waits for the last front.
     """
     delayed = np.zeros_like(manifold.is_open)
