@@ -67,10 +67,10 @@ def faces_of(values: np.ndarray, cell: Cell = SQUARE) -> np.ndarray:
 def opposite(manifold: Gluing, on_faces: np.ndarray) -> np.ndarray:
     """The values (..., region, face, point) that each point meets on the other side of its edge."""
     theirs = on_faces[..., manifold.neighbour, manifold.neighbour_face, :]
-    symmetries = manifold.symmetry
+    symmetries, orders = manifold.symmetry, manifold.cell.face_orders(on_faces.shape[-1])
     for symmetry in range(1, len(manifold.cell.symmetries)):
         glued_so = symmetries == symmetry
-        theirs[..., glued_so, :] = manifold.cell.in_our_order(theirs[..., glued_so, :], symmetry)
+        theirs[..., glued_so, :] = theirs[..., glued_so, :][..., orders[symmetry]]
     return theirs
 
 
