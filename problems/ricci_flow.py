@@ -9,6 +9,7 @@ import numpy as np
 
 import dedalus_multicube as dm
 
+from .flow_progress import ROUND_RICCI, Progress, ProgressInThreeDimensions, root_mean_square
 from .uniformisation import corners_and_cones
 
 if TYPE_CHECKING:
@@ -16,23 +17,23 @@ if TYPE_CHECKING:
     from dedalus_multicube.symbolic.operand import Operand
 
 PAPER_MU = 10  # on the paper's surfaces, which are about as large as the unit sphere
-SETTLED_ERROR = 3e-13  # an error that nothing can improve
+UNIT_SPHERE = {2: 4 * np.pi, 3: 2 * np.pi**2}  # its volume, by dimension
 
 
 class RicciFlow:
-    """The flow ∂ₜg_ij = −2 R_ij + ‖R‖ g_ij − μ (V − V₀)/V g_ij + ∇_i H_j + ∇_j H_i, from the reference metric.
+    """The flow ∂ₜg_ij = −2 R_ij + (2/n) (‖R‖ − μ (V − V₀)/V) g_ij + ∇_i H_j + ∇_j H_i, from the reference metric.
 
-    ‖R‖ is the mean of the scalar curvature, V is the area, and H is DeTurck's one-form.
+    Here n is the dimension, ‖R‖ the mean of the scalar curvature, V the area or volume, and H DeTurck's one-form.
 
     Parameters
     ----------
     domain : Domain
-        A closed surface.
+        A closed surface or three-manifold.
     mu : float, optional
-        The rate μ at which the area relaxes. Time has the units of area, so by default it is 10 on a surface that its
-        gluing defines, and 10 × 4π / V₀ on one that has a size of its own.
+        The rate μ at which V relaxes. Time has the units of area. So by default it is 10 on a surface that its gluing
+        defines, and otherwise 10 (S / V₀)^(2/n), where S is the area or volume of the unit sphere.
     volume : float, optional
-        The area V₀. By default it is the reference's.
+        The area or volume V₀. By default it is the reference's.
     deturck : bool, optional
         Whether to keep the terms in H, which make the equation parabolic.
 
@@ -41,11 +42,11 @@ class RicciFlow:
     g : Field
         The metric.
     R, V : Operand
-        Its scalar curvature and its area.
+        Its scalar curvature, and its area or volume.
     problem : IVP
         The equation, from which to build a solver.
     measures : dict
-        The paper's four measures of error, as expressions: "E_R", "E_V", "E_H" and "E_GB".
+        The paper's four measures of error, as expressions: "E_R", "E_V", "E_H", and on a surface "E_GB".
 
     Raises
     ------
@@ -67,10 +68,13 @@ class RicciFlow:
             )
         self.domain = domain
         V0 = self.volume = domain.volume if volume is None else volume
+        n = domain.dimension
         if not 0 < V0 < np.inf:
-            raise dm.InputError(f"volume = {volume!r} must be a positive area. Leave it out for the reference's own.")
+            size = "area" if n == 2 else "volume"
+            raise dm.InputError(f"volume = {volume!r} must be a positive {size}. Leave it out for the reference's own.")
         if mu is None:
-            mu = PAPER_MU * 4 * np.pi / V0 if domain.reference.has_units else PAPER_MU
+            is_like_paper = n == 2 and not domain.reference.has_units
+            mu = PAPER_MU if is_like_paper else PAPER_MU * UNIT_SPHERE[n] ** (2 / n) / V0 ** (2 / n)
         self.mu = mu
         g = self.g = domain.MetricField(name="g")
         R = self.R = dm.scalar_curvature(g)
@@ -78,25 +82,20 @@ class RicciFlow:
         H = dm.einsum("ij,kl,jkl->i", g, dm.inverse(g), dm.connection(g))
 
         self.problem = dm.IVP([g], namespace=locals())
-        equation = "dt(g) = -2*ricci(g) + ave(R, metric=g)*g - mu*(V - V0)/V*g"
+        equation = "dt(g) = -2*ricci(g) + 2/n*ave(R, metric=g)*g - 2/n*mu*(V - V0)/V*g"
         if deturck:
             equation += " + 2*sym(grad(H, metric=g))"
         self.problem.add_equation(equation)
 
-        chi = domain.manifold.euler_characteristic
-        D = 8 * np.pi * (2 - chi / 2)  # the paper's normalisation, 8π (1 + genus)
-        _, cones = corners_and_cones(domain)
-        smooth_part = 4 * np.pi * chi - 2 * np.sum(2 * np.pi - cones)  # of ∫R, since each cone holds twice its deficit
-        spread = R - dm.ave(R, metric=g)
-        self.measures = {
-            "E_R": np.sqrt(V * dm.integ(spread**2, metric=g)) / D,
-            "E_V": abs(V - V0) / V0,
-            "E_H": np.sqrt(dm.integ(dm.dot(H, H, metric=g), metric=g) / dm.integ(_coordinate_size(g), metric=g)),
-            "E_GB": abs(dm.integ(R, metric=g) - smooth_part) / D,
-        }
-        # Where a limb shrinks, its truncation error swells E_R and hides the progress elsewhere. The integral of
-        # |R − ‖R‖| does not change when a part shrinks, so it still shows that progress.
-        self._misplaced_curvature = dm.integ(abs(spread), metric=g) / D
+        E_V = abs(V - V0) / V0
+        if n == 2:
+            E_R, E_H, E_GB, misplaced = _errors_on_surface(g, R, V, H)
+            self.measures = {"E_R": E_R, "E_V": E_V, "E_H": E_H, "E_GB": E_GB}
+            self._falling = [E_R, E_V, misplaced]
+        else:
+            E_R = V ** (2 / n) * root_mean_square(dm.ricci(g) - dm.ave(R, metric=g) / n * g, g) / ROUND_RICCI
+            self.measures = {"E_R": E_R, "E_V": E_V, "E_H": V ** (1 / n) * root_mean_square(H, g)}
+            self._falling = [E_R, E_V]
 
     def add_noise(self, amplitude: float, seed: int = 0) -> None:
         """Add white noise to each component of g at each point. Collective.
@@ -104,7 +103,8 @@ class RicciFlow:
         Parameters
         ----------
         amplitude : float
-            The noise is uniform between ± this, in the units of g.
+            The noise is uniform between ± this. On a surface it is added to the components in each region's
+            coordinates. On a three-manifold it is added to those in an orthonormal frame of g, so 0.05 means 5%.
         seed : int, optional
             It fixes the noise, which is the same on any number of ranks.
 
@@ -115,10 +115,13 @@ class RicciFlow:
         """
         noisy = self.domain.MetricField()
         noisy.fill_random("g", seed=seed, distribution="uniform", low=-amplitude, high=amplitude)
+        if self.domain.dimension == 3:
+            noisy["g"] = _from_orthonormal_frame(noisy["g"], self.g["g"])
         noisy["g"] += self.g["g"]
-        determinant = dm.component(noisy, 0, 0) * dm.component(noisy, 1, 1) - dm.component(noisy, 0, 1) ** 2
+        matrices = np.moveaxis(noisy["g"], (0, 1), (-2, -1))
+        minors = [np.linalg.det(matrices[..., :size, :size]) for size in range(1, self.domain.dimension + 1)]
         indefinite = self.domain.Field(dtype=float)
-        indefinite["g"] = (noisy["g"][0, 0] <= 0) | (determinant["g"] <= 0)
+        indefinite["g"] = np.min(minors, axis=0) <= 0
         if float(dm.integ(indefinite)) > 0:
             region = np.argwhere(indefinite.allgather_data("g"))[0, 0]
             raise dm.InputError(
@@ -133,8 +136,9 @@ class RicciFlow:
         Returns
         -------
         dict
-            The spread of the curvature "E_R", the error of the area "E_V", the size of DeTurck's one-form "E_H", and
-            the error in Gauss and Bonnet's theorem "E_GB".
+            The spread of the curvature "E_R", the relative error of the volume "E_V", the size of DeTurck's one-form
+            "E_H", and on a surface the error in Gauss and Bonnet's theorem "E_GB". On a three-manifold, E_R is the
+            root mean square of Ric − ‖R‖ g/3, over the |Ric| of a round sphere of the same volume.
         """
         return {name: float(measure) for name, measure in self.measures.items()}
 
@@ -156,13 +160,14 @@ class RicciFlow:
         Raises
         ------
         SolverError
-            If a step fails, as when the metric degenerates.
+            If a step fails. On a three-manifold also if the flow runs into a singularity, or collapses and has no stop
+            time. The message says when and where, and g keeps its last good value.
         """
-        progress, first_step = _Progress(self, self._misplaced_curvature, solver.sim_time), solver.iteration
+        progress, first_step = self._progress(solver), solver.iteration
         while not (progress.settled and solver.stop_sim_time == np.inf):
             if not solver.proceed:
                 return progress.settled
-            solver.step()
+            progress.step(solver)
             if progress.is_due(solver.iteration, solver.dt):
                 E_R = progress.measure(solver.sim_time)
                 if report:
@@ -170,38 +175,11 @@ class RicciFlow:
         _finish(solver, solver.dt / 2 if solver.iteration > first_step else 0)
         return True
 
-
-class _Progress:
-    """Tells when the errors have stopped falling.
-
-    Steady states come in families, along which the solution drifts, so ∂ₜg is no guide to that.
-    """
-
-    PATIENCE = 0.02  # times the area: curvature needs a time of that order to spread
-    WAIT = 0.25  # and then this part of the time so far, for slow modes
-    IMPROVEMENT = 0.97
-    VOLUME_MATTERS = 1e-3  # times E_R: a smaller E_V is not worth waiting for
-    CADENCE = 3  # steps between measurements, while they are short
-
-    def __init__(self, flow: RicciFlow, misplaced_curvature: Operand, start: float):
-        self._measures = flow.measures["E_R"], flow.measures["E_V"], misplaced_curvature
-        self._patience = self.PATIENCE * flow.volume
-        self._improved_at = start
-        self._best = np.full(3, np.inf)
-        self.settled = max(float(measure) for measure in self._measures[:2]) < SETTLED_ERROR
-
-    def is_due(self, iteration: int, dt: float) -> bool:
-        return iteration % self.CADENCE == 0 or dt >= self._patience / 10
-
-    def measure(self, t: float) -> float:
-        """Returns E_R."""
-        E_R, E_V, misplaced = map(float, self._measures)
-        errors = np.maximum([E_R, max(E_V, self.VOLUME_MATTERS * E_R), misplaced], SETTLED_ERROR)
-        if np.any(errors < self.IMPROVEMENT * self._best):
-            self._best, self._improved_at = np.minimum(errors, self._best), t
-        given_up = t - self._improved_at > self.WAIT * abs(self._improved_at) + self._patience
-        self.settled = bool(given_up or errors.max() <= SETTLED_ERROR)
-        return E_R
+    def _progress(self, solver: InitialValueSolver) -> Progress:
+        if self.domain.dimension == 2:
+            return Progress(self._falling, self.volume, solver.sim_time)
+        has_stop_time = solver.stop_sim_time < np.inf
+        return ProgressInThreeDimensions(self._falling, self.g, self.R, self.V, solver.sim_time, has_stop_time)
 
 
 def _finish(solver: InitialValueSolver, further: float) -> None:
@@ -212,6 +190,32 @@ def _finish(solver: InitialValueSolver, further: float) -> None:
             solver.step()
     finally:
         solver.stop_sim_time = np.inf
+
+
+def _from_orthonormal_frame(T: np.ndarray, g: np.ndarray) -> np.ndarray:
+    """Return the coordinate components √g T √g of a tensor T[i, j, ...] that is given in an orthonormal frame of g."""
+    squares, axes = np.linalg.eigh(np.nan_to_num(np.moveaxis(g, (0, 1), (-2, -1))))
+    root = axes * np.sqrt(np.abs(squares))[..., None, :] @ axes.swapaxes(-1, -2)
+    return np.moveaxis(root @ np.moveaxis(T, (0, 1), (-2, -1)) @ root, (-2, -1), (0, 1))
+
+
+def _errors_on_surface(g: Operand, R: Operand, V: Operand, H: Operand) -> tuple[Operand, Operand, Operand, Operand]:
+    """Return the paper's E_R, E_H and E_GB, and the integral of |R − ‖R‖| in the same normalisation.
+
+    Where a limb shrinks, its truncation error swells E_R and hides the progress elsewhere. That integral does not
+    change when a part shrinks, so it still shows the progress.
+    """
+    chi = g.domain.manifold.euler_characteristic
+    D = 8 * np.pi * (2 - chi / 2)  # the paper's normalisation, 8π (1 + genus)
+    _, cones = corners_and_cones(g.domain)
+    smooth_part = 4 * np.pi * chi - 2 * np.sum(2 * np.pi - cones)  # of ∫R, since each cone holds twice its deficit
+    spread = R - dm.ave(R, metric=g)
+    return (
+        np.sqrt(V * dm.integ(spread**2, metric=g)) / D,
+        np.sqrt(dm.integ(dm.dot(H, H, metric=g), metric=g) / dm.integ(_coordinate_size(g), metric=g)),
+        abs(dm.integ(R, metric=g) - smooth_part) / D,
+        dm.integ(abs(spread), metric=g) / D,
+    )
 
 
 def _coordinate_size(g: Operand) -> Operand:
