@@ -1,7 +1,10 @@
 """Which face of which cell meets which. That is all that the coupling of regions needs to know of a manifold."""
 
+from functools import cached_property
+
 import numpy as np
 
+from . import betti
 from .cell import Cell
 
 
@@ -44,6 +47,11 @@ class Gluing:
     def symmetry(self) -> np.ndarray:
         """For each [region, face], the number of the one of `Cell.symmetries` by which it is glued."""
         raise NotImplementedError
+
+    @cached_property
+    def first_betti_number(self) -> int:
+        """The rank b₁ of the first homology. On a closed manifold it is the number of harmonic one-forms."""
+        return betti.first_betti_number(self.cell, self.neighbour, self.neighbour_face, self.symmetry)
 
     def same_gluing(self, other: "Gluing") -> bool:
         """Compare two gluings region by region. Names and positions do not count.
