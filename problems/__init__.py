@@ -2,7 +2,7 @@
 
 from .periods import harmonic_forms, period_matrix
 from .ricci_flow import RicciFlow
-from .spectrum import laplace_spectrum
+from .spectrum import coexact_spectrum, laplace_spectrum
 from .uniformisation import uniformise
 
-__all__ = ["RicciFlow", "harmonic_forms", "laplace_spectrum", "period_matrix", "uniformise"]
+__all__ = ["RicciFlow", "coexact_spectrum", "harmonic_forms", "laplace_spectrum", "period_matrix", "uniformise"]

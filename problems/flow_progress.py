@@ -78,7 +78,8 @@ class ProgressInThreeDimensions(Progress):
     directions shrink against others for ever. Only a run that `has_stop_time` may follow that.
     """
 
-    GROWTH = 100  # The curvature or the distortion has run away when it is this many times its least value.
+    # The curvature and the distortion have run away at these multiples of their least values.
+    SINGULAR, COLLAPSED = 100, 20
     BOUNDED = 2  # A curvature within this factor of its least value has not grown.
     # A true deviation from Einstein's equation moves g at twice its own size. A truncation error hardly moves it.
     LEAST_SPEED = 0.1
@@ -137,7 +138,7 @@ class ProgressInThreeDimensions(Progress):
         curvature, distortion = self._unitless(R.value), self._distortion()
         self._least_curvature = min(self._least_curvature, curvature)
         self._least_distortion = min(self._least_distortion, distortion.value)
-        if curvature > self.GROWTH * self._least_curvature and R.value > self._earlier_R:
+        if curvature > self.SINGULAR * self._least_curvature and R.value > self._earlier_R:
             T = t + (t - self._earlier_time) * self._earlier_R / (R.value - self._earlier_R)  # 1/R reaches 0 then.
             raise dm.SolverError(
                 f"The Ricci flow runs into a singularity at about t = {T:.4g}, {R.place}. It has stopped at "
@@ -145,7 +146,7 @@ class ProgressInThreeDimensions(Progress):
                 "Give an earlier stop time, and raise N to check that the singularity is real."
             )
         is_bounded = curvature < self.BOUNDED * self._least_curvature
-        if is_bounded and distortion.value > self.GROWTH * self._least_distortion and not self._has_stop_time:
+        if is_bounded and distortion.value > self.COLLAPSED * self._least_distortion and not self._has_stop_time:
             raise dm.SolverError(
                 f"The Ricci flow collapses, and will not settle. At t = {t:.6g} its curvature is bounded, but one "
                 f"direction has shrunk {distortion.value:.0f} times against another, {distortion.place}. "

@@ -47,7 +47,7 @@ def harmonic_forms(domain: dm.Domain, metric: Operand | None = None) -> list[Fie
     Raises
     ------
     InputError
-        If the surface has a boundary, is not orientable, or has a genus above 200.
+        If the domain is no surface, has a boundary, is not orientable, or has a genus above 200.
     """
     _require_periods(domain, metric)
     return _HarmonicProjection(domain, metric).forms(symplectic_cocycles(domain.manifold))
@@ -85,7 +85,7 @@ def period_matrix(domain: dm.Domain, metric: Operand | None = None, *, return_er
     Raises
     ------
     InputError
-        If the surface has a boundary, is not orientable, or has a genus above 200.
+        If the domain is no surface, has a boundary, is not orientable, or has a genus above 200.
     """
     _require_periods(domain, metric)
     projection = _HarmonicProjection(domain, metric)
@@ -107,6 +107,11 @@ def _require_periods(domain: dm.Domain, metric: Operand | None) -> None:
             "those of every metric conformal to it."
         )
     manifold = domain.manifold
+    if domain.dimension != 2:
+        raise dm.InputError(
+            f"{manifold.name or 'This'} is a three-manifold, and periods and their harmonic forms are defined for "
+            "surfaces only. Give a closed surface. The number of harmonic one-forms is manifold.first_betti_number."
+        )
     if manifold.boundaries:
         raise dm.InputError(
             f"{manifold.name or 'This surface'} has a boundary, and harmonic forms and periods are defined here for "

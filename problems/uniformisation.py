@@ -42,7 +42,8 @@ def uniformise(domain: dm.Domain, metric: Operand | None = None) -> Field:
     Raises
     ------
     InputError
-        If `metric` is no metric on this domain, or the angles of corners and cones allow no single round metric.
+        If the domain is no surface, `metric` is no metric on it, or the angles of corners and cones allow no single
+        round metric.
     SolverError
         If Newton's method does not converge.
 
@@ -51,6 +52,11 @@ def uniformise(domain: dm.Domain, metric: Operand | None = None) -> Field:
     >>> u = dm.problems.uniformise(domain, metric=g)
     >>> uniform = np.exp(2 * u) * g
     """
+    if domain.dimension != 2:
+        raise dm.InputError(
+            f"Only a surface can be uniformised by a conformal factor, and {domain.manifold.name or 'this'} is a "
+            "three-manifold. Use its own metric, or look for one of constant curvature with dm.problems.RicciFlow."
+        )
     given = _GivenMetric(domain, metric)
     v, tau = domain.Field(name="u", dtype=float), domain.Constant(name="tau", dtype=float)
     corners, cones = corners_and_cones(domain, metric)
