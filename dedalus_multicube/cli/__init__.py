@@ -31,7 +31,8 @@ PATIENCE = 10  # seconds that a rank with an error waits for the others to meet 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="dedalus-multicube", description="Tensor PDEs on surfaces. Runs alone or under mpiexec."
+        prog="dedalus-multicube",
+        description="Tensor PDEs on surfaces and three-manifolds. Runs alone or under mpiexec.",
     )
     parser.add_argument("--version", action="version", version=dm.__version__)
     commands = parser.add_subparsers(dest="command", required=True)

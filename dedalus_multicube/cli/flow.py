@@ -16,17 +16,24 @@ SAME_TIME = 1e-12  # relative: a time that was printed with twelve digits may be
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("surface", metavar="SURFACE", nargs="?", help=f"{options.SURFACE}; optional with --restart")
+    parser.add_argument(
+        "surface", metavar="SURFACE", nargs="?", help=f"{options.SURFACE_OR_SPACE}; optional with --restart"
+    )
     options.add_domain_arguments(parser)
     add = parser.add_argument
-    add("--noise", type=options.at_least(0), default=0, help="amplitude of white noise added to the metric")
+    add(
+        "--noise",
+        type=options.at_least(0),
+        default=0,
+        help="amplitude of white noise added to the metric (on cubes, relative)",
+    )
     add("--seed", type=options.at_least(0, int), default=0, help="of the noise (default: 0)")
     add("--stop-time", type=options.at_least(0), help="default: when the curvature stops improving")
     add("--tolerance", type=float, help="relative error of a time step (default: 1e-6)")
     add("--output", metavar="FOLDER", help="write g, R and the error measures here as HDF5")
     add("--overwrite", action="store_true", help="replace an earlier run in the output folder")
     add("--restart", metavar="PATH", help="go on from the last write of this output folder or file")
-    add("--picture", metavar="FILE", help="draw the curvature evening out, and the error falling")
+    add("--picture", metavar="FILE", help="draw the curvature evening out, and the error falling (on a surface)")
 
 
 def run(args: argparse.Namespace) -> Result:
@@ -36,6 +43,11 @@ def run(args: argparse.Namespace) -> Result:
     # Every rank looks at the folder before the domain is built, and so before any of them can write there.
     mode = _output_mode(args) if args.output else None
     flow = _restarted_flow(args) if args.restart is not None else _new_flow(args)
+    if args.picture and flow.domain.dimension != 2:
+        raise dm.InputError(
+            "--picture draws the flow of a surface. For a three-manifold, give --output FOLDER in its place, and then "
+            "run dedalus-multicube plot FOLDER."
+        )
     solver = flow.problem.build_solver(dm.BDF, tolerance=args.tolerance)
     if args.restart:
         solver.load_state(args.restart)
@@ -72,7 +84,7 @@ def run(args: argparse.Namespace) -> Result:
         "seconds": round(time.perf_counter() - started, 3),
         "settled": bool(settled),
         "interrupted": solver.interrupted,
-        "notes": _verdict(errors["E_R"], settled, flow.domain.N),
+        "notes": _verdict(errors["E_R"], settled, flow.domain),
         "files": [name for name in (args.output, args.picture) if name],
     }
     if picture:
@@ -93,7 +105,7 @@ def _restarted_flow(args: argparse.Namespace) -> dm.problems.RicciFlow:
     reference = args.reference or None
     if saved.reference.name == "hyperbolic" and reference in (None, "uniform"):
         # Many lengths and twists share a gluing, so a shape that is given must be checked against the file.
-        reference = None if isinstance(surface, dm.shapes.Shape) else saved.reference
+        reference = None if isinstance(surface, dm.shapes.Shape | dm.spaces.Space) else saved.reference
     elif reference is None and options.manifold_of(surface).same_gluing(saved.manifold):
         reference = saved.reference
     domain = dm.Domain(surface, saved.N if args.N is None else args.N, reference)
@@ -115,13 +127,13 @@ def _output_mode(args: argparse.Namespace) -> str:
     return "overwrite"
 
 
-def _verdict(E_R: float, settled: bool, N: int) -> list[str]:
+def _verdict(E_R: float, settled: bool, domain: dm.Domain) -> list[str]:
     if not settled:
         return ["The flow has not settled: E_R may fall further with more time."]
     if E_R <= POOR:
         return []
-    larger_N = N * 3 // 2
-    advice = f"-N {larger_N}" if larger_N in options.N_RANGE else "a refined surface"
+    N, larger_N = domain.N, domain.N * 3 // 2
+    advice = f"-N {larger_N}" if larger_N in domain.N_range else "a refined surface"
     return [
         f"E_R has stalled at {E_R:.1e}, because N = {N} is too small to resolve the metric. Try a larger N: {advice}."
     ]
