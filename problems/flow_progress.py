@@ -91,7 +91,8 @@ class ProgressInThreeDimensions(Progress):
         self._reference = g.domain.metric["g"].copy()
         self._earlier_g, self._earlier_time, self._earlier_R = g.copy(), start, self._greatest_curvature().value
         self._change = root_mean_square(g - self._earlier_g, g)
-        self._least_curvature, self._least_distortion = self._unitless(self._earlier_R), self._distortion().value
+        self._least_curvature, self._least_distortion = np.inf, self._distortion().value
+        self._note_curvature(self._earlier_R, float(errors[0]))
 
     def step(self, solver: InitialValueSolver) -> None:
         """Take one step. If that fails while the curvature grows, say where it is greatest."""
@@ -99,7 +100,7 @@ class ProgressInThreeDimensions(Progress):
             solver.step()
         except dm.SolverError as error:
             R = self._greatest_curvature()
-            if not self._unitless(R.value) > self.BOUNDED * self._least_curvature:
+            if not R.value * self._time_scale > self.BOUNDED * self._least_curvature:
                 raise
             raise dm.SolverError(
                 f"The Ricci flow seems to run into a singularity at t = {solver.sim_time:.6g}, {R.place}, where the "
@@ -110,8 +111,9 @@ class ProgressInThreeDimensions(Progress):
         """Do as on a surface, and raise SolverError if the flow degenerates."""
         self._time_scale = float(self._V) ** (2 / 3)
         R = self._greatest_curvature()
-        self._require_no_degeneration(t, R)
         E_R = super().measure(t)
+        self._note_curvature(R.value, E_R)
+        self._require_no_degeneration(t, R)
         if self.settled and E_R > self.LEAST_TRUE_ERROR:
             deviation = E_R * ROUND_RICCI / self._time_scale
             self.settled = bool(float(self._change) <= self.LEAST_SPEED * deviation * (t - self._earlier_time))
@@ -130,13 +132,13 @@ class ProgressInThreeDimensions(Progress):
         with np.errstate(all="ignore"):  # The solver reports a start that is no metric.
             return _peak(self._g.domain, np.sqrt(squares[..., -1] / squares[..., 0]))
 
-    def _unitless(self, R: float) -> float:
-        """Return R V^(2/3). Less than the round sphere's counts as that, or a flat metric's round-off could grow."""
-        return max(R * self._time_scale, ROUND_RICCI)
+    def _note_curvature(self, R: float, E_R: float) -> None:
+        """Keep the least curvature, times V^(2/3). E_R counts too, since R may vanish on a metric that is not flat."""
+        size = max(R * self._time_scale, ROUND_RICCI * max(E_R, self.LEAST_TRUE_ERROR))
+        self._least_curvature = min(self._least_curvature, size)
 
     def _require_no_degeneration(self, t: float, R: Peak) -> None:
-        curvature, distortion = self._unitless(R.value), self._distortion()
-        self._least_curvature = min(self._least_curvature, curvature)
+        curvature, distortion = R.value * self._time_scale, self._distortion()
         self._least_distortion = min(self._least_distortion, distortion.value)
         if curvature > self.SINGULAR * self._least_curvature and R.value > self._earlier_R:
             T = t + (t - self._earlier_time) * self._earlier_R / (R.value - self._earlier_R)  # 1/R reaches 0 then.
