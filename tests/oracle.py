@@ -50,10 +50,10 @@ def contract(subscripts, A, B):
 
 def expanded_flow(metric, geometry, index, volume_terms):
     """A Dedalus operand for the right side on this rank's region of that index."""
-    basis, g = metric.domain.grid.basis, metric.region(metric.domain.regions[index])
+    basis, g = metric.domain.grid.dedalus, metric.region(metric.domain.regions[index])
 
     def field(values):
-        return basis.dedalus_field(values[..., index, :, :])
+        return basis.field(values[..., index, :, :])
 
     def shared(operand):
         operand.store_last = True

@@ -55,9 +55,11 @@ class Exchange:
         return theirs.reshape(values.shape)
 
     def _indices_for(self, points: int) -> list[np.ndarray]:
-        """Return the local point opposite each of ours, and then for each peer our point opposite each that it sends."""
+        """Return the local point opposite each of ours, then for each peer our point opposite each that it sends."""
         orders = self.cell.face_orders(points)
         local = points * self._local_opposite[:, None] + orders[self._symmetries]
         backwards = np.argsort(orders, axis=1)
-        arriving = [points * peer.arriving[:, None] + backwards[self._symmetries[peer.arriving]] for peer in self._peers]
+        arriving = [
+            points * peer.arriving[:, None] + backwards[self._symmetries[peer.arriving]] for peer in self._peers
+        ]
         return [local.ravel(), *arriving]

@@ -22,6 +22,7 @@ from .eigenproblem import MARGIN, RESIDUAL_FROM_ROUND_OFF, Eigenproblem, Modes
 SPARE_SHARE, SPARE_MODES = 0.2, 3
 ARRAYS_PER_MODE = 14  # The basis, its image, and their new combinations hold this many vectors for each of the block.
 ITERATIONS_PER_DIGIT = 5  # This is typical of a good preconditioner.
+COST_OF_ITERATION = 2  # With its share of the block's projections, one costs as much as this many of GMRES.
 PATIENCE = 10  # The iteration is given up after this many times the typical number.
 ASYMMETRY_OF_SUMS = 1e-11  # Round-off explains this relative asymmetry of A.
 
@@ -35,7 +36,8 @@ def lowest_modes(problem: Eigenproblem, count: int, target: float, offset: float
     block = count + int(SPARE_SHARE * count) + SPARE_MODES
     iterations = int(ITERATIONS_PER_DIGIT * np.log10(1 / tolerance)) + 1
     is_plain = M is not None and not (space.taus or space.constants) and space.is_present.all()
-    if not (is_plain and 3 * block <= space.dimension and problem.method.would_iterate(iterations * block)):
+    cost = COST_OF_ITERATION * iterations * block
+    if not (is_plain and 3 * block <= space.dimension and problem.method.would_iterate(cost)):
         return None
     if M is None or not space.everywhere(np.abs(np.linalg.det(M := _matrices_last(M))) > 0):
         return None

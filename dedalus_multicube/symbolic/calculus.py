@@ -24,7 +24,7 @@ from .fields import Field, MetricField, fields_in
 from .kinds import describe, require_curvature
 from .locations import between_curves, has_open_faces, on_part
 from .operand import Operand, linear_in
-from .placeholders import has_frame, require_no_placeholder
+from .placeholders import require_no_placeholder, with_frame_reversed
 from .subexpressions import Subexpression, subexpression_of
 
 
@@ -196,8 +196,8 @@ def integ(operand: object, metric: Operand | None = None) -> Operand:
 def _integral(domain: Discretisation, f: Node, g: np.ndarray, where: Operand) -> Node:
     """Integrate where an expression lives: by the area of the metric g, or by its arc length along a boundary.
 
-    A curve inside has two sides, whose values are averaged. With the normal or the tangent they are added instead,
-    so that a flux is all that leaves through the curve.
+    A curve inside has two sides, whose values are averaged. The terms that change sign with the normal and the tangent
+    are added instead, so that a flux is all that leaves through the curve.
     """
     boundary, subdomain = where.boundary, between_curves(domain, where.part)
     if boundary is None:
@@ -206,8 +206,9 @@ def _integral(domain: Discretisation, f: Node, g: np.ndarray, where: Operand) ->
     ds = open_faces.line_element(open_faces.on_boundary(g))
     integrand, faces = open_faces.on_boundary(f).item() * ds, boundary.distinct
     is_doubled = faces & across(boundary.manifold, faces) & ~boundary.manifold.is_open
-    if is_doubled.any() and not has_frame(where.all_nodes):
-        integrand = integrand * (1 - on_these(is_doubled) / 2)
+    if is_doubled.any():
+        even = (integrand + open_faces.on_boundary(with_frame_reversed(f)).item() * ds) / 2
+        integrand = integrand - even * on_these(is_doubled) / 2
     subdomain = (subdomain or domain.grid.subdomain).cut_along(boundary.mask)
     return open_faces.integral(cut([integrand], subdomain)[0], on_these(faces))
 

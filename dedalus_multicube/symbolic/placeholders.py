@@ -97,12 +97,17 @@ def sign_of_side(faces: np.ndarray) -> Node:
 
 
 @cache
+def _curvature() -> Node:
+    return _placeholder(Placeholder("the boundary's curvature"), "curvature", open_faces.geodesic_curvature)
+
+
+@cache
 def frame() -> np.ndarray:
     """Return the unit normal n and the unit tangent t, with the axes [NORMAL or TANGENT, component].
 
     For their derivatives they are continued into the surface without turning: ∇n = κ t ⊗ t, and ∇t = −κ t ⊗ n.
     """
-    kappa = _placeholder(Placeholder("the boundary's curvature"), "curvature", open_faces.geodesic_curvature)
+    kappa = _curvature()
 
     def component(name: str, A: int, i: int) -> Node:
         def derivative(axis: int) -> Node:
@@ -127,6 +132,11 @@ def placeholders_in(nodes: Iterable[Node]) -> list[Placeholder]:
 def has_frame(nodes: Iterable[Node]) -> bool:
     """Return whether the formulas read the normal or the tangent."""
     return not set(frame().flat).isdisjoint(graph.walk(nodes, lambda node: node.place == Place.UNIFORM))
+
+
+def with_frame_reversed(f: Node) -> Node:
+    """Return a formula with −n, −t and −κ for the normal, the tangent and the curvature."""
+    return graph.substitute([f], {node: -node for node in (*frame().flat, _curvature())})[0]
 
 
 def boundary_of(nodes: Iterable[Node], part: Subdomain | None) -> Faces | None:

@@ -35,7 +35,9 @@ def test_a_value_on_a_curve_makes_a_kink():
     equations = ["lap(u) = 0", "u(boundary='wall') = 1", "u(boundary=['left', 'right']) = 0", INSULATED]
     posed(dm.LBVP, [u], equations).build_solver().solve()
     assert norm(u - 1 + abs(X - 1)) < 1e-12
-    assert float(dm.integ((domain.normal @ dm.grad(u))(boundary="wall"))) == pytest.approx(2)
+    flux = domain.normal @ dm.grad(u)
+    integrals = [float(dm.integ(f(boundary="wall"))) for f in (u, flux, u + flux, flux**2)]
+    assert integrals == pytest.approx([1, 2, 3, 1])
 
 
 def test_a_refusal_calls_a_curve_between_parts_by_its_own_name():

@@ -159,6 +159,13 @@ def test_all_spellings_agree(system, seed):
     assert system(Speller(seed)) < 1e-8
 
 
+def test_a_plate_whose_laplacians_are_mixed_one_way_only():
+    s = Speller(0)
+    U = np.exp(s.X) * np.sin(s.Y) * s.X
+    u, w = s.scalar(U), s.scalar(2 * np.exp(s.X) * np.sin(s.Y))
+    assert s.error([w - dm.lap(u) + 2 * dm.lap(w), dm.lap(w)], [u - U, s.n @ dm.grad(u - U)]) < 1e-8
+
+
 def joined_conductors(s, contrast, stop):
     """The part below Y = 0 conducts `contrast` times as well. Each unknown is in a unit of its own."""
     X, Y, growth = s.X, s.Y, 1 if stop is None else 1 + s.t

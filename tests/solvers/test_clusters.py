@@ -104,5 +104,5 @@ def test_a_preconditioner_is_not_taken_near_a_cluster():
     problem = posed(dm.EVP, [sphere.Field("u")], "lam*u + lap(u) = 1e5*u", eigenvalue=sphere.Constant("lam"))
     solver = problem.build_solver(matsolver="iterative")
     with pytest.raises(dm.SolverError, match="did not converge"):
-        solver.solve_sparse(2, max_restarts=4)
+        solver.solve_sparse(2, max_restarts=4, left=True)  # Left modes need the search by shift and invert.
     assert solver.system.factorisations == 1

@@ -227,11 +227,13 @@ def test_inexact_factors_are_refined_if_the_modes_fail_their_check(sphere, monke
     assert eigenvalues(sphere.Field("u"), "-lap(u)", 4) == pytest.approx([0, 2, 2, 2], abs=1e-10)
 
 
-def test_blocks_of_solves_make_factors_pay_at_a_large_N():
+def test_at_a_large_N_few_modes_are_iterated_and_many_make_factors_pay():
     domain = dm.Domain("sphere_6", 36, "round")
     density = domain.Field("density")
     density["g"] = 2
-    solver = solver_for([domain.Field("u")], "lap(u) + lam*density*u = 0", {"density": density})
-    solver.solve_sparse(4)
-    assert solver.eigenvalues == pytest.approx([0, 1, 1, 1], abs=1e-10)
-    assert solver.system.factorisations == 1 and solver.system.pencil.operator.calls < 50
+    few, solver = (solver_for([domain.Field("u")], "lap(u) + lam*density*u = 0", {"density": density}) for _ in "ab")
+    few.solve_sparse(4)
+    assert few.eigenvalues == pytest.approx([0, 1, 1, 1], abs=1e-10) and "LOBPCG" in few.explain()
+    solver.solve_sparse(25)
+    assert solver.eigenvalues == pytest.approx([n * (n + 1) / 2 for n in range(5) for _ in range(2 * n + 1)], abs=1e-10)
+    assert solver.system.factorisations == 1 and solver.system.pencil.operator.calls < 4 * 25

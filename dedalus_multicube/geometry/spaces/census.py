@@ -99,7 +99,7 @@ def _as_manifold(given: Any) -> Any:
 
 
 def _snappy() -> ModuleType:
-    fix = 'Install it with pip install snappy, or use spaces.quotient(generators, -1).'
+    fix = "Install it with pip install snappy, or use spaces.quotient(generators, -1)."
     try:
         import snappy
     except ImportError:

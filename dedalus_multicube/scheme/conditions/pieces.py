@@ -120,18 +120,32 @@ def separated_definitions(system: PDESystem, equations: Sequence[Equation]) -> l
     Gauss–Jordan elimination separates those equations, so that each has one Laplacian.
     """
     found = []
-    for subsystem in system.subsystems:
-        if subsystem.order != 2 or any(
-            system.fields[number].indices for number in subsystem.equations + subsystem.unknowns
-        ):
-            continue
-        K = sum(system.symbol.block(subsystem.equations, subsystem.unknowns, Derivative(0, x, 2 - x)) for x in (0, 2))
-        sides = [[equations[number].left.item(), equations[number].right.item()] for number in subsystem.equations]
-        if len(subsystem.unknowns) > 1 and not is_singular(tensor(K)):
-            for source, (left, right) in zip(subsystem.unknowns, solve(tensor(K), tensor(sides))):
-                rows = [ScalarCondition(equations[subsystem.equations[0]], (), left, right)]
+    for numbers, unknowns in _sharing_laplacians(system):
+        K = sum(system.symbol.block(numbers, unknowns, Derivative(0, x, 2 - x)) for x in (0, 2))
+        sides = [[equations[number].left.item(), equations[number].right.item()] for number in numbers]
+        if len(unknowns) > 1 and not is_singular(tensor(K)):
+            for source, (left, right) in zip(unknowns, solve(tensor(K), tensor(sides))):
+                rows = [ScalarCondition(equations[numbers[0]], (), left, right)]
                 found += [Definition(rows, other, source, 2) for other in range(len(system.fields)) if other != source]
     return found
+
+
+def _sharing_laplacians(system: PDESystem) -> list[tuple[list[int], list[int]]]:
+    """Return the equations and unknowns of the scalar subsystems of second order.
+
+    Two are merged if one has second derivatives of the other's unknowns.
+    """
+    groups: list[tuple[list[int], list[int]]] = []
+    for subsystem in system.subsystems:
+        numbers, unknowns = list(subsystem.equations), list(subsystem.unknowns)
+        if subsystem.order != 2 or any(system.fields[number].indices for number in numbers + unknowns):
+            continue
+        for theirs in list(groups):
+            if 2 in (system.symbol.order(numbers, theirs[1]), system.symbol.order(theirs[0], unknowns)):
+                groups.remove(theirs)
+                numbers, unknowns = theirs[0] + numbers, theirs[1] + unknowns
+        groups.append((numbers, unknowns))
+    return groups
 
 
 class BoundaryPiece:
