@@ -5,7 +5,6 @@ level, and the direct solver takes the last. One V-cycle smooths, corrects on th
 work and memory grow as the number of unknowns, but for that last level, which has few of them.
 """
 
-import os
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +22,7 @@ from ..space import Map
 from .levels import Level, geometric_mean
 from .spin import act
 
-SMOOTHING_STEPS = int(os.environ.get("STEPS", 3))  # More take fewer cycles, but about as long.
+SMOOTHING_STEPS = 3  # More take fewer cycles, but about as long.
 # This, over the square of the number of regions across the manifold, is added to ρ/K. It keeps a Laplacian regular,
 # and is far below its first eigenvalue.
 LEAST_MASS = 0.1
@@ -37,7 +36,7 @@ class Multigrid:
         self._levels = [Level(domain, block)]
         while (N := self._levels[-1].grid.N) >= LEAST_N:
             coarser = (N + 1) // 2
-            if coarser == 3 and len(block.rows) > int(os.environ.get("ROWS", 1)):
+            if coarser == 3 and len(block.rows) > 1:  # The cost of the factors grows as the cube of the components.
                 coarser = 2
             self._levels.append(Level(domain.with_points(coarser), block))
 
