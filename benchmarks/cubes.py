@@ -119,7 +119,7 @@ def ngsolve_poisson(cells, order, use_bddc):
     form.Assemble()
     load, solution = ngs.LinearForm(f * v * ngs.dx(bonus_intorder=2)).Assemble().vec, ngs.GridFunction(space)
     if use_bddc:
-        inverse = ngs.CGSolver(form.mat, bddc.mat, precision=1e-12, maxsteps=1000, printrates=False)
+        inverse = ngs.CGSolver(form.mat, bddc.mat, tol=1e-12, maxiter=1000, printrates=False)
     else:
         inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
     load.data += form.harmonic_extension_trans * load
@@ -138,8 +138,8 @@ def solid_poisson():
     from .peers import climb, details, duel
 
     problem = "Poisson on the three-torus"
-    ours = climb(problem, "dedalus_multicube", poisson, [[(0, N) for N in range(14, 26)]], TEN_DIGITS)
-    lowest_orders = {3: 10, 4: 9, 6: 8}  # for so many cells along an axis
+    ours = climb(problem, "dedalus_multicube", poisson, [[(0, N) for N in range(12, 20)]], TEN_DIGITS)
+    lowest_orders = {3: 9, 4: 8}  # for so many cells along an axis
     families = [
         [(cells, order, use_bddc) for order in range(lowest, 15)]
         for use_bddc in (True, False)
@@ -153,7 +153,7 @@ def solid_poisson():
 def solid_growth():
     N = 10
     poisson(1, 4)  # This fills the kernel cache.
-    few, many = (np.min([afresh("cubes", "poisson", k, N)["result"] for _ in range(ROUNDS)], axis=0) for k in (2, 3))
+    few, many = (np.min([afresh("cubes", "poisson", k, N)["result"] for _ in range(ROUNDS)], axis=0) for k in (1, 2))
     require(many[1] < TEN_DIGITS, "Poisson's equation is solved to ten digits")
     details = {"seconds, error, megabytes": [few.tolist(), many.tolist()]}
     yield Row("Eight times the cubes: time", many[0] / few[0], details)
