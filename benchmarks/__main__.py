@@ -19,6 +19,7 @@ GROUPS = {
     "geometry": ("hyperbolic_spectrum", "long_spectrum", "spectrum_at_each_N", "pattern"),
     "cubes": ("solid_spectrum", "solid_flow", "solid_laplacian", "solid_poisson", "solid_growth"),
     "census": ("census",),
+    "spaces_accuracy": ("space_spectra", "coexact_spectra", "two_cuttings", "exact_flows", "return_to_einstein"),
     "points": ("at_point",),
     "parts": ("joined_parts",),
     "meshes": ("loading",),

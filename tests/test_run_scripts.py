@@ -33,10 +33,8 @@ def logged(tmp_path):
 
 def test_every_script_has_a_test_and_a_place_in_the_gallery():
     gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
-    tests = "".join(
-        (ROOT / "tests" / f"test_{name}.py").read_text("utf-8")
-        for name in ("run_scripts", "gallery", "greens_function")
-    )
+    files = "test_run_scripts", "test_gallery", "test_greens_function", "spaces/test_scripts_on_spaces"
+    tests = "".join((ROOT / "tests" / f"{name}.py").read_text("utf-8") for name in files)
     for path in SCRIPTS.glob("*.py"):
         assert f"def test_{path.stem}(" in tests
         assert f"`{path.name}`" in gallery
