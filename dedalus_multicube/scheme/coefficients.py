@@ -14,6 +14,7 @@ from ..kernels.graph import ZERO, Node, Place
 from ..symbolic.divergences import Flux, divergences_in
 from ..symbolic.fields import Field, fields_in
 from ..symbolic.symbol import RATE, Subsystem, Term
+from ..topology.cell import SQUARE, Cell
 from .batched import finite
 from .frozen import SampledArrays, anywhere, largest, near_faces, opposite
 from .stability import SpeedCheck
@@ -29,10 +30,15 @@ ABSENT = float(np.finfo(float).eps)
 # above the second is surely not. So the rank lies between the two counts.
 ABSENT_EIGENVALUE, PRESENT_EIGENVALUE = 1e-13, 1e-7
 
-USE_A_PART = (
-    "If an equation is meant to hold in some regions alone, take its unknowns from domain.part(name), and give them "
-    "conditions on that part's edge."
-)
+
+def for_some_regions(cell: Cell) -> str:
+    """Return advice for an equation that has been switched off in some regions. Only surfaces have parts."""
+    if cell != SQUARE:
+        return "An unknown of a three-manifold lives in every region, so keep that coefficient above 0 in all of them."
+    return (
+        "If an equation is meant to hold in some regions alone, take its unknowns from domain.part(name), and give "
+        "them conditions on that part's edge."
+    )
 
 
 class CoefficientCheck:
@@ -63,7 +69,7 @@ class CoefficientCheck:
         for subsystem in self._subsystems:
             for unknown in subsystem.unknowns:
                 terms = [term for term in subsystem.terms if term.unknown == unknown and term.derivative.in_space == 2]
-                has_any = self._values(_size(self._formulas(terms)), Place.VOLUME).max(axis=(1, 2)) > 0
+                has_any = self._values(_size(self._formulas(terms)), Place.VOLUME).max(axis=self._grid.point_axes) > 0
                 regions = self._grid.comm.allreduce(self._grid.regions[self._grid.inside & ~has_any].tolist())
                 if regions and anywhere(self._grid, has_any):
                     return (
@@ -128,7 +134,7 @@ class CoefficientCheck:
                     f"A coefficient of the highest derivatives of {name} is 0 on one side of a face, and not on the "
                     f"other. The scheme ties {name} across that face all the same. Where the true {name} jumps or "
                     "slips there, the error falls only as a low power of N. Compare with a larger N, and cut thin "
-                    f"regions beside that face. {USE_A_PART}"
+                    f"regions beside that face. {for_some_regions(self._grid.cell)}"
                 )
                 return
 

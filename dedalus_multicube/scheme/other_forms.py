@@ -6,7 +6,8 @@ from ..coupling.open_faces import POLE, on_boundary
 from ..geometry.tensors import tensor
 from ..kernels.identities import is_singular
 from ..symbolic.symbol import VALUE
-from .coefficients import USE_A_PART
+from ..topology.cell import SQUARE
+from .coefficients import for_some_regions
 from .frozen import SampledArrays, anywhere, near_faces
 from .nesting import Auxiliary
 from .plan import Plan
@@ -23,7 +24,7 @@ def better_form(plan: Plan) -> str:
 def for_a_mask(plan: Plan) -> str:
     """Return advice if a diffusion has been switched off in whole regions, or nothing. Collective."""
     fault = next(filter(None, (interior.coefficients.without_diffusion() for interior in plan.interiors)), "")
-    return fault and f"{fault} {USE_A_PART}"
+    return fault and f"{fault} {for_some_regions(plan.system.domain.cell)}"
 
 
 def _for_a_plate(plan: Plan) -> str:
@@ -53,13 +54,14 @@ def _for_curl_curl(plan: Plan) -> str:
     Beside the penalty of a small region, what acts on that space is lost in round-off.
     """
     system = plan.system
+    curl_curl = "-skew(grad(curl(E)))" if system.domain.cell == SQUARE else "curl(curl(E))"
     has_multiplier = {unknown for saddle in system.saddle_points for unknown in saddle.fluxes}
     for subsystem in system.subsystems:
         blocks = {each: system.principal(subsystem, each) for each in system.symbol.derivatives(2)}
         if has_multiplier.isdisjoint(subsystem.unknowns) and is_degenerate(blocks):
             return (
                 f"The second derivatives of {system.names(subsystem.unknowns)} have a large null space, as curl curl "
-                "has. Write them for one vector E as -skew(grad(curl(E))) or grad(div(E)) alone, beside a term in E."
+                f"has. Write them for one vector E as {curl_curl} or grad(div(E)) alone, beside a term in E."
             )
     return ""
 

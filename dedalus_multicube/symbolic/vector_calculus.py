@@ -5,6 +5,7 @@ import numpy as np
 from ..coupling.faces import ORIENTATION
 from ..errors import EquationError
 from ..geometry import tensors
+from ..topology.cell import SQUARE
 from .algebra import lower_index, raise_index, require_orientable, unpack_arguments
 from .calculus import grad, named_divergence
 from .expression import derived_from
@@ -36,9 +37,8 @@ def curl(operand: object, metric: Operand | None = None) -> Operand:
     """
     domain, v, g = unpack_arguments("curl", operand, metric)
     if not v.indices:
-        raise EquationError(
-            f"curl(...) needs a vector, and {v} is a scalar. A streamfunction's flow is skew(grad({v}))."
-        )
+        fix = f"A streamfunction's flow is skew(grad({v}))." if domain.cell == SQUARE else "Give it a vector potential."
+        raise EquationError(f"curl(...) needs a vector, and {v} is a scalar. {fix}")
     require_orientable("curl", domain)
     # The curl is the divergence on j of ε^(i)jk v_k, where only a three-manifold has the index i.
     epsilon = tensors.permutation_symbol(domain.cell) * (ORIENTATION * tensors.determinant(g) ** -0.5)
