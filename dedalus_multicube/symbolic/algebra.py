@@ -269,13 +269,48 @@ def skew(operand: object, metric: Operand | None = None) -> Operand:
     if domain.cell != SQUARE:
         raise EquationError(
             f"skew(...) turns a vector within a surface, and {domain.manifold.name or 'this'} is a three-manifold.\n"
-            "Write curl(...) for a flow without divergence."
+            "Write curl(...) for a flow without divergence, and cross(a, b) for a Coriolis or a Lorentz force."
         )
     require_orientable("skew", domain)
     # The Levi-Civita symbol, weighted with √det g, turns the index and moves it. The metric moves it back.
     turn = tensors.tensor([[0, -1], [1, 0]]) @ flipper(g, T.indices[0])
     density = tensors.determinant(g) ** (-0.5 if T.indices[0] == "u" else 0.5)
     return Operand(domain, tensors.act(turn * (ORIENTATION * density), T.nodes, 0), T.indices, f"skew({T})")
+
+
+@linear_in(2)
+def cross(a: object, b: object, metric: Operand | None = None) -> Operand:
+    """Take the cross product, in the sense of rotation that `curl` has.
+
+    Parameters
+    ----------
+    a, b : Operand
+        Vectors or one-forms.
+    metric : Operand, optional
+        A metric with two down indices. By default it is the reference metric.
+
+    Returns
+    -------
+    Operand
+        On a three-manifold it is ε^ijk a_j b_k, with the index of `a`. On a surface it is the scalar `skew(a) @ b`.
+
+    Raises
+    ------
+    EquationError
+        If a factor does not have one index, or the manifold is not orientable.
+    """
+    domain, T, g = unpack_arguments("cross", a, metric)
+    first, second = aligned(T, as_operand(b))
+    for v in (first, second):
+        if len(v.indices) != 1:
+            raise EquationError(f"cross(...) needs two vectors, and {v} is {describe(v)}. Give each one index.")
+    require_orientable("cross", domain)
+    down = [v.nodes if v.indices == "d" else g @ v.nodes for v in (first, second)]
+    epsilon = tensors.permutation_symbol(domain.cell) * (ORIENTATION * tensors.determinant(g) ** -0.5)
+    product, index = epsilon @ down[1] @ down[0], "" if domain.cell == SQUARE else first.indices
+    if index == "d":
+        product = g @ product
+    return as_operand(derived_from([first, second], product, index, f"cross({first}, {second})"))
 
 
 @linear_in(None)

@@ -15,7 +15,7 @@ from .operand import Operand, as_operand
 from .point_sources import delta
 from .taken_once import warning_if_taken
 
-_ALGEBRA = "component dot einsum inverse lower_index raise_index skew sym trace tracefree transpose"
+_ALGEBRA = "component cross dot einsum inverse lower_index raise_index skew sym trace tracefree transpose"
 _CALCULUS = "ave connection div dt grad integ lap ricci scalar_curvature"
 BUILT_IN: dict[str, object] = {
     **{
