@@ -17,7 +17,8 @@ class Flowed(Reference):
     """A Legendre series in each region of `manifold`, which was computed with the reference `evolved_with`.
 
     `read(regions)` gives Dedalus's coefficients [region, i, j, degree along each axis] from the file `source`,
-    which is None for a field. Only the regions that are asked for are read, and they are kept.
+    which is None for a field. Only the regions that are asked for are read, and they are kept. It serves cubes too,
+    through `metric_at`.
     """
 
     has_units = True

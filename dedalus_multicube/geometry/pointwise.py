@@ -6,7 +6,7 @@ from .tensors import cofactor, determinant
 
 
 def inverse(g: np.ndarray) -> np.ndarray:
-    """Of g[i, j, points...]."""
+    """Return the inverse of the matrix g[i, j, points...] at each point."""
     det = determinant(g)
     return np.array([[cofactor(g, j, i) / det for j in range(len(g))] for i in range(len(g))])
 

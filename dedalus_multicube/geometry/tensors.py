@@ -31,7 +31,7 @@ def contract(subscripts: str, *tensors: np.ndarray) -> np.ndarray:
 
 
 def _minor(g: np.ndarray, rows: Sequence[int], columns: Sequence[int]) -> Any:
-    """The determinant of these rows and columns, by Laplace's expansion."""
+    """Return the determinant of these rows and columns, by Laplace's expansion."""
     if len(rows) <= 1:
         return g[rows[0], columns[0]] if rows else 1.0
     terms = [g[rows[0], j] * _minor(g, rows[1:], _without(columns, j)) for j in columns]
@@ -43,18 +43,18 @@ def _without(indices: Sequence[int], left_out: int) -> list[int]:
 
 
 def determinant(g: np.ndarray) -> Any:
-    """Of nodes, or of numbers g[i, j, points...]."""
+    """Return the determinant of a matrix of nodes, or of numbers g[i, j, points...]."""
     return _minor(g, range(len(g)), range(len(g)))
 
 
 def cofactor(g: np.ndarray, i: int, j: int) -> Any:
-    """Of nodes, or of numbers g[i, j, points...]."""
+    """Return the signed minor without row i and column j, of nodes or of numbers g[i, j, points...]."""
     minor = _minor(g, _without(range(len(g)), i), _without(range(len(g)), j))
     return -minor if (i + j) % 2 else minor
 
 
 def is_positive_definite(g: np.ndarray) -> np.ndarray:
-    """At each point of the symmetric numbers g[i, j, points...], by Sylvester's criterion. False beside a NaN."""
+    """Apply Sylvester's criterion at each point of the symmetric numbers g[i, j, points...]. A NaN fails it."""
     return np.all([determinant(g[:size, :size]) > 0 for size in range(1, len(g) + 1)], axis=0)
 
 
@@ -76,7 +76,7 @@ def mirrored(T: np.ndarray) -> np.ndarray:
 
 
 def permutation_symbol(cell: Cell) -> np.ndarray:
-    """The symbol of Levi-Civita, which has an index for each axis."""
+    """Return the symbol of Levi-Civita, which has an index for each axis."""
     symbol = np.zeros((cell.dimension,) * cell.dimension)
     for order in permutations(cell.axes):
         symbol[order] = (-1) ** sum(a > b for a, b in combinations(order, 2))
@@ -156,7 +156,7 @@ def dual(indices: str) -> str:
 
 
 def last_of_tracefree(T: np.ndarray | Mapping[tuple[int, ...], Any], indices: str, g: np.ndarray) -> Any:
-    """The last component that gives a symmetric tensor no trace. Of nodes, or of numbers [i, j, points...]."""
+    """Return the last component that gives a symmetric tensor no trace, for nodes or numbers [i, j, points...]."""
     *others, last = [(i, j) for i in range(len(g)) for j in range(i, len(g))]
 
     def weight(i: int, j: int) -> Any:
@@ -166,12 +166,12 @@ def last_of_tracefree(T: np.ndarray | Mapping[tuple[int, ...], Any], indices: st
 
 
 def trace(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
-    """Over the first two indices."""
+    """Contract the first two indices."""
     mixed = T if indices[0] != indices[1] else act(flipper(g, indices[0]), T, 0)
     return tensor(sum(mixed[i, i] for i in range(len(g))))
 
 
 def tracefree(T: np.ndarray, indices: str, g: np.ndarray) -> np.ndarray:
-    """Without the trace over the first two indices."""
+    """Subtract the trace over the first two indices."""
     identity = {"dd": g, "uu": inverse(g)}.get(indices[:2], tensor(np.eye(len(g))))
     return T - np.multiply.outer(identity, trace(T, indices, g)) / len(g)

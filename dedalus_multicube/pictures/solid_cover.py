@@ -7,7 +7,7 @@ import numpy as np
 from ..geometry.spaces.geodesic import GeodesicCubes
 from ..geometry.spaces.product import Product
 from ..topology.cell import CUBE
-from ..topology.cubes import OCTANTS
+from ..topology.cubes import FACE_CORNERS
 from . import camera
 from .camera import View
 from .universal_cover import UniversalCover
@@ -16,7 +16,6 @@ FROM_ABOVE = 90, -90  # the plane Z = 0, with X to the right
 SWEEPS = 3  # of the inverse map. Each gains a digit or more, and it serves only pictures.
 
 _HEIGHT_LAST = [1, 2, 3, 0]  # the components of `spaces.model`, in the order of `UniversalCover`
-_ON_FACE = np.array([np.flatnonzero(OCTANTS[:, face // 2] == face % 2) for face in range(CUBE.faces)])
 
 
 class SolidCover(UniversalCover):
@@ -30,7 +29,7 @@ class SolidCover(UniversalCover):
         across = from_neighbour[manifold.neighbour, manifold.neighbour_face]
         super().__init__(manifold, k, corners, across, _inward(corners, k))
         # Each face has the depths of the corners of the opposite one, as [face, tangent 0, tangent 1, region].
-        opposite = corners[:, _ON_FACE[np.arange(CUBE.faces) ^ 1]]
+        opposite = corners[:, FACE_CORNERS[np.arange(CUBE.faces) ^ 1]]
         self._far_depths = np.einsum("rfc,rfpc->fpr", self._inward, opposite).reshape(CUBE.faces, 2, 2, -1)
 
         (self.root,), (walked,) = self.walk(np.zeros(1, int), np.column_stack([self._pole, np.eye(4)])[None])
@@ -80,5 +79,5 @@ def _without_units(metric: GeodesicCubes) -> GeodesicCubes:
 def _inward(corners: np.ndarray, k: int) -> np.ndarray:
     """Return the unit covector [region, face] that is zero on three corners of the face, and positive at the centre."""
     centres = np.repeat(corners.mean(axis=1)[:, None, None], CUBE.faces, axis=1)
-    covectors = np.linalg.inv(np.concatenate([centres, corners[:, _ON_FACE[:, :3]]], axis=2))[..., 0]
+    covectors = np.linalg.inv(np.concatenate([centres, corners[:, FACE_CORNERS[:, :3]]], axis=2))[..., 0]
     return covectors / np.sqrt(covectors**2 @ [1, 1, 1, k])[..., None]

@@ -65,9 +65,7 @@ def _on_layout(product: Product) -> partial[np.ndarray]:
     layout, cubes = flat_layout(product.surface), np.arange(product.manifold.regions)
     before_refining = cubes // 8**product.refinements
     square, layer = np.divmod(before_refining, (before_refining[-1] + 1) // product.surface.regions)
-    local = np.tile(OCTANTS - 0.5, (len(cubes), 1, 1))
-    for level in range(product.refinements):
-        local = (local + OCTANTS[cubes // 8**level % 8, None] - 0.5) / 2
+    local = product.centres(cubes)[:, None] + (OCTANTS - 0.5) / 2**product.refinements
     corners = np.ones((len(cubes), 8, 4))
     corners[..., 1:3] = layout.centers[square, None] + np.einsum("rci,rpi->rpc", layout.frames[square], local[..., :2])
     corners[..., 3] = layer[:, None] + 0.5 + local[..., 2]

@@ -159,9 +159,10 @@ class Discretisation:
 def _check_arguments(cell: Cell, N: object, dealias: object, penalty: object) -> None:
     allowed = N_RANGES[cell]
     if not isinstance(N, int | np.integer) or N not in allowed:
+        owner = "space" if cell == CUBE else "manifold"  # A gluing of cubes has no metric without its space.
         raise InputError(
             f"N = {N!r} is not a whole number from {allowed[0]} to {allowed[-1]}. N counts the points along "
-            "one side of a region; for more resolution, split the regions with manifold.refine()."
+            f"one side of a region; for more resolution, split the regions with {owner}.refine()."
         )
     if not (isinstance(dealias, Real) and 1 <= float(dealias) <= 3):
         raise InputError(f"dealias = {dealias!r} is not a number from 1 to 3. Quadratic terms need 3/2.")

@@ -17,6 +17,8 @@ MOST_CUBES = 2**18  # at N = 8, one scalar on this many takes a gigabyte
 
 # The side, 0 or 1, on which each corner or child of a cube lies, as [4 x + 2 y + z, axis].
 OCTANTS = np.indices((2, 2, 2)).reshape(3, -1).T
+# The numbers of the corners that lie on each face, in the order of its points.
+FACE_CORNERS = np.array([np.flatnonzero(OCTANTS[:, face // 2] == face % 2) for face in range(CUBE.faces)])
 _OCTANT_STRIDES = np.array([4, 2, 1])
 _TABLES = "neighbour", "neighbour_face", "symmetry"
 

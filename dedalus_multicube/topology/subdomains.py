@@ -105,6 +105,11 @@ class Subdomain(_ByValue):
     @classmethod
     def of_part(cls, manifold: Gluing, name: str) -> Subdomain:
         """Return the regions of a named part, or raise InputError if there is no such part."""
+        if not isinstance(manifold, Manifold):
+            raise InputError(
+                f"There is no part {name!r}: three-manifolds have none. For several materials, give a coefficient "
+                "its own value in each cube."
+            )
         if name not in manifold.parts:
             choice = f"Choose from {listed(manifold.parts)}." if manifold.parts else _HOW_TO_NAME_PARTS
             raise InputError(f"There is no part {name!r}. {did_you_mean(name, manifold.parts)}{choice}")

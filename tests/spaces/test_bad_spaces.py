@@ -84,7 +84,7 @@ def test_bad_names(name, message):
 
 def test_without_snappy(monkeypatch):
     monkeypatch.setitem(sys.modules, "snappy", None)
-    with pytest.raises(dm.InputError, match=r"pip install .*\[snappy\]"):
+    with pytest.raises(dm.InputError, match="not installed.* pip install snappy"):
         dm.spaces.from_snappy("m003(-2,3)")
     assert dm.spaces.weeks().manifold.regions == 36
 
@@ -100,6 +100,8 @@ def test_without_snappy(monkeypatch):
         (lambda: dm.spaces.product("torus3", 1), "three dimensions already"),
         (lambda: dm.spaces.product("genus2", 1, layers=0), "layers = 0"),
         (lambda: dm.spaces.product("genus2", 1, layers=10**9), "the limit is 262,144"),
+        (lambda: dm.Domain("torus3", 4).part("a"), "three-manifolds have none.* coefficient"),
+        (lambda: dm.Domain("torus3", 40), r"from 4 to 32.* space\.refine"),
         (lambda: dm.spaces.sphere().reference.check(dm.spaces.torus().manifold, np.arange(1)), "glued differently"),
         (lambda: CubeGluing([[0] * 6], [[0, 1, 3, 2, 5, 4]], [[0] * 6]), "glued to itself"),
         (lambda: CubeGluing([[0] * 6], [[1, 2, 3, 2, 5, 4]], [[0] * 6]), "does not meet it in turn"),

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from ... import manifolds
 from ...errors import InputError
@@ -29,7 +28,7 @@ NAMED: dict[str, Callable[[], Shape]] = {
 }
 
 
-def load(surface: Shape | Space | ManifoldLike) -> Any:
+def load(surface: Shape | Space | ManifoldLike) -> Shape | Space | Manifold:
     """Get whatever `Domain` takes as a surface, without building a domain.
 
     Parameters
@@ -45,7 +44,7 @@ def load(surface: Shape | Space | ManifoldLike) -> Any:
     Raises
     ------
     InputError
-        If the name is unknown, or the file cannot be read as a surface.
+        If the name is unknown, or the file cannot be read as a surface or a three-manifold.
     """
     if isinstance(surface, Shape | Space):
         return surface

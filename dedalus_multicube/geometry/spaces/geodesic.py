@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from ...errors import InputError
 from ...topology import Gluing
 from ...topology.cell import CUBE
-from ...topology.cubes import OCTANTS, CubeGluing
+from ...topology.cubes import FACE_CORNERS, OCTANTS, CubeGluing
 from ..reference import Definition, Points
 from .model import length_form, point_form
 from .polynomials import derivatives_with_power, gradient, times, trilinear
@@ -28,7 +28,6 @@ SAME_POINT = 1e-6  # of the shortest edge: far above round-off, and far below th
 
 _UPPER = np.triu_indices(3)
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # the place of each [i, j] in _UPPER
-_FACE_CORNERS = np.array([np.flatnonzero(OCTANTS[:, face // 2] == face % 2) for face in range(CUBE.faces)])
 
 
 class GeodesicCubes(SpaceMetric):
@@ -84,7 +83,7 @@ class GeodesicCubes(SpaceMetric):
         """Return the matrix [region, face, 4, 4] that moves the corners of each neighbour to lie against that face."""
         manifold, k = self.manifold, self.curvature
         corners = self.corners.reshape(-1, 8, 4)
-        on_face = corners[:, _FACE_CORNERS]
+        on_face = corners[:, FACE_CORNERS]
         centre = on_face.mean(axis=2)
         tangents = np.einsum("pt,rfpc->rfct", OCTANTS[:4, 1:] - 0.5, on_face)
         outward = centre - corners.mean(axis=1, keepdims=True)
@@ -110,7 +109,7 @@ class GeodesicCubes(SpaceMetric):
 
 def glued(corners: np.ndarray, pairings: np.ndarray, name: str) -> CubeGluing:
     """Glue each face to the one that it touches, or that one of the isometries `pairings` takes it to."""
-    faces = corners.reshape(-1, 8, 4)[:, _FACE_CORNERS].reshape(-1, 4, 4)
+    faces = corners.reshape(-1, 8, 4)[:, FACE_CORNERS].reshape(-1, 4, 4)
     tolerance = SAME_POINT * np.linalg.norm(np.diff(faces, axis=1), axis=-1).min()
     centres = faces.mean(axis=1)
     moves = np.concatenate([np.eye(4)[None], pairings])

@@ -63,7 +63,7 @@ class Product(SpaceMetric):
         regions, derivatives = np.asarray(regions, int), CUBE.derivatives(order)
         g = np.zeros((len(derivatives), 3, 3, len(regions), len(x), len(y), len(z)))
         along_surface, in_plane = np.flatnonzero([2 not in axes for axes in derivatives]), np.arange(2)
-        width, centres = 0.5**self.refinements, self._centres(regions)
+        width, centres = 0.5**self.refinements, self.centres(regions)[:, :2]
         for centre in np.unique(centres, axis=0):
             here = np.flatnonzero(np.all(centres == centre, axis=1))
             squares, square_of = np.unique(regions[here] // self._cubes_per_square, return_inverse=True)
@@ -90,9 +90,9 @@ class Product(SpaceMetric):
     def stored_series(self, regions: np.ndarray) -> np.ndarray | None:
         return self.factor.stored_series(regions // self._cubes_per_square)
 
-    def _centres(self, regions: np.ndarray) -> np.ndarray:
-        """Return the x and y, in its region of the surface, of the centre of each cube."""
-        centres = np.zeros((len(regions), 2))
+    def centres(self, regions: np.ndarray) -> np.ndarray:
+        """Return the centre [region, axis] of each cube, in the coordinates that it had before any refinement."""
+        centres = np.zeros((len(regions), 3))
         for level in range(self.refinements):
-            centres = (centres + OCTANTS[regions // 8**level % 8, :2] - 0.5) / 2
+            centres = (centres + OCTANTS[regions // 8**level % 8] - 0.5) / 2
         return centres

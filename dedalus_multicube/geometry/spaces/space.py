@@ -33,7 +33,7 @@ class Space:
     Attributes
     ----------
     manifold : CubeGluing
-        Its gluing, with `name`, `regions` and `orientable`.
+        Its gluing, with `name`, `regions`, `orientable` and `first_betti_number`.
     reference : ReferenceMetric
         Its metric.
     """
