@@ -160,7 +160,7 @@ def exact_flows():
         return distance(_flowed(berger_metric(domain, A), t), berger_metric(domain, *berger_flow(A, t)))
 
     yield _least_N("the flow of genus 2 × S¹", of_product, FLOWS_TO, range(8, 25, 4))
-    yield _least_N("the flow of Berger's sphere", of_berger, FLOWS_TO, range(12, 29, 4))
+    yield _least_N("the flow of Berger's sphere", of_berger, FLOWS_TO, range(20, 29, 4))
 
 
 def return_to_einstein(N=10):
