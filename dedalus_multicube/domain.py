@@ -337,7 +337,7 @@ class Domain(Discretisation, FieldMaker, FieldDomain[fields.Field]):
         if positions is None:
             raise InputError(
                 f"The {self.reference.name} metric on {self.manifold.name} does not come from a shape in "
-                'space. Use reference="round" on sphere_6, reference="mesh" on a mesh, or one of dm.shapes.'
+                f"space. {in_space.EMBEDDED[self.manifold.cell]}"
             )
         coordinates = tuple(self.Field(name, float) for name in self.reference.axes_in_space)
         for axis, field in enumerate(coordinates):

@@ -13,6 +13,7 @@ from .geometry.spaces.quotients import lens, quotient, weeks
 from .geometry.spaces.regular import hantzsche_wendt, poincare, seifert_weber, sphere, torus
 from .geometry.spaces.space import Space
 from .manifolds import ManifoldLike
+from .symbolic.operand import Operand
 from .topology.checks import is_integer
 
 __all__ = [
@@ -34,7 +35,7 @@ def product(
     surface: shapes.Shape | ManifoldLike,
     length: float,
     layers: int = 1,
-    reference: references.ReferenceLike | None = None,
+    reference: references.ReferenceLike | Operand | None = None,
 ) -> Space:
     """Make the product of a closed surface and a circle.
 
@@ -46,7 +47,7 @@ def product(
         The length of the circle.
     layers : int, optional
         The number of cubes round the circle. They are best about as long as the surface's regions are wide.
-    reference : str, path or reference metric, optional
+    reference : str, path, metric field or reference metric, optional
         The metric of the surface, as for `Domain`. By default it is a shape's own, and otherwise "smooth".
 
     Returns
@@ -76,6 +77,8 @@ def product(
             "surface."
         )
     cubes = product_gluing(manifold, int(layers))
+    if isinstance(reference, Operand):
+        reference = references.from_field(reference)
     factor = references.as_reference(reference, manifold, own)
     factor.check(manifold, np.arange(0))
     return Space(Product(cubes, manifold, factor, float(length)))

@@ -47,6 +47,8 @@ from .scaling import Scaling
 logger = logging.getLogger(__name__)
 
 ITERATIVE_ARRAYS = 50  # The preconditioner and the operator hold about this many scalar fields for each row.
+# With multigrid, a tensor of r components takes r (a + b r) scalar fields in all. These a and b are measured.
+MULTIGRID_ARRAYS = 110, 30
 
 
 class Method(ABC):
@@ -195,8 +197,13 @@ class Iterative(Method):
         if alpha.imag:
             return self._for_complex.invert(alpha, beta)
         space, apply = self.pencil.space, self.pencil.select(alpha, beta)
+        arrays = ITERATIVE_ARRAYS * space.rows
+        if space.grid.cell == CUBE:
+            a, b = MULTIGRID_ARRAYS
+            arrays = sum(len(block.rows) * (a + b * len(block.rows)) for block in space.blocks)
+            space.domain.require_memory(arrays, "The iterative solver")
         make_room(self, space.domain)
-        note_taken(self, space.domain, ITERATIVE_ARRAYS * space.rows)
+        note_taken(self, space.domain, arrays)
         self._preconditioners += 1
         with np.errstate(all="ignore"):
             return Inverse(space, apply, self.preconditioner.factorise(apply))

@@ -35,11 +35,11 @@ def lowest_modes(problem: Eigenproblem, count: int, target: float, offset: float
     space, M = problem.space, problem.product.mass_at_points
     block = count + int(SPARE_SHARE * count) + SPARE_MODES
     iterations = int(ITERATIONS_PER_DIGIT * np.log10(1 / tolerance)) + 1
-    is_plain = M is not None and not (space.taus or space.constants) and space.is_present.all()
+    is_plain = not (space.taus or space.constants) and space.is_present.all()
     cost = COST_OF_ITERATION * iterations * block
-    if not (is_plain and 3 * block <= space.dimension and problem.method.would_iterate(cost)):
+    if M is None or not (is_plain and 3 * block <= space.dimension and problem.method.would_iterate(cost)):
         return None
-    if M is None or not space.everywhere(np.abs(np.linalg.det(M := _matrices_last(M))) > 0):
+    if not space.everywhere(np.abs(np.linalg.det(M := _matrices_last(M))) > 0):
         return None
     C = np.linalg.cholesky(_matrices_last(_symmetric(problem.product.weight_at_points))).swapaxes(-1, -2)
     to_rows = -M @ np.linalg.inv(C)

@@ -27,6 +27,8 @@ INCOMPATIBLE = 1e-4
 # Derivatives magnify round-off, so a sum may be nothing else if it is below this share of its terms.
 NOISE = 1e-10
 LAG = 1e-2  # Relative to its size, a gauge responds to a constraint by less than this share of what a field does.
+# An ordinary problem's terms may cancel to this share. That is blamed on a resonance only if they are hardly resolved.
+ORDINARY_CANCELLATION = 1e-3
 # What a gauge may absorb is measured again once an unknown has fallen to this share of its size.
 SHRUNK_UNKNOWN = 0.5
 
@@ -54,9 +56,11 @@ def resonance(
 
     `sources` has the right side's `source_sizes`.
     Near a resonance the terms of the equations cancel, and leave a far smaller right side. An eigenvalue's error is
-    about the square of its mode's, so terms that cancel by more than that square do so by chance.
+    about the square of that of its mode's gradient, which is from 1 to N/2 times `error`. Terms that cancel by more
+    than that square do so by chance.
     """
-    space, share = problem.space, max(error**2, round_off.ERROR_OF_A_SUM)
+    space = problem.space
+    share = max(error**2, min((space.domain.N / 2 * error) ** 2, ORDINARY_CANCELLATION), round_off.ERROR_OF_A_SUM)
 
     def cancel(terms: np.ndarray) -> bool:
         return bool(sources.any() and np.all(sources <= share * space.mean_by_area(terms)))
@@ -66,7 +70,7 @@ def resonance(
         return None
     return (
         f"{problem.quoted} is singular as far as N = {space.domain.N} can tell, so the size of the "
-        "solution means nothing. Raise N, or move away from the resonance."
+        "solution cannot be trusted. Raise N, or move away from the resonance."
     )
 
 

@@ -11,7 +11,7 @@ from ..geometry import tensors
 from ..kernels import graph
 from ..kernels.graph import Node
 from ..regions.discretisation import Discretisation
-from ..topology.cell import SQUARE
+from ..topology.cell import CUBE, SQUARE
 from .algebra import raise_index
 from .kinds import describe, require_curvature
 from .operand import Operand, as_operand, linear_in
@@ -24,14 +24,19 @@ def _tangents(domain: Discretisation) -> np.ndarray:
     return embedding.tangents(domain.cell, len(domain.reference.axes_in_space))
 
 
+EMBEDDED = {  # the advice for a domain without an embedding
+    SQUARE: 'Use reference="round" on sphere_6, reference="mesh" on a mesh, or one of dm.shapes.',
+    CUBE: "Of the three-manifolds, only dm.spaces.sphere() and dm.spaces.torus() have one.",
+}
+
+
 def require_embedding(domain: Discretisation, what: str) -> None:
     """Refuse a surface that has no shape in space. `what` names the expression that needs one."""
     manifold, reference = domain.manifold, domain.reference
     if not domain.grid.is_embedded:
         raise EquationError(
             f"{what} needs an embedding, and the {reference.name} metric on {manifold.name or 'this surface'} does "
-            'not come from a shape in space.\nUse reference="round" on sphere_6, reference="mesh" on a mesh, or one of '
-            "dm.shapes."
+            f"not come from a shape in space.\n{EMBEDDED[manifold.cell]}"
         )
 
 

@@ -245,3 +245,31 @@ def test_what_only_surfaces_have_is_refused(call, message):
     domain = dm.Domain("sphere3", 4)
     with pytest.raises((dm.InputError, dm.EquationError), match=message):
         call(domain, domain.Field("u"))
+
+
+def test_a_resonance_of_the_three_sphere_gets_a_warning(caplog):
+    domain = dm.Domain("sphere3", 6)
+    for k, is_resonant in (3.1, False), (3, True):
+        u = domain.Field("u")
+        problem = dm.LBVP([u])
+        problem.add_equation((dm.lap(u) + k * u, domain.embedding[1]))
+        problem.build_solver().solve()
+        assert ("singular as far as N = 6" in caplog.text) == is_resonant
+
+
+def test_an_iterative_solve_that_would_not_fit_is_refused(monkeypatch):
+    domain = dm.Domain("torus3", 6)
+    u = domain.Field("u")
+    problem = dm.LBVP([u])
+    problem.add_equation((u - dm.lap(u), 1))
+    monkeypatch.setattr(domain, "memory", domain.bytes_per_rank(100))
+    with pytest.raises(dm.InputError, match="The iterative solver needs about"):
+        problem.build_solver("iterative").solve()
+
+
+def test_a_product_takes_its_surface_s_metric_from_a_field():
+    surface = dm.Domain("sphere_6", 8, "round")
+    g = surface.MetricField("g")
+    g["g"] *= 4
+    space = dm.spaces.product("sphere_6", length=3, reference=g)
+    assert dm.Domain(space, 8).volume == pytest.approx(3 * 16 * np.pi, rel=1e-5)
