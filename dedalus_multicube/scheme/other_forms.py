@@ -6,7 +6,7 @@ from ..coupling.open_faces import POLE, on_boundary
 from ..geometry.tensors import tensor
 from ..kernels.identities import is_singular
 from ..symbolic.symbol import VALUE
-from ..topology.cell import SQUARE
+from ..topology.cell import SQUARE, Cell
 from .coefficients import for_some_regions
 from .frozen import SampledArrays, anywhere, near_faces
 from .nesting import Auxiliary
@@ -25,6 +25,26 @@ def for_a_mask(plan: Plan) -> str:
     """Return advice if a diffusion has been switched off in whole regions, or nothing. Collective."""
     fault = next(filter(None, (interior.coefficients.without_diffusion() for interior in plan.interiors)), "")
     return fault and f"{fault} {for_some_regions(plan.system.domain.cell)}"
+
+
+def for_the_mean_flux(plan: Plan) -> str:
+    """Return advice if a steady first-order system has no penalty on its jumps, or nothing.
+
+    On a closed manifold nothing is upwinded, and only a saddle point has a penalty. With the mean flux alone, the
+    derivatives of some fields at the scale of the grid vanish, although the true problem may be regular.
+    """
+    system = plan.system
+    if system.evolves or system.domain.has_boundary:
+        return ""
+    penalised = {unknown for saddle in system.saddle_points for unknown in saddle.potentials}
+    for subsystem in system.subsystems:
+        if subsystem.order == 1 and len(subsystem.unknowns) > 1 and penalised.isdisjoint(subsystem.unknowns):
+            return (
+                f"The true problem may have no null field: the scheme leaves {system.names(subsystem.unknowns)} some "
+                "at the scale of the grid, since their equations are steady and of the first order. Write them in "
+                f"second-order form. {_by_a_potential(system.domain.cell)}"
+            )
+    return ""
 
 
 def _for_a_plate(plan: Plan) -> str:
@@ -72,12 +92,26 @@ def _for_a_combination(plan: Plan) -> str:
     for subsystem in system.subsystems:
         if subsystem.order == 1 and all(term.order == term.derivative.in_space for term in subsystem.terms):
             blocks = {each: system.principal(subsystem, each) for each in [*system.symbol.derivatives(1), VALUE]}
-            if is_singular(for_some_wave(blocks)):
+            if not is_singular(for_some_wave(blocks)):
+                continue
+            names = system.names(subsystem.unknowns)
+            if len(subsystem.equations) == 1:
                 return (
-                    f"The first derivatives of {system.names(subsystem.unknowns)} cancel in a combination of their "
-                    "equations. If one equation has a multiple of another in it, take that multiple out."
+                    f"The first derivatives of {names} have a large null space, as a curl has in the gradients. "
+                    f"{_by_a_potential(system.domain.cell)}"
                 )
+            return (
+                f"The first derivatives of {names} cancel in a combination of their equations. If one equation has a "
+                "multiple of another in it, take that multiple out."
+            )
     return ""
+
+
+def _by_a_potential(cell: Cell) -> str:
+    """Return how to find a field from its curl."""
+    if cell == SQUARE:
+        return "A field with the curl J is skew(grad(psi)), where lap(psi) = J."
+    return "A field with the curl J is curl(A), where curl(curl(A)) + raise_index(grad(p)) = J and div(A) = 0."
 
 
 def _for_a_pole(system: PDESystem) -> str:

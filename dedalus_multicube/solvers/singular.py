@@ -8,7 +8,7 @@ from ..kernels.derivatives import depends
 from ..linear.inverse import Inverse, Solution
 from ..linear.methods import Method
 from ..linear.scaling import Scaling
-from ..scheme.other_forms import better_form, for_a_mask
+from ..scheme.other_forms import better_form, for_a_mask, for_the_mean_flux
 from ..symbolic.fields import Field
 from .discrete import DiscreteProblem, Point
 from .round_off import driven_by
@@ -31,7 +31,7 @@ def singular_error(problem: DiscreteProblem, inverse: Inverse, trial: Solution) 
     if not u.indices and not (inverse.from_factors and _varies(problem, u, _null_vector(inverse))):
         fix = _add_a_gauge(u)
     else:
-        fix = better_form(problem.plan) or _remove_null_fields(u)
+        fix = better_form(problem.plan) or f"{_remove_null_fields(u)}\n{for_the_mean_flux(problem.plan)}".strip()
     if of_a_mask := for_a_mask(problem.plan):
         fix = f"{of_a_mask}\nOtherwise: {fix}"
     doubt = ""

@@ -26,3 +26,14 @@ def test_an_insulator_is_named_and_no_part_is_offered():
 def test_the_curl_of_a_scalar_is_not_sent_to_skew():
     with pytest.raises(dm.EquationError, match="vector potential"):
         dm.curl(dm.Domain("torus3", 4).Field("u"))
+
+
+@pytest.mark.parametrize("has_multiplier", [False, True])
+def test_a_first_order_problem_for_a_curl_is_sent_to_a_potential(has_multiplier):
+    domain = dm.Domain(dm.spaces.product("torus_1", 1), 4)
+    unknowns, equations = [domain.VectorField("B")], ["curl(B) = 0"]
+    if has_multiplier:
+        unknowns += [domain.Field("p"), domain.Constant("tau")]
+        equations = ["curl(B) + raise_index(grad(p)) = 0", "div(B) + tau = 0", "integ(p) = 0"]
+    with pytest.raises(dm.EquationError, match=r"A field with the curl J is curl\(A\)"):
+        posed(dm.LBVP, unknowns, equations).build_solver().solve()
