@@ -14,6 +14,7 @@ from .solvers.steppers.bdf import BDF
 from .solvers.steppers.esdirk import ESDIRK
 from .symbolic.algebra import (
     component,
+    cross,
     dot,
     einsum,
     inverse,
@@ -58,6 +59,7 @@ __all__ = [
     "cartesian",
     "component",
     "connection",
+    "cross",
     "curl",
     "delta",
     "div",

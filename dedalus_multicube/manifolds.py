@@ -101,7 +101,8 @@ def load(name_or_path: ManifoldLike) -> Manifold:
     if not isinstance(name_or_path, str):
         raise InputError(
             f"A surface is a built-in name, a path or a Manifold, not {reprlib.repr(name_or_path)}. "
-            "For a list of gluings use Manifold(...), and for a genus use manifolds.genus(...)."
+            "For a list of gluings use Manifold(...), and for a genus use manifolds.genus(...). "
+            "For one of SnapPy's manifolds use spaces.from_snappy(...)."
         )
     name = name_or_path
     if name in built_in.SURFACES:

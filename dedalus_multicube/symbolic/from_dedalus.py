@@ -46,7 +46,7 @@ _COUNTERPARTS = {
     "Average": "dm.ave",
     "TimeDerivative": "dm.dt",
     "DotProduct": "a @ b, or dm.dot",
-    "CrossProduct": "cross(a, b) in the string of an equation or a task",
+    "CrossProduct": "dm.cross",
     "Differentiate": "v @ dm.grad(u), along a vector v",
     "Interpolate": "u(boundary=name), or u(point=(X, Y, Z))",
     "MulCosine": "np.sin(domain.latitude) * u",

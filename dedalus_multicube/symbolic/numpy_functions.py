@@ -49,7 +49,7 @@ _OF_SINGLE_NUMBERS = "average mean median nanmax nanmean nanmin nansum ndim norm
 _INSTEAD = {
     "average": "dm.ave(f)",
     "copy": "f.evaluate().copy()",
-    "cross": "cross(a, b) in the string of an equation or a task",
+    "cross": "dm.cross(a, b)",
     "dot": "a @ b",
     "einsum": "dm.einsum(...)",
     "gradient": "dm.grad(f)",

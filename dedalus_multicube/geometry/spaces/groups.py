@@ -114,7 +114,7 @@ def _as_isometries(generators: ArrayLike, k: int) -> np.ndarray:
     if matrices.shape[1:] != (4, 4) or not len(matrices) or not np.isfinite(matrices).all():
         raise InputError(
             f"generators must be a list of one or more 4 × 4 matrices of real, finite numbers, "
-            f"not {reprlib.repr(generators)}."
+            f"not {reprlib.repr(generators)}. A single matrix M is given as [M]."
         )
     if len(matrices) > MOST_ELEMENTS:
         raise InputError(f"There are {len(matrices):,} generators, and the limit is {MOST_ELEMENTS}. A few are enough.")
