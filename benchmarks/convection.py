@@ -15,7 +15,7 @@ from .measure import Row, afresh, require
 
 WIDTH, DIFFUSIVITY, STEPS, DT = 4, 2e4**-0.5, 500, 0.02
 ACCURACY = 1e-8  # of the kinetic energy, relative
-REGIONS, N = (8, 2), 12
+REGIONS, N = (8, 2), 13  # N = 12 just misses that accuracy.
 THEIRS, REFERENCE = (56, 28), (112, 40)  # Fewer modes than the first miss that accuracy.
 UNEVENNESS = 0.01  # So much the walls between regions are moved, to make each region differ from all others.
 ROUNDS = 2  # of which the best counts
