@@ -75,6 +75,10 @@ class Grid(Primitives):
         """Return values[..., region] with an axis of length 1 for each coordinate, so that they fill each region."""
         return of_regions.reshape(of_regions.shape + (1,) * self.cell.dimension)
 
+    def geometric_mean(self, positive: np.ndarray) -> np.ndarray:
+        """Return the geometric mean of values in each region."""
+        return np.exp(np.tensordot(np.log(positive), self.weights, self.cell.dimension))
+
     def to_coefficients(self, values: np.ndarray) -> np.ndarray:
         """Return the Legendre coefficients of values on this grid."""
         return on_last_axes(self.basis.forward, values, self.cell.dimension)

@@ -42,9 +42,10 @@ def lowest_modes(problem: Eigenproblem, count: int, target: float, offset: float
     if not space.everywhere(np.abs(np.linalg.det(M := _matrices_last(M))) > 0):
         return None
     C = np.linalg.cholesky(_matrices_last(_symmetric(problem.product.weight_at_points))).swapaxes(-1, -2)
-    to_rows = -M @ np.linalg.inv(C)
+    over_C = np.linalg.inv(C)
+    to_rows = -M @ over_C
     to_y, to_x, to_residual, from_rows = (
-        _at_each_point(space, each) for each in (C, np.linalg.inv(C), to_rows, np.linalg.inv(to_rows))
+        _at_each_point(space, each) for each in (C, over_C, to_rows, np.linalg.inv(to_rows))
     )
 
     def A(y: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import SupportsInt, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 
@@ -76,3 +77,18 @@ def as_labels(values: object, what: str, count: int) -> np.ndarray:
     if not (isinstance(values, list) and len(values) == count and all(map(is_integer, values))):
         raise InputError(f"{what} must be {count:,} whole numbers, not {reprlib.repr(values)}.")
     return np.array(values)
+
+
+def as_name(name: object) -> str | None:
+    """Return a manifold's name, if it is text or None."""
+    if not isinstance(name, str | None):
+        raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
+    return name
+
+
+def real_array(values: ArrayLike) -> np.ndarray:
+    """Return the user's real numbers as an array. Anything else gives an empty one, for the caller to refuse."""
+    try:
+        return np.array(values, float) if np.isrealobj(values) else np.empty(0)
+    except (TypeError, ValueError, OverflowError):
+        return np.empty(0)

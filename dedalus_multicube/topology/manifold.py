@@ -13,7 +13,7 @@ from ..errors import InputError
 from . import gluing_file, gluing_list, patches, quads, refinement
 from .boundaries import Boundaries, as_numbers, as_rows, completed, two_sided
 from .cell import SQUARE
-from .checks import as_labels, as_points, counted
+from .checks import as_labels, as_name, as_points, counted
 from .gluing import Gluing
 from .gluing_table import GluingTable, first_members
 from .named_lists import listed_boundaries, listed_curves, listed_parts
@@ -117,8 +117,7 @@ class Manifold(Gluing):
         curves: object,
         any_valence: bool = False,
     ) -> None:
-        if not isinstance(name, str | None):
-            raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
+        name = as_name(name)
         named = listed_boundaries(boundaries)
         table = gluing_list.from_list(gluings, named, any_valence)
         self._assemble(table, named, listed_curves(curves, table.regions))

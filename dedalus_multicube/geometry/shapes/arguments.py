@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...topology.checks import check_size
+from ...topology.checks import check_size, real_array
 
 SHORTEST, LONGEST = 1e-30, 1e30  # curvature takes high powers of a length, which must stay in range
 SAME_NUMBER = 1e-14  # a relative difference that is only round-off, as between 0.3 and 0.1 + 0.2
@@ -23,10 +23,7 @@ def require_lengths(**lengths: object) -> None:
 
 def increasing(values: ArrayLike, name: str) -> np.ndarray:
     """Return the user's grid lines or radii as an array, if there are at least two and they increase."""
-    try:
-        numbers = np.array(values, float) if np.isrealobj(values) else np.empty(0)
-    except (TypeError, ValueError, OverflowError):
-        numbers = np.empty(0)
+    numbers = real_array(values)
     if numbers.ndim != 1 or len(numbers) < 2 or not np.isfinite(numbers).all():
         raise InputError(f"{name} must list at least two finite numbers, as in [0, 1, 3], not {reprlib.repr(values)}.")
     steps = np.diff(numbers)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError, did_you_mean
 from ...topology import Manifold
-from ...topology.checks import counted, is_integer
+from ...topology.checks import as_name, counted, is_integer
 from ...topology.gluing_table import GluingTable, classes
 from ..geodesic import Geodesic
 from ..space_forms import quartered
@@ -101,9 +101,7 @@ def from_fields(fields: Mapping[str, Any], default_name: str) -> Shape:
     for key in "lengths", "twists":
         if key not in fields:
             raise InputError(f'"{key}" is missing. Give both, as in {{"lengths": [1, 2, 3], "twists": [0, 0, 0.5]}}.')
-    name = fields.get("name")
-    if not isinstance(name, str | None):
-        raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
+    name = as_name(fields.get("name"))
     shape = hyperbolic(fields["lengths"], fields["twists"], fields.get("pants"))
     shape.manifold.name = name or default_name
     return shape

@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from .model import distance, inverse, point_form
-from .quality import LONGEST_EDGE, POWER, distortion
+from .quality import GAIN, LONGEST_EDGE, POWER, distortion
 from .tetrahedra import EDGES, OTHERS, Triangulation
 
 LARGEST_RING = 7  # more tetrahedra round an edge are hardly ever better without it
@@ -39,7 +39,7 @@ def flipped(triangulation: Triangulation) -> Triangulation | None:
         flips = [*_across_faces(triangulation, t), *_round_edges(triangulation, t)]
         # A polyhedron that holds two images of one tetrahedron overlaps its own image.
         flips = [flip for flip in flips if len(set(flip.old)) == len(flip.old)]
-        gains = [0.99 * energies[flip.old].sum() - flip.energy for flip in flips]
+        gains = [GAIN * energies[flip.old].sum() - flip.energy for flip in flips]
         if gains and max(gains) > 0:
             flip = flips[np.argmax(gains)]
             seed_of, moves = (np.array(column)[flip.new] for column in zip(*flip.vertices))

@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 from scipy.spatial import ConvexHull, KDTree
 
 from ...errors import InputError
+from ...topology.checks import real_array
 from .model import bisectors, distance, inverse, normalised, point_form, screw, to_pole
 
 MOST_ELEMENTS = 500  # of a group on the sphere, and of a list of generators
@@ -107,10 +108,7 @@ def check_volume(volume: float) -> None:
 
 
 def _as_isometries(generators: ArrayLike, k: int) -> np.ndarray:
-    try:
-        matrices: np.ndarray = np.array(generators, float) if np.isrealobj(generators) else np.empty(0)
-    except (TypeError, ValueError, OverflowError):
-        matrices = np.empty(0)
+    matrices = real_array(generators)
     if matrices.shape[1:] != (4, 4) or not len(matrices) or not np.isfinite(matrices).all():
         raise InputError(
             f"generators must be a list of one or more 4 × 4 matrices of real, finite numbers, "

@@ -12,6 +12,7 @@ from .tetrahedra import FLAT, Triangulation
 # By curvature. The cubes' edges are half as long, and so about those of the cubes of the sphere or of Seifert–Weber.
 LONGEST_EDGE = {1: 1.8, -1: 2.6}
 POWER = 6  # of the norm that stands in for the largest distortion
+GAIN = 0.99  # A change must cut a cost to this share, so that round-off never chooses between congruent tetrahedra.
 
 
 def distortion(vertices: np.ndarray, k: int) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...topology.checks import is_integer
+from ...topology.checks import as_name, is_integer
 from .groups import MOST_ELEMENTS, generated_by, hyperbolic_group
 from .model import POLE, inverse, normalised, to_pole
 from .quality import LONGEST_EDGE
@@ -136,7 +136,5 @@ def from_fields(fields: Mapping[str, Any], default_name: str) -> Space:
     for key in "generators", "curvature":
         if key not in fields:
             raise InputError(f'"{key}" is missing. A three-manifold is like {{"generators": [...], "curvature": -1}}.')
-    name = fields.get("name")
-    if not isinstance(name, str | None):
-        raise InputError(f"name must be a string, not {reprlib.repr(name)}.")
+    name = as_name(fields.get("name"))
     return named_quotient(fields["generators"], fields["curvature"], name or default_name)

@@ -13,7 +13,7 @@ import numpy as np
 from .flips import flipped
 from .groups import Group
 from .model import distance, normalised, point_form
-from .quality import LONGEST_EDGE, distortion, smoothed
+from .quality import GAIN, LONGEST_EDGE, distortion, smoothed
 from .tetrahedra import NoTriangulation, Triangulation, delaunay
 
 REACH = 1.25  # times the longest edge: that of a Delaunay edge, which may yet shrink
@@ -39,7 +39,7 @@ def best_triangulation(group: Group, random_seed: int = 0) -> Triangulation:
             if found and found.longest_edge < LONGEST_EDGE[group.k]:
                 worst = distortion(found.vertices, group.k).max()
                 cost = _cost(len(found.seed_of), worst)
-                if cost < 0.99 * least_cost:  # round-off must not choose between two that are congruent
+                if cost < GAIN * least_cost:
                     best, least_cost, enough = found, cost, EFFORT[group.k] * min(worst, HOPELESS_DISTORTION) ** 2
             if effort >= enough:
                 if best is None:

@@ -8,12 +8,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ...coupling.subdomains import faces_of_mean
 from ...kernels.graph import Node
 from ...topology import Gluing
+from ...topology.gluing_table import classes
 from ...topology.subdomains import across
 
 
@@ -53,9 +52,8 @@ def edges_to_delay(means: Sequence[Node], manifold: Gluing, constants: int) -> n
     masks = {faces.tobytes(): faces for faces in map(faces_of_mean, means) if faces is not None}
     for faces in masks.values() if constants else []:
         regions, sides = np.nonzero(faces & across(manifold, faces))
-        ends = regions, manifold.neighbour[regions, sides]
-        count, labels = connected_components(coo_array((np.ones(len(regions)), ends), (manifold.regions,) * 2))
+        labels = classes(manifold.regions, regions, manifold.neighbour[regions, sides])
         _, firsts = np.unique(labels[regions], return_index=True)
-        if count > 1 and len(firsts) <= constants:
+        if labels.max() > 0 and len(firsts) <= constants:
             delayed[regions[firsts], sides[firsts]] = True
     return delayed

@@ -34,10 +34,6 @@ def iterates(
     grid: Grid, A: Map, P: Map, shift: float, start: np.ndarray, wanted: int, tolerance: float
 ) -> Iterator[Iterate]:
     """Yield ever better eigenpairs, as many as `start` has rows. Only the first `wanted` need converge. Collective."""
-
-    def products(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
-        return grid.total(np.einsum("ij,ij->i", X, Y))
-
     block = len(start)
     V, AV = np.empty((2, 3 * block, start.shape[1]))  # the basis and its image, of which `size` rows are in use
     size = _append(grid, V, 0, start)
@@ -48,7 +44,7 @@ def iterates(
         values, kept = on_one_rank(grid.comm, partial(_ritz_vectors_and_changes, H, is_active))
         V[: len(kept)], AV[: len(kept)] = kept @ V[:size], kept @ AV[:size]
         residuals = AV[:block] - values[:, None] * V[:block]
-        lengths = np.sqrt(products(residuals, residuals))
+        lengths = np.sqrt(_products(grid, residuals, residuals))
 
         # A pair that seems to have converged rests, until all wanted ones seem so. Then they are measured again.
         errors = np.where(lengths > 0, error_over_residual, 0) * lengths
@@ -56,13 +52,19 @@ def iterates(
         if not is_active[:wanted].any():
             is_active = np.arange(block) < wanted
         corrections = np.array([P(residual) for residual in residuals[is_active]])
-        errors[is_active] = np.sqrt(np.abs(products(residuals[is_active], corrections) / (values[is_active] - shift)))
+        energies = _products(grid, residuals[is_active], corrections)
+        errors[is_active] = np.sqrt(np.abs(energies / (values[is_active] - shift)))
         error_over_residual[is_active] = errors[is_active] / np.maximum(lengths[is_active], np.finfo(float).tiny)
         yield Iterate(values, V[:block], errors, bool(np.all(is_active[:wanted] & (errors[:wanted] <= tolerance))))
 
         size = _append(grid, V, len(kept), corrections)
         for row in range(len(kept), size):
             AV[row] = A(V[row])
+
+
+def _products(grid: Grid, X: np.ndarray, Y: np.ndarray) -> np.ndarray:
+    """Return the product of each row of X with that of Y. Collective."""
+    return grid.total(np.einsum("ij,ij->i", X, Y))
 
 
 def _ritz_vectors_and_changes(H: np.ndarray, is_active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +82,7 @@ def _ritz_vectors_and_changes(H: np.ndarray, is_active: np.ndarray) -> tuple[np.
 def _append(grid: Grid, V: np.ndarray, size: int, new: np.ndarray) -> int:
     """Extend the first `size` orthonormal rows of V by what is new in some others, and return their number then."""
     for _ in range(3):  # Twice is enough, unless the first pass has left nothing but round-off.
-        lengths = np.sqrt(grid.total(np.einsum("ij,ij->i", new, new)))
+        lengths = np.sqrt(_products(grid, new, new))
         new = new - grid.total(new @ V[:size].T) @ V[:size]
         scales = 1 / np.where(lengths > 0, lengths, np.inf)
         gram = grid.total(new @ new.T) * np.outer(scales, scales)

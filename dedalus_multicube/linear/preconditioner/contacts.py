@@ -52,7 +52,7 @@ def join(space: Space, taus: TauElimination, conductivities: Mapping[int, np.nda
     Each candidate's block has a conductivity across [region, face, point], which is known up to a constant multiplier.
     """
     grid, subdomains = space.grid, {number: space.subdomain_of(number) for number in conductivities}
-    no_contact = np.zeros((len(grid.regions), 4))
+    no_contact = np.zeros((len(grid.regions), grid.cell.faces))
     sets = {number: Joined({number: np.ones(2)}, subdomains[number], no_contact) for number in conductivities}
     for first, second in combinations(conductivities, 2):
         ours, theirs = sets[first], sets[second]

@@ -95,9 +95,9 @@ class Elliptic:
         if not self.grid.subdomain.contains.all():
             m, a, conductivity = self._continued(m, a, conductivity)
         rho = np.sqrt(determinant(a))
-        stiffness = np.stack([self._region_mean(a[axis, axis] / rho) for axis in range(2)], axis=1)
+        stiffness = np.stack([self.grid.geometric_mean(a[axis, axis] / rho) for axis in range(2)], axis=1)
         lines, weights = self._follow_jumps(conductivity, stiffness, contact)
-        mu = self._region_mean(m / rho + np.reshape(self._least_mass(lines, weights), (-1, 1, 1)))
+        mu = self.grid.geometric_mean(m / rho + np.reshape(self._least_mass(lines, weights), (-1, 1, 1)))
         interiors = Separable(lines, mu, stiffness)
         if self.block.indices:
             # The frames are orthonormal for a, without the conductivity's jumps and without units.
@@ -129,10 +129,6 @@ class Elliptic:
             conductivity = np.where(inside, conductivity, self._surface_mean(conductivity))
         return np.where(inside, m, 0), np.where(inside, a, isotropic), conductivity
 
-    def _region_mean(self, positive: np.ndarray) -> np.ndarray:
-        """Return the geometric mean in each region."""
-        return np.exp(np.tensordot(np.log(positive), self.grid.weights, 2))
-
     def _surface_mean(self, positive: np.ndarray) -> float:
         """Return the geometric mean over the subdomain's regions. Collective."""
         logarithms = np.log(np.where(self.grid.inside[:, None, None], positive, 1))
@@ -145,7 +141,7 @@ class Elliptic:
         grid = self.grid
         if conductivity is None:
             return self._uniform_lines, np.ones(len(stiffness), np.float32)
-        weights = self._region_mean(conductivity) / self._surface_mean(conductivity)
+        weights = self.grid.geometric_mean(conductivity) / self._surface_mean(conductivity)
         across = np.repeat(weights[:, None] * stiffness, 2, axis=1)  # the conductivity across each [region, face]
         mean_over_ours = grid.mean(across[..., None] * np.ones(grid.N))[..., 0] / across
         spread = grid.comm.allreduce(np.maximum(weights, 1 / weights).max(initial=1), MPI.MAX)
@@ -157,9 +153,8 @@ class Elliptic:
         penalty, contacts = self._penalty * raised, np.ones_like(across)
         if contact is not None:  # Between parts, each side has the penalty of a boundary.
             penalty[contact > 0], contacts[contact > 0] = self._boundary_penalty, contact[contact > 0]
-        return Lines(
-            grid.basis, penalty.reshape(-1, 2, 2), np.float64, self._kappa, contacts.reshape(-1, 2, 2)
-        ), weights
+        lines = Lines(grid.basis, penalty.reshape(-1, 2, 2), np.float64, self._kappa, contacts.reshape(-1, 2, 2))
+        return lines, weights
 
     def _least_mass(self, lines: Lines, weights: np.ndarray) -> np.ndarray | float:
         """Return what is added to μ in each region. Collective."""

@@ -20,7 +20,6 @@ from ...kernels.graph import ZERO, Node, Place
 from ...kernels.program import stored
 from ...kernels.separable import SeparableSolver
 from ...regions.discretisation import Discretisation
-from ...regions.grid import Grid
 from ...topology.cell import cell_of
 from ..layout import Block
 from ..operators import Operator
@@ -50,11 +49,6 @@ def _diffusion(u: np.ndarray, rho: Node, K: np.ndarray) -> np.ndarray:
     for a in cell.axes if up else ():
         divergence = divergence + tensors.connection_terms(F[a], up, reference_christoffel(cell), a)
     return tensor(flip(u, down, g) * rho - divergence)
-
-
-def geometric_mean(grid: Grid, positive: np.ndarray) -> np.ndarray:
-    """Return the geometric mean of values in each region."""
-    return np.exp(np.tensordot(np.log(positive), grid.weights, grid.cell.dimension))
 
 
 class Level:
@@ -108,12 +102,8 @@ class Level:
         With û eliminated and 0 beyond the ends, its form is ∫ u′² − Σ_ends (u ∂ₙu − ½ p u² + ∂ₙu² / 2p).
         """
         grid, p = self.grid, BOUNDARY_PENALTY * self.grid.sigma
-        D, weights, ends, slopes = (
-            grid.derivative,
-            grid.basis.weights,
-            grid.value_rows,
-            grid.derivative_rows * [[-1], [1]],
-        )
+        D, weights = grid.derivative, grid.basis.weights
+        ends, slopes = grid.value_rows, grid.derivative_rows * [[-1], [1]]
         form = D.T * weights @ D - (ends.T @ slopes + slopes.T @ ends - p * ends.T @ ends + slopes.T @ slopes / p) / 2
         root = np.sqrt(weights)[:, None]
         eigenvalues, orthonormal = np.linalg.eigh(form / (root * root.T))
@@ -126,9 +116,9 @@ class Level:
         """
         grid, (eigenvalues, modes) = self.grid, self._modes
         s = tensors.determinant(self.K) ** (1 / grid.cell.dimension)
-        diagonal = grid.at_points(geometric_mean(grid, self.rho / s))
+        diagonal = grid.at_points(grid.geometric_mean(self.rho / s))
         for axis, degrees in enumerate(grid.degrees):
-            diagonal = diagonal + grid.at_points(geometric_mean(grid, self.K[axis, axis] / s)) * eigenvalues[degrees]
+            diagonal = diagonal + grid.at_points(grid.geometric_mean(self.K[axis, axis] / s)) * eigenvalues[degrees]
         return SeparableSolver(self._to_orthonormal / np.sqrt(s), modes, 1 / diagonal)
 
     def smoother(self, steps: int) -> Map:

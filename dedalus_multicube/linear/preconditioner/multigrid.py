@@ -19,7 +19,7 @@ from ..direct.condensation import Hints, by_dissection, factorise
 from ..direct.mumps import by_mumps
 from ..layout import Block
 from ..space import Map
-from .levels import Level, geometric_mean
+from .levels import Level
 from .spin import act
 
 SMOOTHING_STEPS = 3  # More take fewer cycles, but about as long.
@@ -66,7 +66,7 @@ class Multigrid:
 
     def _least(self, positive: np.ndarray) -> float:
         """Return the least of the regions' means. Collective."""
-        return self._grid.comm.allreduce(float(geometric_mean(self._grid, positive).min(initial=np.inf)), MPI.MIN)
+        return self._grid.comm.allreduce(float(self._grid.geometric_mean(positive).min(initial=np.inf)), MPI.MIN)
 
     def _cycle(self, levels: list[Level]) -> Map:
         """Return the V-cycle from the first of these levels down, as a map from a load to u. Collective."""
